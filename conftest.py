@@ -1,0 +1,13 @@
+"""What tests, doctests and notebook checks share."""
+
+import os
+
+import pytest
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _empty_store(tmp_path_factory):
+    """Sweeps under test never see the runs that the user has stored."""
+    os.environ["LOTSIZING_STORE"] = str(tmp_path_factory.mktemp("store"))

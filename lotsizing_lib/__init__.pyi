@@ -1,0 +1,18 @@
+from . import batch_reactor as batch_reactor
+from . import experiments as experiments
+from . import family_cycle as family_cycle
+from . import parallel_machines as parallel_machines
+from . import single_item as single_item
+from . import single_line as single_line
+from . import two_stage_shifts as two_stage_shifts
+from .core.errors import InputError as InputError
+from .core.errors import Notice as Notice
+from .core.evaluation import Evaluation as Evaluation
+from .core.evaluation import evaluate as evaluate
+from .core.instance import Instance as Instance
+from .core.reading import read as read
+from .core.result import Result as Result
+from .core.solving import solve as solve
+from .core.writing import write as write
+
+__version__: str

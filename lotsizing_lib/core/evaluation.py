@@ -1,0 +1,106 @@
+"""What a plan costs, and which rules it breaks."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from . import display
+from .errors import InputError, unknown
+from .instance import Instance
+from .problem import problem_of
+from .validation import validate_table
+
+_MOST_SHOWN = 20
+
+
+def exceeds(amount: Any, limit: Any) -> Any:
+    """Whether `amount` is above `limit` by more than rounding explains. Takes arrays too."""
+    return amount - limit > 1e-6 + 1e-6 * abs(limit)
+
+
+def runs_short(stock: Any, turnover: Any) -> Any:
+    """Whether `stock`, the balance of flows that add up to `turnover`, is really negative."""
+    return stock < -(1e-5 + 1e-9 * abs(turnover))
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken `rule`, such as "capacity", its `place`, such as "period 3", and by what `amount`."""
+
+    rule: str
+    place: str
+    amount: float
+
+    def __str__(self) -> str:
+        return f"{self.rule} at {self.place}, by {display.figure(float(self.amount))}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Evaluation:
+    """A plan's `objective`, its `costs` by component, its `violations` and further `tables`.
+
+    The components add up to the objective, so where that is a profit, costs are negative.
+    """
+
+    objective: float
+    costs: dict[str, float]
+    violations: list[Violation]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the plan breaks no rule."""
+        return not self.violations
+
+    def _facts(self) -> tuple[str, dict[str, object]]:
+        facts: dict[str, object] = {"objective": float(self.objective)}
+        facts |= {name: float(cost) for name, cost in self.costs.items()}
+        facts |= {f"violation {n}": v for n, v in enumerate(self.violations[:_MOST_SHOWN], 1)}
+        title = "valid plan" if self.valid else f"invalid plan, violations: {len(self.violations)}"
+        return title, facts
+
+    def __repr__(self) -> str:
+        return display.facts_text(*self._facts())
+
+    def _repr_html_(self) -> str:
+        return display.facts_html(*self._facts())
+
+
+def clean_plan(instance: Instance, plan: pd.DataFrame, **extras: Any) -> dict[str, pd.DataFrame]:
+    """The plan and the tables that came with it, typed and checked against the instance's names."""
+    schema = instance._schema
+    declared = {table.name: table for table in schema.plan_extras}
+    for name in extras.keys() - declared.keys():
+        raise InputError(unknown("table beside a plan", name, declared))
+    declared["plan"] = schema.plan
+    return {
+        name: validate_table(declared[name], frame, instance._frames, instance.horizon).reset_index(
+            drop=True
+        )
+        for name, frame in {"plan": plan, **extras}.items()
+        if frame is not None
+    }
+
+
+def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluation:
+    """Price a plan, given as a DataFrame or a file, and list the rules that it breaks.
+
+    >>> import lotsizing_lib as ls
+    >>> plant = ls.batch_reactor.generate(seed=1)
+    >>> plan = ls.solve(plant, method="mip").plan
+    >>> ls.evaluate(plant, plan).violations
+    []
+    >>> ls.evaluate(plant, plan.assign(batches=0, overtime_batches=0)).valid
+    False
+    """
+    problem = problem_of(instance)
+    if plan is None:
+        raise InputError("there is no plan to evaluate")
+    if isinstance(plan, str | os.PathLike):
+        from .reading import read_plan
+
+        tables = {**read_plan(instance, plan), **tables}
+        plan = tables.pop("plan")
+    return problem.evaluate(instance, **clean_plan(instance, plan, **tables))

@@ -1,0 +1,141 @@
+"""The immutable, validated instance that every problem subclasses."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, TypeVar
+
+import pandas as pd
+
+from . import display
+from .errors import Fault, InputError, unknown
+from .schema import Schema, Table
+from .validation import validate
+
+T = TypeVar("T")
+
+
+class Instance:
+    """A problem's tables and settings. Each table is an attribute, and comes as a copy.
+
+    Build one with a problem's own class: `Instance(families=frame, ..., settings={...})`.
+
+    >>> from lotsizing_lib import batch_reactor
+    >>> plant = batch_reactor.generate(seed=1)
+    >>> changed = plant.replace(overtime="weekly")
+    >>> changed.settings["overtime"], changed == plant
+    ('weekly', False)
+    """
+
+    _schema: ClassVar[Schema]
+    _frames: dict[str, pd.DataFrame]  # for the library to read; indexed by the user's row numbers
+    _settings: dict[str, Any]
+    _cache: dict[Any, Any]
+    _source: Path | None = None
+
+    def __init__(
+        self, *, settings: Mapping[str, Any] | pd.DataFrame | None = None, **tables: Any
+    ) -> None:
+        frames, values = validate(self._schema, tables, {} if settings is None else settings)
+        self.__dict__.update(_frames=frames, _settings=values, _cache={})
+        if faults := list(self._faults()):
+            raise InputError(faults)
+
+    def _faults(self) -> Iterable[Fault]:
+        """What the schema cannot say. A row's number is its label in `self._frames`."""
+        return ()
+
+    def _derived(self, build: Callable[[Self], T]) -> T:
+        """`build(self)`, computed once."""
+        if build not in self._cache:
+            self._cache[build] = build(self)
+        return self._cache[build]
+
+    @property
+    def problem(self) -> str:
+        """The name of the problem's package."""
+        return self._schema.problem
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """Every setting, with its default where none was given."""
+        return MappingProxyType(self._settings)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Copies of all tables, by name."""
+        return {name: getattr(self, name) for name in self._frames}
+
+    @property
+    def horizon(self) -> int | None:
+        """The number of periods, or None for a problem that has no horizon."""
+        if self._schema.horizon is None:
+            return None
+        table, column = self._schema.horizon.split(".")
+        last = self._settings[column] if table == "settings" else self._frames[table][column].max()
+        return int(last)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with other tables or settings, each given by its name."""
+        tables, settings = self.tables, dict(self._settings)
+        given = changes.pop("settings", {})
+        if isinstance(given, pd.DataFrame):
+            given = dict(zip(given["name"], given["value"], strict=True))
+        settings.update(given)
+        for name, value in changes.items():
+            if name not in tables and name not in settings:
+                raise InputError(unknown("table or setting", name, [*tables, *settings]))
+            (tables if name in tables else settings)[name] = value
+        return type(self)(
+            settings={name: value for name, value in settings.items() if value is not None},
+            **{name: frame for name, frame in tables.items() if frame is not None},
+        )
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        frames = self.__dict__.get("_frames", {})
+        if name not in frames:
+            raise AttributeError(f"an instance has no {name!r}; its tables are {list(frames)}")
+        return frames[name].reset_index(drop=True).copy()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name != "_source":
+            raise AttributeError(f"an instance cannot be changed: use replace({name}=...)")
+        self.__dict__[name] = value
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._frames]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_cache": {}}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._derived(_digest) == other._derived(_digest)
+
+    def __hash__(self) -> int:
+        return hash(self._derived(_digest))
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(frame)}" for name, frame in self._frames.items())
+        return f"<{self.problem} instance; rows in {sizes}>"
+
+    def _repr_html_(self) -> str:
+        facts = {name: f"{len(frame):,} rows" for name, frame in self._frames.items()}
+        facts |= {name: value for name, value in self._settings.items() if value is not None}
+        return display.facts_html(f"{self.problem} instance", facts)
+
+
+def _digest(instance: Instance) -> str:
+    """Equal for instances that differ only in row order without meaning, or in rows of no demand."""
+    content = [_rows(table, instance._frames[table.name]) for table in instance._schema.tables]
+    whole = (instance.problem, sorted(instance._settings.items()), content)
+    return hashlib.sha256(repr(whole).encode()).hexdigest()
+
+
+def _rows(table: Table, frame: pd.DataFrame) -> list[str]:
+    if table.adds:
+        further = [c.name for c in table.columns if c.optional]
+        frame = frame[(frame[table.adds] != 0) | frame[further].notna().any(axis=1)]
+    cells = frame.astype(object).where(frame.notna(), None)
+    rows = [repr(row) for row in cells.to_numpy().tolist()]
+    return rows if table.ordered else sorted(rows)

@@ -1,0 +1,62 @@
+"""How a problem declares its tables, settings and plan."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["name", "number", "integer", "period", "flag", "choice", "datetime"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, or a setting.
+
+    An optional column may be absent or have blanks, which become `default`. Without a default
+    they stay missing in a table (test with `pd.isna`) and `None` in the settings.
+    """
+
+    name: str
+    kind: Kind = "number"
+    optional: bool = False
+    default: Any = None
+    low: float | None = 0  # None lets a number be negative
+    positive: bool = False  # refuses zero as well
+    choices: tuple[str, ...] = ()
+    refers: str | None = None  # "table.column" that lists the valid names
+
+
+@dataclass(frozen=True)
+class Table:
+    """A tidy table. No two rows share a `key`, unless `adds` names the column that they add up in.
+
+    A table with `adds` is a demand table: an absent row is zero, and it may come with one column
+    for each period. A table with `matrix` may come as from-to matrices over those two columns.
+    """
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    optional: bool = False  # an absent table is an empty one
+    may_be_empty: bool = False
+    ordered: bool = False  # the row order has a meaning
+    adds: str | None = None
+    matrix: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The tables of one problem.
+
+    `horizon` is the "table.column" or "settings.name" whose largest value is the last period.
+    Such a table must list every period from 1, and other period columns must stay within it.
+    `plan_extras` are tables that may come with a plan, and reach `evaluate` by keyword.
+    """
+
+    problem: str
+    tables: tuple[Table, ...]
+    settings: tuple[Column, ...]
+    plan: Table
+    horizon: str | None = None
+    plan_extras: tuple[Table, ...] = ()
+
+    def table(self, name: str) -> Table:
+        return next(table for table in self.tables if table.name == name)
