@@ -1,0 +1,163 @@
+"""An instance as NumPy arrays, and a plan's way into and out of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .instance import Instance
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """Axes are family, period (from 0) and storage, in the order of the names. Read only."""
+
+    families: list[str]
+    changeover_cost: np.ndarray
+    changeover_time: np.ndarray
+    batch_size: np.ndarray
+    batch_time: np.ndarray
+    holding_cost: np.ndarray  # of one unit for one period
+    initial_inventory: np.ndarray
+    demand: np.ndarray  # family x period, in units
+    capacity: np.ndarray
+    storages: list[str]  # those that a family names
+    storage_of: np.ndarray  # by family; -1 for none
+    storage_capacity: np.ndarray  # storage x period; infinite without a limit
+    storage_penalty: np.ndarray  # storage x period; infinite if hard, 0 without a limit
+    continuous: bool
+    overtime: str
+    whole_batches: bool
+    overtime_cost: float
+
+    @property
+    def overtime_periods(self) -> range:
+        """The periods in which overtime may stand."""
+        return range({"none": 0, "start": 1, "weekly": len(self.capacity)}[self.overtime])
+
+    @cached_property
+    def uncovered(self) -> np.ndarray:
+        """Demand to date less the initial inventory, in units: negative while that lasts."""
+        return self.demand.cumsum(axis=1) - self.initial_inventory[:, None]
+
+    @cached_property
+    def due(self) -> np.ndarray:
+        """The fewest batches that must have been made by the end of each period."""
+        noise = 1e-9 + 1e-14 * self.demand.cumsum(axis=1)
+        size = self.batch_size[:, None]
+        if self.whole_batches:
+            batches = np.ceil(np.maximum(self.uncovered - noise, 0) / size)
+        else:
+            batches = np.where(self.uncovered > noise, self.uncovered, 0) / size
+        return np.maximum.accumulate(batches, axis=1)
+
+    @cached_property
+    def need(self) -> np.ndarray:
+        """The batches that fall due in each period."""
+        return np.diff(self.due, axis=1, prepend=0)
+
+    @cached_property
+    def least_stock(self) -> np.ndarray:
+        """The units in stock when every batch is made just in time. No plan holds less."""
+        stock = np.maximum(-self.uncovered, 0)
+        if self.whole_batches:
+            stock = np.maximum(self.due * self.batch_size[:, None] - self.uncovered, 0)
+        return stock
+
+    @cached_property
+    def most_batches(self) -> np.ndarray:
+        """The thesis's m: how many batches of a family fit into a period."""
+        changeover = self.changeover_time[:, None] * (not self.continuous)
+        return self.fitting(self.capacity - changeover)
+
+    def fitting(self, time: np.ndarray) -> np.ndarray:
+        """The batches that fit into `time`, by family and period."""
+        batches = np.maximum(time, 0) / self.batch_time[:, None]
+        return np.floor(batches + 1e-9) if self.whole_batches else batches
+
+    def stored(self, stock: np.ndarray) -> np.ndarray:
+        """Stock by family and period, summed by storage."""
+        total = np.zeros((len(self.storages) + 1, len(self.capacity)))
+        np.add.at(total, self.storage_of, stock)
+        return total[:-1]
+
+
+def arrays(instance: Instance) -> Arrays:
+    return instance._derived(_build)
+
+
+def _positions(names: list[str], column: pd.Series) -> np.ndarray:
+    return pd.Index(names, dtype=object).get_indexer(column.astype(object))
+
+
+def _build(instance: Instance) -> Arrays:
+    frames, settings = instance._frames, instance.settings
+    families, demand = frames["families"], frames["demand"]
+    names = families["family"].tolist()
+    capacity = frames["capacity"].sort_values("period")["time"].to_numpy(float, copy=True)
+    quantity = np.zeros((len(names), len(capacity)))
+    cells = _positions(names, demand["family"]), demand["period"].to_numpy(int) - 1
+    np.add.at(quantity, cells, demand["quantity"].to_numpy(float))
+
+    storages = families["storage"].dropna().unique().tolist()
+    limits = frames["storage"][frames["storage"]["storage"].isin(storages)]
+    cells = _positions(storages, limits["storage"]), limits["period"].to_numpy(int) - 1
+    room = np.full((len(storages), len(capacity)), np.inf)
+    penalty = np.zeros_like(room)
+    room[cells] = limits["capacity"].to_numpy(float)
+    penalty[cells] = limits["penalty"].astype(float).fillna(np.inf).to_numpy()
+
+    numbers = families.columns.drop(["family", "storage"])
+    return Arrays(
+        families=names,
+        **{name: families[name].to_numpy(float, copy=True) for name in numbers},
+        demand=quantity,
+        capacity=capacity,
+        storages=storages,
+        storage_of=_positions(storages, families["storage"]),
+        storage_capacity=room,
+        storage_penalty=penalty,
+        continuous=settings["operation"] == "continuous",
+        overtime=settings["overtime"],
+        whole_batches=bool(settings["whole_batches"]),
+        overtime_cost=instance.overtime_cost,
+    )
+
+
+def plan_frame(
+    a: Arrays,
+    batches: np.ndarray,
+    overtime: np.ndarray | None = None,
+    setup: np.ndarray | None = None,
+    carried: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """The plan for these family x period arrays. Batches and carry-overs imply their setups."""
+    nothing = np.zeros(batches.shape)
+    overtime = nothing if overtime is None else overtime
+    carried = (nothing if carried is None else carried) > 0
+    setup = ((nothing if setup is None else setup) > 0) | (batches > 0) | carried
+    setup[:, :-1] |= carried[:, 1:]
+    i, t = np.nonzero(setup | (overtime > 0))
+    counts = np.column_stack([batches[i, t], overtime[i, t]]).astype(float)
+    if a.whole_batches:
+        counts = counts.round().astype(np.int64)
+    return pd.DataFrame(
+        {
+            "family": pd.array(a.families, dtype="str")[i],
+            "period": t + 1,
+            "batches": counts[:, 0],
+            "overtime_batches": counts[:, 1],
+            "setup": setup[i, t].astype(int),
+            "carried_over": carried[i, t].astype(int),
+        }
+    )
+
+
+def plan_arrays(a: Arrays, plan: pd.DataFrame) -> np.ndarray:
+    """A plan's batches, overtime, setups and carry-overs, each by family and period."""
+    grids = np.zeros((4, *a.demand.shape))
+    i, t = _positions(a.families, plan["family"]), plan["period"].to_numpy(int) - 1
+    columns = ["batches", "overtime_batches", "setup", "carried_over"]
+    grids[:, i, t] = plan[columns].to_numpy(float).T
+    return grids

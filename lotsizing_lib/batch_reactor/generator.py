@@ -1,0 +1,88 @@
+"""Random production units of the thesis's kind. Its own data are confidential."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arguments import choice, number, whole
+from ..core.errors import InputError
+from .instance import MOST_CELLS, OPERATIONS, Instance
+
+UNITS: Mapping[str, Mapping[str, Any]] = {
+    "PU1": {"families": 5, "periods": 26, "operation": "discrete"},
+    "PU2": {"families": 17, "periods": 26, "operation": "discrete"},
+    "PU3": {"families": 4, "periods": 26, "operation": "continuous"},
+    "PU4": {"families": 8, "periods": 26, "operation": "continuous"},
+}
+"""The thesis's four production units, as arguments of `generate`."""
+
+_HOURS = {"discrete": 105.0, "continuous": 150.0}
+_STORAGES = ("frozen", "chilled", "ambient")
+
+
+def generate(
+    *,
+    seed: int = 0,
+    families: int = 3,
+    periods: int = 8,
+    load: float = 0.65,
+    operation: str = "discrete",
+    overtime: str = "start",
+    whole_batches: bool = True,
+    capacity: float | None = None,
+) -> Instance:
+    """A random unit. With one seed, another `load` only scales the demand and the initial stock.
+
+    `load` is the share of the capacity that the demand and one average changeover a period take.
+    `capacity` is in hours a period: by default 105 in discrete and 150 in continuous operation,
+    growing in proportion beyond 17 families. The thesis's twelve instances are the four `UNITS`
+    at loads of 0.65, 0.825 and 1.
+
+    >>> plant = generate(seed=1, load=0.825, **UNITS["PU4"])
+    >>> len(plant.families), plant.horizon, plant.settings["operation"]
+    (8, 26, 'continuous')
+    """
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    families, periods = whole("families", families), whole("periods", periods)
+    if families * periods > MOST_CELLS:
+        raise InputError(f"families x periods must be at most {MOST_CELLS:,}")
+    load, scale = number("load", load, 0, 100), max(1, families / 17)
+    usual = _HOURS[choice("operation", operation, OPERATIONS)] * scale
+    hours = round(usual, 1) if capacity is None else number("capacity", capacity)
+
+    table = _families(rng, families)
+    share = rng.dirichlet(np.full(families, 1.5))
+    processing = max(load * hours - scale * table["changeover_time"].mean(), 0)
+    mean = share * processing * (table["batch_size"] / table["batch_time"]).to_numpy()
+    swing = rng.uniform(0.5, 1.5, (families, periods))
+    quantity = mean[:, None] * swing / swing.mean(axis=1, keepdims=True)
+    # More families take turns less often, so each starts with more periods of stock.
+    cover = rng.uniform(1.5, 3, families) * np.clip(families / 10, 1, 1.7)
+    weeks = np.arange(1, periods + 1)
+    demand = {
+        "family": table["family"].to_numpy().repeat(periods),
+        "period": np.tile(weeks, families),
+        "quantity": quantity.ravel().round(-1),
+    }
+    return Instance(
+        families=table.assign(initial_inventory=(mean * cover).round(-1)),
+        demand=pd.DataFrame(demand),
+        capacity=pd.DataFrame({"period": weeks, "time": hours}),
+        settings={"operation": operation, "overtime": overtime, "whole_batches": whole_batches},
+    )
+
+
+def _families(rng: np.random.Generator, count: int) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "family": [f"Fam{i + 1}" for i in range(count)],
+            "changeover_cost": rng.integers(680, 1531, count),
+            "changeover_time": rng.integers(6, 13, count),
+            "batch_size": 100 * rng.integers(9, 30, count),
+            "batch_time": rng.uniform(2.4, 6.9, count).round(1),
+            "holding_cost": rng.uniform(0.004, 0.018, count).round(5),
+            "storage": [_STORAGES[i % len(_STORAGES)] for i in range(count)],
+        }
+    )

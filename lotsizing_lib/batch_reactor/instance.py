@@ -1,0 +1,112 @@
+"""The tables of a production unit, and the checks that span several of them."""
+
+from collections.abc import Iterator
+
+from ..core import instance
+from ..core.errors import Fault, notice
+from ..core.schema import Column, Schema, Table
+
+OPERATIONS = ("discrete", "continuous")
+OVERTIMES = ("none", "start", "weekly")
+MOST_CELLS = 5_000_000
+
+_FAMILY = Column("family", "name", refers="families.family")
+_PERIOD = Column("period", "period")
+
+SCHEMA = Schema(
+    problem="batch_reactor",
+    tables=(
+        Table(
+            "families",
+            (
+                Column("family", "name"),
+                Column("changeover_cost"),
+                Column("changeover_time"),
+                Column("batch_size", positive=True),
+                Column("batch_time", positive=True),
+                Column("holding_cost"),
+                Column("initial_inventory"),
+                Column("storage", "name", optional=True),
+            ),
+            key=("family",),
+        ),
+        Table(
+            "demand",
+            (_FAMILY, _PERIOD, Column("quantity")),
+            key=("family", "period"),
+            may_be_empty=True,
+            adds="quantity",
+        ),
+        Table("capacity", (_PERIOD, Column("time")), key=("period",)),
+        Table(
+            "storage",
+            (
+                Column("storage", "name"),
+                _PERIOD,
+                Column("capacity"),
+                Column("penalty", optional=True),
+            ),
+            key=("storage", "period"),
+            optional=True,
+            may_be_empty=True,
+        ),
+    ),
+    settings=(
+        Column("operation", "choice", optional=True, default="discrete", choices=OPERATIONS),
+        Column("overtime", "choice", optional=True, default="start", choices=OVERTIMES),
+        Column("whole_batches", "flag", optional=True, default=True),
+        Column("overtime_cost", optional=True),
+    ),
+    horizon="capacity.period",
+    plan=Table(
+        "plan",
+        (
+            _FAMILY,
+            _PERIOD,
+            Column("batches"),
+            Column("overtime_batches", optional=True, default=0.0),
+            Column("setup", "flag"),
+            Column("carried_over", "flag", optional=True, default=False),
+        ),
+        key=("family", "period"),
+        may_be_empty=True,
+    ),
+)
+
+
+class Instance(instance.Instance):
+    """A production unit: families, demand, capacity and, optionally, storage.
+
+    >>> from lotsizing_lib import batch_reactor
+    >>> plant = batch_reactor.generate(seed=1)
+    >>> Instance(**plant.tables, settings={"overtime_cost": 500}).overtime_cost
+    500.0
+    """
+
+    _schema = SCHEMA
+
+    @property
+    def overtime_cost(self) -> float:
+        """The cost of one batch in overtime: the setting, or else the thesis's penalty (4.1.3)."""
+        if self._settings["overtime_cost"] is not None:
+            return float(self._settings["overtime_cost"])
+        families, periods = self._frames["families"], len(self._frames["capacity"])
+        holding = (families["holding_cost"] * families["batch_size"]).max()
+        return float(10 * families["changeover_cost"].max() + 10 * periods * holding)
+
+    def _faults(self) -> Iterator[Fault]:
+        families, storage = self._frames["families"], self._frames["storage"]
+        periods = len(self._frames["capacity"])
+        if (cells := len(families) * periods) > MOST_CELLS:
+            cause = f"families x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
+            yield Fault(cause, "families")
+        used = set(families["storage"].dropna())
+        if len(storage) and not used:
+            cause = "table storage sets limits, but no family says where it is stored"
+            yield Fault(cause, "families", column="storage")
+            return
+        for name, rows in storage["storage"].value_counts(sort=False).items():
+            if name not in used:
+                notice(f"table storage: no family is stored in {name!r}, so it limits nothing")
+            elif rows < periods:
+                notice(f"table storage: {name!r} has no row, so no limit, in some periods")

@@ -1,0 +1,27 @@
+"""What this package gives to the rest of the library."""
+
+from ..core.problem import Problem, lazy
+from .instance import Instance
+from .methods import METHODS
+
+PROBLEM = Problem(
+    instance=Instance,
+    sense="min",
+    evaluate=lazy(__package__, "evaluation.evaluate"),
+    generate=lazy(__package__, "generator.generate"),
+    plot=lazy(__package__, "plots.plot"),
+    build_model=lazy(__package__, "model.build_model"),
+    model_terms=lazy(__package__, "model.model_terms"),
+    read_plan=lazy(__package__, "translation.read_plan"),
+    decisions=lazy(__package__, "translation.decisions"),
+    search=lazy(__package__, "search.search"),
+    diagnose=lazy(__package__, "diagnosis.diagnose"),
+    explain=lazy(__package__, "diagnosis.explain"),
+    axes={
+        "setup": ("family", "period"),
+        "batches": ("family", "period"),
+        "carried_over": ("family", "period"),
+    },
+    methods=METHODS,
+    formats={"trigeiro": lazy(__package__, "formats.parse")},
+)
