@@ -1,0 +1,112 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.patches import Patch
+
+# Okabe and Ito's colours, then Tol's muted ones: both are told apart without red-green vision.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
+    *("#332288", "#999933", "#882255", "#44AA99", "#AA4499"),
+)
+SETUP = "#444444"
+OVERTIME = "#B2182B"
+_LONGEST_NAME = 28
+_MOST_IN_LEGEND = 24
+
+
+def axes(ax: Any = None, size: tuple[float, float] = (9, 4.5)) -> Any:
+    """`ax`, or the axes of a new figure."""
+    if ax is None:
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def text(name: object) -> str:
+    """A user's name, safe from being read as mathematics, and cut where it would crowd a figure.
+
+    A character that no installed font has is shown as a box.
+    """
+    shown = " ".join(str(name).split())
+    if len(shown) > _LONGEST_NAME:
+        shown = f"{shown[: _LONGEST_NAME - 9]}…{shown[-8:]}"
+    return shown.replace("$", r"\$")
+
+
+def colours(names: Iterable[Any]) -> dict[Any, str]:
+    """A colour for each name, by position. Past the palette, its colours return in other shades."""
+    shades = (0.0, 0.55, -0.35)
+
+    def colour(n: int) -> str:
+        turn, place = divmod(n, len(PALETTE))
+        rgb, shade = np.array(to_rgb(PALETTE[place])), shades[turn % len(shades)]
+        return to_hex(tuple(rgb + shade * (1 - rgb if shade > 0 else rgb)))
+
+    return {name: colour(n) for n, name in enumerate(dict.fromkeys(names))}
+
+
+def legend(ax: Any, entries: Mapping[Any, str]) -> None:
+    """A legend beside the axes. Past two dozen entries colours tell too little, and there is none."""
+    if not 0 < len(entries) <= _MOST_IN_LEGEND:
+        return
+    handles = [Patch(color=colour) for colour in entries.values()]
+    box = ax.legend(
+        handles,
+        ["entry"] * len(entries),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        ncols=1 + (len(entries) > 12),
+    )
+    for label, name in zip(box.get_texts(), entries, strict=True):
+        label.set_text(text(name))  # set afterwards, since a legend hides "_name"
+
+
+def label_rows(ax: Any, names: Sequence[Any]) -> None:
+    """Name rows 0, 1, ... from the top down, in type that fits; too many, and every so many."""
+    points = ax.get_position().height * ax.figure.get_figure(root=True).get_figheight() * 72
+    step = max(1, int(np.ceil(len(names) * 5 / points)))
+    size = float(np.clip(0.9 * points * step / max(len(names), 1), 5, 10))
+    ax.set_yticks(range(0, len(names), step), [text(n) for n in names[::step]], fontsize=size)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def bars(
+    ax: Any,
+    rows: Any,
+    starts: Any,
+    lengths: Any,
+    colours: Any,
+    labels: Iterable[Any] | None = None,
+    height: float = 0.8,
+    **style: Any,
+) -> None:
+    """The bars of a Gantt chart. Set the x limits first: a label is drawn only where it fits."""
+    row, start, length = np.broadcast_arrays(*(np.array(a, float) for a in (rows, starts, lengths)))
+    if not row.size:
+        return
+    x = np.stack([start, start, start + length, start + length], axis=-1)
+    y = row[..., None] + height * np.array([-0.5, 0.5, 0.5, -0.5])
+    fills = [colours] * row.size if isinstance(colours, str) else list(colours)
+    shapes = list(np.stack([x, y], axis=-1).reshape(-1, 4, 2))
+    ax.add_collection(PolyCollection(shapes, facecolors=fills, **({"linewidths": 0} | style)))
+    ax.autoscale_view()
+    if labels is None:
+        return
+    box, (width, tall) = ax.get_position(), ax.figure.get_figure(root=True).get_size_inches() * 72
+    across = box.width * width / abs(np.subtract(*ax.get_xlim()))
+    upright = box.height * tall * height / abs(np.subtract(*ax.get_ylim()))
+    for at, left, size, fill, name in zip(row, start, length, fills, labels, strict=True):
+        needs, room = 4.6 * len(text(name)) + 2, size * across
+        lying = room >= needs and upright >= 6
+        if lying or (room >= 7 and upright >= needs):
+            ink = "black" if np.dot(to_rgb(fill), (0.3, 0.59, 0.11)) > 0.5 else "white"
+            place = {"ha": "center", "va": "center", "rotation": 0 if lying else 90}
+            ax.text(left + size / 2, at, text(name), color=ink, fontsize=7, clip_on=True, **place)

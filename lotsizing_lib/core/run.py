@@ -1,0 +1,160 @@
+"""What a method works with: the instance, the clock, and the best plan and bound so far."""
+
+import copy
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from .evaluation import Evaluation
+from .problem import problem_of
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    distance = abs(objective - bound)
+    if distance <= 1e-9:
+        return 0.0
+    return distance / abs(objective) if objective else math.inf
+
+
+@dataclass
+class Clock:
+    """Shared by all parts of one call."""
+
+    start: float = field(default_factory=time.monotonic)
+    stop: threading.Event = field(default_factory=threading.Event)
+    cut_short: bool = False  # some stage ended on its time limit
+    threads: list[threading.Thread] = field(default_factory=list)
+    errors: list[BaseException] = field(default_factory=list)
+
+
+class Record:
+    """The best valid plan and the bounds of one instance. Threads may share it."""
+
+    def __init__(self, sense: str) -> None:
+        self.sign = 1 if sense == "min" else -1
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.objective: float | None = None
+        self.bound: float | None = None
+        self.reason: str | None = None  # why no plan exists
+        self.rejected: Evaluation | None = None
+        self.keeps_latest = False  # for a model with an objective of the user's own
+        self.trace: list[tuple[float, float | None, float | None]] = []
+        self._bounds: list[float] = []
+        self._lock = threading.Lock()
+
+    def add_plan(self, now: float, objective: float, tables: dict[str, pd.DataFrame]) -> None:
+        with self._lock:
+            best = self.objective
+            if best is None or self.keeps_latest or self.sign * (objective - best) < 0:
+                self.tables, self.objective = tables, objective
+                self._note(now)
+
+    def add_bound(self, now: float, bound: float) -> None:
+        with self._lock:
+            if math.isfinite(bound) and (
+                self.bound is None or self.sign * (bound - self.bound) > 0
+            ):
+                self._bounds = [*self._bounds[-100:], bound]
+                self._note(now)
+
+    def snapshot(self) -> tuple[dict[str, pd.DataFrame], float | None, list[tuple]]:
+        """The plan's tables, the bound and the trace, as of one moment."""
+        with self._lock:
+            return self.tables, self.bound, list(self.trace)
+
+    def _note(self, now: float) -> None:
+        """A bound that a valid plan refutes was a numerical failure, and is forgotten."""
+        bounds = [self.sign * bound for bound in self._bounds]
+        if self.objective is not None:
+            cost = self.sign * self.objective
+            bounds = [min(b, cost) for b in bounds if b <= cost + 1e-6 * abs(cost) + 1e-7]
+        self.bound = self.sign * max(bounds) + 0.0 if bounds else None
+        self.trace.append((now, self.objective, self.bound))
+
+
+class Run:
+    """One call of a method, or a stage of it."""
+
+    def __init__(
+        self,
+        instance: Any,
+        seconds: float,
+        *,
+        seed: int = 0,
+        threads: int = 1,
+        gap: float = 1e-6,
+        iterations: int | None = None,
+    ) -> None:
+        self.clock = Clock()
+        self.instance, self.problem = instance, problem_of(instance)
+        self.seed, self.threads, self.gap, self.iterations = seed, threads, gap, iterations
+        self.record = Record(self.problem.sense)
+        self.details: dict[str, Any] = {}
+        self._deadline = self.clock.start + seconds
+        self._endings: tuple[Callable[[], bool], ...] = ()
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self.clock.start
+
+    def remaining(self) -> float:
+        return 0.0 if self.clock.stop.is_set() else max(0.0, self._deadline - time.monotonic())
+
+    def settled(self) -> bool:
+        """Whether the plan is proven optimal, or the instance infeasible."""
+        if self.objective is None:
+            return self.record.reason is not None
+        return self.bound is not None and relative_gap(self.objective, self.bound) <= self.gap
+
+    def done(self) -> bool:
+        return self.remaining() == 0 or self.settled() or any(ends() for ends in self._endings)
+
+    @property
+    def plan(self) -> Any:
+        """The best plan so far, or None."""
+        return self.record.tables.get("plan")
+
+    @property
+    def objective(self) -> float | None:
+        return self.record.objective
+
+    @property
+    def bound(self) -> float | None:
+        return self.record.bound
+
+    def offer(self, plan: pd.DataFrame, **extras: pd.DataFrame) -> Evaluation:
+        """Evaluate a plan, and keep it if it is valid and the best so far."""
+        evaluation = self.problem.evaluate(self.instance, plan, **extras)
+        if evaluation.valid:
+            tables = {"plan": plan, **extras}
+            self.record.add_plan(self.elapsed(), float(evaluation.objective), tables)
+        else:
+            self.record.rejected = evaluation
+        return evaluation
+
+    def offer_bound(self, bound: float | None) -> None:
+        """Only for a bound on the instance as given, never on a restriction of it."""
+        if bound is not None:
+            self.record.add_bound(self.elapsed(), float(bound))
+
+    def infeasible(self, reason: str) -> None:
+        self.record.reason = reason
+
+    def part(self, seconds: float = math.inf, until: Callable[[], bool] | None = None) -> "Run":
+        """A stage that shares the best plan, and ends after `seconds` or once `until()`."""
+        part = copy.copy(self)
+        part._deadline = min(self._deadline, time.monotonic() + seconds)
+        part._endings = (*self._endings, until) if until else self._endings
+        return part
+
+    def apart(self, instance: Any = None, seconds: float | None = None) -> "Run":
+        """A stage with a best plan, a bound and details of its own."""
+        part = self.part(math.inf if seconds is None else seconds)
+        part.instance = self.instance if instance is None else instance
+        part.problem = problem_of(part.instance)
+        part.record, part.details = Record(part.problem.sense), {}
+        return part
