@@ -1,0 +1,51 @@
+"""Tiny lines, for tests."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from lotsizing_lib import Notice, single_line
+
+
+def sample(seed):
+    """A random line that varies every setting and edge. Some have no valid plan."""
+    rng = np.random.default_rng(seed)
+    names = list("ABCD")[: rng.choice([1, 2, 3, 3, 4])]
+    horizon = int(rng.choice([1, 3, 4, 5, 6]))
+    times = rng.choice([0, 4, 10, 12], horizon, p=[0.12, 0.13, 0.45, 0.3])
+    changeovers = [
+        (a, b, rng.choice([0, 1, 3, 6]), rng.choice([0, 2, 9, 30]))
+        for a in names
+        for b in names
+        if a != b and rng.random() < 0.85
+    ]
+    demand = [
+        (name, t, rng.choice([0, 0.4, 2, 5, 9, 14]))
+        for name in names
+        for t in range(1, horizon + 1)
+        if rng.random() < 0.15 + 0.3 * t / horizon
+    ]
+    settings = {
+        "initial_product": rng.choice([None, *names]),
+        "backlog_cost": rng.choice([None, None, 0, 1, 4, 4]),
+        "postponement_factor": rng.choice([0, 0.5, 1, 2]),
+        "holding_cost": rng.choice([0, 0, 0.1, 1]),
+        "setup_penalty": rng.choice([0, 1, 5]),
+        "min_production": rng.choice([0, 0, 0, 0.5, 3]),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        return line(names, times, changeovers, demand, rng.choice([1, 1.5, 2], horizon), **settings)
+
+
+def line(names, times, changeovers, demand, rates=1, **settings):
+    return single_line.Instance(
+        products=pd.DataFrame({"product": list(names)}),
+        periods=pd.DataFrame({"period": range(1, len(times) + 1), "time": times, "rate": rates}),
+        changeovers=pd.DataFrame(
+            changeovers, columns=["from_product", "to_product", "time", "cost"]
+        ),
+        demand=pd.DataFrame(demand, columns=["product", "period", "quantity"]),
+        settings={name: value for name, value in settings.items() if value is not None},
+    )
