@@ -1,0 +1,61 @@
+"""Numbers as people write them, and what they reveal about the decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+MARKS = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
+_CURRENCY = "$€£¥₹"
+_SPACES = " \u00a0\u2009\u202f"
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    group = f"[{_OTHER[mark]}{_SPACES}'’]"
+    thousands = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?![,\d])"
+    if mark == ",":
+        thousands = thousands.split("|")[0]  # lakhs and crores go with a decimal point only
+    return re.compile(rf"(?=[{mark}]?\d)({thousands}|\d*)(?:[{mark}](\d*))?([eE][-+]?\d+)?")
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in MARKS}
+_PLAIN = re.compile(r"\d+(\.\d+)?")
+
+
+def parse(text: str, mark: str) -> float | None:
+    """The number that `text` is under the decimal `mark`, or None.
+
+    >>> parse("1.234,5", ","), parse("€ 1,234.50", "."), parse("95 %", "."), parse("1,5", ".")
+    (1234.5, 1234.5, 0.95, None)
+    """
+    if text.isdecimal() or (mark == "." and _PLAIN.fullmatch(text)):
+        return float(text)
+    sign, text = _unsigned(text.replace("\u2212", "-").strip(_CURRENCY + _SPACES))
+    percent = text.endswith("%")
+    match = _GRAMMARS[mark].fullmatch(text.removesuffix("%").strip(_CURRENCY + _SPACES))
+    if match is None or (percent and match[3]):
+        return None
+    whole = re.sub(r"\D", "", match[1])
+    return float(f"{sign}{whole or 0}.{match[2] or 0}{'e-2' if percent else match[3] or ''}")
+
+
+def _unsigned(text: str) -> tuple[str, str]:
+    """Take off a sign, which accountants also write as (5) or 5-."""
+    if text.startswith(("-", "+")):
+        return text[0], text[1:]
+    if text.startswith("(") and text.endswith(")"):
+        return "-", text[1:-1]
+    return ("-", text[:-1]) if text.endswith("-") else ("", text)
+
+
+def proof(cells: Iterable[object], mark: str) -> str | None:
+    """The first of `cells` that is a number under `mark` only.
+
+    >>> proof(["1,234", "0,25"], ","), proof(["1,234"], ",")
+    ('0,25', None)
+    """
+    other = _OTHER[mark]
+    for cell in cells:
+        telling = isinstance(cell, str) and (mark in cell or cell.count(other) > 1)
+        if telling and parse(str(cell), mark) is not None and parse(str(cell), other) is None:
+            return str(cell)
+    return None
