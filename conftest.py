@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-os.environ["MPLBACKEND"] = "agg"
+os.environ.update(MPLBACKEND="agg", TQDM_DISABLE="1", LOTSIZING_JOBS="1")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -27,7 +27,7 @@ def runs_short(stock: Any, turnover: Any) -> Any:
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken `rule`, such as "capacity", its `place`, such as "period 3", and by what `amount`."""
+    """A broken `rule`, such as "capacity", its `place`, such as "period 3", and the `amount`."""
 
     rule: str
     place: str
@@ -54,15 +54,18 @@ class Evaluation:
         """Whether the plan breaks no rule."""
         return not self.violations
 
-    def _facts(self) -> tuple[str, dict[str, object]]:
+    def _facts(self, most: int = _MOST_SHOWN) -> tuple[str, dict[str, object]]:
         facts: dict[str, object] = {"objective": float(self.objective)}
         facts |= {name: float(cost) for name, cost in self.costs.items()}
-        facts |= {f"violation {n}": v for n, v in enumerate(self.violations[:_MOST_SHOWN], 1)}
+        facts |= {f"violation {n}": v for n, v in enumerate(self.violations[:most], 1)}
         title = "valid plan" if self.valid else f"invalid plan, violations: {len(self.violations)}"
         return title, facts
 
+    def _text(self, most: int) -> str:
+        return display.facts_text(*self._facts(most))
+
     def __repr__(self) -> str:
-        return display.facts_text(*self._facts())
+        return self._text(_MOST_SHOWN)
 
     def _repr_html_(self) -> str:
         return display.facts_html(*self._facts())

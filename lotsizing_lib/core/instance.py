@@ -126,7 +126,7 @@ class Instance:
 
 
 def _digest(instance: Instance) -> str:
-    """Equal for instances that differ only in row order without meaning, or in rows of no demand."""
+    """Equal where instances differ only in row order without meaning, or in rows of no demand."""
     content = [_rows(table, instance._frames[table.name]) for table in instance._schema.tables]
     whole = (instance.problem, sorted(instance._settings.items()), content)
     return hashlib.sha256(repr(whole).encode()).hexdigest()

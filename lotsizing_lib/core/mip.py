@@ -50,7 +50,7 @@ def solve_model(
     """Solve a Pyomo model or a compiled one.
 
     `start` is a plan or its decisions. `exact` says that the model is the whole problem, so that
-    its bound and its infeasibility count. With `offer`, each solution is read as a plan and offered.
+    its bound and its infeasibility count. With `offer`, each solution is offered as a plan.
     `fixed` fixes the named entries of variables, and `relax` solves the LP relaxation.
     """
     stage = run.part(math.inf if seconds is None else seconds)

@@ -52,7 +52,7 @@ def colours(names: Iterable[Any]) -> dict[Any, str]:
 
 
 def legend(ax: Any, entries: Mapping[Any, str]) -> None:
-    """A legend beside the axes. Past two dozen entries colours tell too little, and there is none."""
+    """A legend beside the axes, or none past two dozen entries, where colours tell too little."""
     if not 0 < len(entries) <= _MOST_IN_LEGEND:
         return
     handles = [Patch(color=colour) for colour in entries.values()]

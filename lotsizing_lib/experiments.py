@@ -1,0 +1,10 @@
+"""What the notebooks share: sweeps, claims, and the look of tables and figures."""
+
+from .core import exhibits as _exhibits
+from .core.claims import Claims
+from .core.exhibits import colour, reference, show
+from .core.sweep import sweep
+
+__all__ = ["Claims", "colour", "reference", "show", "sweep"]
+
+_exhibits.use_style()
