@@ -1,0 +1,146 @@
+"""An instance as NumPy arrays, for the models and the heuristics. Periods count from 0 here."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .instance import Instance
+
+# For each machine, for each period, its (product, quantity) lots in order.
+Schedule = list[list[list[tuple[int, float]]]]
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The axes are i and j for products, m for machines, k for markets and t for periods."""
+
+    products: list[str]
+    machines: list[str]  # in order of preference
+    markets: list[str]
+    periods: int
+    holding_cost: np.ndarray  # [i]
+    initial_inventory: np.ndarray  # [i]
+    shortfall_cost: np.ndarray  # [i]
+    target: np.ndarray  # [i, t]
+    initial_product: np.ndarray  # [m], -1 where the first setup is free
+    capable: np.ndarray  # [i, m]
+    rate: np.ndarray  # [i, m], 0 where not capable
+    unit_cost: np.ndarray  # [i, m]
+    min_batch: np.ndarray  # [i, m]
+    max_batch: np.ndarray  # [i, m], for one row of the plan; infinite where there is none
+    capacity: np.ndarray  # [m, t]
+    time_cost: np.ndarray  # [m, t]
+    allowed: np.ndarray  # [m, i, j], both capable; true from a capable product to itself
+    setup_time: np.ndarray  # [m, i, j], 0 where not allowed
+    setup_cost: np.ndarray  # [m, i, j], 0 where not allowed
+    sold_in: np.ndarray  # [i, k]
+    backorder_cost: np.ndarray  # [i, k]
+    initial_backorder: np.ndarray  # [i, k]
+    demand: np.ndarray  # [i, k, t], without the initial backorder
+    price: np.ndarray  # [i, k, t]
+    min_batch_rule: str
+    max_lots: int  # the number of products where there is no limit
+    warehouse_capacity: float  # infinite where there is none
+
+    @cached_property
+    def required(self) -> np.ndarray:
+        """[i, t]: the output up to t that leaves no backorder. Negative while stock lasts."""
+        opening = self.initial_backorder.sum(axis=1) - self.initial_inventory
+        return opening[:, None] + self.demand.sum(axis=1).cumsum(axis=1)
+
+    @cached_property
+    def largest_lot(self) -> np.ndarray:
+        """[i, m, t]: what a lot can be, and no more than all demand and targets have use for."""
+        useful = np.maximum((self.required + self.target).max(axis=1)[:, None], self.min_batch)
+        fits = self.rate[:, :, None] * self.capacity[None]
+        return np.minimum(fits, np.minimum(useful, self.max_batch)[:, :, None])
+
+    def products_of(self, machine: int) -> list[int]:
+        return np.flatnonzero(self.capable[:, machine]).tolist()
+
+    def plan(self, schedule: Schedule) -> pd.DataFrame:
+        """The plan table of a schedule."""
+        rows = [
+            (self.machines[m], t + 1, position, self.products[i], float(quantity))
+            for m, periods in enumerate(schedule)
+            for t, lots in enumerate(periods)
+            for position, (i, quantity) in enumerate(lots, 1)
+        ]
+        return pd.DataFrame(rows, columns=["machine", "period", "position", "product", "quantity"])
+
+    def schedule(self, plan: pd.DataFrame) -> Schedule:
+        """The schedule of a plan table."""
+        schedule: Schedule = [[[] for _ in range(self.periods)] for _ in self.machines]
+        plan = plan.sort_values("position")
+        machines = _numbers(self.machines, plan["machine"])
+        products = _numbers(self.products, plan["product"])
+        for m, t, i, made in zip(machines, plan["period"], products, plan["quantity"], strict=True):
+            schedule[m][t - 1].append((int(i), float(made)))
+        return schedule
+
+
+def arrays(instance: Instance) -> Arrays:
+    """The instance's arrays. They are built once and shared, so leave them unchanged."""
+    return instance._derived(_build)
+
+
+def _numbers(names: list[str], column: Iterable[str]) -> np.ndarray:
+    return pd.Index(names).get_indexer(pd.Index(column))
+
+
+def _build(instance: Instance) -> Arrays:
+    frames, settings = instance._frames, instance.settings
+    products, machines = list(frames["products"]["product"]), list(frames["machines"]["machine"])
+    markets, periods = list(frames["markets"]["market"].unique()), instance.horizon or 0
+    axes: dict[str, list] = dict.fromkeys(("product", "from_product", "to_product"), products)
+    axes |= {"machine": machines, "market": markets, "period": list(range(1, periods + 1))}
+
+    def spread(table: str, column: str | None, absent: float = 0.0) -> np.ndarray:
+        """A column over the axes of its table's key. Without a column, where the rows are."""
+        frame, key = frames[table], instance._schema.table(table).key
+        shape = [len(axes[name]) for name in key]
+        array = np.full(shape, absent) if absent else np.zeros(shape, float if column else bool)
+        values = frame[column].to_numpy(float, na_value=absent) if column else True
+        array[tuple(_numbers(axes[name], frame[name]) for name in key)] = values
+        return array
+
+    capable, allowed = spread("capabilities", None), spread("changeovers", None)
+    setup_time, setup_cost = spread("changeovers", "time"), spread("changeovers", "cost")
+    for m, able in enumerate(capable.T):
+        useless = allowed[m] & ~np.outer(able, able)
+        allowed[m][useless] = setup_time[m][useless] = setup_cost[m][useless] = 0
+        np.fill_diagonal(allowed[m], able)
+    special = spread("demand", "price", np.nan)
+    warehouse = settings["warehouse_capacity"]
+    return Arrays(
+        products=products,
+        machines=machines,
+        markets=markets,
+        periods=periods,
+        holding_cost=spread("products", "holding_cost"),
+        initial_inventory=spread("products", "initial_inventory"),
+        shortfall_cost=spread("products", "shortfall_cost"),
+        target=spread("targets", "quantity"),
+        initial_product=_numbers(products, frames["machines"]["initial_product"]),
+        capable=capable,
+        rate=spread("capabilities", "rate"),
+        unit_cost=spread("capabilities", "unit_cost"),
+        min_batch=spread("capabilities", "min_batch"),
+        max_batch=spread("capabilities", "max_batch", np.inf),
+        capacity=spread("capacity", "time"),
+        time_cost=spread("capacity", "time_cost"),
+        allowed=allowed,
+        setup_time=setup_time,
+        setup_cost=setup_cost,
+        sold_in=spread("markets", None),
+        backorder_cost=spread("markets", "backorder_cost"),
+        initial_backorder=spread("markets", "initial_backorder"),
+        demand=spread("demand", "quantity"),
+        price=np.where(np.isnan(special), spread("markets", "price")[:, :, None], special),
+        min_batch_rule=settings["min_batch_rule"],
+        max_lots=min(settings["max_lots"] or len(products), len(products)),
+        warehouse_capacity=np.inf if warehouse is None else float(warehouse),
+    )

@@ -1,0 +1,120 @@
+"""Random mills of the kind that Shaikh et al. describe. Their own data are confidential."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arguments import choice, number, whole
+from .instance import RULES, Instance
+
+_HOURS = 144.0
+# For each market: its share of demand, then its price and backorder cost per unit of product cost.
+_MARKETS = {"domestic": (0.7, 1.45, 0.12), "export": (0.3, 1.3, 0.06)}
+
+
+def generate(
+    *,
+    seed: int = 0,
+    products: int = 6,
+    machines: int = 2,
+    periods: int = 4,
+    load: float = 0.9,
+    machines_per_product: float = 2.0,
+    min_batch: float = 400.0,
+    min_batch_rule: str = "run",
+) -> Instance:
+    """A mill with weeks of 144 hours, two markets, and a few products that sell most.
+
+    `load` is the demand over what the machines make without changeovers. Earlier machines are
+    faster and cheaper. Each product has a stock target of about a week, in the last period.
+
+    >>> mill = generate(seed=1, products=12, machines=4)
+    >>> len(mill.products), len(mill.machines), mill.horizon
+    (12, 4, 4)
+    """
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    products, machines = whole("products", products, 1, 2000), whole("machines", machines, 1, 200)
+    periods, load = whole("periods", periods, 1, 520), number("load", load, 0, 100)
+    choice("min_batch_rule", min_batch_rule, RULES)
+    items = np.array([f"SKU{i + 1:02d}" for i in range(products)], object)
+    lines = np.array([f"M{m + 1}" for m in range(machines)], object)
+    capable = _capable(
+        rng, products, machines, number("machines_per_product", machines_per_product, 1)
+    )
+    age = np.arange(machines) / max(machines - 1, 3)
+    cost = rng.uniform(8, 13.5, products)
+    rate = np.outer(rng.uniform(110, 135, products), 1 - 0.27 * age).round()
+    weight = rng.lognormal(0, 0.9, products)
+    weekly = load * _HOURS * rate.mean(axis=0).sum() * weight / weight.sum()
+    i, m = np.nonzero(capable)
+    return Instance(
+        products=pd.DataFrame(
+            {
+                "product": items,
+                "holding_cost": (0.01 * cost).round(3),
+                "initial_inventory": (weekly * rng.uniform(0.2, 1.3, products)).round(),
+                "shortfall_cost": (0.05 * cost).round(2),
+            }
+        ),
+        machines=pd.DataFrame(
+            {"machine": lines, "initial_product": items[np.arange(machines) % products]}
+        ),
+        capabilities=pd.DataFrame(
+            {
+                "product": items[i],
+                "machine": lines[m],
+                "rate": rate[i, m],
+                "unit_cost": (cost[i] * (1 + 0.07 * age[m])).round(2),
+                "min_batch": number("min_batch", min_batch),
+            }
+        ),
+        capacity=pd.DataFrame(
+            [(line, t + 1, _HOURS, 40.0) for line in lines for t in range(periods)],
+            columns=["machine", "period", "time", "time_cost"],
+        ),
+        changeovers=_changeovers(rng, items, lines, capable),
+        markets=pd.DataFrame(
+            [
+                (item, market, round(price * value, 2), round(late * value, 2))
+                for item, value in zip(items, cost, strict=True)
+                for market, (_, price, late) in _MARKETS.items()
+            ],
+            columns=["product", "market", "price", "backorder_cost"],
+        ),
+        demand=pd.DataFrame(
+            [
+                (item, market, t + 1, round(share * mean * swing))
+                for item, mean in zip(items, weekly, strict=True)
+                for market, (share, _, _) in _MARKETS.items()
+                for t, swing in enumerate(rng.uniform(0.7, 1.3, periods))
+            ],
+            columns=["product", "market", "period", "quantity"],
+        ),
+        targets=pd.DataFrame({"product": items, "period": periods, "quantity": weekly.round()}),
+        settings={"min_batch_rule": min_batch_rule},
+    )
+
+
+def _capable(rng: np.random.Generator, products: int, machines: int, mean: float) -> np.ndarray:
+    """[i, m]. Products are dealt to the machines in turn, and get further machines by chance."""
+    chance = min((mean - 1) / max(machines - 1, 2), 1)
+    capable = rng.random((products, machines)) < chance
+    turn = np.arange(max(products, machines))
+    capable[turn % products, turn % machines] = True
+    return capable
+
+
+def _changeovers(
+    rng: np.random.Generator, items: np.ndarray, lines: np.ndarray, capable: np.ndarray
+) -> pd.DataFrame:
+    """Half an hour to ten hours, by how far two products differ in size and in pack."""
+    design = rng.random((len(items), 2))
+    tables = []
+    for line, able in zip(lines, capable.T, strict=True):
+        i, j = np.nonzero(np.outer(able, able) & ~np.eye(len(items), dtype=bool))
+        change = design[j] - design[i]
+        hours = 0.5 + 7.5 * np.hypot(*change.T) + 1.5 * change[:, 0].clip(0)
+        hours = (4 * hours.clip(max=10)).round() / 4
+        cost = (250 * hours + rng.uniform(0, 80, len(i))).round()
+        columns = {"from_product": items[i], "to_product": items[j], "time": hours, "cost": cost}
+        tables.append(pd.DataFrame({"machine": line} | columns))
+    return pd.concat(tables, ignore_index=True)
