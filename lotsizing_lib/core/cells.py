@@ -82,9 +82,9 @@ def number(cell: Any, notation: Notation) -> float:
 
 
 def _written_number(text: str, notation: Notation) -> float:
-    if notation.mark and (value := numerals.parse(text, notation.mark)) is not None:
-        if notation.sure or "," not in text:
-            return value
+    value = numerals.parse(text, notation.mark) if notation.mark else None
+    if value is not None and (notation.sure or "," not in text):
+        return value
     readings = {numerals.parse(text, mark) for mark in numerals.MARKS}
     values = sorted(value for value in readings if value is not None)
     if not values:

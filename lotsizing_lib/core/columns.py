@@ -32,7 +32,8 @@ def notations(blocks: list[Block]) -> list[Notation]:
             if other.sheet.dialect == sheet.dialect
         ]
         shared = {mark: reason for proof in alike for mark, reason in proof.items()}
-        if sheet.decimal:
+        plainly_points = sheet.dialect == "," and list(own) == ["."]  # as in the files we write
+        if sheet.decimal and not plainly_points:
             found.append(Notation(sheet.decimal, True, "as the decimal option says"))
         elif own or len(shared) == 1:
             mark, reason = next(iter((own or shared).items()))

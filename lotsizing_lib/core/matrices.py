@@ -295,7 +295,7 @@ def _report_uneven(
         cause = f"{describe(stacked, at)} has " + (
             f"more than one {measure}: keep one"
             if times[at]
-            else f"a {own} but no {measure}: write 0 if it is free, or leave both empty to forbid it"
+            else f"a {own} but no {measure}: write 0 if it is free, or empty both to forbid it"
         )
         report.faults.append(part.fault(at - offsets[n], own, cause))
 

@@ -49,7 +49,7 @@ def validate(
     report = Report()
     given = _by_table(schema, tables, report)
     for _, sheet in given.pop("settings", {}).values():
-        if isinstance(settings, Sheet) or len(settings):
+        if not isinstance(settings, Mapping) or settings:
             report.add("it is given twice", "settings")
         settings = sheet
     arranged = {t.name: _arranged(t, given.get(t.name, {}), report) for t in schema.tables}
