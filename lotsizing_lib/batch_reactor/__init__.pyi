@@ -1,4 +1,15 @@
+from .curves import lsc as lsc
+from .curves import plot_lsc as plot_lsc
 from .generator import UNITS as UNITS
 from .generator import generate as generate
 from .instance import Instance as Instance
 from .model import build_model as build_model
+from .policy import policy_cost as policy_cost
+from .policy import safety_stock as safety_stock
+from .policy import stock_target as stock_target
+from .policy import targets as targets
+from .relief import lsc_demand as lsc_demand
+from .relief import outsource as outsource
+from .relief import sum_demand as sum_demand
+from .skus import from_skus as from_skus
+from .skus import net_demand as net_demand
