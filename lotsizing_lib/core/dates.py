@@ -182,7 +182,7 @@ def _written(text: str) -> _Reading:
     text = re.sub(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])", _with_colons, _WEEKDAY.sub("", text))
     clock = _CLOCK.search(text)
     since_midnight, zone = _time(clock) if clock else (dt.timedelta(), None)
-    moments = []
+    moments: list[dt.datetime | None] = []
     for year, month, day in _days(text[: clock.start()] if clock else text):
         try:
             moments.append(dt.datetime(year, month, day, tzinfo=zone) + since_midnight)

@@ -1,6 +1,7 @@
 """Finds a table's header and columns, in the tidy layout or with one column for each period."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from .limits import MOST_ROWS
 from .schema import Column, Table
 from .sheets import Block, Report, Sheet, blank, distinct, objects
 
-MOST_TITLE_ROWS = 50
 DASHES = ("-", "–", "—")
 _PERIOD = re.compile(
     r"(?:(?:period|per|p|week|wk|w|day|d|month|m|t|quantity|demand)[\s_.-]*)?(\d{1,9})(?:[.,]0)?"
@@ -39,8 +39,15 @@ def arrange(table: Table, sheet: Sheet, report: Report) -> Block:
 
 def matches(table: Table, line: list[Any]) -> int:
     """How many columns of `table` are named in `line`."""
-    found = {heading(cell) for cell in line if isinstance(cell, str)}
-    return sum(slug(column.name) in found for column in table.columns)
+    return best_match([table], [line])
+
+
+def best_match(tables: Iterable[Table], lines: Iterable[list[Any]]) -> int:
+    """The most columns of any one of `tables` that any one of `lines` names."""
+    names = [{slug(column.name) for column in table.columns} for table in tables]
+    texts = ((c for c in line if isinstance(c, str) and not c[:1].isdigit()) for line in lines)
+    headers = {frozenset(map(heading, line)) for line in texts}
+    return max((len(own & header) for own in names for header in headers), default=0)
 
 
 def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
@@ -50,7 +57,7 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
     sheet = sheet.headless()
     if not len(sheet.rows):
         return sheet
-    lines = [sheet.line(n) for n in range(min(len(sheet.rows), MOST_TITLE_ROWS))]
+    lines = sheet.top()
     scores = [_header_score(table, line) for line in lines]
     position = scores.index(max(scores))
     report_long_lines(table.name, sheet, position, report)
@@ -88,8 +95,14 @@ def report_long_lines(name: str, sheet: Sheet, header: int, report: Report) -> N
         report.add(cause, name, int(sheet.rows[position]))
 
 
+def column_names(table: Table) -> dict[str, str]:
+    """The column that each header stands for. "From" will do for `from_product`."""
+    names = {name.partition("_")[0]: name for name in table.matrix or ()}
+    return names | {slug(column.name): column.name for column in table.columns}
+
+
 def _places(table: Table, sheet: Sheet, report: Report) -> dict[str, int]:
-    names = {slug(column.name): column.name for column in table.columns}
+    names = column_names(table)
     places: dict[str, int] = {}
     for n, label in enumerate(sheet.header or []):
         if (name := names.get(heading(label))) is None:

@@ -11,7 +11,7 @@ from . import settings
 from .errors import InputError, unknown
 from .instance import Instance
 from .labels import listed, near_miss
-from .layouts import MOST_TITLE_ROWS, matches
+from .layouts import best_match
 from .problem import Problem, problem_of, problems
 from .schema import Schema, Table
 from .sheets import Sheet
@@ -120,8 +120,7 @@ def _share_of_columns(table: Table, source: Source, label: str, schemas: list[Sc
         sheet = source.sheets([label], _expected(schemas))[label]
     except InputError:  # raised again if this problem is the one
         return 0.5
-    lines = (sheet.line(n) for n in range(min(len(sheet.rows), MOST_TITLE_ROWS)))
-    named = max((matches(table, line) for line in lines), default=0)
+    named = best_match([table], sheet.top())
     return min(1.0, named / sum(not column.optional for column in table.columns))
 
 

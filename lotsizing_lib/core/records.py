@@ -36,6 +36,7 @@ def resolve_names(
 def _plain(name: str, any_case: bool) -> str:
     """What is the same for 1001 and 1001.0, and for both ways to encode an accent."""
     name = re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(unicodedata.normalize("NFC", name).split()))
+    name = re.sub(r"^'(?=[-=+@])", "", name)  # as pandas reads a CSV file that we wrote
     return name.casefold().replace("_", " ") if any_case else name
 
 

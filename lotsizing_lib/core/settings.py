@@ -9,7 +9,7 @@ import pandas as pd
 
 from .errors import Fault, unknown
 from .labels import heading, listed, near_miss, slug
-from .layouts import MOST_TITLE_ROWS, arrange, matches, report_long_lines
+from .layouts import arrange, matches, report_long_lines
 from .schema import Column, Table
 from .sheets import Block, Report, Sheet, as_sheet, objects
 
@@ -57,7 +57,7 @@ def _entries(
 ) -> Iterator[tuple[int, Any, Any]]:
     """Row, name and value, from a list with or without a header, or from names side by side."""
     sheet = sheet.headless()
-    lines = [sheet.line(n) for n in range(min(len(sheet.rows), MOST_TITLE_ROWS))]
+    lines = sheet.top()
     across = Table("settings", declared, ())
     top = next((n for n, line in enumerate(lines) if matches(across, line)), None)
     headed = any(slug(cell) == "value" for line in lines for cell in line)

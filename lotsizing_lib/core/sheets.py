@@ -14,6 +14,7 @@ from .limits import MOST_CELLS, MOST_ROWS
 from .schema import Table
 
 FRAME, WORKBOOK = "frame", "workbook"
+MOST_TITLE_ROWS = 50
 _MOST_ALIKE = 100
 
 
@@ -35,6 +36,10 @@ class Sheet:
 
     def line(self, position: int) -> list[Any]:
         return [trimmed(column[position]) for column in self.columns]
+
+    def top(self) -> list[list[Any]]:
+        """The first rows, among which the header must be."""
+        return [self.line(n) for n in range(min(len(self.rows), MOST_TITLE_ROWS))]
 
     def below(self, position: int, end: int | None = None) -> "Sheet":
         """The rows after `position`, with that one as their header."""
@@ -160,7 +165,8 @@ def as_sheet(name: str, given: Any) -> Sheet:
     header = [_label(label) for label in frame.columns]
     columns = [_array(column) for _, column in frame.items()]
     index = frame.index
-    if any(index.names) or (len(index) and index.dtype.kind not in "iu"):
+    square = len(index) == len(header) > 1 and set(index) == set(frame.columns)  # a from-to matrix
+    if any(index.names) or square or (len(index) and index.dtype.kind not in "iu"):
         levels = [n for n, label in enumerate(index.names) if label is None or label not in header]
         header = [index.names[n] for n in levels] + header
         columns = [_array(index.get_level_values(n)) for n in levels] + columns

@@ -13,10 +13,10 @@ import numpy as np
 
 from .errors import Fault, InputError, notice
 from .labels import heading, quoted, slug
-from .layouts import MOST_TITLE_ROWS, matches
+from .layouts import best_match
 from .limits import MOST_CELLS, MOST_COLUMNS, MOST_FILE_BYTES
 from .schema import Table
-from .sheets import Sheet, check_size
+from .sheets import MOST_TITLE_ROWS, Sheet, check_size
 
 _DELIMITERS = ",|;\t"  # of two that fit equally well, the later one is taken
 _BOMS = (
@@ -153,13 +153,13 @@ def _delimiter(text: str, tables: Sequence[Table]) -> str:
     for rank, delimiter in enumerate(_DELIMITERS):
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=delimiter)
         lines = list(islice(filter(any, reader), 2 * MOST_TITLE_ROWS))
-        named = max((matches(t, line[:200]) for t in tables for line in lines), default=0)
+        headers = [line[:200] for line in lines[:MOST_TITLE_ROWS] if len(line) > 1]
+        named = best_match(tables, headers)
         widths = Counter(len(line) for line in lines if len(line) > 1)
-        split = any(len(line) > 1 and lone & set(map(heading, line[:200])) for line in lines)
         alike = max(widths.values(), default=0)
-        if lone and named == 1 and not split:  # a list of names, which may have commas in them
-            alike = -alike
-        scores[delimiter] = (named, split, alike, rank if alike else -rank)
+        if any(len(line) == 1 and heading(line[0]) in lone for line in lines[:5]):
+            alike = -alike  # a list of names, which may have commas in them
+        scores[delimiter] = (named, alike, rank if alike else -rank)
     return max(scores, key=scores.__getitem__)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from . import columns, matrices, records
+from . import columns, matrices, pairs, records
 from .dates import DateOptions
 from .errors import InputError, unknown
 from .labels import listed, near_miss, slug
@@ -182,7 +182,7 @@ def _resolve(
     block: Block, known: Mapping[str, Iterable[str]], report: Report, any_case: bool = False
 ) -> None:
     for column in block.table.columns:
-        if column.refers in known:
+        if column.refers and column.refers in known:
             records.resolve_names(block, column, known[column.refers], report, any_case)
 
 
@@ -190,12 +190,12 @@ def _checked(
     table: Table, parts: list[Block], known: Mapping[str, list[str]], report: Report
 ) -> Block:
     for n, part in enumerate(parts):
-        _resolve(part, known, report, any_case=part.table.name != table.name)
+        _resolve(part, known, report, any_case=bool(table.matrix and part.spread))
         records.check_totals(part, report)
         parts[n] = records.with_unique_keys(part, report)
     if table.matrix:
         scopes = [c.refers for c in table.columns if c.refers and c.name not in table.matrix]
-        block = matrices.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
+        block = pairs.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
     else:
         block = parts[0]
     told = any(fault.table == table.name for fault in report.faults)
