@@ -112,6 +112,8 @@ def solve(
         tables = {"plan": result.plan, **result.tables}
         writing.write_tables(out, tables, files={"plan.png": _picture(result)}, inputs=(path,))
         _say(f"wrote {out}")
+    elif out is not None:
+        _say(f"nothing was written to {out}: any plan there is an earlier one")
     _leave(int(result.plan is None), result.interrupted)
 
 

@@ -2,7 +2,16 @@ from pathlib import Path
 
 import pytest
 
+import lotsizing_lib as ls
+
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+BENCH = ROOT / "notebooks" / "benchmark" / "instances"
+
+
+@pytest.fixture(scope="session")
+def small():
+    return ls.read(CASES / "batch_reactor" / "discrete")
 
 
 @pytest.fixture

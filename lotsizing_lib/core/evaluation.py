@@ -42,12 +42,14 @@ class Evaluation:
     """A plan's `objective`, its `costs` by component, its `violations` and further `tables`.
 
     The components add up to the objective, so where that is a profit, costs are negative.
+    `note` is what a planner must know about a plan even if it is valid.
     """
 
     objective: float
     costs: dict[str, float]
     violations: list[Violation]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    note: str | None = None
 
     @property
     def valid(self) -> bool:
@@ -58,6 +60,8 @@ class Evaluation:
         facts: dict[str, object] = {"objective": float(self.objective)}
         facts |= {name: float(cost) for name, cost in self.costs.items()}
         facts |= {f"violation {n}": v for n, v in enumerate(self.violations[:most], 1)}
+        if self.note:
+            facts["note"] = self.note
         title = "valid plan" if self.valid else f"invalid plan, violations: {len(self.violations)}"
         return title, facts
 

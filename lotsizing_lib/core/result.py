@@ -16,7 +16,8 @@ from .run import relative_gap
 class Result:
     """The outcome of one `solve`. Each of its further `tables` is an attribute too.
 
-    `status` is optimal, feasible, infeasible or no_solution, and without a plan `reason` says why.
+    `status` is optimal, feasible, infeasible or no_solution. Without a plan `reason` says why, and
+    with one it may hold a warning, such as the periods in which a cycle overflows.
     `timed_out` marks a run that the time limit cut short, and `interrupted` one that Ctrl-C did.
     """
 
@@ -75,6 +76,8 @@ class Result:
             facts |= {f"  {name}": cost for name, cost in self.costs.items()}
             facts["bound"] = self.bound
             facts["gap"] = None if self.gap is None else f"{100 * self.gap:.2f} %"
+            if self.reason:
+                facts["note"] = self.reason
         facts["runtime"] = f"{self.runtime:.1f} s" + ", interrupted" * self.interrupted
         return f"{self.instance.problem}, by {self.method}", facts
 

@@ -116,7 +116,7 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
         evaluation = run.problem.evaluate(run.instance, **given)
         plan, objective = given.pop("plan"), float(evaluation.objective)
         costs = {name: float(cost) for name, cost in evaluation.costs.items()}
-        tables = given | evaluation.tables
+        tables, reason = given | evaluation.tables, evaluation.note
         proven = bound is not None and relative_gap(objective, bound) <= run.gap
         status = "optimal" if proven else "feasible"
     elif run.record.reason is not None:

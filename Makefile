@@ -1,0 +1,29 @@
+# Each target first sets up the virtual environment .venv, with the versions of constraints.txt.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+READY := $(VENV)/.installed
+
+.PHONY: reproduce full test lint lab
+
+reproduce: $(READY)  ## every notebook with its quick values, into reproduced/
+	"$(BIN)/lotsizing" reproduce
+
+full: $(READY)  ## the full preset, into results/; PUBLIC=folder adds the public benchmark files
+	"$(BIN)/lotsizing" reproduce --preset full --out results $(if $(PUBLIC),-p public "$(PUBLIC)")
+
+test: lint
+	"$(BIN)/python" -m pytest --nbval --nbval-current-env -n auto --dist loadscope
+
+lint: $(READY)
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+
+lab: $(READY)
+	"$(BIN)/jupyter" lab --ip=127.0.0.1 $(LAB_OPTIONS) notebooks/tour.ipynb
+
+$(READY): pyproject.toml constraints.txt
+	"$(PYTHON)" -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	touch "$@"
