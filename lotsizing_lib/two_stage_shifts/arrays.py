@@ -1,0 +1,139 @@
+"""An instance as NumPy arrays, for the models and the heuristics. Days and shifts count from 0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .instance import Instance
+
+# The quantity of each lot, by (product, machine, day, shift).
+Lots = dict[tuple[int, int, int, int], float]
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The axes are i for products, m for machines and t for days."""
+
+    products: list[str]
+    machines: list[str]
+    initial_inventory: np.ndarray  # [i]
+    holding_cost: np.ndarray  # [i]
+    backorder_cost: np.ndarray  # [i]
+    given_max_lot: np.ndarray  # [i], NaN where the default applies
+    demand: np.ndarray  # [i, t]
+    packs: np.ndarray  # [m], true for a packing machine
+    crew: np.ndarray  # [m]
+    overtime_cost: np.ndarray  # [m]
+    routed: np.ndarray  # [i, m]
+    unit_time: np.ndarray  # [i, m], 0 where not routed
+    periods: int
+    shifts: int
+    shift_time: float
+    max_overtime: float
+    setup_time: float
+    min_lot: float
+    workers: float
+
+    @cached_property
+    def two_stage(self) -> np.ndarray:
+        """[i]: whether the product has to be packed."""
+        return (self.routed & self.packs).any(axis=1)
+
+    @cached_property
+    def finishes(self) -> np.ndarray:
+        """[i, m]: whether a lot goes into stock, and not into work in process."""
+        return self.routed & (self.packs == self.two_stage[:, None])
+
+    @cached_property
+    def required(self) -> np.ndarray:
+        """[i, t]: the output up to t that leaves no backorder. Negative while stock lasts."""
+        return self.demand.cumsum(axis=1) - self.initial_inventory[:, None]
+
+    @cached_property
+    def largest_lot(self) -> np.ndarray:
+        """[i, m]: the most that `max_lot` allows, a shift holds and demand has a use for.
+
+        It is 0 where no lot is possible or of use. Minimum lots can force the packing of up to
+        one of them beyond the requirement, and a single production lot may supply all of that.
+        """
+        net = self.required[:, -1:]
+        default = np.maximum(net, self.min_lot)
+        allowed = np.where(
+            np.isnan(self.given_max_lot[:, None]), default, self.given_max_lot[:, None]
+        )
+        useful = np.where(self.finishes, default, net + self.min_lot)
+        hours = self.shift_time + self.max_overtime - self.setup_time
+        fits = np.full(self.routed.shape, np.inf)
+        np.divide(hours, self.unit_time, out=fits, where=self.unit_time > 0)
+        largest = np.minimum(np.minimum(allowed, useful), fits)
+        usable = self.routed & (net > 0) & (self.crew <= self.workers) & (hours >= 0)
+        usable &= (largest > 0) & (largest >= self.min_lot * (1 - 1e-12))
+        both_stages = (usable & ~self.packs).any(axis=1) & (usable & self.finishes).any(axis=1)
+        return np.where(usable & both_stages[:, None], np.maximum(largest, self.min_lot), 0.0)
+
+    @cached_property
+    def stages(self) -> list[list[list[int]]]:
+        """[i]: the usable machines of each stage, the finishing stage first, fastest first."""
+        stages = []
+        for i, largest in enumerate(self.largest_lot):
+            usable = sorted(np.flatnonzero(largest).tolist(), key=self.unit_time[i].__getitem__)
+            last = [m for m in usable if self.finishes[i, m]]
+            first = [m for m in usable if not self.finishes[i, m]]
+            stages.append([machines for machines in (last, first) if machines])
+        return stages
+
+    def frame(self, lots: Lots) -> pd.DataFrame:
+        """The plan that holds `lots`, in the order of time."""
+        keys = sorted(lots, key=lambda key: (key[2], key[3], key[1], key[0]))
+        i, m, t, s = np.array(keys, dtype=np.int64).reshape(-1, 4).T
+        return pd.DataFrame(
+            {
+                "product": pd.array([self.products[k] for k in i], dtype="str"),
+                "machine": pd.array([self.machines[k] for k in m], dtype="str"),
+                "period": t + 1,
+                "shift": s + 1,
+                "quantity": np.array([lots[key] for key in keys], dtype=float),
+            }
+        )
+
+    def lots(self, plan: pd.DataFrame) -> Lots:
+        """The reverse of `frame`."""
+        plan = plan[plan["quantity"] > 0]
+        i = pd.Index(self.products).get_indexer(plan["product"]).tolist()
+        m = pd.Index(self.machines).get_indexer(plan["machine"]).tolist()
+        keys = zip(i, m, plan["period"] - 1, plan["shift"] - 1, strict=True)
+        return dict(zip(keys, plan["quantity"], strict=True))
+
+
+def arrays(instance: Instance) -> Arrays:
+    return instance._derived(_build)
+
+
+def _build(instance: Instance) -> Arrays:
+    products, machines, routings, orders = (
+        instance._frames[name] for name in ("products", "machines", "routings", "demand")
+    )
+    product, machine = pd.Index(products["product"]), pd.Index(machines["machine"])
+    demand = np.zeros((len(product), instance.settings["periods"]))
+    cells = product.get_indexer(orders["product"]), orders["period"].to_numpy(int) - 1
+    demand[cells] = orders["quantity"]
+    unit_time = np.full((len(product), len(machine)), np.nan)
+    cells = product.get_indexer(routings["product"]), machine.get_indexer(routings["machine"])
+    unit_time[cells] = routings["unit_time"]
+    return Arrays(
+        products=list(product),
+        machines=list(machine),
+        initial_inventory=products["initial_inventory"].to_numpy(float),
+        holding_cost=products["holding_cost"].to_numpy(float),
+        backorder_cost=products["backorder_cost"].to_numpy(float),
+        given_max_lot=products["max_lot"].to_numpy(float, na_value=np.nan),
+        demand=demand,
+        packs=(machines["stage"] == "packing").to_numpy(bool),
+        crew=machines["crew"].to_numpy(float),
+        overtime_cost=machines["overtime_cost"].to_numpy(float),
+        routed=~np.isnan(unit_time),
+        unit_time=np.nan_to_num(unit_time),
+        **instance.settings,
+    )
