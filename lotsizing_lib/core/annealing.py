@@ -13,12 +13,17 @@ from .run import Run
 _SLICE = 0.03  # seconds between two looks at the clock
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # there is no folder in which numba may write
-        return numba.njit(nogil=True)(function)
+        return numba.njit(nogil=True, **options)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so can be inlined without counting references."""
+    return kernel(function, _nrt=False, error_model="numpy", forceinline=True)
 
 
 def generator(seed: int) -> np.ndarray:
@@ -26,7 +31,7 @@ def generator(seed: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)
 
 
-@kernel
+@lean_kernel
 def uniform(rng: np.ndarray) -> float:
     """A number in [0, 1), by the SplitMix64 generator."""
     z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
@@ -36,13 +41,13 @@ def uniform(rng: np.ndarray) -> float:
     return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@lean_kernel
 def below(rng: np.ndarray, n: int) -> int:
     """A whole number from 0 to n - 1."""
     return int(uniform(rng) * n)
 
 
-@kernel
+@lean_kernel
 def accepts(rng: np.ndarray, rise: float, temperature: float) -> bool:
     """The Metropolis rule, for a move that raises the cost by `rise`."""
     return rise <= 0 or (rise < 20 * temperature and uniform(rng) < math.exp(-rise / temperature))

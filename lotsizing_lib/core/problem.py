@@ -55,6 +55,8 @@ class Problem:
     diagnose: Callable[..., str | None] | None = None
     # (run) -> the reason, after the solver has proved infeasibility where `diagnose` saw nothing
     explain: Callable[..., str | None] | None = None
+    # (instance, plan) -> a plan of the same cost that a planner would rather have
+    tidy: Callable[..., Any] | None = None
     # (run) -> None: offers bounds from a relaxation, where the tight model is above `exact_terms`
     bound: Callable[..., None] | None = None
     exact_terms: int = 400_000

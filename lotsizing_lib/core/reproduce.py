@@ -113,8 +113,9 @@ class _Execution:
         self.notebook, self.values, self.out = notebook, values, out
         self.draft = Path(tempfile.mkdtemp(dir=scratch)) / "executed.ipynb"
         self.log, self.start = self.draft.with_name("log"), time.monotonic()
-        call = {"input_path": str(notebook.path), "output_path": str(self.draft)}
+        call: dict[str, Any] = {"input_path": str(notebook.path), "output_path": str(self.draft)}
         more = {"parameters": values, "kernel_name": _KERNEL, "progress_bar": False}
+        call["language"] = "python"
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _PAPERMILL, json.dumps(call | more, default=str)],

@@ -113,6 +113,8 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
     plan, objective, costs, tables, reason = None, None, {}, {}, None
     if given:
         given = clean_plan(run.instance, **given)
+        if run.problem.tidy and not run.record.keeps_latest:  # it could break the user's own rows
+            given = _tidied(run, given)
         evaluation = run.problem.evaluate(run.instance, **given)
         plan, objective = given.pop("plan"), float(evaluation.objective)
         costs = {name: float(cost) for name, cost in evaluation.costs.items()}
@@ -139,6 +141,12 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
         timed_out=timed_out and status in ("feasible", "no_solution"),
         interrupted=interrupted,
     )
+
+
+def _tidied(run: Run, given: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    assert run.problem.tidy is not None
+    tidy = given | clean_plan(run.instance, run.problem.tidy(run.instance, given["plan"]))
+    return tidy if run.problem.evaluate(run.instance, **tidy).valid else given
 
 
 def _why_none(run: Run, timed_out: bool, interrupted: bool) -> str:
