@@ -17,6 +17,7 @@ PROBLEM = Problem(
     search=lazy(__package__, "search.search"),
     diagnose=lazy(__package__, "diagnosis.diagnose"),
     explain=lazy(__package__, "diagnosis.explain"),
+    exact_terms=150_000,
     axes={
         "setup": ("family", "period"),
         "batches": ("family", "period"),

@@ -1,0 +1,66 @@
+"""A plan as a picture."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import plotting
+from .arrays import Arrays, arrays, plan_arrays
+from .instance import Instance
+
+_MOST_LINES = 60  # periods between which a line is drawn
+
+
+def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
+    """One row a family. A period is as wide as its capacity allows, so gaps are idle time.
+
+    Only a carry-over fixes a place within a period; the other lots are drawn in the table's order.
+    """
+    a = arrays(instance)
+    batches, overtime, setup, carried = plan_arrays(a, plan)
+    ax = plotting.axes(ax, size=(9, float(np.clip(1.8 + 0.25 * len(a.families), 3, 11))))
+    ax.set_xlim(0.5, len(a.capacity) + 0.5)
+    plotting.label_rows(ax, a.families)
+
+    changing = (setup - setup * carried) * a.changeover_time[:, None]
+    running = batches * a.batch_time[:, None]
+    width = np.maximum(np.maximum(a.capacity, (changing + running).sum(axis=0)), 1e-12)
+    changing, running = changing / width, running / width
+    start = _starts(changing + running, carried)
+    palette = list(plotting.colours(a.families).values())
+    i, t = np.nonzero(running)
+    fills, labels = [palette[n] for n in i], [f"{count:.4g}" for count in batches[i, t]]
+    plotting.bars(ax, i, (start + changing)[i, t], running[i, t], fills, labels, height=0.7)
+    i, t = np.nonzero(changing)
+    plotting.bars(ax, i, start[i, t], changing[i, t], plotting.SETUP, height=0.7)
+
+    _mark_overtime(ax, overtime)
+    _mark_periods(ax, a)
+    key = {"changeover": plotting.SETUP}
+    plotting.legend(ax, key | ({"overtime batches": plotting.OVERTIME} if overtime.any() else {}))
+    ax.set(title="Batches by family and period", xlabel="period", ylabel="family")
+    return ax
+
+
+def _starts(length: np.ndarray, carried: np.ndarray) -> np.ndarray:
+    """Where each lot begins: the one carried in comes first, and the one carried out last."""
+    order = np.argsort(np.roll(carried, -1, axis=1) - carried, axis=0, kind="stable")
+    ordered, start = np.take_along_axis(length, order, axis=0), np.empty_like(length)
+    np.put_along_axis(start, order, ordered.cumsum(axis=0) - ordered, axis=0)
+    return start + np.arange(length.shape[1]) + 0.5
+
+
+def _mark_overtime(ax: Any, overtime: np.ndarray) -> None:
+    box = {"facecolor": plotting.OVERTIME, "linewidth": 0, "pad": 1}
+    for i, t in np.argwhere(overtime):
+        label = f"+{overtime[i, t]:.3g}"
+        ax.text(t + 0.55, i - 0.25, label, color="white", fontsize=6, va="center", bbox=box)
+
+
+def _mark_periods(ax: Any, a: Arrays) -> None:
+    ax.locator_params(axis="x", integer=True, nbins=min(len(a.capacity) + 1, 27), min_n_ticks=1)
+    ax.grid(False)
+    if len(a.capacity) <= _MOST_LINES:
+        edges = np.arange(1, len(a.capacity)) + 0.5
+        ax.vlines(edges, -0.5, len(a.families) - 0.5, color="0.88", linewidth=0.6, zorder=0)

@@ -1,0 +1,70 @@
+"""The local search of `auto`: rounds of simulated annealing over transfers of batches."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..core.run import Run
+from .arrays import Arrays, arrays, plan_arrays, plan_frame
+from .construction import construct
+from .quantities import best_quantities
+from .state import Snapshot, State, build_state, cost_scale, snapshot
+
+_HOT = (0.3, 0.18, 0.5)  # the rounds' first temperatures in turn, as shares of a changeover
+_COLD = 0.02
+_LENIENCY = (0.4, 0.04)  # towards broken rules, at the start and at the end of a round
+_STEPS_PER_CELL = 8_000  # in a round, for each family and period
+_STEPS_PER_SECOND = 700_000  # a guess, which only sets the number of rounds
+_ADAPTATIONS = 4_000  # of the weights, in a round
+
+
+def search(run: Run) -> None:
+    a = arrays(run.instance)
+    if run.plan is None:
+        batches, overtime = construct(a)
+        run.offer(plan_frame(a, batches, overtime))
+    if run.plan is None:
+        best = snapshot(batches, overtime, np.zeros_like(batches))
+    else:
+        batches, overtime, _, carried = plan_arrays(a, run.plan)
+        best = snapshot(batches, overtime, carried)
+    if not run.done():
+        _rounds(run, a, build_state(a, best), best)
+
+
+def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
+    from ..core.annealing import Pace, cooling, generator
+    from .chains import anneal
+
+    rng, pace, offered = generator(run.seed), Pace(0.25), math.inf
+    anneal(state, best, rng, 1.0, 0, 1, 0.0)  # compiles, before the time is shared out
+    budget = run.iterations or min(run.remaining(), 1e6) * _STEPS_PER_SECOND
+    rounds = math.ceil(budget / (_STEPS_PER_CELL * a.need.size)) or 1
+    length, scale = max(1, int(budget / rounds)), cost_scale(a)
+    interval = max(8, length // _ADAPTATIONS)
+    for left, hot in zip(range(rounds, 0, -1), itertools.cycle(_HOT)):
+        share = 0.97 / left  # the rest is for the last plan's quantities
+        for heat, steps in cooling(run, hot, _COLD, share, run.iterations and length):
+            leniency = np.interp(heat, (_COLD, hot), _LENIENCY[::-1])
+            anneal(state, best, rng, heat * scale, steps, interval, leniency)
+            if state.totals["best"][0] < offered and pace.due():
+                offered = state.totals["best"][0]
+                run.offer(_plan(a, best))
+        if state.totals["best"][0] < math.inf:
+            _finish(run, a, best)
+        if run.done():
+            return
+
+
+def _plan(a: Arrays, plan: Snapshot) -> pd.DataFrame:
+    return plan_frame(a, plan.batches, plan.overtime, carried=plan.carry_overs())
+
+
+def _finish(run: Run, a: Arrays, best: Snapshot) -> None:
+    run.offer(_plan(a, best))
+    if not a.whole_batches and not run.done():
+        plan = best_quantities(run, a, best.setups(), best.carry_overs())
+        if plan is not None:
+            run.offer(plan)
