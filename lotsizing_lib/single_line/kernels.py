@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.annealing import kernel, uniform
+from ..core.annealing import uniform
+from .compiling import lean_kernel
 from .moves import SPARE, propose
 from .timing import Line, Log, Record, close, lay_out, place
 
@@ -26,7 +27,7 @@ class Walk(NamedTuple):
     cursors: np.ndarray  # a LOT for each product
 
 
-@kernel
+@lean_kernel
 def anneal(
     line: Line, walk: Walk, log: Log, rng: np.ndarray, steps: int, temperature: float, weight: float
 ) -> None:
@@ -47,14 +48,14 @@ def anneal(
                 walk.best[k] = walk.lots[k]
 
 
-@kernel
+@lean_kernel
 def _rewind(lots: np.ndarray, cursors: np.ndarray, low: int, high: int) -> None:
     """Put the cursor of each product in a window back to its first lot there."""
     for k in range(high - 1, low - 1, -1):
         cursors[lots[k].product] = lots[k]
 
 
-@kernel
+@lean_kernel
 def _rise(
     line: Line, walk: Walk, log: Log, low: int, high: int, size: int, weight: float, limit: float
 ) -> float:
@@ -84,7 +85,7 @@ def _rise(
     return clock.cost - old.cost + weight * (clock.fault - old.fault)
 
 
-@kernel
+@lean_kernel
 def _in_step(clock: Record, old: Record) -> bool:
     return (
         clock.period == old.period
@@ -94,14 +95,14 @@ def _in_step(clock: Record, old: Record) -> bool:
     )
 
 
-@kernel
+@lean_kernel
 def _behind(clock: Record, old: Record) -> bool:
     if clock.period != old.period:
         return clock.period > old.period
     return clock.left <= old.left + 1e-9 and clock.changed >= old.changed
 
 
-@kernel
+@lean_kernel
 def _commit(line: Line, walk: Walk, log: Log, low: int, high: int, size: int) -> None:
     """Put the trial in place of the window, join neighbours of one product, and time the rest."""
     lots, trial, count = walk.lots, walk.trial, walk.tally[0].count

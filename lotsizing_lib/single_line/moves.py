@@ -6,7 +6,8 @@ as before. No move leaves a lot below the one unit that R3 asks for.
 
 import numpy as np
 
-from ..core.annealing import below, kernel, uniform
+from ..core.annealing import below, uniform
+from .compiling import lean_kernel
 from .timing import Line, Record
 
 SPARE = 4  # lots that one move can add
@@ -14,7 +15,7 @@ _POUR, _SPLIT, _SECOND = 0.35, 0.2, 0.3
 _NEAR = 12
 
 
-@kernel
+@lean_kernel
 def propose(
     line: Line, lots: np.ndarray, count: int, trial: np.ndarray, rng: np.ndarray
 ) -> tuple[int, int, int]:
@@ -44,7 +45,7 @@ def propose(
     return low, high, size
 
 
-@kernel
+@lean_kernel
 def _follow_up(line: Line, trial: np.ndarray, size: int, rng: np.ndarray) -> int:
     """A second change in the same window, which can give back the time that the first took."""
     a = below(rng, size)
@@ -58,7 +59,7 @@ def _follow_up(line: Line, trial: np.ndarray, size: int, rng: np.ndarray) -> int
     return size
 
 
-@kernel
+@lean_kernel
 def _sibling(lots: np.ndarray, count: int, a: int, rng: np.ndarray) -> int:
     """The next or the previous lot of the same product, or -1."""
     step = 1 if uniform(rng) < 0.5 else -1
@@ -68,7 +69,7 @@ def _sibling(lots: np.ndarray, count: int, a: int, rng: np.ndarray) -> int:
     return b if b < count else -1
 
 
-@kernel
+@lean_kernel
 def _portion(line: Line, lot: Record, head: bool, rng: np.ndarray) -> float:
     """How much to take off one end of a lot: up to the edge of an order, or any amount."""
     if lot.product == line.idle:
@@ -88,7 +89,7 @@ def _portion(line: Line, lot: Record, head: bool, rng: np.ndarray) -> float:
     return np.ceil(amount) if line.whole else amount
 
 
-@kernel
+@lean_kernel
 def _take(lot: Record, amount: float) -> float:
     """Take that much from a lot, or all of it where less than a unit would be left."""
     if amount > lot.quantity - 1 or amount == np.inf:
@@ -98,13 +99,13 @@ def _take(lot: Record, amount: float) -> float:
     return amount
 
 
-@kernel
+@lean_kernel
 def _pour(line: Line, trial: np.ndarray, a: int, b: int, rng: np.ndarray) -> None:
     amount = np.inf if uniform(rng) < 0.3 else _portion(line, trial[a], b < a, rng)
     trial[b].quantity += _take(trial[a], max(amount, 0.0))
 
 
-@kernel
+@lean_kernel
 def _split(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.ndarray) -> int:
     """Make a part of lot a into a new lot on the far side of lot b."""
     amount = _take(trial[a], max(_portion(line, trial[a], b < a, rng), 1.0))
@@ -114,7 +115,7 @@ def _split(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.nda
     return size + 1
 
 
-@kernel
+@lean_kernel
 def _exchange(trial: np.ndarray, size: int, rng: np.ndarray) -> None:
     """Let a block at the front and one at the back change places. Either may be empty."""
     kind = uniform(rng)
@@ -131,20 +132,20 @@ def _exchange(trial: np.ndarray, size: int, rng: np.ndarray) -> None:
         _reverse(trial, size - front, size)
 
 
-@kernel
+@lean_kernel
 def _relocate(trial: np.ndarray, a: int, b: int) -> None:
     step = 1 if b > a else -1
     for k in range(a, b, step):
         _swap(trial, k, k + step)
 
 
-@kernel
+@lean_kernel
 def _reverse(trial: np.ndarray, low: int, high: int) -> None:
     for k in range((high - low) // 2):
         _swap(trial, low + k, high - 1 - k)
 
 
-@kernel
+@lean_kernel
 def _swap(trial: np.ndarray, a: int, b: int) -> None:
     x, y = trial[a], trial[b]
     x.quantity, y.quantity = y.quantity, x.quantity

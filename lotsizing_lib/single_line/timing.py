@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.annealing import kernel
+from .compiling import lean_kernel
 
 Record = Any  # one element of an array of the types below, which kernels change in place
 
@@ -62,7 +62,7 @@ class Log(NamedTuple):
     entered: np.ndarray
 
 
-@kernel
+@lean_kernel
 def _open(line: Line, clock: Record, period: int) -> None:
     clock.before = clock.recent if period == clock.period + 1 else 0.0
     clock.recent = 0.0
@@ -71,7 +71,7 @@ def _open(line: Line, clock: Record, period: int) -> None:
     clock.changed = False
 
 
-@kernel
+@lean_kernel
 def _pass_time(line: Line, clock: Record, units: float) -> None:
     if units == np.inf:
         _open(line, clock, line.horizon)
@@ -82,7 +82,7 @@ def _pass_time(line: Line, clock: Record, units: float) -> None:
     clock.left -= units
 
 
-@kernel
+@lean_kernel
 def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
     """Change in the first period that has no changeover yet, and room for it and for R3's unit.
 
@@ -111,7 +111,7 @@ def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
         clock.fault += _LEAST_FAULT
 
 
-@kernel
+@lean_kernel
 def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> None:
     """Make a lot. `cursor` has the rank and the order that its product has reached."""
     product, quantity = lot.product, lot.quantity
@@ -147,14 +147,14 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
     cursor.rank, cursor.order = rank, number
 
 
-@kernel
+@lean_kernel
 def close(line: Line, clock: Record, log: Log) -> None:
     """Backward, the sequence ends on the line's initial product."""
     if line.closing != FREE and clock.product != FREE and clock.product != line.closing:
         _change_over(line, clock, line.closing, log)
 
 
-@kernel
+@lean_kernel
 def lay_out(
     line: Line,
     lots: np.ndarray,
