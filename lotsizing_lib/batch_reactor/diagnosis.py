@@ -21,9 +21,9 @@ def _storage_overflows(a: Arrays) -> str | None:
     for t, s in np.argwhere((hard & exceeds(least, np.where(hard, a.storage_capacity, 0))).T):
         room = a.storage_capacity[s, t]
         return (
-            f"In period {t + 1}, storage {a.storages[s]} lacks room for {figure(least[s, t] - room)}"
-            f" units: initial stock and unused parts of batches take {figure(least[s, t])} of its "
-            f"{figure(room)}. Raise its capacity, or give it a penalty"
+            f"In period {t + 1}, storage {a.storages[s]} lacks room for "
+            f"{figure(least[s, t] - room)} units: initial stock and unused parts of batches take "
+            f"{figure(least[s, t])} of its {figure(room)}. Raise its capacity, or give it a penalty"
         )
     return None
 
@@ -38,8 +38,8 @@ def _time_runs_out(a: Arrays) -> str | None:
         if together[t]:
             return (
                 f"By period {t + 1}, at least {figure(needed[t] - available[t])} units of time are "
-                f"missing: the demand so far takes {figure(needed[t])} with one changeover for each "
-                f"family, and the capacity is {figure(available[t])}. {_WAY_OUT}"
+                f"missing: the demand so far takes {figure(needed[t])} with one changeover for "
+                f"each family, and the capacity is {figure(available[t])}. {_WAY_OUT}"
             )
         i = alone[:, t].argmax()
         return (
@@ -69,7 +69,7 @@ def explain(run: Run) -> str | None:
     hard = " and the hard storage limits" if np.isinf(a.storage_penalty).any() else ""
     return (
         f"With the changeovers{hard} counted, the capacity is too small. In the closest plan "
-        f"found, {figure(extra.sum())} batches ({figure(extra.sum(axis=1) @ a.batch_time)} units of "
-        f"time) are missing, and {a.families[i]} is the first to run short, in period {t + 1}. "
+        f"found, {figure(extra.sum())} batches ({figure(extra.sum(axis=1) @ a.batch_time)} units "
+        f"of time) are missing, and {a.families[i]} runs short first, in period {t + 1}. "
         "Add capacity, lower the demand, or set overtime to weekly"
     )

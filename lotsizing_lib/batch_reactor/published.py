@@ -1,4 +1,4 @@
-"""Models 1 and 2 of the thesis (4.1.1, 4.1.2) with their extensions (4.1.3), equation by equation."""
+"""Models 1 and 2 of the thesis with their extensions (4.1.1 to 4.1.3), equation by equation."""
 
 import pyomo.environ as pyo
 

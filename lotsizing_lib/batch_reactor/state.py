@@ -22,14 +22,14 @@ def _record(floats: str, integers: str = "") -> np.dtype:
 # `holding` is for one batch. Amounts are multiples of `grain`, which is 1 for whole batches and
 # else a small power of two, so that moving an amount and moving it back is exact.
 FAMILY = _record("changeover_cost changeover_time batch_size batch_time holding grain", "storage")
-# `surplus` is the batches made ahead of need. `position` is in `members`, or NOBODY without a setup.
+# `surplus` is the batches made ahead of need. `position` is in `members`; NOBODY without a setup.
 CELL = _record("batches overtime surplus", "position")
 # `breach` is the time by which the period breaks a rule, at `weight` a unit.
 # `carried` is the family that is carried into it.
 PERIOD = _record("capacity load breach weight", "carried setups")
 # `room` is negative where the storage overflows. A hard limit's `price` is a weight, not a cost.
 STORE = _record("room price", "hard")
-# A transfer of batches between slots; or, with family NOBODY, the old carry-over `source` into `target`.
+# A transfer between slots. With family NOBODY: `source` used to be carried into period `target`.
 CHANGE = _record("amount", "family source target")
 # `faults` counts the periods and stores that break a rule, and `penalty` is what they weigh.
 TOTALS = _record(

@@ -17,7 +17,7 @@ def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> 
     row = {family: i for i, family in enumerate(a.families)}
     grids = np.zeros((len(_VARIABLES), *a.demand.shape))
     for grid, name in zip(grids, _VARIABLES, strict=True):
-        for (family, period), value in (values[name] if name in values else {}).items():
+        for (family, period), value in values.get(name, {}).items():
             grid[row[family], period - 1] = value
     batches, overtime, setup, carried = grids
     return cleaned(a, batches, overtime, setup > 0.5, carried > 0.5)

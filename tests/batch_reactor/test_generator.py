@@ -1,0 +1,43 @@
+import matplotlib.pyplot as plt
+import pytest
+
+import lotsizing_lib as ls
+from lotsizing_lib.batch_reactor import UNITS, generate
+from lotsizing_lib.batch_reactor.plots import plot
+
+from .samples import plan, unit
+
+
+def test_a_seed_gives_one_instance():
+    assert generate(seed=3) == generate(seed=3) != generate(seed=4)
+
+
+@pytest.mark.parametrize("name", UNITS)
+@pytest.mark.parametrize("load", [0.65, 1])
+def test_demand_and_one_changeover_a_period_make_the_load(name, load):
+    plant = generate(load=load, **UNITS[name])
+    rows = plant.demand.merge(plant.families)
+    hours = rows.eval("quantity / batch_size * batch_time").sum()
+    hours += 26 * plant.families["changeover_time"].mean()
+    assert hours / plant.capacity["time"].sum() == pytest.approx(load, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"families": 0}, {"load": -1}, {"operation": "daily"}, {"periods": 10**9}]
+)
+def test_bad_arguments_are_named(arguments):
+    with pytest.raises(ls.InputError, match=next(iter(arguments))):
+        generate(**arguments)
+
+
+def test_the_picture_puts_a_carried_run_across_the_border_of_two_periods():
+    plant = unit({"$x^$": [0, 0], "B": [0, 0]}, [10, 10], operation="continuous")
+    rows = plan(("$x^$", 1, 2, 1, 1, 0), ("$x^$", 2, 1, 0, 1, 1), ("B", 1, 2, 0, 1, 0))
+    ax = plot(plant, rows)
+    ax.figure.canvas.draw()
+    lots = [
+        path.get_extents().intervalx.round(6).tolist() for path in ax.collections[0].get_paths()
+    ]
+    assert lots == [[1.1, 1.5], [1.5, 1.7], [0.6, 1.0]]
+    assert "+1" in [text.get_text() for text in ax.texts]
+    plt.close(ax.figure)
