@@ -1,4 +1,4 @@
-"""Why a mill has no plan. Demand may always wait, so the cause is the warehouse or a minimum batch."""
+"""Why a mill has no plan. Demand may wait, so the cause is the warehouse or a minimum batch."""
 
 from collections.abc import Iterator
 

@@ -15,7 +15,7 @@ from .arrays import Arrays
 
 
 class Mill:
-    """The data of `Arrays` under the user's names, with periods from 1, as the models index them."""
+    """The data of `Arrays` under the user's names and with periods from 1, for the models."""
 
     def __init__(self, data: Arrays) -> None:
         self.data = data
@@ -131,7 +131,7 @@ def _add_limits(m: Model, mill: Mill) -> None:
 
 
 def add_profit(m: Model, mill: Mill, changes: Callable[[str, int], list[tuple]]) -> None:
-    """Machine time and profit. `changes(k, t)` lists (i, j, variable) for a period's changeovers."""
+    """Machine time and profit. `changes(k, t)` lists a period's changeovers: (i, j, used)."""
 
     @m.Constraint(m.machines, m.periods)
     def busy_time(m: Model, k: str, t: int) -> Row:

@@ -1,4 +1,4 @@
-"""The sequence of each machine as in Shaikh et al., Appendix A: a path, with ranks against subtours."""
+"""The sequence as in Shaikh et al., Appendix A: a path, with ranks against subtours."""
 
 from typing import Any
 

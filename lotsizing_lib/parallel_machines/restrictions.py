@@ -37,7 +37,7 @@ def assigned_only(run: Run, data: Arrays) -> Arrays:
 
 
 def near_the_tours(data: Arrays, tours: list[list[int]], share: float) -> Arrays:
-    """Keep the arcs that go at most D steps along the tour, D being `share` of the N - 1 possible."""
+    """Keep the arcs that go at most D steps along the tour: `share` of the N - 1 possible."""
     allowed = np.zeros_like(data.allowed)
     for m, tour in enumerate(tours):
         rank = np.arange(len(tour))

@@ -30,8 +30,8 @@ def replan(
 
     The instance's demand is what really comes. Each plan sees it times a lognormal error, of mean
     1 and coefficient of variation `forecast_error`; one seed gives all methods the same forecasts.
-    `options`, such as `time_limit`, go to each `solve`. The added column `timed_out` marks the
-    rows of plans that hit their time limit.
+    `options`, such as `time_limit`, go to each `solve`. The plan's `attrs["timed_out"]` counts
+    those that hit their limit.
 
     >>> import lotsizing_lib as ls
     >>> mill = ls.parallel_machines.generate(seed=1, periods=6)
@@ -44,7 +44,7 @@ def replan(
     every = whole("every", every, 1, window)
     spread = np.sqrt(np.log1p(number("forecast_error", forecast_error, 0, 10) ** 2))
     stock, owed = book.initial_inventory, instance.markets["initial_backorder"].to_numpy(float)
-    machines, done = instance.machines, []
+    machines, done, timed_out = instance.machines, [], 0
     for start in range(0, horizon, every):
         ahead = _cut(instance, start, window)
         rng = np.random.default_rng([seed, start])
@@ -65,11 +65,15 @@ def replan(
                 f"no plan from period {start + 1} on: {result.reason or result.status}"
             )
         plan = result.plan[result.plan["period"] <= every]
-        stock, owed = _carry_out(book, plan, start, stock, owed)
+        actual = book.demand[:, start : start + every]
+        stock, owed = _carry_out(order_book(seen), result.plan, actual)
         last = plan.sort_values(["period", "position"]).groupby("machine")["product"].last()
         machines = machines.assign(initial_product=machines["machine"].map(last))
-        done.append(plan.assign(period=plan["period"] + start, timed_out=result.timed_out))
-    return pd.concat(done, ignore_index=True)
+        done.append(plan.assign(period=plan["period"] + start))
+        timed_out += result.timed_out
+    plan = pd.concat(done, ignore_index=True)
+    plan.attrs["timed_out"] = timed_out
+    return plan
 
 
 def _cut(instance: Instance, start: int, periods: int) -> dict[str, pd.DataFrame]:
@@ -80,21 +84,16 @@ def _cut(instance: Instance, start: int, periods: int) -> dict[str, pd.DataFrame
 
 
 def _carry_out(
-    book: Book, plan: pd.DataFrame, start: int, stock: np.ndarray, owed: np.ndarray
+    expected: Book, plan: pd.DataFrame, actual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The stock and the backorders that are left when a plan has met the real demand."""
-    span = slice(start, start + plan["period"].max())
-    actual = replace(
-        book,
-        demand=book.demand[:, span],
-        ordered=owed[:, None] + book.demand[:, span].cumsum(axis=1),
-        price=book.price[:, span],
-        target=book.target[:, span],
-        initial_inventory=stock,
-    )
-    made = np.zeros_like(actual.target)
+    """The stock and backorders left once the `actual` demand of the first periods has come."""
+    periods = actual.shape[1]
+    demand = np.hstack([actual, expected.demand[:, periods:]])
+    ordered = (expected.ordered + (demand - expected.demand).cumsum(axis=1)).clip(0)
+    book = replace(expected, demand=demand, ordered=np.maximum.accumulate(ordered, axis=1))
+    made = np.zeros_like(book.target)
     for product, period, quantity in plan[["product", "period", "quantity"]].to_numpy():
         made[book.products[product], period - 1] += quantity
-    sold = best_sales(actual, made)
-    left = actual.supply(made)[:, -1] - actual.by_product(sold).sum(axis=1)
-    return left.clip(0), (actual.ordered[:, -1] - sold.sum(axis=1)).clip(0)
+    sold = best_sales(book, made)[:, :periods].sum(axis=1, keepdims=True)
+    left = (book.supply(made) - book.by_product(sold))[:, periods - 1]
+    return left.clip(0), (ordered[:, periods - 1] - sold[:, 0]).clip(0)

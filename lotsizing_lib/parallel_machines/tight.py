@@ -13,7 +13,6 @@ from ..core.modelling import Model, Row
 from .batches import add_min_batch
 from .lots import Mill, add_profit, lot_model
 
-
 # The split lots grow with the square of the horizon, and are left out of a longer one.
 LONGEST_SPLIT = 60
 
@@ -104,7 +103,7 @@ def _add_connection(m: Model, mill: Mill) -> None:
 
 
 def _net_demands(mill: Mill) -> dict[str, dict[int, float]]:
-    """What the initial stock leaves to make for each period. The final target is one period more."""
+    """What the initial stock leaves to make by period. The final target is one period more."""
     data = mill.data
     due = np.column_stack([data.required, data.required[:, -1] + data.target[:, -1]])
     net = np.diff(due.clip(0), axis=1, prepend=0)
@@ -120,12 +119,19 @@ def _add_split_lots(m: Model, mill: Mill) -> None:
     m.demands = pyo.Set(initialize=[(i, u) for i in net for u in net[i]], dimen=2)
     m.parts = pyo.Set(initialize=[(i, k, t, u) for i, k, t in m.make for u in net[i]], dimen=4)
     m.share = pyo.Var(m.parts, domain=pyo.NonNegativeReals)
+    m.credit = pyo.Var(m.parts, domain=pyo.NonNegativeReals, doc="the share open to a run going on")
     m.unmet = pyo.Var(m.demands, m.periods, domain=pyo.NonNegativeReals, doc="the share left at t")
 
     @m.Constraint(m.parts)
     def share_needs_a_setup(m: Model, i: str, k: str, t: int, u: int) -> Row:
-        """(A8) for each demand on its own."""
-        return m.share[i, k, t, u] <= m.setup[i, k, t]
+        """(A8) for each demand: a changeover pays for one share, however long its run lasts."""
+        passed_on = m.credit[i, k, t + 1, u] if t < last else 0
+        return m.share[i, k, t, u] + passed_on <= m.credit[i, k, t, u] + _entered(m, i, k, t)
+
+    @m.Constraint(m.parts)
+    def credit_needs_the_run(m: Model, i: str, k: str, t: int, u: int) -> Row:
+        """What a changeover has paid for is lost when its run ends."""
+        return m.credit[i, k, t, u] <= m.stays[i, k, t]
 
     @m.Constraint(m.capabilities, m.periods)
     def lot_holds_its_shares(m: Model, i: str, k: str, t: int) -> Row:

@@ -136,7 +136,7 @@ class _Planner:
         return self.wanted[i, min(t + self.cover[i], self.data.periods) - 1]
 
     def _running_out(self, t: int) -> list[int]:
-        """The products that lack something in period t, those with the fewest periods of stock first."""
+        """The products that lack something in period t, the lowest cover first."""
         lacking = self.wanted[:, t] - self.made
         usage = self.data.demand.sum(axis=1).mean(axis=1).clip(1e-12)
         stock = self.made - self.data.required[:, t] + self.data.demand[:, :, t].sum(axis=1)

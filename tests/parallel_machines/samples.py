@@ -66,3 +66,27 @@ def sample(seed):
             **pick({}, {}, {"warehouse_capacity": 25}, {"warehouse_capacity": 70}),
         },
     )
+
+
+def small(settings=None, **changes):
+    """One machine that starts on A, makes 10 an hour, and has two periods of 10 hours."""
+    rows = {
+        "products": [("A", 1, 0, 0), ("B", 1, 0, 0), ("C", 1, 0, 0)],
+        "machines": [("M", "A")],
+        "capabilities": [("A", "M", 10, 2, 0, None), ("B", "M", 10, 3, 30, 80)],
+        "capacity": [("M", 1, 10, 1), ("M", 2, 10, 1)],
+        "changeovers": [("M", "A", "B", 1, 7), ("M", "B", "A", 2, 9)],
+        "markets": [("A", "home", 10, 2, 0), ("B", "home", 12, 3, 0)],
+        "demand": [("A", "home", 1, 20, None), ("B", "home", 2, 40, None)],
+    }
+    return mill(settings, **rows | changes)
+
+
+def plan(*periods):
+    """A plan of machine M from each period's (product, quantity) lots."""
+    rows = [
+        ("M", t, position, *lot)
+        for t, lots in enumerate(periods, 1)
+        for position, lot in enumerate(lots, 1)
+    ]
+    return pd.DataFrame(rows, columns=["machine", "period", "position", "product", "quantity"])
