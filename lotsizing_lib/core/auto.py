@@ -35,8 +35,9 @@ class _Auto:
             solve_model(run, self.matrix(), seconds=min(1.0, self.seconds / 4), exact=True)
         if run.done():
             return
-        first = self.search(min(0.05 * self.seconds, 5.0))
-        self.wait(first, min(0.05 * self.seconds, 5.0) + 0.5, for_plan=True)
+        opening = min(0.05 * self.seconds, 0.3 + self.terms / 40_000, 5.0)
+        first = self.search(max(opening, 0.6))  # loading numba takes half a second
+        self.wait(first, opening + 1.0, for_plan=True)
         others = [self.search() for _ in range(self.threads - 1)]
         self.prove()
         self.wait(first)

@@ -21,8 +21,12 @@ class Notebook:
     presets: Path | None
 
 
-def home() -> Path:
-    """Inside the installed package, or beside it in a checkout."""
+def notebook_folder() -> Path:
+    """Where the collection is: inside the installed package, or beside it in a checkout.
+
+    >>> (notebook_folder() / "tour.ipynb").is_file()
+    True
+    """
     package = Path(__file__).parent.parent
     installed = package / "_notebooks"
     return installed if installed.is_dir() else package.parent / "notebooks"
@@ -36,7 +40,7 @@ def under(folder: Path) -> list[Path]:
 
 def select(wanted: Sequence[str]) -> list[Notebook]:
     """Notebooks by file, by folder, or by name in the collection. By default, the collection."""
-    collection = [_notebook(path) for path in under(home())]
+    collection = [_notebook(path) for path in under(notebook_folder())]
     chosen: list[Notebook] = []
     for name in wanted:
         path, key = Path(name), f"/{name.removesuffix('.ipynb').strip('/')}/"
@@ -93,7 +97,7 @@ def parameters(notebook: Notebook, preset: str, given: Mapping[str, Any]) -> dic
 
 def copy_to(folder: Path) -> int:
     """Copy the collection and count its notebooks. A file that differs is never overwritten."""
-    source = home()
+    source = notebook_folder()
     files = [p.relative_to(source) for p in sorted(source.rglob("*")) if p.is_file()]
     files = [p for p in files if not any(part.startswith((".", "__")) for part in p.parts)]
     try:

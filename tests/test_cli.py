@@ -1,0 +1,97 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from lotsizing_lib._registry import PROBLEMS
+from lotsizing_lib.cli import main
+
+from .conftest import BENCH, CASES
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def lotsizing(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.mark.parametrize("suffix", ["", ".xlsx"])
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_example_solve_check(problem, suffix, tmp_path):
+    plant, out = f"plant{suffix}", f"out{suffix}"
+    assert lotsizing("example", problem, plant).exit_code == 0
+    solved = json.loads(lotsizing("solve", plant, "--json", "--out", out).stdout)
+    assert " ".join(solved) == "problem status objective bound gap runtime costs"
+    assert (solved["problem"], solved["status"]) == (problem, "optimal")
+    checked = json.loads(lotsizing("check", plant, out, "--json").stdout)
+    assert checked["valid"] and checked["objective"] == pytest.approx(solved["objective"])
+    assert suffix or (tmp_path / "out" / "plan.png").exists()
+    assert lotsizing("example", problem, plant).exit_code == 2
+
+
+def test_no_plan_and_an_invalid_plan_exit_with_1(tmp_path):
+    outcome = lotsizing("solve", CASES / "batch_reactor" / "infeasible")
+    assert outcome.exit_code == 1 and "infeasible" in outcome.stdout
+    rows = (CASES / "batch_reactor" / "discrete.plan.csv").read_text().splitlines()
+    (tmp_path / "plan.csv").write_text("\n".join(rows[:2]))
+    outcome = lotsizing("check", CASES / "batch_reactor" / "discrete", "plan.csv")
+    assert outcome.exit_code == 1 and "violation 1" in outcome.stdout
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "words"),
+    [
+        ("capacity", None, ["capacity"]),
+        ("capacity", "period\n1\n", ["capacity", "time"]),
+        ("demand", "family,period,quantity\nnone,1,5\n", ["demand", "row 2", "family", "none"]),
+        ("capacity", "period,time\n1,much\n", ["capacity", "row 2", "time", "much"]),
+        ("capacity", "period,time\n1,-4\n", ["capacity", "row 2", "time", "-4"]),
+    ],
+)
+def test_bad_input_exits_with_2(table, text, words, tmp_path):
+    file = shutil.copytree(CASES / "batch_reactor" / "discrete", tmp_path / "in") / f"{table}.csv"
+    file.write_text(text) if text else file.unlink()
+    outcome = lotsizing("solve", "in")
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert all(word in outcome.stderr for word in words), outcome.stderr
+
+
+@pytest.mark.parametrize("out", ["plant.xlsx", "plant.xlsx/below"])
+def test_the_destination_is_checked_before_solving(out, tmp_path):
+    lotsizing("example", "batch_reactor", "plant.xlsx")
+    before = (tmp_path / "plant.xlsx").read_bytes()
+    outcome = lotsizing("solve", "plant.xlsx", "--out", out)
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert (tmp_path / "plant.xlsx").read_bytes() == before
+
+
+def test_notebooks_never_overwrite_the_users_changes(tmp_path):
+    assert [lotsizing("notebooks", "mine").exit_code for _ in range(2)] == [0, 0]
+    (tmp_path / "mine" / "tour.ipynb").write_text("edited")
+    assert lotsizing("notebooks", "mine").exit_code == 2
+    assert (tmp_path / "mine" / "tour.ipynb").read_text() == "edited"
+
+
+def test_ctrl_c_writes_the_best_plan(tmp_path):
+    command = [sys.executable, "-m", "lotsizing_lib", "solve", BENCH / "batch_reactor" / "pu2-high"]
+    with subprocess.Popen(
+        [*command, "--method", "mip", "--time-limit", "600", "--out", "out"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(
+            line for line in process.stderr if "objective" in line and "objective none" not in line
+        )
+        process.send_signal(signal.SIGINT)
+        summary = process.communicate(timeout=120)[0]
+    assert process.returncode == 0 and "interrupted" in summary
+    assert (tmp_path / "out" / "plan.csv").exists()

@@ -1,0 +1,51 @@
+"""The examples in the docs run, their links lead somewhere, and the public surface is listed."""
+
+import re
+import shlex
+from importlib import import_module
+
+import matplotlib.pyplot as plt
+import pytest
+from click.testing import CliRunner
+
+import lotsizing_lib as ls
+from lotsizing_lib._registry import PROBLEMS
+from lotsizing_lib.cli import main
+
+from .conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
+COMMAND = re.compile(r"^lotsizing ((?:example|solve|check|notebooks) .*)", re.M)
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@each([page for page in PAGES if "```python" in page.read_text()])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        for command in COMMAND.findall(code) if language == "sh" else ():
+            outcome = CliRunner().invoke(main, shlex.split(command, comments=True))
+            assert outcome.exit_code == 0, outcome.output
+    plt.close("all")
+    assert len(names) > 1
+
+
+@each(PAGES)
+def test_the_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("package", [None, *PROBLEMS, "single_item", "experiments"])
+def test_the_public_surface_is_listed(package):
+    module = import_module(f"lotsizing_lib.{package}") if package else ls
+    listed = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in module.__all__ if not re.search(rf"`{name}\b", listed)] == []
+    assert all(getattr(module, name) is not None for name in module.__all__)

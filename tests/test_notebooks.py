@@ -1,0 +1,42 @@
+"""The form of the notebooks. nbval runs them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from lotsizing_lib.core import catalogue
+
+from .conftest import ROOT
+
+
+@pytest.mark.parametrize("notebook", catalogue.select([]), ids=lambda notebook: notebook.name)
+def test_a_notebook_has_parameters_and_compared_cells(notebook):
+    code = [c for c in nbformat.read(notebook.path, 4).cells if c.cell_type == "code"]
+    assert sum("parameters" in c.metadata.get("tags", ()) for c in code) == 1
+    assert catalogue.parameters(notebook, "full", {}).keys() <= set(catalogue.declared(notebook))
+    assert all(cell.execution_count for cell in code)
+    compared = [o for c in code if not c.metadata.get("tags") for o in c.outputs]
+    assert any(re.search(r"\d", o.get("text") or o.data["text/plain"]) for o in compared)
+    assert not any("lotsizing_lib.core" in cell.source for cell in code)
+
+
+def test_nbval_notices_a_changed_cost(tmp_path):
+    copy = shutil.copytree(ROOT / "lotsizing_lib", tmp_path / "lotsizing_lib")
+    shutil.copy(ROOT / "notebooks" / "tour.ipynb", tmp_path)
+    file = copy / "batch_reactor" / "evaluation.py"
+    source = file.read_text()
+    assert source.count('"holding": ') == 1
+    file.write_text(source.replace('"holding": ', '"holding": 1.01 * '))
+    check = subprocess.run(
+        [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", "tour.ipynb"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert check.returncode == 1 and "Cell outputs differ" in check.stdout, check.stdout
