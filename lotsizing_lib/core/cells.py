@@ -12,7 +12,7 @@ import pandas as pd
 
 from . import numerals
 from .errors import unknown
-from .labels import quoted, slug
+from .labels import mentions_total, quoted, slug
 from .limits import MOST_NAME_LENGTH
 
 _YES = "true yes y on x wahr ja waar vrai oui verdadero si sí vero verdadeiro sim"
@@ -130,4 +130,5 @@ def _not_a(kind: str, cell: Any) -> ValueError:
             f"{cell} is a date or time, not a {kind}: if a spreadsheet made it one, "
             "change the cell's format and type it again"
         )
-    return ValueError(f"{quoted(cell)} is not a {kind}")
+    way_out = ": if this is a total row, delete it" if mentions_total(cell) else ""
+    return ValueError(f"{quoted(cell)} is not a {kind}{way_out}")

@@ -122,7 +122,9 @@ def _report_columns(
 ) -> None:
     """Report the columns that are misspelt, missing or not read."""
     if sheet.header is None:
-        if not table.optional:
+        if table.optional:
+            report.notices.append(f"table {table.name} is empty, without even a header")
+        else:
             needed = ", ".join(c.name for c in table.columns if not c.optional)
             report.add(f"it is empty, without even its header: {needed}", table.name)
         return

@@ -7,13 +7,14 @@ MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 _CURRENCY = "$€£¥₹"
 _SPACES = " \u00a0\u2009\u202f"
+_TYPOGRAPHIC = str.maketrans("−－．，％", "--.,%")
 
 
 def _grammar(mark: str) -> re.Pattern[str]:
     group = f"[{_OTHER[mark]}{_SPACES}'’]"
-    thousands = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?![,\d])"
-    if mark == ",":
-        thousands = thousands.split("|")[0]  # lakhs and crores go with a decimal point only
+    thousands = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    if mark == ".":
+        thousands += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
     return re.compile(rf"(?=[{mark}]?\d)({thousands}|\d*)(?:[{mark}](\d*))?([eE][-+]?\d+)?")
 
 
@@ -29,7 +30,7 @@ def parse(text: str, mark: str) -> float | None:
     """
     if text.isdecimal() or (mark == "." and _PLAIN.fullmatch(text)):
         return float(text)
-    sign, text = _unsigned(text.replace("\u2212", "-").strip(_CURRENCY + _SPACES))
+    sign, text = _unsigned(text.translate(_TYPOGRAPHIC).strip(_CURRENCY + _SPACES))
     percent = text.endswith("%")
     match = _GRAMMARS[mark].fullmatch(text.removesuffix("%").strip(_CURRENCY + _SPACES))
     if match is None or (percent and match[3]):

@@ -14,6 +14,17 @@ from .schema import Column
 from .sheets import Block, Report, objects
 
 
+def unify_accents(blocks: Iterable[Block]) -> None:
+    """Unicode has two ways to write é. Give each name the one that it has where it first stands."""
+    spellings: dict[str, str] = {}
+    for block in blocks:
+        for column in (c.name for c in block.table.columns if c.kind == "name"):
+            codes, names = pd.factorize(block.cells[column])
+            if not "".join(names).isascii():
+                firsts = [spellings.setdefault(unicodedata.normalize("NFC", n), n) for n in names]
+                block.cells[column] = objects([*firsts, None])[codes]
+
+
 def resolve_names(
     block: Block, column: Column, known: Iterable[str], report: Report, any_case: bool = False
 ) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .cells import trimmed
 from .errors import Fault, unknown
 from .labels import heading, listed, near_miss, slug
 from .layouts import arrange, matches, report_long_lines
@@ -56,6 +57,8 @@ def _entries(
     declared: tuple[Column, ...], sheet: Sheet, report: Report
 ) -> Iterator[tuple[int, Any, Any]]:
     """Row, name and value, from a list with or without a header, or from names side by side."""
+    if sheet.header == []:
+        return
     sheet = sheet.headless()
     lines = sheet.top()
     across = Table("settings", declared, ())
@@ -105,7 +108,7 @@ def _match(
             report.add(f"{name} is given twice{first}: keep one", *place)
         elif name is not None:
             found[name] = (row, value)
-        elif pd.isna(label) is True:
+        elif trimmed(label) is None:
             report.add("there is a value without a name", *place)
         elif (meant := near_miss(label, names.values())) or not row:
             misspelt.add(meant)

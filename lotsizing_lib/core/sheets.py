@@ -136,7 +136,10 @@ def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
     """Codes, and the trimmed values that they stand for. The last value is None, for code -1."""
     try:
         codes, values = pd.factorize(cells)
+        one_by_one = cells.dtype == object and not {bool, np.bool_}.isdisjoint(map(type, cells))
     except TypeError:  # cells that hold lists
+        one_by_one = True
+    if one_by_one:  # pandas takes True for 1
         codes, values = np.arange(len(cells)), cells
     return codes, [*map(trimmed, values.tolist()), None]
 

@@ -55,6 +55,7 @@ def validate(
     arranged = {t.name: _arranged(t, given.get(t.name, {}), report) for t in schema.tables}
     arranged["settings"] = arrange_settings(schema.settings, settings, report)
     typed = _typed(arranged, DateOptions(), report)
+    records.unify_accents(block for blocks in typed.values() for block in blocks)
     known = _known_names(schema, arranged, typed)
     for block in typed["settings"]:
         _resolve(block, known, report, any_case=True)
