@@ -18,7 +18,7 @@ FORMULATIONS = pytest.mark.parametrize("formulation", ["published", "tight"])
         ("batch_reactor/discrete", {}),
         ("batch_reactor/continuous", {"whole_batches": False}),
         ("parallel_machines/rule-run", {"warehouse_capacity": None}),
-        ("parallel_machines/overloaded", {"warehouse_capacity": None}),
+        ("parallel_machines/rising-price", {"warehouse_capacity": None}),
         ("two_stage_shifts/overtime", {"min_lot": 0}),
         ("family_cycle/five-by-five-1", {}),
     ],

@@ -72,8 +72,8 @@ class _Auto:
     def prove(self) -> None:
         """Spend a share of the time on a bound, and more while a proof is in sight."""
         run, share = self.run, (0.25 if self.threads == 1 else 0.35) * self.seconds
-        if run.done():
-            return
+        if run.done() or (self.terms <= _TINY and share < 2.5 and run.bound is not None):
+            return  # a tiny model has had its first second, and this would add little
         if self.terms > run.problem.exact_terms:
             if run.problem.bound:
                 run.problem.bound(run.part(share))
