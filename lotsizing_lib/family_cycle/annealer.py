@@ -64,7 +64,8 @@ class Annealer:
         jobs, periods = self.jobs, self.data.periods
         begin, end = np.searchsorted(jobs.interval, [interval, interval + 1]).tolist()
         levels = np.arange(periods + 1).clip(1)
-        phase = Phase(begin, end, np.where(levels < interval, discount, 1.0) / levels)
+        weight = np.where(levels < interval, discount, 1.0) / levels
+        phase = Phase(begin, end, weight, np.empty(len(offset) + 3, np.int64))
         count = end - begin + 10
         steps = int(min(self.steps_left, effort * count))
         self.steps_left -= steps

@@ -37,7 +37,7 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
         "cycle": summary,
     }
     note = timetable.overflow_note(overflow, summary)
-    return Evaluation(float(busiest["idle"]), costs, violations, tables)  # NOTE
+    return Evaluation(float(busiest["idle"]), costs, violations, tables, note=note)
 
 
 def _items(instance: Instance) -> pd.DataFrame:

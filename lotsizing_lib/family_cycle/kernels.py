@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.annealing import accepts, below, kernel, uniform
+from ..core.annealing import accepts, below, kernel, lean_kernel, uniform
 
 _NEIGHBOURS = 6
 
@@ -34,6 +34,7 @@ class Phase(NamedTuple):
     begin: int
     end: int
     weight: np.ndarray  # by interval: what a difference between two such branches counts
+    moved: np.ndarray  # room for the jobs of one move
 
 
 @kernel
@@ -49,7 +50,7 @@ def peaks(jobs: Jobs, offset: np.ndarray, periods: int) -> np.ndarray:
     return peak
 
 
-@kernel
+@lean_kernel
 def _add(peak: np.ndarray, weight: np.ndarray, interval: int, offset: int, time: float) -> float:
     """Load a node, pass the change towards the root, and return the rise in the objective."""
     rise = 0.0
@@ -65,7 +66,7 @@ def _add(peak: np.ndarray, weight: np.ndarray, interval: int, offset: int, time:
     return rise
 
 
-@kernel
+@lean_kernel
 def _flip(
     jobs: Jobs, offset: np.ndarray, peak: np.ndarray, weight: np.ndarray, job: int, bits: int
 ) -> float:
@@ -76,13 +77,13 @@ def _flip(
     return _add(peak, weight, interval, old, -time) + _add(peak, weight, interval, new, time)
 
 
-@kernel
+@lean_kernel
 def _draw(phase: Phase, rng: np.ndarray) -> int:
     begin = phase.begin if uniform(rng) < 0.7 else 0
     return begin + below(rng, phase.end - begin)
 
 
-@kernel
+@lean_kernel
 def _item_move(
     jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, job: int, moved: np.ndarray
 ) -> tuple[int, int]:
@@ -107,7 +108,7 @@ def _item_move(
     return count, bits
 
 
-@kernel
+@lean_kernel
 def _family_move(
     jobs: Jobs, phase: Phase, rng: np.ndarray, job: int, moved: np.ndarray
 ) -> tuple[int, int]:
@@ -122,7 +123,7 @@ def _family_move(
     return count, below(rng, jobs.longest[first])
 
 
-@kernel
+@lean_kernel
 def anneal(
     jobs: Jobs,
     offset: np.ndarray,
@@ -135,7 +136,7 @@ def anneal(
     steps: int,
 ) -> float:
     """Take `steps`. Offsets with a peak below `best_peak` go to `best`; returns that peak."""
-    moved = np.empty(len(offset) + 3, np.int64)
+    moved = phase.moved
     for _ in range(steps):
         job = _draw(phase, rng)
         family = jobs.family[job]

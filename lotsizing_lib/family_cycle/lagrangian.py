@@ -11,6 +11,7 @@ from ..core.highs import optimize
 from ..core.modelling import check
 from ..core.run import Run
 from .arrays import arrays
+from .enumeration import Enumeration
 from .heuristics import h1
 from .instance import Instance, checked
 from .program import build_program
@@ -61,11 +62,11 @@ def lagrangian_bound(
         h1(heuristic)
         target = heuristic.objective
     target = number("target", target, -math.inf)
-    relaxation = _Relaxation(run)
+    relaxation, enumeration = Relaxation(run), Enumeration(arrays(instance))
     prices, factor, stalled = np.zeros(len(relaxation.relaxed)), 2.0, 0
     bound, converged, values, rows = math.inf, False, [], []
     while len(rows) < iterations and not converged and not run.done():
-        value, subgradient = relaxation.solve(prices)
+        value, subgradient = enumeration.solve(prices) or relaxation.solve(prices)
         if value is None:
             break
         bound, stalled = (value, 0) if value < bound else (bound, stalled + 1)
@@ -84,8 +85,8 @@ def lagrangian_bound(
     return LagrangianBound(bound, target, converged, trace)
 
 
-class _Relaxation:
-    """Problem LS, (32) to (37). It stays a MIP."""
+class Relaxation:
+    """Problem LS, (32) to (37), as a MIP."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.data = run, arrays(run.instance)
