@@ -12,7 +12,7 @@ from .quantities import best_quantities
 from .schedule import Schedule, from_plan, to_plan
 from .sequence import Sequencer, best_lots
 
-HOT, HOTB, COLD, ROUND = 0.3, 3.0, 0.04, 4e-3
+_STEPS_A_SECOND = 1e6
 
 
 def improve(run: Run, line: Arrays, start: Schedule) -> None:
@@ -49,9 +49,9 @@ def _directions(line: Arrays) -> list[bool]:
 
 def _rounds(run: Run, line: Arrays) -> int:
     """A short sequence gains more from fresh starts than from slower cooling."""
-    steps = run.remaining() * 1e6 if run.iterations is None else run.iterations
+    steps = run.remaining() * _STEPS_A_SECOND if run.iterations is None else run.iterations
     lots = min(np.count_nonzero(line.demand), line.horizon) + 5
-    return int(min(steps / (ROUND * 1e6 * lots**2), 200))
+    return int(min(steps / (800 * lots**2), 200))
 
 
 def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
@@ -63,7 +63,7 @@ def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
         waiting = max(waiting, line.backlog_cost.mean())
     delay = waiting * min(sequencer.line.typical_units, line.total.mean())
     scale = changeover or delay or 1.0
-    return HOT * scale + HOTB * delay, COLD * scale
+    return max(0.25 * scale, 3 * delay), 0.05 * scale
 
 
 def _round(

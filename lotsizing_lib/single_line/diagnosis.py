@@ -13,9 +13,15 @@ from .instance import Instance
 def diagnose(instance: Instance) -> str | None:
     """The reason, where counting units, changeovers and routes gives one."""
     line = arrays(instance)
+    needed = _needed(line)
+    return _short_of_capacity(line, needed) or _unreachable(line, needed) or _too_many(line, needed)
+
+
+def _needed(line: Arrays) -> np.ndarray:
+    """[product, period]: how much a valid plan has made by the end of the period."""
     needed = np.zeros_like(line.demand) if line.allows_backlog else line.demand.cumsum(axis=1)
     needed[:, -1] = np.maximum(needed[:, -1], line.minimum)
-    return _short_of_capacity(line, needed) or _unreachable(line, needed) or _too_many(line, needed)
+    return needed
 
 
 def _asker(line: Arrays, t: int) -> str:
@@ -74,25 +80,21 @@ def _too_many(line: Arrays, needed: np.ndarray) -> str | None:
 
 
 def explain(run: Run) -> str | None:
-    """The reason, from the plan that misses the fewest units when every rule but that may bend."""
-    instance = run.instance
-    line = arrays(instance)
-    if not line.allows_backlog and (short := _least_shortage(run, instance.demand, factor=1)):
-        return f"{short}, once changeovers take their time. Add time, or {_way_out(line)}"
-    least = pd.DataFrame(
-        {"product": line.products, "period": line.horizon, "quantity": line.minimum}
+    """The reason, from the plan that misses the fewest units if it may miss some."""
+    line = arrays(run.instance)
+    demand = np.diff(_needed(line), prepend=0)
+    product, period = np.nonzero(demand)
+    needs = {"product": np.array(line.products)[product], "period": period + 1}
+    short = _least_shortage(run, pd.DataFrame(needs | {"quantity": demand[product, period]}))
+    if short is None:
+        return None
+    return (
+        f"{_asker(line, line.horizon - 1)} cannot be met with the changeovers that it takes: "
+        f"{short}. Add time, or {_way_out(line)}"
     )
-    if line.allows_backlog and (short := _least_shortage(run, least, factor=0)):
-        return f"min_production cannot be met: {short}. Add time, or {_way_out(line)}"
-    if line.min_production:
-        return (
-            f"by the end of period {line.horizon}, the line cannot make {line.min_production:g} "
-            "units of every product beside its demand: lower min_production"
-        )
-    return None
 
 
-def _least_shortage(run: Run, demand: pd.DataFrame, factor: float) -> str | None:
+def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
     from ..core.mip import solve_model
     from .evaluation import evaluate
     from .model import build_model
@@ -103,7 +105,7 @@ def _least_shortage(run: Run, demand: pd.DataFrame, factor: float) -> str | None
         demand=demand,
         changeovers=fitting.assign(cost=0.0),
         backlog_cost=1,
-        postponement_factor=factor,
+        postponement_factor=1,
         holding_cost=0,
         setup_penalty=0,
         min_production=0,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.annealing import uniform
-from .compiling import lean_kernel
+from ..core.annealing import lean_kernel, uniform
 from .moves import SPARE, propose
 from .timing import Line, Log, Record, close, lay_out, place
 

@@ -23,7 +23,7 @@ def build_model(instance: Instance, formulation: str = "tight") -> Model:
     check(instance, formulation)
     line = arrays(instance)
     m = pyo.ConcreteModel(name=f"single_line, {formulation}")
-    _declare(m, line)
+    _declare(m, line, binary_setups=formulation == "published")
     _add_shared_rows(m, line)
     (published if formulation == "published" else tight).add_rows(m, line)
     return m
@@ -40,7 +40,7 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
     return line.horizon * (6 * arcs + 25 * products) + 9 * shares
 
 
-def _declare(m: Model, line: Arrays) -> None:
+def _declare(m: Model, line: Arrays, binary_setups: bool) -> None:
     """Sets, parameters and variables (R14, R15).
 
     A changeover has a variable only where it is listed and fits the period. None leads from a
@@ -62,7 +62,7 @@ def _declare(m: Model, line: Arrays) -> None:
     m.make = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals)
     m.stock = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals)
     m.backlog = pyo.Var(m.products, m.periods, bounds=(0, None if line.allows_backlog else 0))
-    m.setup = pyo.Var(m.arcs, domain=pyo.Binary)
+    m.setup = pyo.Var(m.arcs, domain=pyo.Binary if binary_setups else pyo.UnitInterval)
     m.carry = pyo.Var(m.products, m.periods, domain=pyo.Binary)
 
 

@@ -6,8 +6,7 @@ as before. No move leaves a lot below the one unit that R3 asks for.
 
 import numpy as np
 
-from ..core.annealing import below, uniform
-from .compiling import lean_kernel
+from ..core.annealing import below, lean_kernel, uniform
 from .timing import Line, Record
 
 SPARE = 4  # lots that one move can add

@@ -17,7 +17,7 @@ PROBLEM = Problem(
     diagnose=lazy(__package__, "diagnosis.diagnose"),
     explain=lazy(__package__, "diagnosis.explain"),
     bound=lazy(__package__, "relaxation.bound"),
-    exact_terms=150_000,
-    axes={"carry": ("product", "period"), "setup": (None, None, "period")},
+    exact_terms=80_000,
+    axes={"carry": ("product", "period"), "start": ("product", "period")},
     formats={"pigment": lazy(__package__, "formats.parse")},
 )

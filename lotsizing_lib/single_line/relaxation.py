@@ -12,27 +12,30 @@ from ..core.matrix import Builder, Matrix
 from ..core.run import Run
 from .arrays import Arrays, arrays
 
-_MOST_SHARES = 40_000
+_MOST_SHARES, _MOST_ARCS = 12_000, 20_000
 
 
 def bound(run: Run) -> None:
     line = arrays(run.instance)
     run.offer_bound(counting_bound(line))
     shares = np.count_nonzero(line.demand) * line.horizon
-    if shares <= _MOST_SHARES and line.allowed.sum() <= _MOST_SHARES:
+    if shares <= _MOST_SHARES and line.allowed.sum() <= _MOST_ARCS:
         solution = optimize(relaxation(line), run, options={"solver": "ipm", "run_crossover": "on"})
         if solution.status == "optimal":
             run.offer_bound(solution.objective)
 
 
 def counting_bound(line: Arrays) -> float:
-    """The larger of two: the backlog that capacity forces, and a changeover to each product."""
-    short = np.maximum(line.demand.sum(axis=0).cumsum() - line.capacity.cumsum(), 0)
+    """A changeover to each product, and the stock or the backlog that capacity forces."""
+    excess = line.demand.sum(axis=0).cumsum() - line.capacity.cumsum()
     never = line.demand.cumsum(axis=1) @ line.backlog_cost if line.allows_backlog else np.inf
     entry = np.where(line.allowed, line.setup_cost, np.inf).min(axis=0)
     least = np.where(line.total > 0, np.minimum(entry, never), 0)
     least[least.argmax() if line.initial is None else line.initial] = 0
-    return float(max(short @ line.backlog_cost, least.sum()))
+    if line.allows_backlog:  # `least` may count the same backlog, so the two do not add up
+        return float(max(np.maximum(excess, 0) @ line.backlog_cost, least.sum()))
+    stock = np.maximum.accumulate(excess[::-1])[::-1] - excess
+    return float(least.sum() + line.holding_cost * stock.sum())
 
 
 def relaxation(line: Arrays) -> Matrix:

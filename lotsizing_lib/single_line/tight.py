@@ -15,6 +15,7 @@ def add_rows(m: Model, line: Arrays) -> None:
 
 
 def _add_flow(m: Model, line: Arrays) -> None:
+    """Whole states at both ends of a period make its changeover whole, so only they are binary."""
     at = {name: i for i, name in enumerate(line.products)}
     into: dict[tuple[str, int], list] = defaultdict(list)
     out_of: dict[tuple[str, int], list] = defaultdict(list)
@@ -23,6 +24,8 @@ def _add_flow(m: Model, line: Arrays) -> None:
         out_of[j, t].append(setup)
     m.stay = pyo.Var(m.products, m.periods, bounds=(0, 1))
     m.start = pyo.Var(m.products, m.periods, bounds=(0, 1))
+    for i in m.products:
+        m.start[i, line.horizon].domain = pyo.Binary  # no carry-over follows the last period
 
     @m.Constraint()
     def one_state(m: Model) -> Row:

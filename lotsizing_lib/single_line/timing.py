@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import lean_kernel
+from ..core.annealing import lean_kernel
 
 Record = Any  # one element of an array of the types below, which kernels change in place
 

@@ -35,7 +35,9 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, f
     line = arrays(instance)
     state = [line.products[i] for i in from_plan(line, plan).state]
     periods = range(1, line.horizon + 1)
+    changes = [(state[t - 1], state[t], t) for t in periods if state[t - 1] != state[t]]
     return {
         "carry": {(state[t - 1], t): 1.0 for t in periods},
-        "setup": {(state[t - 1], state[t], t): 1.0 for t in periods if state[t - 1] != state[t]},
+        "setup": dict.fromkeys(changes, 1.0),
+        "start": {(i, t): 1.0 for _, i, t in changes},
     }
