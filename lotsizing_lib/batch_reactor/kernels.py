@@ -7,8 +7,8 @@ import numpy as np
 
 from .state import NOBODY, Snapshot, State
 
-# For functions that only compiled code calls, and that allocate nothing. Without reference
-# counting on the state's arrays, a move is several times cheaper.
+# For functions that only compiled code calls, and that allocate nothing: they count no references
+# to the state's arrays. Only the small ones are inlined, or compiling takes four times as long.
 _INNER: dict[str, Any] = {
     "_nrt": False,
     "error_model": "numpy",
@@ -217,19 +217,26 @@ def recount(s: State) -> None:
             _charge_store(s, storage, t, 1)
 
 
+@inlined
+def _limited(weight: float, usual: float) -> float:
+    return min(max(weight, 0.01 * usual), 1e7 * usual)
+
+
 @inner
 def reweigh(s: State, rise: float, fall: float) -> None:
     """Raise the weight of each rule that is broken now, and lower the others."""
-    least, most = 0.01 * s.totals[0].usual_weight, 1e7 * s.totals[0].usual_weight
+    totals = s.totals[0]
     for t in range(horizon(s)):
         period = s.periods[t]
-        weight = min(max(period.weight * (rise if period.breach > 0 else fall), least), most)
-        s.totals[0].penalty += (weight - period.weight) * period.breach
+        weight = _limited(
+            period.weight * (rise if period.breach > 0 else fall), totals.usual_weight
+        )
+        totals.penalty += (weight - period.weight) * period.breach
         period.weight = weight
         for storage in range(len(s.stores)):
             store = s.stores[storage, t]
             if store.hard:
                 _charge_store(s, storage, t, -1)
                 price = store.price * (rise if store.room < -_SLACK else fall)
-                store.price = min(max(price, least * 1e-9), most)
+                store.price = _limited(price, totals.usual_price)
                 _charge_store(s, storage, t, 1)

@@ -55,10 +55,10 @@ def lot_after(s: State, i: int, t: int) -> int:
 @inner
 def partner(s: State, rng: np.ndarray, i: int, t: int) -> int:
     """A slot with which the family's lot in the period can trade batches."""
-    draw = uniform(rng)
-    if draw < 0.08 and s.totals[0].overtime_periods:
+    periods = s.totals[0].overtime_periods
+    if periods and uniform(rng) < (0.08 if periods == 1 else 0.3):
         return overtime_slot(s, rng, t)
-    return lot_before(s, rng, i, t) if draw < 0.54 else lot_after(s, i, t)
+    return lot_before(s, rng, i, t) if uniform(rng) < 0.5 else lot_after(s, i, t)
 
 
 @inlined

@@ -12,10 +12,9 @@ from .construction import construct
 from .quantities import best_quantities
 from .state import Snapshot, State, build_state, cost_scale, snapshot
 
-_HOT = (0.3, 0.18, 0.5)  # the rounds' first temperatures in turn, as shares of a changeover
+_HOT = (0.3, 0.7, 0.2, 1.2)  # the rounds' first temperatures in turn, as shares of a changeover
 _COLD = 0.02
 _LENIENCY = (0.4, 0.04)  # towards broken rules, at the start and at the end of a round
-_STEPS_PER_CELL = 8_000  # in a round, for each family and period
 _STEPS_PER_SECOND = 700_000  # a guess, which only sets the number of rounds
 _ADAPTATIONS = 4_000  # of the weights, in a round
 
@@ -41,7 +40,7 @@ def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
     rng, pace, offered = generator(run.seed), Pace(0.25), math.inf
     anneal(state, best, rng, 1.0, 0, 1, 0.0)  # compiles, before the time is shared out
     budget = run.iterations or min(run.remaining(), 1e6) * _STEPS_PER_SECOND
-    rounds = math.ceil(budget / (_STEPS_PER_CELL * a.need.size)) or 1
+    rounds = math.ceil(budget / _round_steps(a)) or 1
     length, scale = max(1, int(budget / rounds)), cost_scale(a)
     interval = max(8, length // _ADAPTATIONS)
     for left, hot in zip(range(rounds, 0, -1), itertools.cycle(_HOT)):
@@ -56,6 +55,11 @@ def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
             _finish(run, a, best)
         if run.done():
             return
+
+
+def _round_steps(a: Arrays) -> float:
+    """Small instances gain more from many rounds, and large ones from slow cooling."""
+    return 20_000 + 250 * a.need.size**1.6
 
 
 def _plan(a: Arrays, plan: Snapshot) -> pd.DataFrame:

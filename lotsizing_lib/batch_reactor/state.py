@@ -33,7 +33,7 @@ STORE = _record("room price", "hard")
 CHANGE = _record("amount", "family source target")
 # `faults` counts the periods and stores that break a rule, and `penalty` is what they weigh.
 TOTALS = _record(
-    "cost penalty best overtime_cost usual_weight least_breach",
+    "cost penalty best overtime_cost usual_weight usual_price least_breach",
     "faults changes steps overtime_periods continuous",
 )
 
@@ -93,13 +93,13 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
     stock = a.least_stock + cells["surplus"] * a.batch_size[:, None]
     stores["room"] = a.storage_capacity - a.stored(stock)
     stores["hard"] = np.isinf(a.storage_penalty)
-    stores["price"] = np.where(
-        stores["hard"], cost_scale(a) / a.batch_size.mean(), a.storage_penalty
-    )
+    usual_price = cost_scale(a) / a.batch_size.mean()
+    stores["price"] = np.where(stores["hard"], usual_price, a.storage_penalty)
 
     totals = np.zeros(1, TOTALS)
     totals["best"] = np.inf
     totals["usual_weight"] = periods["weight"][0]
+    totals["usual_price"] = usual_price
     totals["overtime_cost"] = a.overtime_cost
     totals["overtime_periods"] = len(a.overtime_periods)
     totals["continuous"] = a.continuous

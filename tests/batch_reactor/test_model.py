@@ -93,7 +93,9 @@ def test_continuous_operation_agrees_with_enumeration(formulation, demand):
 )
 def test_a_tiny_demand_beside_a_huge_one_gets_its_setup(formulation, size, whole, optimum):
     families = {"batch_size": size, "batch_time": size / 1e8, "holding_cost": 2 / 3 if whole else 1}
-    plant = unit({"A": [0.001, 0, 1e9]}, [50] * 3, None, families, whole_batches=whole)
+    plant = unit(
+        {"A": [0.001, 0, 1e9]}, [50] * 3, None, families, whole_batches=whole, overtime="none"
+    )
     result = ls.solve(plant, method="mip", formulation=formulation, threads=1)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum)
