@@ -49,9 +49,9 @@ def _proofs(block: Block) -> dict[str, str]:
     for column in block.table.columns:
         given = block.cells.get(column.name)
         if column.kind in NUMERIC and given is not None and given.dtype == object:
-            texts = [cell.strip() if isinstance(cell, str) else None for cell in given.tolist()]
+            texts = [cell if isinstance(cell, str) else "" for cell in given.tolist()]
             for mark in numerals.MARKS:
-                if text := numerals.proof(dict.fromkeys(texts), mark):
+                if text := numerals.proof(texts, mark):
                     found.append((block.rows[texts.index(text)], mark, text))
     proofs: dict[str, str] = {}
     for row, mark, text in sorted(found):
@@ -111,6 +111,8 @@ def _numbers(block: Block, column: Column, notation: Notation, report: Report) -
     given = block.cells[column.name]
     if given.dtype.kind in "iuf" and not np.isnan(given).any():
         values = given.astype(float)
+    elif (plain := numerals.parse_plain(given, notation.mark)) is not None:
+        values = plain
     else:
         read = partial(cells.number, notation=notation)
         values = _converted(block, column, read, report).astype(float)

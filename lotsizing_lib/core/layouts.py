@@ -210,10 +210,10 @@ def _unpivot(
         report.add(f"period {numbers[n]} has two columns", table.name, sheet.header_row, labels[n])
     grid = np.column_stack([sheet.columns[n].astype(object) for n in periods])
     codes, values = distinct(grid.ravel())
+    filled = np.array([cell is not None for cell in values])[codes].reshape(grid.shape)
     if table.adds:  # the accounting format shows a zero as a dash
         values = [0 if isinstance(cell, str) and cell in DASHES else cell for cell in values]
     grid = objects(values)[codes].reshape(grid.shape)
-    filled = ~blank(grid.ravel()).reshape(grid.shape)
     for name in places.keys() - set(table.key) if table.adds else ():
         zeros = ~filled & ~blank(sheet.columns[places[name]])[:, None]  # a price holds there too
         grid[zeros], filled = 0, filled | zeros

@@ -1,7 +1,8 @@
 """Numbers as people write them, and what they reveal about the decimal mark."""
 
 import re
-from collections.abc import Iterable
+
+import numpy as np
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
@@ -39,6 +40,17 @@ def parse(text: str, mark: str) -> float | None:
     return float(f"{sign}{whole or 0}.{match[2] or 0}{'e-2' if percent else match[3] or ''}")
 
 
+def parse_plain(cells: np.ndarray, mark: str | None) -> np.ndarray | None:
+    """A whole column at once, if each cell is digits with at most the decimal `mark`."""
+    try:
+        text = "|".join(cells)
+        if re.search(f"[^0-9|{mark or ''}]", text) or text.count("|") != len(cells) - 1:
+            return None
+        return np.array(text.replace(",", ".").split("|"), dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
 def _unsigned(text: str) -> tuple[str, str]:
     """Take off a sign, which accountants also write as (5) or 5-."""
     if text.startswith(("-", "+")):
@@ -48,15 +60,14 @@ def _unsigned(text: str) -> tuple[str, str]:
     return ("-", text[:-1]) if text.endswith("-") else ("", text)
 
 
-def proof(cells: Iterable[object], mark: str) -> str | None:
-    """The first of `cells` that is a number under `mark` only.
+def proof(texts: list[str], mark: str) -> str | None:
+    """The first of `texts` that is a number under `mark` only.
 
     >>> proof(["1,234", "0,25"], ","), proof(["1,234"], ",")
     ('0,25', None)
     """
     other = _OTHER[mark]
-    for cell in cells:
-        telling = isinstance(cell, str) and (mark in cell or cell.count(other) > 1)
-        if telling and parse(str(cell), mark) is not None and parse(str(cell), other) is None:
-            return str(cell)
+    for text in (text for text in texts if mark in text or text.count(other) > 1):
+        if parse(text.strip(), mark) is not None and parse(text.strip(), other) is None:
+            return text
     return None

@@ -1,6 +1,7 @@
 """Reads instances, plans and single tables from files."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from . import settings
-from .errors import InputError, unknown
+from .errors import InputError, Notice, unknown
 from .instance import Instance
 from .labels import listed, near_miss
 from .layouts import best_match
@@ -156,7 +157,10 @@ def read_plan(
     tables, faults = {}, []
     for table, label in labels.items():
         try:
-            frame = validate_table(table, sheets[label], instance._frames, instance.horizon)
+            with warnings.catch_warnings():
+                if table is not schema.plan:  # a result's tables have further columns
+                    warnings.filterwarnings("ignore", ".* columns that are not read", Notice)
+                frame = validate_table(table, sheets[label], instance._frames, instance.horizon)
             tables["plan" if table is schema.plan else table.name] = frame.reset_index(drop=True)
         except InputError as error:
             faults += error.faults

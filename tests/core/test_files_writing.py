@@ -156,9 +156,8 @@ def test_a_plan_comes_back_with_what_goes_beside_it(name, tmp_path):
     mill, picture = ls.read(MILL), io.BytesIO()
     Image.new("RGB", (4, 4)).save(picture, "png")
     tables = read_plan(mill, f"{MILL}.plan.csv") | {"sales": mill.demand.drop(columns="price")}
-    write_tables(
-        tmp_path / name, tables | {"stock": mill.products}, files={"plan.png": picture.getvalue()}
-    )
+    further = {"stock": mill.products, "sales": tables["sales"].assign(backorder=1)}
+    write_tables(tmp_path / name, tables | further, files={"plan.png": picture.getvalue()})
     back = read_plan(mill, tmp_path / name)
     assert back.keys() == tables.keys()
     for table, frame in tables.items():
