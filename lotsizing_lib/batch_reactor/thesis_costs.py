@@ -3,33 +3,19 @@
 The search decides only the batches. Changeovers, carry-overs and overtime follow from them.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from ..core.annealing import kernel
 from .weekly import SLACK, Plant
 
 NOBODY = -1
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """As core's `kernel`, for code that allocates nothing and so needs no reference counts.
-
-    Counting the references to the thirty arrays of a plant and a plan costs more than a move.
-    """
-    options: dict[str, Any] = {
-        "nogil": True,
-        "_nrt": False,
-        "forceinline": True,
-        "no_cfunc_wrapper": True,
-    }
-    options["no_cpython_wrapper"] = function.__name__.startswith("_")  # only kernels call those
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is no folder in which numba may write
-        return numba.njit(**options)(function)
+# These kernels allocate nothing, so they need no reference counts. Inlining them doubles their
+# speed, but makes compilation take over a minute. Only other kernels can call an inner one.
+outer_kernel = partial(kernel, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+inner_kernel = partial(outer_kernel, no_cpython_wrapper=True)
 
 
 class Planning(NamedTuple):
@@ -66,7 +52,7 @@ def planning(plant: Plant, batches: np.ndarray) -> Planning:
     return state
 
 
-@kernel
+@outer_kernel
 def settle_all(plant: Plant, state: Planning) -> None:
     for week in range(len(state.spare)):
         _settle_from(plant, state, week)
@@ -74,13 +60,13 @@ def settle_all(plant: Plant, state: Planning) -> None:
         _price_store(plant, state, store)
 
 
-@kernel
+@outer_kernel
 def cost(plant: Plant, state: Planning) -> float:
     """The objective, plus the penalties for what the instance forbids."""
     return plant.fixed_cost + state.week_cost.sum() + state.store_cost.sum()
 
 
-@kernel
+@outer_kernel
 def overtime_hours(state: Planning) -> float:
     hours = 0.0
     for spare in state.spare:
@@ -88,7 +74,7 @@ def overtime_hours(state: Planning) -> float:
     return hours
 
 
-@kernel
+@outer_kernel
 def allowed(plant: Plant, state: Planning) -> bool:
     """Whether the plan has no forbidden overtime, and keeps within every hard storage limit."""
     for store in range(len(state.stored)):
@@ -99,7 +85,7 @@ def allowed(plant: Plant, state: Planning) -> bool:
     return plant.overtime_allowed or overtime_hours(state) == 0
 
 
-@kernel
+@outer_kernel
 def shift(
     plant: Plant, state: Planning, family: int, source: int, target: int, amount: float
 ) -> None:
@@ -113,7 +99,7 @@ def shift(
     _settle_from(plant, state, max(source, target))
 
 
-@kernel
+@inner_kernel
 def _settle_from(plant: Plant, state: Planning, week: int) -> None:
     """Settle a week, and the weeks after it for as long as its carry-overs reach."""
     _settle(plant, state, week)
@@ -124,7 +110,7 @@ def _settle_from(plant: Plant, state: Planning, week: int) -> None:
         _settle(plant, state, week)
 
 
-@kernel
+@inner_kernel
 def _best_carry_over(plant: Plant, state: Planning, week: int) -> int:
     """After a full week, the family with the dearest changeover among those that run in both."""
     if not plant.continuous or week == 0 or not state.full[week - 1]:
@@ -141,7 +127,7 @@ def _best_carry_over(plant: Plant, state: Planning, week: int) -> int:
     return best
 
 
-@kernel
+@inner_kernel
 def _settle(plant: Plant, state: Planning, week: int) -> None:
     """Work out a week's carry-over, remaining capacity, overtime and cost."""
     carried = state.carried[week] = _best_carry_over(plant, state, week)
@@ -161,7 +147,7 @@ def _settle(plant: Plant, state: Planning, week: int) -> None:
     _price_week(plant, state, week, idle)
 
 
-@kernel
+@inner_kernel
 def _share_out(plant: Plant, state: Planning, week: int) -> float:
     """Fill a week, the quickest batches first. The rest is overtime. Returns the idle time."""
     idle = plant.capacity[week]
@@ -181,7 +167,7 @@ def _share_out(plant: Plant, state: Planning, week: int) -> float:
     return idle
 
 
-@kernel
+@outer_kernel
 def fitting(time: float, batch_time: float, most: float) -> float:
     """How many batches fit in `time`, up to `most`."""
     if most * batch_time <= time:
@@ -189,7 +175,7 @@ def fitting(time: float, batch_time: float, most: float) -> float:
     return np.floor(time / batch_time) if time > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _price_week(plant: Plant, state: Planning, week: int, idle: float) -> None:
     weeks = len(state.spare)
     total, quickest = 0.0, np.inf
@@ -205,7 +191,7 @@ def _price_week(plant: Plant, state: Planning, week: int, idle: float) -> None:
     state.full[week] = idle <= quickest + 2 * SLACK * plant.capacity[week]
 
 
-@kernel
+@inner_kernel
 def _restock(
     plant: Plant, state: Planning, family: int, source: int, target: int, amount: float
 ) -> None:
@@ -218,7 +204,7 @@ def _restock(
         _price_store(plant, state, store)
 
 
-@kernel
+@inner_kernel
 def _price_store(plant: Plant, state: Planning, store: int) -> None:
     total = 0.0
     for week in range(len(state.spare)):

@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.annealing import accepts, below
-from .thesis_costs import NOBODY, Planning, allowed, cost, fitting, kernel, overtime_hours, shift
+from .thesis_costs import (
+    NOBODY,
+    Planning,
+    allowed,
+    cost,
+    fitting,
+    inner_kernel,
+    outer_kernel,
+    overtime_hours,
+    shift,
+)
 from .weekly import Plant
 
 
@@ -24,7 +34,7 @@ class Best(NamedTuple):
     cost: np.ndarray  # one number; infinite until an allowed plan is found
 
 
-@kernel
+@outer_kernel
 def iterate(
     plant: Plant,
     state: Planning,
@@ -58,7 +68,7 @@ def iterate(
     return done
 
 
-@kernel
+@outer_kernel
 def remember(plant: Plant, state: Planning, best: Best, current: float) -> None:
     """Keep a plan that is cheaper by more than rounding, so that a tie never changes the best."""
     if current + 1e-10 * abs(current) + 1e-10 < best.cost[0] and allowed(plant, state):
@@ -68,7 +78,7 @@ def remember(plant: Plant, state: Planning, best: Best, current: float) -> None:
                 best.batches[family, week] = state.batches[family, week]
 
 
-@kernel
+@outer_kernel
 def rearrange(plant: Plant, state: Planning, rng: np.ndarray, adjacent: bool) -> Move:
     """Substep 1. Move a random part of a run, without missing a due date or adding overtime.
 
@@ -93,14 +103,14 @@ def rearrange(plant: Plant, state: Planning, rng: np.ndarray, adjacent: bool) ->
     return move
 
 
-@kernel
+@outer_kernel
 def undo(plant: Plant, state: Planning, move: Move) -> None:
     if move.refill > 0:
         shift(plant, state, move.family, move.source, move.source + 1, move.refill)
     shift(plant, state, move.family, move.target, move.source, move.amount)
 
 
-@kernel
+@inner_kernel
 def _two_weeks(state: Planning, rng: np.ndarray, family: int, adjacent: bool) -> tuple[int, int]:
     """Two weeks in random order, succeeding (NS1) or any (NS2), with a run in at least one."""
     weeks = len(state.spare)
@@ -113,7 +123,7 @@ def _two_weeks(state: Planning, rng: np.ndarray, family: int, adjacent: bool) ->
     return (first, second) if below(rng, 2) else (second, first)
 
 
-@kernel
+@inner_kernel
 def _movable(plant: Plant, state: Planning, family: int, source: int, target: int) -> float:
     """The most batches that are not due before `target`, and fit in its idle time."""
     most = state.batches[family, source]
@@ -125,7 +135,7 @@ def _movable(plant: Plant, state: Planning, family: int, source: int, target: in
     return fitting(room, plant.batch_time[family], most)
 
 
-@kernel
+@inner_kernel
 def _repair(plant: Plant, state: Planning, family: int, week: int) -> float:
     """4.2.2.2. Refill a week from the next one, if that brings a carry-over back."""
     refill = _movable(plant, state, family, week + 1, week)
