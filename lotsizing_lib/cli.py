@@ -34,7 +34,6 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("always", Notice)
-            warnings.filterwarnings("once", "Glyph .* missing")
             warnings.showwarning = lambda message, *_, **__: _say(f"notice: {message}")
             try:
                 return super().invoke(ctx)

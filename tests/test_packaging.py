@@ -98,6 +98,6 @@ def test_an_installed_copy_works_outside_the_checkout(source, tmp_path):
     assert json.loads(lotsizing("solve", "plant.xlsx", "--json"))["status"] == "optimal"
     lotsizing("notebooks", "mine")
     assert (work / "mine" / "presets.toml").exists()
-    lotsizing("reproduce", "batch_reactor/5_single_item")
+    lotsizing("reproduce", "batch_reactor/5_single_item_rules")
     assert list((work / "reproduced" / "figures").rglob("*.png"))
     assert (packages / "lotsizing_lib" / "_notebooks" / "tour.ipynb").exists()

@@ -81,6 +81,10 @@ def clean_plan(instance: Instance, plan: pd.DataFrame, **extras: Any) -> dict[st
     declared = {table.name: table for table in schema.plan_extras}
     for name in extras.keys() - declared.keys():
         raise InputError(unknown("table beside a plan", name, declared))
+    for name, frame in extras.items():  # as a result gives them, they have further columns
+        if isinstance(frame, pd.DataFrame):
+            needed = [column.name for column in declared[name].columns]
+            extras[name] = frame[needed] if set(needed) <= set(frame) else frame
     declared["plan"] = schema.plan
     return {
         name: validate_table(declared[name], frame, instance._frames, instance.horizon).reset_index(

@@ -1,5 +1,8 @@
 """The look that all figures share."""
 
+import contextlib
+import functools
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +10,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.font_manager import fontManager, get_font
 from matplotlib.patches import Patch
+
+from .errors import notice
 
 # Okabe and Ito's colours, then Tol's muted ones: both are told apart without red-green vision.
 PALETTE = (
@@ -29,14 +35,39 @@ def axes(ax: Any = None, size: tuple[float, float] = (9, 4.5)) -> Any:
 
 
 def text(name: object) -> str:
-    """A user's name, safe from being read as mathematics, and cut where it would crowd a figure.
-
-    A character that no installed font has is shown as a box.
-    """
+    """A user's name, safe from being read as mathematics, and cut where it would crowd a figure."""
     shown = " ".join(str(name).split())
+    if not shown.isascii():
+        _find_fonts(shown)
     if len(shown) > _LONGEST_NAME:
         shown = f"{shown[: _LONGEST_NAME - 9]}…{shown[-8:]}"
     return shown.replace("$", r"\$")
+
+
+def _find_fonts(name: str) -> None:
+    """Let Matplotlib fall back on installed fonts for the scripts that its own lacks."""
+    for character in name:
+        family = _family_with(ord(character))
+        if family is None:
+            warnings.filterwarnings("ignore", f"Glyph {ord(character)} ")
+            _say_no_font()
+        elif family not in plt.rcParams["font.family"]:
+            plt.rcParams["font.family"] = [*plt.rcParams["font.family"], family]
+
+
+@functools.cache
+def _family_with(code: int) -> str | None:
+    for font in sorted(fontManager.ttflist, key=lambda font: font.name != "DejaVu Sans"):
+        if font.style == "normal" and not font.name.startswith(("Last Resort", "cm", "STIX")):
+            with contextlib.suppress(OSError, RuntimeError):
+                if get_font(font.fname).get_char_index(code):
+                    return font.name
+    return None
+
+
+@functools.cache
+def _say_no_font() -> None:
+    notice("no installed font has the script of some names, so figures show them as boxes")
 
 
 def colours(names: Iterable[Any]) -> dict[Any, str]:
@@ -56,6 +87,7 @@ def legend(ax: Any, entries: Mapping[Any, str]) -> None:
     if not 0 < len(entries) <= _MOST_IN_LEGEND:
         return
     handles = [Patch(color=colour) for colour in entries.values()]
+    names = [text(name) for name in entries]
     box = ax.legend(
         handles,
         ["entry"] * len(entries),
@@ -65,8 +97,8 @@ def legend(ax: Any, entries: Mapping[Any, str]) -> None:
         fontsize="small",
         ncols=1 + (len(entries) > 12),
     )
-    for label, name in zip(box.get_texts(), entries, strict=True):
-        label.set_text(text(name))  # set afterwards, since a legend hides "_name"
+    for label, name in zip(box.get_texts(), names, strict=True):
+        label.set_text(name)  # set afterwards, since a legend hides "_name"
 
 
 def label_rows(ax: Any, names: Sequence[Any]) -> None:
@@ -74,7 +106,9 @@ def label_rows(ax: Any, names: Sequence[Any]) -> None:
     points = ax.get_position().height * ax.figure.get_figure(root=True).get_figheight() * 72
     step = max(1, int(np.ceil(len(names) * 5 / points)))
     size = float(np.clip(0.9 * points * step / max(len(names), 1), 5, 10))
-    ax.set_yticks(range(0, len(names), step), [text(n) for n in names[::step]], fontsize=size)
+    shown = [text(name) for name in names[::step]]
+    font = {"fontsize": size, "fontfamily": plt.rcParams["font.family"]}
+    ax.set_yticks(range(0, len(names), step), shown, **font)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
 
 
