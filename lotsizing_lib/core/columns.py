@@ -171,10 +171,9 @@ def as_frame(block: Block) -> pd.DataFrame:
     for column in block.table.columns:
         values = block.cells[column.name]
         gaps = column.optional and column.default is None
-        if column.kind in ("integer", "period"):
+        if column.kind in ("integer", "period", "flag"):  # flags are 1 and 0, as in a plan's file
+            values = values.astype(float)
             data[column.name] = pd.array(values, dtype="Int64") if gaps else values.astype(np.int64)
-        elif column.kind == "flag":
-            data[column.name] = pd.array(values, dtype="boolean") if gaps else values.astype(bool)
         elif column.kind == "datetime":
             timed = f"{column.name}_has_time"
             data[column.name] = pd.array(values, dtype="datetime64[us]")

@@ -44,8 +44,8 @@ def test_columns_come_typed_and_in_order_and_the_frame_is_left_alone():
     ).assign(count=[None, 3])
     before = given.copy()
     typed = validate_table(table, given)
-    assert " ".join(map(str, typed.dtypes)) == "str int64 float64 Int64 float64 bool str"
-    assert typed.loc[3].tolist()[:6] == ["007", 1, 2.5, 3, 2.0, False]
+    assert " ".join(map(str, typed.dtypes)) == "str int64 float64 Int64 float64 int64 str"
+    assert typed.loc[3].tolist()[:6] == ["007", 1, 2.5, 3, 2.0, 0]
     assert typed.loc[2, "name"] == "1001"
     pd.testing.assert_frame_equal(given, before)
     given.loc[0, "period"] = 9
