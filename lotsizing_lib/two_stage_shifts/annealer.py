@@ -12,7 +12,7 @@ from . import capacity, kernels
 from .arrays import Arrays, Lots
 from .quantities import best_quantities
 from .state import State, lots_of, plant_of, state_of
-from .work_in_process import postpone
+from .tidying import tidied
 
 
 class Phase(NamedTuple):
@@ -25,18 +25,19 @@ class Phase(NamedTuple):
     rate: float  # how fast prices follow
 
 
-DAYS = Phase(hot=1.0, cold=0.2, soft=0.1, stiff=3.0, rate=0.05)
-SHIFTS = Phase(hot=0.4, cold=0.03, soft=1.0, stiff=30.0, rate=0.02)
+DAYS = Phase(hot=1.0, cold=0.1, soft=0.05, stiff=5.0, rate=0.2)
+SHIFTS = Phase(hot=0.4, cold=0.02, soft=1.0, stiff=50.0, rate=0.1)
 _DAYS_SHARE = 0.5
-_SWEEP = 4
+_SWEEP = 4  # the most steps for each lot between two changes of prices and crews
 
 
 class Annealer:
+    """One search. Its states may overload shifts, so plans come from `polish`."""
+
     def __init__(self, run: Run, data: Arrays, sizes: np.ndarray) -> None:
         self.run, self.data, self.rng = run, data, generator(run.seed)
         self.plant = plant_of(data, sizes)
         self.cost_unit, self.hour_unit = _units(data, sizes)
-        self.best = np.inf
         self.polish_seconds = 0.0
 
     def improve(self, lots: Lots) -> None:
@@ -66,20 +67,18 @@ class Annealer:
 
     def cool(self, state: State, phase: Phase, share: float) -> Iterator[float]:
         """Anneal through a phase, and yield now and then how much of it is done."""
-        sweep, left = _SWEEP * len(self.plant.draws) + 200, 0
+        sweep = _SWEEP * len(self.plant.draws) + 200
         for heat, steps in cooling(self.run, phase.hot, phase.cold, share):
             progress = np.log(phase.hot / heat) / np.log(phase.hot / phase.cold)
             stiffness = phase.soft * (phase.stiff / phase.soft) ** progress
             stiffness *= self.cost_unit / self.hour_unit**2
-            while steps:
-                if not left:
-                    if state.pooled:
-                        capacity.staff(self.plant, state, stiffness)
-                    capacity.reprice(state, stiffness, phase.rate)
-                    left = sweep
-                now = min(steps, left)
-                kernels.anneal(self.plant, state, self.rng, heat * self.cost_unit, stiffness, now)
-                steps, left = steps - now, left - now
+            sweeps = -(-steps // sweep)
+            for _ in range(sweeps):
+                if state.pooled:
+                    capacity.staff(self.plant, state, stiffness)
+                capacity.reprice(state, stiffness, phase.rate)
+                temperature = heat * self.cost_unit
+                kernels.anneal(self.plant, state, self.rng, temperature, stiffness, steps // sweeps)
             yield progress
 
     def split(self, days: State) -> State:
@@ -105,7 +104,7 @@ class Annealer:
         run, data, started = self.run, self.data, self.run.elapsed()
         manned = {k: q for k, q in lots_of(state).items() if k[3] < state.staffed[k[2], k[1]]}
         if (lots := best_quantities(run, data, manned)) is not None:
-            run.offer(data.frame(postpone(data, lots)))
+            run.offer(data.frame(tidied(data, lots)))
         self.polish_seconds = run.elapsed() - started
 
 

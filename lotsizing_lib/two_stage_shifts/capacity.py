@@ -8,12 +8,11 @@ to the true one: regular time free, overtime at its wage, and nothing beyond.
 
 import numpy as np
 
-from ..core.annealing import kernel
-from .compiling import lean
+from ..core.annealing import kernel, lean_kernel
 from .state import Plant, State
 
 
-@lean
+@lean_kernel
 def load_cost(bin: np.record, load: float, stiffness: float) -> float:
     excess = load - bin.regular + bin.price / stiffness
     if excess <= 0:
@@ -22,7 +21,7 @@ def load_cost(bin: np.record, load: float, stiffness: float) -> float:
     return bin.wage * bought + 0.5 * stiffness * (excess - bought) ** 2
 
 
-@lean
+@lean_kernel
 def reprice(state: State, stiffness: float, rate: float) -> None:
     """Move each price towards the marginal cost of an hour."""
     for b in range(len(state.bins)):
@@ -32,7 +31,7 @@ def reprice(state: State, stiffness: float, rate: float) -> None:
         bin.price += rate * (stiffness * (excess - bought) - bin.price)
 
 
-@lean
+@lean_kernel
 def _pool(plant: Plant, bin: np.record, shifts: int) -> None:
     """Between two shifts a lot is often cut in two, which takes one more setup."""
     bin.regular = shifts * plant.shift_time - 0.5 * max(shifts - 1, 0) * plant.setup_time

@@ -36,6 +36,9 @@ class Floor:
     def is_open(self, m: int, t: int, s: int) -> bool:
         return self._held[m, t, s] > 0
 
+    def busy(self, m: int, t: int, s: int) -> float:
+        return self._busy[m, t, s]
+
     def room(self, key: tuple[int, int, int, int], overtime: float = 0.0) -> float:
         """How much could be added to a lot, be it a new one, with this much overtime."""
         i, m, t, s = key

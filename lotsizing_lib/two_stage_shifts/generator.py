@@ -43,7 +43,7 @@ def generate(
     """A plant whose `demand` and initial `stock` add up to the given kilograms.
 
     By default a product sells 900 kg a day on average, and stock is a fifth of the demand.
-    `two_stage` is the chance that a product has to be packed.
+    `two_stage` is the share of the products that have to be packed.
 
     >>> month = generate(seed=1, **MONTHS["A"])
     >>> len(month.products), int(month.demand["quantity"].sum())
@@ -112,8 +112,9 @@ def _routings(
 ) -> pd.DataFrame:
     """At each of its stages a product has one machine, and one time in three a second."""
     rows = []
-    for name in names:
-        stages = {"Mixer": mixers, "Packer": packers if rng.random() < two_stage else 0}
+    packed = rng.permutation(len(names)) < round(two_stage * len(names))
+    for name, is_packed in zip(names, packed, strict=True):
+        stages = {"Mixer": mixers, "Packer": packers if is_packed else 0}
         for kind, count in stages.items():
             for m in rng.permutation(count)[: 1 + (rng.random() < 1 / 3)]:
                 rows.append((name, f"{kind}{m + 1}", round(rng.uniform(*_UNIT_TIMES[kind]), 6)))

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ..core.annealing import accepts, below, uniform
+from ..core.annealing import accepts, below, lean_kernel, uniform
 from . import moves
 from .capacity import load_cost
-from .compiling import lean
 from .lots import add_up, copy, remove, settle
 from .state import Plant, State
 
 
-@lean
+@lean_kernel
 def book(plant: Plant, state: State) -> None:
     """Settle a new state, and load its bins. A product whose stages do not fit starts afresh."""
     for i in range(len(plant.needed)):
@@ -24,7 +23,7 @@ def book(plant: Plant, state: State) -> None:
                 state.bins[state.lots[i, stage, k].bin].load += state.lots[i, stage, k].hours
 
 
-@lean
+@lean_kernel
 def anneal(
     plant: Plant, state: State, rng: np.ndarray, temperature: float, stiffness: float, steps: int
 ) -> None:
@@ -48,7 +47,7 @@ def anneal(
             copy(state, other_was, other)
 
 
-@lean
+@lean_kernel
 def _propose(plant: Plant, state: State, rng: np.ndarray, i: int, spare: int) -> tuple:
     """Whether product i was changed, and which other product was too (kept in `spare`), or -1."""
     packed = plant.choices[i, 1] > 0
@@ -65,7 +64,8 @@ def _propose(plant: Plant, state: State, rng: np.ndarray, i: int, spare: int) ->
     old, new = np.int64(lot.day), moves.nearby(plant, rng, np.int64(lot.day))
     if kind < 0.2:
         moves.drop(state, i, stage, at)
-        if packing and (fed := moves.feeder(state, i, old)) >= 0 and uniform(rng) < 0.3:
+        fed = moves.feeder(state, i, old)
+        if packing and fed >= 0 and uniform(rng) < 0.3:
             remove(state, i, 1 - stage, fed)
         return True, -1
     if kind < 0.28:
@@ -85,7 +85,7 @@ def _propose(plant: Plant, state: State, rng: np.ndarray, i: int, spare: int) ->
     return _make_room(plant, state, rng, i, state.lots[i, stage, at], old, spare)
 
 
-@lean
+@lean_kernel
 def _make_room(
     plant: Plant, state: State, rng: np.ndarray, i: int, lot: np.record, day: int, spare: int
 ) -> tuple:
@@ -101,14 +101,14 @@ def _make_room(
     return moves.carry(plant, state, rng, other, stage, at, day) >= 0, other
 
 
-@lean
+@lean_kernel
 def _note(state: State, i: int, sign: float) -> None:
     for stage in range(2):
         for k in range(state.count[i, stage]):
             state.bins[state.lots[i, stage, k].bin].change += sign * state.lots[i, stage, k].hours
 
 
-@lean
+@lean_kernel
 def _rebook(state: State, new: int, old: int, stiffness: float) -> float:
     """Load the bins with the lots of `new` in place of `old`. Returns the rise in cost."""
     _note(state, new, 1.0)
@@ -126,7 +126,7 @@ def _rebook(state: State, new: int, old: int, stiffness: float) -> float:
     return rise
 
 
-@lean
+@lean_kernel
 def _unbook(state: State, new: int, old: int) -> None:
     for i, sign in ((new, -1.0), (old, 1.0)):
         for stage in range(2):

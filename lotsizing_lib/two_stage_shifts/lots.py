@@ -4,13 +4,13 @@ Quantities follow from cumulative totals. A lot keeps its total through a move u
 it `LOOSE`: then it makes just what is needed until the next lot.
 """
 
-from .compiling import lean
+from ..core.annealing import lean_kernel
 from .state import Plant, State
 
 LOOSE = -1.0
 
 
-@lean
+@lean_kernel
 def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int) -> int:
     """The position of the lot in that shift, which is added empty if need be. -1 if it cannot."""
     lots, count = state.lots[i, stage], state.count[i, stage]
@@ -29,7 +29,7 @@ def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int)
     return at
 
 
-@lean
+@lean_kernel
 def remove(state: State, i: int, stage: int, at: int) -> None:
     lots = state.lots[i, stage]
     state.count[i, stage] -= 1
@@ -37,7 +37,7 @@ def remove(state: State, i: int, stage: int, at: int) -> None:
         lots[k] = lots[k + 1]
 
 
-@lean
+@lean_kernel
 def add_up(state: State, i: int, stage: int) -> None:
     """Make the totals follow the quantities."""
     total = 0.0
@@ -46,7 +46,7 @@ def add_up(state: State, i: int, stage: int) -> None:
         state.lots[i, stage, k].total = total
 
 
-@lean
+@lean_kernel
 def copy(state: State, source: int, target: int) -> None:
     state.cost[target] = state.cost[source]
     for stage in range(2):
@@ -55,7 +55,7 @@ def copy(state: State, source: int, target: int) -> None:
             state.lots[target, stage, k] = state.lots[source, stage, k]
 
 
-@lean
+@lean_kernel
 def settle(plant: Plant, state: State, i: int) -> bool:
     """Work out a product's quantities and cost. False if it would pack what it has not produced."""
     for stage in range(2):
@@ -65,7 +65,7 @@ def settle(plant: Plant, state: State, i: int) -> bool:
     return plant.choices[i, 1] == 0 or _fed(state, i)
 
 
-@lean
+@lean_kernel
 def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
     """From the last lot back, decide which total each lot should reach."""
     lots, packing = state.lots[i, stage], state.lots[i, 0]
@@ -86,7 +86,7 @@ def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
         until, overflow = lot.day, lot.total - plant.largest_lot[i, lot.machine]
 
 
-@lean
+@lean_kernel
 def _size(plant: Plant, state: State, i: int, stage: int) -> None:
     """From the first lot on, come as close to those totals as the limits on a lot allow."""
     total = 0.0
@@ -103,7 +103,7 @@ def _size(plant: Plant, state: State, i: int, stage: int) -> None:
         lot.bin = pool if state.pooled else pool * plant.shifts + lot.shift
 
 
-@lean
+@lean_kernel
 def _fed(state: State, i: int) -> bool:
     produced, k = 0.0, 0
     for packed in range(state.count[i, 0]):
@@ -116,7 +116,7 @@ def _fed(state: State, i: int) -> bool:
     return True
 
 
-@lean
+@lean_kernel
 def _stock_cost(plant: Plant, state: State, i: int) -> float:
     net, short = -plant.needed_sums[i, plant.periods], 0.0
     until = plant.periods

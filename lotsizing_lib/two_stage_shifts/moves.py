@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ..core.annealing import below, uniform
-from .compiling import lean
+from ..core.annealing import below, lean_kernel, uniform
 from .lots import LOOSE, add_up, insert, remove
 from .state import Plant, State
 
 
-@lean
+@lean_kernel
 def nearby(plant: Plant, rng: np.ndarray, day: int) -> int:
     reach = 1 if uniform(rng) < 0.6 else 4
     return min(max(day + below(rng, 2 * reach + 1) - reach, 0), plant.periods - 1)
 
 
-@lean
+@lean_kernel
 def _place(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: int) -> int:
     """The position of a lot in a random shift of the day, or -1. Only a pool may be unstaffed."""
     machine = plant.machines[i, stage, below(rng, plant.choices[i, stage])]
@@ -25,13 +24,13 @@ def _place(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day:
     return insert(state, i, stage, machine, day, below(rng, shifts))
 
 
-@lean
+@lean_kernel
 def _loosen(state: State, i: int, stage: int, at: int) -> None:
     if at >= 0:
         state.lots[i, stage, at].total = LOOSE
 
 
-@lean
+@lean_kernel
 def carry(
     plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at: int, day: int
 ) -> int:
@@ -45,7 +44,7 @@ def carry(
     return to
 
 
-@lean
+@lean_kernel
 def add(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: int) -> bool:
     """A lot on `day` takes over what the lot before it made for that day and later."""
     at = _place(plant, state, rng, i, stage, day)
@@ -54,14 +53,14 @@ def add(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: in
     return at >= 0
 
 
-@lean
+@lean_kernel
 def drop(state: State, i: int, stage: int, at: int) -> None:
     """The lot before this one takes over its demand."""
     remove(state, i, stage, at)
     _loosen(state, i, stage, at - 1)
 
 
-@lean
+@lean_kernel
 def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at: int) -> bool:
     """Pass part of a lot to another one, or to a new one."""
     lots = state.lots[i, stage]
@@ -93,7 +92,7 @@ def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at
     return True
 
 
-@lean
+@lean_kernel
 def resize(state: State, rng: np.ndarray, i: int, stage: int, at: int) -> None:
     """Make one lot just in time, or change it and leave the quantities of the others."""
     if uniform(rng) < 0.7:
@@ -103,7 +102,7 @@ def resize(state: State, rng: np.ndarray, i: int, stage: int, at: int) -> None:
         add_up(state, i, stage)
 
 
-@lean
+@lean_kernel
 def feeder(state: State, i: int, day: int) -> int:
     """The position of the last production lot up to `day`, or -1."""
     at = state.count[i, 1] - 1
@@ -112,7 +111,7 @@ def feeder(state: State, i: int, day: int) -> int:
     return at
 
 
-@lean
+@lean_kernel
 def follow(plant: Plant, state: State, rng: np.ndarray, i: int, old: int, new: int) -> bool:
     """After packing has moved from day `old` to `new`, perhaps move its production along."""
     at = feeder(state, i, old)
@@ -123,7 +122,7 @@ def follow(plant: Plant, state: State, rng: np.ndarray, i: int, old: int, new: i
     return True
 
 
-@lean
+@lean_kernel
 def find(plant: Plant, state: State, rng: np.ndarray, machine: int, bin: int, other: int) -> tuple:
     """(product, stage, position) of some lot in a bin that is not of the product `other`."""
     variety = plant.variety[machine]

@@ -16,6 +16,7 @@ PROBLEM = Problem(
     decisions=lazy(__package__, "translation.decisions"),
     search=lazy(__package__, "search.search"),
     bound=lazy(__package__, "relaxation.bound"),
+    tidy=lazy(__package__, "tidying.tidy"),
     exact_terms=20_000,
     axes={
         "setup": ("product", "machine", "period", None),

@@ -1,7 +1,8 @@
 """A lower bound at any size: machine hours are priced, and each product is then planned alone.
 
 The single-product problem keeps its minimum lot, which the LP relaxation of the published model
-loses, and is solved exactly. Subgradient steps raise the prices of the hours that are overbooked.
+loses, and is solved exactly. An hour's price comes from rents on workers and on shifts, which
+subgradient steps raise where they are overbooked.
 """
 
 import numpy as np
@@ -23,46 +24,50 @@ def bound(run: Run) -> None:
     run.offer_bound(fixed)
     products = [_Product(data, i) for i in made]
     ceiling = run.objective or fixed + data.backorder_cost @ needed.sum(axis=1)
-    prices, direction = np.zeros((2, len(data.machines), data.periods))
+    _ascend(run, data, products, fixed, ceiling)
+
+
+def _ascend(
+    run: Run, data: Arrays, products: list["_Product"], fixed: float, ceiling: float
+) -> None:
+    """Polyak steps, smoothed, on the rents of each day's workers (row 0) and machines' shifts."""
+    uses = np.vstack([data.crew, np.eye(len(data.crew))])  # what one shift of a machine takes
+    supply = np.append(data.workers, np.full(len(data.crew), data.shifts))[:, None]
+    if data.crew.any():
+        uses[0], supply[0] = uses[0] / data.crew.max(), supply[0] / data.crew.max()
+    rents, direction = np.zeros((2, len(uses), data.periods))
     best, step, stalled = -np.inf, 1.0, 0
     for _ in range(_ROUNDS):
-        income, hours = _supply(data, prices)
-        value, overbooked = fixed - income, -hours
+        prices, length = _hour_prices(data, uses.T @ rents)
+        hours, paid = np.zeros_like(prices), (supply * rents).sum()
+        value = fixed - paid
         for product in products:
             if run.done():
                 return
-            value += product.plan(prices, overbooked)
+            value += product.plan(prices, hours)
         stalled = 0 if value > best else stalled + 1
         if value > best:
             best = value
-            run.offer_bound(value - 1e-9 * (abs(value) + income))
-        elif stalled % 12 == 0:
+            run.offer_bound(value - 1e-10 * (abs(value) + paid))
+        elif stalled % 15 == 0:
             step *= 0.6
+        overbooked = uses @ (hours / length) - supply
         direction = 0.7 * direction + 0.3 * overbooked
-        ascent = np.where(prices > 0, direction, np.maximum(direction, 0))
+        ascent = np.where(rents > 0, direction, np.maximum(direction, 0))
         if not ascent.any() or step < 1e-3:
             return
-        aim = min(run.objective or ceiling, 1.2 * best) if best > 0 else ceiling
-        length = max((ascent**2).sum(), 0.1 * (overbooked[prices > 0] ** 2).sum())
-        prices = np.maximum(prices + 0.2 * step * (aim - best) / length * ascent, 0)
+        aim = min(run.objective or ceiling, 2 * best) if best > 0 else ceiling
+        norm = max((ascent**2).sum(), 0.1 * (overbooked[rents > 0] ** 2).sum())
+        rents = np.maximum(rents + 0.2 * step * (aim - best) / norm * ascent, 0)
 
 
-def _supply(data: Arrays, prices: np.ndarray) -> tuple[float, np.ndarray]:
-    """The most that the workforce could earn by selling hours, and the hours [m, t] that it sells.
-
-    Shifts may be staffed in part, so those that earn most for each worker are taken first.
-    """
-    margin = np.maximum(prices - data.overtime_cost[:, None], 0)
-    earns = data.shift_time * prices + data.max_overtime * margin
-    order = np.argsort(-earns / np.maximum(data.crew, 1e-12)[:, None], axis=0)
-    crews = data.shifts * data.crew[order]
-    left = data.workers - (crews.cumsum(axis=0) - crews)
-    staffed = np.empty_like(prices)
-    part = np.divide(left, crews, out=np.ones_like(left), where=crews > 0).clip(0, 1)
-    np.put_along_axis(staffed, order, data.shifts * part, axis=0)
-    staffed[data.crew == 0] = data.shifts
-    hours = staffed * (data.shift_time + data.max_overtime * (margin > 0))
-    return float((staffed * earns).sum()), hours
+def _hour_prices(data: Arrays, rent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[m, t]: the price of an hour in a shift of this rent, and that shift's cheapest length."""
+    regular = max(data.shift_time, 1e-9)
+    longest = regular + data.max_overtime
+    without = rent / regular
+    with_overtime = (rent + data.max_overtime * data.overtime_cost[:, None]) / longest
+    return np.minimum(without, with_overtime), np.where(without > with_overtime, longest, regular)
 
 
 class _Product:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .arrays import arrays
 from .instance import Instance
-from .work_in_process import trim
+from .tidying import renumbered, trim
 
 
 def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> pd.DataFrame:
@@ -29,10 +29,8 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, flo
     """The binaries of a plan, with each machine's open shifts renumbered from 1."""
     data = arrays(instance)
     chosen: dict[str, dict[Any, float]] = {"setup": {}, "open": {}, "runs": {}}
-    numbers: dict[tuple[int, int], dict[int, int]] = {}
-    for i, m, t, s in sorted(data.lots(plan), key=lambda key: key[3]):
-        day = numbers.setdefault((m, t), {})
-        shift = (data.machines[m], t + 1, day.setdefault(s, len(day) + 1))
+    for i, m, t, s in renumbered(data.lots(plan)):
+        shift = (data.machines[m], t + 1, s + 1)
         chosen["setup"][data.products[i], *shift] = chosen["open"][shift] = 1
         if data.finishes[i, m]:
             chosen["runs"][data.products[i], t + 1] = 1

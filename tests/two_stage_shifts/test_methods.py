@@ -11,7 +11,7 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.two_stage_shifts import kernels, relaxation, state
 from lotsizing_lib.two_stage_shifts.arrays import arrays
 from lotsizing_lib.two_stage_shifts.search import lot_sizes
-from lotsizing_lib.two_stage_shifts.work_in_process import tidy, trim
+from lotsizing_lib.two_stage_shifts.tidying import tidy, trim
 
 from .samples import plan, sample, small
 
@@ -131,6 +131,12 @@ def test_production_is_postponed_as_far_as_the_workers_allow(workers, waiting):
     evaluation = ls.evaluate(plant, lots)
     assert (evaluation.valid, evaluation.objective) == (True, 0)
     assert evaluation.tables["stock"]["work_in_process"].tolist()[:3] == waiting
+
+
+def test_shifts_that_fit_into_one_are_joined():
+    lots = plan(*(("flour", machine, 3, s, 30) for machine in ("mixer", "packer") for s in (2, 3)))
+    joined = tidy(small(shifts=3, workers=10), lots).to_numpy().tolist()
+    assert joined == [["flour", "mixer", 3, 1, 60], ["flour", "packer", 3, 1, 60]]
 
 
 @pytest.mark.parametrize("formulation", ["published", "tight"])

@@ -1,7 +1,10 @@
-"""Work in process costs nothing in the model. These steps keep a plan from piling it up.
+"""Work in process and open shifts cost nothing in the model. These steps leave none that is idle.
 
-Neither touches a packing lot or adds overtime, so neither raises the cost.
+None changes what a day finishes or adds overtime, so none raises the cost.
 """
+
+from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -14,9 +17,9 @@ Key = tuple[int, int, int, int]
 
 
 def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
-    """A valid plan, with its production postponed."""
+    """A valid plan, as `tidied` leaves it."""
     data = arrays(instance)
-    return data.frame(postpone(data, data.lots(plan)))
+    return data.frame(tidied(data, data.lots(plan)))
 
 
 def trim(data: Arrays, lots: Lots) -> Lots:
@@ -31,16 +34,48 @@ def trim(data: Arrays, lots: Lots) -> Lots:
     return floor.lots
 
 
-def postpone(data: Arrays, lots: Lots) -> Lots:
-    """Trim, and move production towards its packing while any later shift has room for it."""
+def tidied(data: Arrays, lots: Lots) -> Lots:
+    """Trim, join shifts that fit into one, and produce as late as any shift has room for."""
     while True:
         floor = Floor(data, trim(data, lots))
+        joined = _join_shifts(floor)
         waiting = _waiting(data, floor.lots)
         feeding = sorted(_feeding(data, floor.lots), key=lambda key: -key[2])
         moved = [_move_later(floor, key, waiting[key[0]]) for key in feeding]
-        lots = floor.lots
-        if not any(moved):
+        lots = renumbered(floor.lots)
+        if not joined and not any(moved):
             return lots
+
+
+def renumbered(lots: Lots) -> Lots:
+    """The same lots, with each machine's open shifts as the first of their day."""
+    numbers: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+    return {
+        (i, m, t, numbers[m, t].setdefault(s, len(numbers[m, t]))): lots[i, m, t, s]
+        for i, m, t, s in sorted(lots, key=lambda key: key[3])
+    }
+
+
+def _join_shifts(floor: Floor) -> bool:
+    """Close one shift of each machine and day, where another's regular time holds its lots."""
+    data, joined = floor.data, False
+    days: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for i, m, t, s in floor.lots:
+        days[m, t][s].append(i)
+    for (m, t), products in days.items():
+        for kept, closed in combinations(sorted(products), 2):
+            sums = {
+                i: floor.lots[i, m, t, closed] + floor.lots.get((i, m, t, kept), 0.0)
+                for i in products[closed]
+            }
+            fits = floor.busy(m, t, kept) + floor.busy(m, t, closed) <= data.shift_time
+            if fits and all(quantity <= data.largest_lot[i, m] for i, quantity in sums.items()):
+                for i, quantity in sums.items():
+                    floor.put((i, m, t, closed), 0.0)
+                    floor.put((i, m, t, kept), quantity)
+                joined = True
+                break
+    return joined
 
 
 def _feeding(data: Arrays, lots: Lots) -> list[Key]:
