@@ -14,7 +14,7 @@ _MARKETS = {"domestic": (0.7, 1.45, 0.12), "export": (0.3, 1.3, 0.06)}
 def generate(
     *,
     seed: int = 0,
-    products: int = 6,
+    products: int = 4,
     machines: int = 2,
     periods: int = 4,
     load: float = 0.9,

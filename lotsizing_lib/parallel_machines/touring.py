@@ -32,7 +32,7 @@ def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:
     >>> from lotsizing_lib import parallel_machines
     >>> table = tours(parallel_machines.generate(seed=1, machines=1))
     >>> list(table.columns), len(table)
-    (['machine', 'position', 'product'], 6)
+    (['machine', 'position', 'product'], 4)
     """
     data = arrays(require(instance))
     seconds = number("time_limit", time_limit, positive=True)

@@ -93,7 +93,7 @@ def test_a_stored_tour_serves_a_subset_and_says_when_it_is_stale(mill):
 
 
 def test_the_planner_follows_a_stored_tour():
-    instance = generate(seed=1, machines=1, periods=1, load=0.5)
+    instance = generate(seed=1, products=6, machines=1, periods=1, load=0.5)
     instance = instance.replace(products=instance.products.assign(initial_inventory=0))
     stored = tours(instance)
     backwards = stored.assign(position=(1 - stored["position"]) % len(stored))
