@@ -45,6 +45,7 @@ def generate(
     rate = np.outer(rng.uniform(110, 135, products), 1 - 0.27 * age).round()
     weight = rng.lognormal(0, 0.9, products)
     weekly = load * _HOURS * rate.mean(axis=0).sum() * weight / weight.sum()
+    _relieve_bottlenecks(capable, weight / weight.sum(), rate.sum(axis=0) / rate.sum())
     i, m = np.nonzero(capable)
     return Instance(
         products=pd.DataFrame(
@@ -101,6 +102,18 @@ def _capable(rng: np.random.Generator, products: int, machines: int, mean: float
     turn = np.arange(max(products, machines))
     capable[turn % products, turn % machines] = True
     return capable
+
+
+def _relieve_bottlenecks(capable: np.ndarray, demand: np.ndarray, output: np.ndarray) -> None:
+    """Add capabilities until no machine must take over 115 % of its share of the mill's work.
+
+    Otherwise chance can leave a best seller on one slow machine, short whatever the load.
+    """
+    room = 1.15 * output
+    for i in np.argsort(-demand):
+        while room[capable[i]].sum() < demand[i]:
+            capable[i, np.where(capable[i], -1, room).argmax()] = True
+        room[capable[i]] *= 1 - demand[i] / room[capable[i]].sum()
 
 
 def _changeovers(

@@ -17,7 +17,7 @@ PROBLEM = Problem(
     diagnose=lazy(__package__, "diagnosis.diagnose"),
     explain=lazy(__package__, "diagnosis.explain"),
     bound=lazy(__package__, "bound.bound"),
-    exact_terms=150_000,
+    exact_terms=60_000,
     axes={
         "setup": ("product", "machine", "period"),
         "stays": ("product", "machine", "period"),
