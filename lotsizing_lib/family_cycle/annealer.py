@@ -56,7 +56,7 @@ class Annealer:
             for interval in self.intervals[start::-1]:
                 self._phase(offset, interval, discount, effort)
             effort = min(_MOST_EFFORT, effort * _GROWTH)
-            start = min(rarest, self.draws.integers(2 * rarest + 1))
+            start = min(rarest, int(self.draws.integers(2 * rarest + 1)))
             discount = self.draws.choice(_DISCOUNTS)
         self._offer()
 

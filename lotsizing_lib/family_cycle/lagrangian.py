@@ -64,7 +64,8 @@ def lagrangian_bound(
     target = number("target", target, -math.inf)
     relaxation, enumeration = Relaxation(run), Enumeration(arrays(instance))
     prices, factor, stalled = np.zeros(len(relaxation.relaxed)), 2.0, 0
-    bound, converged, values, rows = math.inf, False, [], []
+    bound, converged, values = math.inf, False, []
+    rows: list[tuple[int, float, float, float]] = []
     while len(rows) < iterations and not converged and not run.done():
         value, subgradient = enumeration.solve(prices) or relaxation.solve(prices)
         if value is None:

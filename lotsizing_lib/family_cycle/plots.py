@@ -47,7 +47,7 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     ax.axvline(busiest, color="black", linewidth=1, linestyle=":")
     over = np.flatnonzero(shown.isin(evaluation.tables["overflow"]["period"]))
     excess = -periods["idle"].to_numpy()[first + over]
-    style = {"hatch": "////", "edgecolors": plotting.OVERTIME, "linewidths": 1}
+    style: dict[str, Any] = {"hatch": "////", "edgecolors": plotting.OVERTIME, "linewidths": 1}
     plotting.bars(ax, over, basic_period, excess, "none", **style)
     part_of = f" (of {len(periods):,})" if len(periods) > len(shown) else ""
     ax.set_xlabel("Time from the start of the period (the solid line is its end)")

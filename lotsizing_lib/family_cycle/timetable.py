@@ -13,25 +13,30 @@ _MOST_NAMED = 12
 
 
 def runs(items: pd.DataFrame, length: int) -> pd.DataFrame:
-    """Every run of the cycle, in order: in a period, the most frequent families and items first."""
-    ordered = items.sort_values(["family_interval", "family_number", "interval"], kind="stable")
-    interval = ordered["interval"].to_numpy()
+    """Every family setup and every run of the cycle, in order: the most frequent first.
+
+    A family is set up every K periods, as (1) has it, even if none of its items is due.
+    """
+    families = items.drop_duplicates("family_number")
+    setups = families.assign(
+        item=None,
+        interval=families["family_interval"],
+        family_setups=families["family_setup_time"],
+        item_setups=0.0,
+        runs=0.0,
+    )
+    made = items.assign(family_setups=0.0, item_setups=items["setup_time"], runs=items["run_time"])
+    jobs = pd.concat([setups.astype({"item": items["item"].dtype}), made])
+    jobs = jobs.sort_values(["family_interval", "family_number", "interval"], kind="stable")
+    interval = jobs["interval"].to_numpy()
     repeats = length // interval
-    row = np.repeat(np.arange(len(ordered)), repeats)
+    row = np.repeat(np.arange(len(jobs)), repeats)
     turn = np.arange(len(row)) - (np.cumsum(repeats) - repeats)[row]
-    first = (ordered["first_period"].to_numpy() - 1) % interval
+    first = (jobs["first_period"].to_numpy() - 1) % interval
     period = first[row] + turn * interval[row] + 1
     order = np.argsort(period, kind="stable")
-    made = ordered.iloc[row[order]].reset_index(drop=True)
-    period, family = period[order], made["family_number"].to_numpy()
-    opens = (np.diff(period, prepend=0) != 0) | (np.diff(family, prepend=-1) != 0)
-    return made.assign(
-        period=period,
-        opens=opens,
-        family_setups=made["family_setup_time"] * opens,
-        item_setups=made["setup_time"],
-        runs=made["run_time"],
-    )
+    ordered = jobs[["family", "item", *WORK]].iloc[row[order]].reset_index(drop=True)
+    return ordered.assign(period=period[order])
 
 
 def periods(runs: pd.DataFrame, length: int, basic_period: float) -> pd.DataFrame:
@@ -42,14 +47,13 @@ def periods(runs: pd.DataFrame, length: int, basic_period: float) -> pd.DataFram
 
 def activities(runs: pd.DataFrame, periods: pd.DataFrame, basic_period: float) -> pd.DataFrame:
     """Setups, runs and idle time, with `start` and `end` from the beginning of their period."""
-    happens = np.ones((len(runs), len(WORK)), dtype=bool)
-    happens[:, 0] = runs["opens"]
+    of_item = runs["item"].notna().to_numpy()
+    happens = np.column_stack([~of_item, of_item, of_item])
     row, kind = np.nonzero(happens)
     work = runs[["period", "family", "item"]].iloc[row].reset_index(drop=True)
     duration = pd.Series(runs[list(WORK)].to_numpy()[happens])
     end = duration.groupby(work["period"]).cumsum()
     work = work.assign(
-        item=work["item"].where(kind > 0),
         activity=pd.Index(["family setup", "item setup", "run"])[kind],
         start=end.groupby(work["period"]).shift(fill_value=0.0),
         end=end,

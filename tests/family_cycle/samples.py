@@ -9,7 +9,7 @@ from lotsizing_lib import family_cycle
 
 
 def sample(seed):
-    """Families of unequal size, in any unit of time, with zeros, blanks and cycles that overflow."""
+    """Unequal families, in any unit of time, with zeros, blanks and cycles that overflow."""
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, rng.integers(1, 4))
     raw = family_cycle.generate(

@@ -33,6 +33,12 @@ def test_the_timetable_has_every_setup_and_run_in_order():
     assert (runs.end - runs.start).groupby(runs.item).sum().tolist() == pytest.approx([4] * 4)
 
 
+def test_a_family_is_set_up_even_when_no_item_is_due():
+    plant = PLANT.replace(items=PLANT.items.assign(multiplier=[2, 2, 1, 2]))
+    periods = ls.evaluate(plant, plan_of(plant, [2, 2, 1, 3])).tables["periods"]
+    assert periods.family_setups.tolist() == [3, 1, 3, 1]
+
+
 def test_an_overflow_is_named_and_priced():
     found = ls.evaluate(PLANT, GOOD)
     assert found.tables["overflow"].to_numpy().tolist() == [[3, pytest.approx(1.5)]]

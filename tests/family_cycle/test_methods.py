@@ -83,7 +83,7 @@ def test_each_stage_models_and_links_the_families_that_section_4_names(
 
 
 def test_the_tie_break_follows_the_seed():
-    plant = with_multipliers([2, 2, 2, 1], [[1, 4, 2], [1, 2, 2], [1, 4], [1, 2, 4]])
+    plant = family_cycle.generate(seed=7)  # its ties are more than mirror images
 
     def objective(seed):
         return round(ls.solve(plant, "h3", tie_break="random", seed=seed).objective, 9)
