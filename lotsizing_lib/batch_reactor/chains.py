@@ -20,7 +20,7 @@ from .kernels import (
     transfer,
     undo,
 )
-from .moves import fitting, member, partner, propose
+from .moves import fitting, member, open_lot, partner, propose
 from .state import NOBODY, Snapshot, State
 
 _LONGEST_CHAIN = 8
@@ -102,6 +102,8 @@ def _follow_up(s: State, rng: np.ndarray) -> bool:
         carry(s, NOBODY, t + below(rng, 2))
     elif idle(s, t) > 0 and uniform(rng) < 0.2:
         carry(s, NOBODY, t + 1)
+    elif idle(s, t) > 0 and uniform(rng) < 0.25:
+        open_lot(s, rng, below(rng, len(s.families)), t)
     else:
         return _trade(s, rng, t)
     return True

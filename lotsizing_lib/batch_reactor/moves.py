@@ -104,7 +104,7 @@ def _dissolve(s: State, rng: np.ndarray, i: int, t: int) -> None:
 
 
 @inner
-def _open(s: State, rng: np.ndarray, i: int, t: int) -> None:
+def open_lot(s: State, rng: np.ndarray, i: int, t: int) -> None:
     """Start a lot, with batches of the one before or after."""
     draw = uniform(rng)
     if draw < 0.7:
@@ -160,7 +160,7 @@ def _reshape(s: State, rng: np.ndarray, i: int, t: int) -> None:
     if draw < 0.2:
         _dissolve(s, rng, i, t)
     elif draw < 0.4:
-        _open(s, rng, i, u)
+        open_lot(s, rng, i, u)
     elif u != t:
         other = member(s, rng, u)
         _relocate(s, rng, i, t, u)
@@ -175,7 +175,7 @@ def propose(s: State, rng: np.ndarray) -> None:
     if draw < 0.25:
         _nudge(s, rng, i, t)
     elif draw < 0.32:
-        _open(s, rng, below(rng, len(s.families)), t)
+        open_lot(s, rng, below(rng, len(s.families)), t)
     elif draw < 0.45 and s.totals[0].continuous:
         _relink(s, rng, t)
     else:

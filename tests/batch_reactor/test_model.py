@@ -97,8 +97,8 @@ def test_a_tiny_demand_beside_a_huge_one_gets_its_setup(formulation, size, whole
         {"A": [0.001, 0, 1e9]}, [50] * 3, None, families, whole_batches=whole, overtime="none"
     )
     result = ls.solve(plant, method="mip", formulation=formulation, threads=1)
-    assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum)
+    assert result.gap < 1e-5  # the solver's tolerance on a batch of 1e6 units is worth 0.001 here
     assert result.plan.query("batches > 0 and setup == 1")["period"].tolist() == [1, 3]
 
 
