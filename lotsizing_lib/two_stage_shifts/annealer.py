@@ -1,5 +1,6 @@
 """Annealing in two phases: lots and crews by machine and day, then lots by shift."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -69,7 +70,7 @@ class Annealer:
         """Anneal through a phase, and yield now and then how much of it is done."""
         sweep = _SWEEP * len(self.plant.draws) + 200
         for heat, steps in cooling(self.run, phase.hot, phase.cold, share):
-            progress = np.log(phase.hot / heat) / np.log(phase.hot / phase.cold)
+            progress = math.log(phase.hot / heat) / math.log(phase.hot / phase.cold)
             stiffness = phase.soft * (phase.stiff / phase.soft) ** progress
             stiffness *= self.cost_unit / self.hour_unit**2
             sweeps = -(-steps // sweep)

@@ -16,10 +16,10 @@ def book(plant: Plant, state: State) -> None:
         for stage in range(2):
             add_up(state, i, stage)
         if not settle(plant, state, i):
-            state.count[i, 0] = state.count[i, 1] = 0
+            state.held[i, 0] = state.held[i, 1] = 0
             settle(plant, state, i)
         for stage in range(2):
-            for k in range(state.count[i, stage]):
+            for k in range(state.held[i, stage]):
                 state.bins[state.lots[i, stage, k].bin].load += state.lots[i, stage, k].hours
 
 
@@ -52,7 +52,7 @@ def _propose(plant: Plant, state: State, rng: np.ndarray, i: int, spare: int) ->
     """Whether product i was changed, and which other product was too (kept in `spare`), or -1."""
     packed = plant.choices[i, 1] > 0
     stage = below(rng, 2) if packed else 0
-    packing, count, kind = packed and stage == 0, state.count[i, stage], uniform(rng)
+    packing, count, kind = packed and stage == 0, state.held[i, stage], uniform(rng)
     if count == 0 or kind < 0.1:
         day = below(rng, plant.periods)
         added = moves.add(plant, state, rng, i, stage, day)
@@ -104,7 +104,7 @@ def _make_room(
 @lean_kernel
 def _note(state: State, i: int, sign: float) -> None:
     for stage in range(2):
-        for k in range(state.count[i, stage]):
+        for k in range(state.held[i, stage]):
             state.bins[state.lots[i, stage, k].bin].change += sign * state.lots[i, stage, k].hours
 
 
@@ -116,7 +116,7 @@ def _rebook(state: State, new: int, old: int, stiffness: float) -> float:
     rise = state.cost[new] - state.cost[old]
     for i in (new, old):
         for stage in range(2):
-            for k in range(state.count[i, stage]):
+            for k in range(state.held[i, stage]):
                 bin = state.bins[state.lots[i, stage, k].bin]
                 if abs(bin.change) > 1e-12 * bin.load:
                     rise -= load_cost(bin, bin.load, stiffness)
@@ -130,5 +130,5 @@ def _rebook(state: State, new: int, old: int, stiffness: float) -> float:
 def _unbook(state: State, new: int, old: int) -> None:
     for i, sign in ((new, -1.0), (old, 1.0)):
         for stage in range(2):
-            for k in range(state.count[i, stage]):
+            for k in range(state.held[i, stage]):
                 state.bins[state.lots[i, stage, k].bin].load += sign * state.lots[i, stage, k].hours

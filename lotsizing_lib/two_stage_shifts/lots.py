@@ -13,7 +13,7 @@ LOOSE = -1.0
 @lean_kernel
 def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int) -> int:
     """The position of the lot in that shift, which is added empty if need be. -1 if it cannot."""
-    lots, count = state.lots[i, stage], state.count[i, stage]
+    lots, count = state.lots[i, stage], state.held[i, stage]
     at = 0
     while at < count and lots[at].day <= day:
         if lots[at].day == day and lots[at].machine == machine and lots[at].shift == shift:
@@ -25,15 +25,15 @@ def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int)
         lots[k] = lots[k - 1]
     lot = lots[at]
     lot.machine, lot.day, lot.shift, lot.quantity, lot.total = machine, day, shift, 0.0, LOOSE
-    state.count[i, stage] += 1
+    state.held[i, stage] += 1
     return at
 
 
 @lean_kernel
 def remove(state: State, i: int, stage: int, at: int) -> None:
     lots = state.lots[i, stage]
-    state.count[i, stage] -= 1
-    for k in range(at, state.count[i, stage]):
+    state.held[i, stage] -= 1
+    for k in range(at, state.held[i, stage]):
         lots[k] = lots[k + 1]
 
 
@@ -41,7 +41,7 @@ def remove(state: State, i: int, stage: int, at: int) -> None:
 def add_up(state: State, i: int, stage: int) -> None:
     """Make the totals follow the quantities."""
     total = 0.0
-    for k in range(state.count[i, stage]):
+    for k in range(state.held[i, stage]):
         total += state.lots[i, stage, k].quantity
         state.lots[i, stage, k].total = total
 
@@ -50,8 +50,8 @@ def add_up(state: State, i: int, stage: int) -> None:
 def copy(state: State, source: int, target: int) -> None:
     state.cost[target] = state.cost[source]
     for stage in range(2):
-        state.count[target, stage] = state.count[source, stage]
-        for k in range(state.count[source, stage]):
+        state.held[target, stage] = state.held[source, stage]
+        for k in range(state.held[source, stage]):
             state.lots[target, stage, k] = state.lots[source, stage, k]
 
 
@@ -69,7 +69,7 @@ def settle(plant: Plant, state: State, i: int) -> bool:
 def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
     """From the last lot back, decide which total each lot should reach."""
     lots, packing = state.lots[i, stage], state.lots[i, 0]
-    last, packed = state.count[i, stage] - 1, state.count[i, 0] - 1
+    last, packed = state.held[i, stage] - 1, state.held[i, 0] - 1
     until, overflow = plant.periods, 0.0
     for k in range(last, -1, -1):
         lot = lots[k]
@@ -90,7 +90,7 @@ def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
 def _size(plant: Plant, state: State, i: int, stage: int) -> None:
     """From the first lot on, come as close to those totals as the limits on a lot allow."""
     total = 0.0
-    for k in range(state.count[i, stage]):
+    for k in range(state.held[i, stage]):
         lot = state.lots[i, stage, k]
         wanted = lot.total - total
         if wanted < plant.min_lot * (1 + 1e-9):
@@ -106,9 +106,9 @@ def _size(plant: Plant, state: State, i: int, stage: int) -> None:
 @lean_kernel
 def _fed(state: State, i: int) -> bool:
     produced, k = 0.0, 0
-    for packed in range(state.count[i, 0]):
+    for packed in range(state.held[i, 0]):
         lot = state.lots[i, 0, packed]
-        while k < state.count[i, 1] and state.lots[i, 1, k].day <= lot.day:
+        while k < state.held[i, 1] and state.lots[i, 1, k].day <= lot.day:
             produced = state.lots[i, 1, k].total
             k += 1
         if produced < lot.total * (1 - 1e-8):
@@ -120,7 +120,7 @@ def _fed(state: State, i: int) -> bool:
 def _stock_cost(plant: Plant, state: State, i: int) -> float:
     net, short = -plant.needed_sums[i, plant.periods], 0.0
     until = plant.periods
-    for k in range(state.count[i, 0] - 1, -2, -1):
+    for k in range(state.held[i, 0] - 1, -2, -1):
         since = state.lots[i, 0, k].day if k >= 0 else 0
         total = state.lots[i, 0, k].total if k >= 0 else 0.0
         net += total * (until - since)

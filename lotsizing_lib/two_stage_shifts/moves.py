@@ -68,12 +68,12 @@ def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at
     if spare <= 0:
         return False
     if uniform(rng) < 0.25:
-        count = state.count[i, stage]
+        count = state.held[i, stage]
         to = _place(plant, state, rng, i, stage, nearby(plant, rng, lots[at].day))
-        at += state.count[i, stage] > count and to <= at
+        at += state.held[i, stage] > count and to <= at
     else:
         to = at + (1 if uniform(rng) < 0.7 else 2 + below(rng, 3)) * (2 * below(rng, 2) - 1)
-    if to < 0 or to == at or to >= state.count[i, stage]:
+    if to < 0 or to == at or to >= state.held[i, stage]:
         return False
     giver, taker = lots[at], lots[to]
     kind = uniform(rng)
@@ -105,7 +105,7 @@ def resize(state: State, rng: np.ndarray, i: int, stage: int, at: int) -> None:
 @lean_kernel
 def feeder(state: State, i: int, day: int) -> int:
     """The position of the last production lot up to `day`, or -1."""
-    at = state.count[i, 1] - 1
+    at = state.held[i, 1] - 1
     while at >= 0 and state.lots[i, 1, at].day > day:
         at -= 1
     return at
@@ -130,7 +130,7 @@ def find(plant: Plant, state: State, rng: np.ndarray, machine: int, bin: int, ot
     for n in range(first, first + min(variety, 30)):
         i = plant.makes[machine, n if n < variety else n - variety]
         for stage in range(2 if i != other else 0):
-            for at in range(state.count[i, stage]):
+            for at in range(state.held[i, stage]):
                 if state.lots[i, stage, at].bin == bin:
                     return i, stage, at
     return -1, 0, 0

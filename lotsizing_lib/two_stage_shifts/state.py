@@ -65,7 +65,7 @@ class State(NamedTuple):
     """A plan that may overload its bins. The last two "products" are copies to undo a move with."""
 
     lots: np.ndarray  # [i, stage, n] of LOT
-    count: np.ndarray  # [i, stage]
+    held: np.ndarray  # [i, stage]: the number of lots
     cost: np.ndarray  # [i]: holding and backorders, without the holding of initial stock
     bins: np.ndarray  # of BIN, by day, machine and, unless pooled, shift
     staffed: np.ndarray  # [t, m]: the number of open shifts
@@ -124,7 +124,7 @@ def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
         places = int(min(places, plant.needed.max() / data.min_lot + 4))
     state = State(
         lots=np.zeros((products + 2, 2, places + 1), LOT),
-        count=np.zeros((products + 2, 2), np.int64),
+        held=np.zeros((products + 2, 2), np.int64),
         cost=np.zeros(products + 2),
         bins=np.zeros(data.periods * machines * (1 if pooled else data.shifts), BIN),
         staffed=np.zeros((data.periods, machines), np.int64),
@@ -133,13 +133,13 @@ def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
     state.bins["wage"].reshape(data.periods, machines, -1)[:] = data.overtime_cost[:, None]
     for (i, m, t, s), quantity in sorted(lots.items(), key=lambda lot: lot[0][2]):
         stage = int(not data.finishes[i, m])
-        state.lots[i, stage, state.count[i, stage]] = (m, t, s, 0, quantity, 0, 0)
-        state.count[i, stage] += 1
+        state.lots[i, stage, state.held[i, stage]] = (m, t, s, 0, quantity, 0, 0)
+        state.held[i, stage] += 1
     return state
 
 
 def lots_of(state: State) -> Lots:
-    present = np.arange(state.lots.shape[2]) < state.count[:-2, :, None]
+    present = np.arange(state.lots.shape[2]) < state.held[:-2, :, None]
     found = state.lots[:-2][present]
     keys = [present.nonzero()[0], found["machine"], found["day"], found["shift"]]
     places = zip(*(key.tolist() for key in keys), strict=True)
