@@ -18,6 +18,9 @@ from .search_quantities import Trade, add_trade
 
 _MOST_LOTS = 100_000
 _MOST_SHARES = 20_000
+_MOST_FOR_SIMPLEX = 2_000  # lots
+_INTERIOR = {"solver": "ipx", "run_crossover": "off"}
+_INTERIOR_ERROR = 1e-7  # relative; ten times the tolerance at which that method stops
 _NO_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -57,12 +60,13 @@ def bound(run: Run) -> None:
     lots = int(data.capable.sum()) * data.periods
     if lots > _MOST_LOTS:
         return
+    options, error = (_INTERIOR, _INTERIOR_ERROR) if lots > _MOST_FOR_SIMPLEX else ({}, 0.0)
     for detail in LADDER:
         begun = run.elapsed()
-        solution = optimize(relaxation(data, detail).relaxed(), run)
-        if solution.status != "optimal":
+        solution = optimize(relaxation(data, detail).relaxed(), run, options=options)
+        if solution.status != "optimal" or solution.objective is None:
             return
-        run.offer_bound(solution.objective)
+        run.offer_bound(solution.objective + error * abs(solution.objective))
         too_slow = 2 * (run.elapsed() - begun) > run.remaining()
         if too_slow or lots * (data.periods + 1) > _MOST_SHARES or run.done():
             return

@@ -11,6 +11,7 @@ import numba
 from ..core.annealing import kernel
 
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True}
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -20,9 +21,9 @@ def entry(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A kernel for other kernels alone."""
-    return numba.njit(no_cpython_wrapper=True, **_LEAN)(function)
+    return numba.njit(**_INNER)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner kernel that is small, or is called in one place."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_LEAN)(function)
+    return numba.njit(forceinline=True, **_INNER)(function)

@@ -150,3 +150,13 @@ def test_the_bound_is_valid_and_close():
     optimum, run = ls.solve(plant, method="mip", threads=1).objective, Run(plant, 600)
     bound(run)
     assert optimum * (1 - 1e-6) <= run.bound <= optimum * 1.005
+
+
+def test_the_interior_method_bounds_no_lower_than_the_simplex(monkeypatch):
+    plant = generate(seed=1, products=12, machines=3)
+    exact = optimize(relaxation(arrays(plant), LADDER[0]).relaxed()).objective
+    monkeypatch.setattr("lotsizing_lib.parallel_machines.bound._MOST_FOR_SIMPLEX", 0)
+    monkeypatch.setattr("lotsizing_lib.parallel_machines.bound._MOST_SHARES", 0)
+    run = Run(plant, 600)
+    bound(run)
+    assert exact <= run.bound <= exact * (1 + 1e-6)
