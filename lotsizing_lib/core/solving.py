@@ -109,6 +109,8 @@ def _wait(run: Run, finished: threading.Event, time_limit: float) -> None:
 
 
 def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result:
+    if len(run.record.tables) > 1 and not run.record.keeps_latest:
+        run.offer(run.plan)  # alone, `evaluate` completes a plan in the best way
     given, bound, trace = run.record.snapshot()
     plan, objective, costs, tables, reason = None, None, {}, {}, None
     if given:
