@@ -10,12 +10,14 @@ from .arrays import Arrays, arrays, plan_arrays
 from .instance import Instance
 
 _MOST_LINES = 60  # periods between which a line is drawn
+_MOST_LOTS = 10  # in an average period, if they are to be drawn one after another
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """One row a family. A period is as wide as its capacity allows, so gaps are idle time.
 
     Only a carry-over fixes a place within a period; the other lots are drawn in the table's order.
+    Where that would leave slivers, all lots start with their period, and the longest fills it.
     """
     a = arrays(instance)
     batches, overtime, setup, carried = plan_arrays(a, plan)
@@ -26,8 +28,11 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     changing = (setup - setup * carried) * a.changeover_time[:, None]
     running = batches * a.batch_time[:, None]
     width = np.maximum(np.maximum(a.capacity, (changing + running).sum(axis=0)), 1e-12)
+    crowded = setup.sum() > _MOST_LOTS * len(a.capacity)
+    if crowded:
+        width = max((changing + running).max(), 1e-12)
     changing, running = changing / width, running / width
-    start = _starts(changing + running, carried)
+    start = _starts((changing + running) * (not crowded), carried)
     palette = list(plotting.colours(a.families).values())
     i, t = np.nonzero(running)
     fills, labels = [palette[n] for n in i], [f"{count:.4g}" for count in batches[i, t]]
@@ -39,7 +44,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     _mark_periods(ax, a)
     key = {"changeover": plotting.SETUP}
     plotting.legend(ax, key | ({"overtime batches": plotting.OVERTIME} if overtime.any() else {}))
-    ax.set(title="Batches by family and period", xlabel="period", ylabel="family")
+    title = "Batches by family and period" + ", to the scale of the longest lot" * bool(crowded)
+    ax.set(title=title, xlabel="period", ylabel="family")
     return ax
 
 

@@ -12,9 +12,10 @@ from .construction import construct
 from .quantities import best_quantities
 from .state import Snapshot, State, build_state, cost_scale, snapshot
 
-_HOT = (0.3, 0.7, 0.2, 1.2)  # the rounds' first temperatures in turn, as shares of a changeover
+# How the rounds start, in turn: the temperature, as a share of a changeover's cost, and the
+# leniency towards broken rules. A round ends at `_COLD`, with a tenth of its leniency.
+_STARTS = ((0.3, 0.5), (0.6, 1.2), (0.2, 1.0), (1.0, 1.2))
 _COLD = 0.02
-_LENIENCY = (0.4, 0.04)  # towards broken rules, at the start and at the end of a round
 _STEPS_PER_SECOND = 700_000  # a guess, which only sets the number of rounds
 _ADAPTATIONS = 4_000  # of the weights, in a round
 
@@ -42,11 +43,15 @@ def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
     budget = run.iterations or min(run.remaining(), 1e6) * _STEPS_PER_SECOND
     rounds = math.ceil(budget / _round_steps(a)) or 1
     length, scale = max(1, int(budget / rounds)), cost_scale(a)
+    steps_in_round = run.iterations and length  # None lets the clock decide
+    if run.iterations is None and not a.whole_batches and rounds > len(_STARTS):
+        # Small MIPs are quick without whole batches: ending early leaves the time to them.
+        rounds, steps_in_round = len(_STARTS), length
     interval = max(8, length // _ADAPTATIONS)
-    for left, hot in zip(range(rounds, 0, -1), itertools.cycle(_HOT)):
+    for left, (hot, lenient) in zip(range(rounds, 0, -1), itertools.cycle(_STARTS)):
         share = 0.97 / left  # the rest is for the last plan's quantities
-        for heat, steps in cooling(run, hot, _COLD, share, run.iterations and length):
-            leniency = np.interp(heat, (_COLD, hot), _LENIENCY[::-1])
+        for heat, steps in cooling(run, hot, _COLD, share, steps_in_round):
+            leniency = np.interp(heat, (_COLD, hot), (lenient / 10, lenient))
             anneal(state, best, rng, heat * scale, steps, interval, leniency)
             if state.totals["best"][0] < offered and pace.due():
                 offered = state.totals["best"][0]
