@@ -6,6 +6,7 @@ from . import published, tight
 from .arrays import Arrays, arrays
 from .instance import Instance
 from .lots import Mill
+from .split_lots import LONGEST_SPLIT
 
 
 def build_model(instance: Instance, formulation: str = "tight") -> Model:
@@ -36,5 +37,5 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
     goods = 8 * (len(frames["products"]) + len(frames["markets"])) * periods
     if formulation == "published":
         return 11 * arcs + 15 * lots + goods
-    split = 5 * lots * periods if periods <= tight.LONGEST_SPLIT else 0
+    split = 9 * lots * periods if periods <= LONGEST_SPLIT else 0
     return 14 * arcs + 25 * lots + split + goods

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from ..core.modelling import Model, Row
 from .batches import add_min_batch
 from .lots import Mill, add_profit, lot_model
+from .split_lots import add_split_lots, dwarfed_demands
 
 
 def build(mill: Mill) -> Model:
@@ -79,5 +80,6 @@ def build(mill: Mill) -> Model:
         return [(i, j, m.within[i, j, k, t] + crossing(i, j, k, t - 1)) for i, j in mill.arcs_of[k]]
 
     add_min_batch(m, mill, lambda i, k, t: m.between[i, i, k, t - 1])
+    add_split_lots(m, mill, dwarfed_demands(mill), lambda i, k, t: crossing(i, i, k, t - 1))
     add_profit(m, mill, changes)
     return m

@@ -6,15 +6,12 @@ period or into it. A second flow replaces the ranks, and lots are split by the d
 
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ..core.modelling import Model, Row
 from .batches import add_min_batch
 from .lots import Mill, add_profit, lot_model
-
-# The split lots grow with the square of the horizon, and are left out of a longer one.
-LONGEST_SPLIT = 60
+from .split_lots import add_split_lots, net_demands
 
 
 def build(mill: Mill) -> Model:
@@ -30,8 +27,7 @@ def build(mill: Mill) -> Model:
     m.stays = pyo.Var(m.capabilities, m.periods, domain=pyo.Binary, doc="a row without changeover")
     _add_state_flow(m, mill)
     _add_connection(m, mill)
-    if mill.data.periods <= LONGEST_SPLIT:
-        _add_split_lots(m, mill)
+    add_split_lots(m, mill, net_demands(mill), lambda i, k, t: m.stays[i, k, t])
     add_min_batch(m, mill, lambda i, k, t: m.stays[i, k, t])
     add_profit(m, mill, lambda k, t: [(i, j, m.change[i, j, k, t]) for i, j in mill.arcs_of[k]])
     return m
@@ -100,58 +96,3 @@ def _add_connection(m: Model, mill: Mill) -> None:
             return pyo.Constraint.Skip
         opening = m.state[i, k, t - 1] + m.state[j, k, t - 1] - m.stays[j, k, t]
         return m.change[i, j, k, t] + m.change[j, i, k, t] <= _entered(m, i, k, t) + opening
-
-
-def _net_demands(mill: Mill) -> dict[str, dict[int, float]]:
-    """What the initial stock leaves to make by period. The final target is one period more."""
-    data = mill.data
-    due = np.column_stack([data.required, data.required[:, -1] + data.target[:, -1]])
-    net = np.diff(due.clip(0), axis=1, prepend=0)
-    return {
-        i: {u: quantity for u, quantity in enumerate(row, 1) if quantity > 0}
-        for i, row in zip(data.products, net.tolist(), strict=True)
-    }
-
-
-def _add_split_lots(m: Model, mill: Mill) -> None:
-    """Facility location with backlog: `share[i, k, t, u]` of the net demand of u is made in t."""
-    net, last = _net_demands(mill), mill.data.periods
-    m.demands = pyo.Set(initialize=[(i, u) for i in net for u in net[i]], dimen=2)
-    m.parts = pyo.Set(initialize=[(i, k, t, u) for i, k, t in m.make for u in net[i]], dimen=4)
-    m.share = pyo.Var(m.parts, domain=pyo.NonNegativeReals)
-    m.credit = pyo.Var(m.parts, domain=pyo.NonNegativeReals, doc="the share open to a run going on")
-    m.unmet = pyo.Var(m.demands, m.periods, domain=pyo.NonNegativeReals, doc="the share left at t")
-
-    @m.Constraint(m.parts)
-    def share_needs_a_setup(m: Model, i: str, k: str, t: int, u: int) -> Row:
-        """(A8) for each demand: a changeover pays for one share, however long its run lasts."""
-        passed_on = m.credit[i, k, t + 1, u] if t < last else 0
-        return m.share[i, k, t, u] + passed_on <= m.credit[i, k, t, u] + _entered(m, i, k, t)
-
-    @m.Constraint(m.parts)
-    def credit_needs_the_run(m: Model, i: str, k: str, t: int, u: int) -> Row:
-        """What a changeover has paid for is lost when its run ends."""
-        return m.credit[i, k, t, u] <= m.stays[i, k, t]
-
-    @m.Constraint(m.capabilities, m.periods)
-    def lot_holds_its_shares(m: Model, i: str, k: str, t: int) -> Row:
-        """A lot may be larger, for a minimum batch or an earlier target."""
-        return m.make[i, k, t] >= sum(d * m.share[i, k, t, u] for u, d in net[i].items())
-
-    @m.Constraint(m.demands, m.periods)
-    def shares_meet_demand(m: Model, i: str, u: int, t: int) -> Row:
-        """What is left of a demand falls by the shares that are made."""
-        made = sum(m.share[i, k, t, u] for k in mill.machines_of[i])
-        return m.unmet[i, u, t] == (m.unmet[i, u, t - 1] if t > 1 else 1) - made
-
-    @m.Constraint(m.products, m.periods)
-    def late_shares_are_owed(m: Model, i: str, t: int) -> Row:
-        """Demand that is due and not yet made is on backorder."""
-        late = [d * m.unmet[i, u, t] for u, d in net[i].items() if u <= t]
-        owed = sum(m.backorder[i, c, t] for c in mill.markets_of[i])
-        return owed >= sum(late) if late else pyo.Constraint.Skip
-
-    @m.Constraint(m.products)
-    def unmet_shares_fall_short(m: Model, i: str) -> Row:
-        """What is never made is missing from the final target."""
-        return m.shortfall[i, last] >= sum(d * m.unmet[i, u, last] for u, d in net[i].items())
