@@ -10,7 +10,7 @@ from .arrays import Arrays, arrays, plan_arrays
 from .instance import Instance
 
 _MOST_LINES = 60  # periods between which a line is drawn
-_MOST_LOTS = 10  # in an average period, if they are to be drawn one after another
+_MOST_LOTS = 6  # in an average period, if they are to be drawn one after another
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
