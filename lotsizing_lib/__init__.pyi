@@ -10,9 +10,9 @@ from .core.errors import Notice as Notice
 from .core.evaluation import Evaluation as Evaluation
 from .core.evaluation import evaluate as evaluate
 from .core.instance import Instance as Instance
-from .core.reading import read as read
 from .core.result import Result as Result
 from .core.solving import solve as solve
-from .core.writing import write as write
+from .core.tables.reading import read as read
+from .core.tables.writing import write as write
 
 __version__: str

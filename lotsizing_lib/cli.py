@@ -88,8 +88,9 @@ def solve(
 
     Ctrl-C ends the search early, and keeps the best plan so far.
     """
-    from .core import solving, writing
-    from .core.reading import read
+    from .core import solving
+    from .core.tables import writing
+    from .core.tables.reading import read
 
     instance = read(path, **reading)
     if out is not None:
@@ -166,7 +167,7 @@ def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any
     PLAN is a CSV file, or what solve wrote with --out.
     """
     from .core.evaluation import evaluate
-    from .core.reading import read, read_plan
+    from .core.tables.reading import read, read_plan
 
     instance = read(path, format=format, **text)
     evaluation = evaluate(instance, **read_plan(instance, plan, **text))
@@ -187,7 +188,7 @@ def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any
 def example(problem: str, path: Path) -> None:
     """Write a small instance to fill in, as a folder or an .xlsx file."""
     from .core.problem import load
-    from .core.writing import write
+    from .core.tables.writing import write
 
     instance = load(problem).generate()
     if path.is_file() or any(path.glob("*.csv")):
@@ -216,7 +217,7 @@ def reproduce(
     NOTEBOOK is a file, a folder, or a name such as tour or batch_reactor. By default, all run.
     After an interruption, the same command resumes.
     """
-    from .core.reproduce import reproduce
+    from .core.notebooks.reproduce import reproduce
 
     values = {name: _value(text) for name, text in given}
     failed = reproduce(notebooks, preset, out, jobs, scheduler, values, _say)
@@ -239,6 +240,6 @@ def _value(text: str) -> Any:
 @click.argument("folder", type=_PATH, metavar="DIR")
 def notebooks(folder: Path) -> None:
     """Copy the notebooks and their presets into DIR."""
-    from .core.catalogue import copy_to
+    from .core.notebooks.catalogue import copy_to
 
     click.echo(f"copied {copy_to(folder)} notebooks to {folder}")

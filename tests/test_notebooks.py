@@ -9,7 +9,7 @@ import sys
 import nbformat
 import pytest
 
-from lotsizing_lib.core import catalogue
+from lotsizing_lib.core.notebooks import catalogue
 
 from .conftest import ROOT
 

@@ -52,7 +52,7 @@ def _time_runs_out(a: Arrays) -> str | None:
 
 def explain(run: Run) -> str | None:
     """What is missing where only the solver sees it: the least overtime that would give a plan."""
-    from ..core.mip import solve_model
+    from ..core.solver.mip import solve_model
     from .model import build_model
 
     families = run.instance.families.assign(changeover_cost=0, holding_cost=0)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..core.highs import optimize
-from ..core.matrix import Builder
 from ..core.run import Run
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder
 from .arrays import Arrays
 from .translation import cleaned
 

@@ -1,8 +1,12 @@
 """What the compiled searches share: random numbers, the acceptance rule, and cooling."""
 
+import contextlib
+import functools
+import hashlib
 import math
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,9 +20,25 @@ _SLICE = 0.03  # seconds between two looks at the clock
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # there is no folder in which numba may write
         return numba.njit(nogil=True, **options)(function)
+    with contextlib.suppress(AttributeError):  # numba has no public way to set this
+        compiled._cache._cache_file._source_stamp = _stamp(
+            Path(function.__code__.co_filename).parent
+        )
+    return compiled
+
+
+@functools.cache
+def _stamp(package: Path) -> str:
+    """numba watches only a kernel's own file, and would keep stale copies of what that calls."""
+    files = (
+        [Path(__file__), *sorted(package.glob("*.py"))]
+        if package.name != "core"
+        else [Path(__file__)]
+    )
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:

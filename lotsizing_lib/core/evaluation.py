@@ -10,7 +10,7 @@ from . import display
 from .errors import InputError, unknown
 from .instance import Instance
 from .problem import problem_of
-from .validation import validate_table
+from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
 
@@ -110,7 +110,7 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
     if plan is None:
         raise InputError("there is no plan to evaluate")
     if isinstance(plan, str | os.PathLike):
-        from .reading import read_plan
+        from .tables.reading import read_plan
 
         tables = {**read_plan(instance, plan), **tables}
         plan = tables.pop("plan")

@@ -11,7 +11,7 @@ import pandas as pd
 from . import display
 from .errors import Fault, InputError, unknown
 from .schema import Schema, Table
-from .validation import validate
+from .tables.validation import validate
 
 T = TypeVar("T")
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from . import lanes
 from .arguments import choice, number, whole
 from .errors import InputError, unknown
 from .evaluation import clean_plan
@@ -17,6 +16,7 @@ from .instance import Instance
 from .problem import Problem, lazy
 from .result import Result
 from .run import Run, relative_gap
+from .solver import lanes
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
@@ -28,7 +28,10 @@ def cores() -> int:
 
 
 def methods(problem: Problem) -> dict[str, Callable[..., None]]:
-    shared = {"auto": lazy(__package__, "auto.auto"), "mip": lazy(__package__, "exact.mip")}
+    shared = {
+        "auto": lazy(__package__, "solver.auto.auto"),
+        "mip": lazy(__package__, "solver.exact.mip"),
+    }
     return {**shared, **problem.methods}
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import choice
-from ..core.highs import Solution, optimize
 from ..core.modelling import check
 from ..core.run import Run
+from ..core.solver.highs import Solution, optimize
 from .arrays import Arrays, arrays, idle_times, to_plan
 from .construction import construct
 from .instance import Instance, checked

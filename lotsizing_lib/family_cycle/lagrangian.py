@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import number, whole
-from ..core.highs import optimize
 from ..core.modelling import check
 from ..core.run import Run
+from ..core.solver.highs import optimize
 from .arrays import arrays
 from .enumeration import Enumeration
 from .heuristics import h1

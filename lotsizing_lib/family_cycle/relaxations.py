@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.highs import optimize
 from ..core.run import Run
+from ..core.solver.highs import optimize
 from .arrays import Arrays, arrays, idle_times, to_offsets, to_plan
 from .instance import Instance, checked
 from .program import Program, build_program

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.highs import optimize
-from ..core.matrix import Builder, Matrix
 from ..core.run import Run
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder, Matrix
 from .arrays import Arrays, arrays
 from .search_quantities import Trade, add_trade
 

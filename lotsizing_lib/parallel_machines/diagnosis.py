@@ -55,7 +55,7 @@ def explain(run: Run) -> str | None:
     """The minimum batches that fall short in the plan that misses the fewest units."""
     import pyomo.environ as pyo
 
-    from ..core.mip import solve_model
+    from ..core.solver.mip import solve_model
     from .evaluation import evaluate
     from .model import model_of
     from .translation import read_plan

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.mip import solve_model
 from ..core.run import Run
+from ..core.solver.mip import solve_model
 from .arrays import Arrays
 from .idle import idle_lots
 from .lots import Mill, add_profit, lot_model

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.highs import optimize
-from ..core.matrix import Builder
 from ..core.run import Run
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder
 from .arrays import Arrays, Schedule
 
 

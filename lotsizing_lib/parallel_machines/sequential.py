@@ -6,10 +6,10 @@ import pandas as pd
 from ..core import modelling
 from ..core.arguments import number
 from ..core.errors import InputError
-from ..core.matrix import Matrix, compile_model
-from ..core.mip import solve_model
 from ..core.modelling import Model
 from ..core.run import Run
+from ..core.solver.matrix import Matrix, compile_model
+from ..core.solver.mip import solve_model
 from .arrays import Arrays, arrays
 from .idle import idle_lots
 from .model import model_of

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..core.arguments import number
 from ..core.errors import InputError, notice
-from ..core.highs import optimize
-from ..core.matrix import Builder
 from ..core.run import Run
 from ..core.schema import Column, Table
-from ..core.validation import validate_table
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder
+from ..core.tables.validation import validate_table
 from .arrays import Arrays, arrays
 from .instance import Instance, require
 

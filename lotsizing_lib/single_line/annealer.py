@@ -50,7 +50,7 @@ def _directions(line: Arrays) -> list[bool]:
 def _rounds(run: Run, line: Arrays) -> int:
     """A short sequence gains more from fresh starts than from slower cooling."""
     steps = run.remaining() * _STEPS_A_SECOND if run.iterations is None else run.iterations
-    lots = min(np.count_nonzero(line.demand), line.horizon) + 5
+    lots = min(int(np.count_nonzero(line.demand)), line.horizon) + 5
     return int(min(steps / (800 * lots**2), 200))
 
 

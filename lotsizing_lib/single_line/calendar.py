@@ -1,7 +1,6 @@
 """Dated orders and shifts: to an instance of any bucket size, and a plan back to clock times."""
 
 import datetime as dt
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,21 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import number
-from ..core.dates import DateOptions, parse_dates
 from ..core.errors import Fault, InputError, unknown
 from ..core.evaluation import Evaluation, Violation, clean_plan
 from ..core.limits import MOST_PERIODS
-from ..core.reading import read_table
-from ..core.schema import Column, Table
-from ..core.validation import validate_table
+from ..core.tables.dates import DateOptions, parse_dates
+from .calendar_tables import BREAKS, CHANGEOVERS, ORDERS, SHIFTS, read_tables
 from .evaluation import evaluate
-from .instance import SCHEMA, Instance
+from .instance import Instance
 from .jobs import follow_orders, lay_out
-from .shifts import BREAKS, SHIFTS, WallClock, working_time
+from .shifts import WallClock, working_time
 
-ORDERS = Table(
-    "orders", (Column("product", "name"), Column("due", "datetime"), Column("quantity")), key=()
-)
 MOST_DAYS = 3_660
 _DAY = dt.timedelta(days=1)
 
@@ -44,7 +38,8 @@ class Calendar:
     ... )
     >>> calendar.instance(bucket=720).periods["time"].tolist()
     [0.0, 120.0, 360.0]
-    >>> plan = pd.DataFrame({"period": [2, 3], "position": 1, "product": "A", "quantity": [240, 660]})
+    >>> plan = pd.DataFrame({"period": [2, 3], "quantity": [240, 660]})
+    >>> plan = plan.assign(position=1, product="A")
     >>> calendar.clock_times(plan, bucket=720)[["start", "end", "quantity"]]
                     start                 end  quantity
     0 2026-03-02 22:00:00 2026-03-03 00:00:00     240.0
@@ -72,9 +67,8 @@ class Calendar:
     ) -> None:
         dates: dict[str, Any] = {"dayfirst": dayfirst, "timezone": timezone}
         zone = DateOptions(**dates).zone()
-        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks}
-        given[SCHEMA.table("changeovers")] = changeovers
-        orders, shifts, breaks, self._changeovers = _read(given, dates, encoding, decimal)
+        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, CHANGEOVERS: changeovers}
+        orders, shifts, breaks, self._changeovers = read_tables(given, dates, encoding, decimal)
         self._cost_period = number("cost_period", cost_period, positive=True)
         self._clock = WallClock(_moment("start", start, dates), zone, dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
@@ -162,14 +156,14 @@ class Calendar:
         )
 
     def clock_times(self, plan: pd.DataFrame, bucket: float) -> pd.DataFrame:
-        """The jobs of a plan for `instance(bucket)`: period, start, end, activity, product, quantity.
+        """The jobs of a plan for `instance(bucket)`. A pause cuts a job in two.
 
-        A break or the end of the working day cuts a job in two.
+        The columns are period, start, end, activity, product and quantity.
         """
         return self._dated(self._jobs(plan, bucket)[0], "start", "end")
 
     def price(self, plan: pd.DataFrame, bucket: float) -> Evaluation:
-        """What a plan for `instance(bucket)` costs on the clock, which compares across bucket sizes.
+        """What a plan for `instance(bucket)` costs on the clock, whatever its bucket size.
 
         Stock and backlog are charged for as long as they last, from the true due times. The
         tables are `jobs`, and `orders` with the quantity of each that is `late` and `unmade`.
@@ -236,27 +230,6 @@ class Calendar:
                     f"{broken.amount:g} minutes too short. Was it made for another bucket size?"
                 )
         return lay_out(instance, plan, self._edges(bucket), self._work), evaluation
-
-
-def _read(
-    given: dict[Table, Any], dates: dict[str, Any], encoding: str | None, decimal: str | None
-) -> list[pd.DataFrame]:
-    frames, faults = [], []
-    for table, source in given.items():
-        if source is None:
-            source = pd.DataFrame(columns=[column.name for column in table.columns])
-        try:
-            if isinstance(source, str | os.PathLike):
-                frames.append(
-                    read_table(source, table, encoding=encoding, decimal=decimal, **dates)
-                )
-            else:
-                frames.append(validate_table(table, source, **dates))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(faults)
-    return frames
 
 
 def _moment(name: str, value: Any, dates: dict[str, Any]) -> dt.datetime:

@@ -38,7 +38,7 @@ def _way_out(line: Arrays) -> str:
 
 def _short_of_capacity(line: Arrays, needed: np.ndarray) -> str | None:
     wanted, possible = needed.sum(axis=0), line.capacity.cumsum()
-    for t in np.flatnonzero(exceeds(wanted, possible)):
+    for t in np.flatnonzero(exceeds(wanted, possible)).tolist():
         return (
             f"by the end of period {t + 1}, {_asker(line, t)} needs {figure(wanted[t])} units and "
             f"the line can make {figure(possible[t])}: {figure(wanted[t] - possible[t])} are "
@@ -68,7 +68,7 @@ def _too_many(line: Arrays, needed: np.ndarray) -> str | None:
     wanted = needed > 0
     changes = wanted.sum(axis=0) - (1 if line.initial is None else wanted[line.initial])
     room = np.cumsum(line.time >= line.setup_time.min())
-    for t in np.flatnonzero(changes > room):
+    for t in np.flatnonzero(changes > room).tolist():
         others = np.delete(needed[:, t], [] if line.initial is None else [line.initial])
         missing = np.sort(others[others > 0])[: changes[t] - room[t]].sum()
         return (
@@ -95,7 +95,7 @@ def explain(run: Run) -> str | None:
 
 
 def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
-    from ..core.mip import solve_model
+    from ..core.solver.mip import solve_model
     from .evaluation import evaluate
     from .model import build_model
 

@@ -62,7 +62,8 @@ def plot_on_clock(
 
 def _by_period(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     """Jobs on an axis on which period t runs from t - 0.5 to t + 0.5."""
-    line, jobs, used = arrays(instance), [], {}
+    line, jobs = arrays(instance), []
+    used: dict[int, float] = {}
     changing = {(c.period, c.position): c.time for c in changeovers(instance, plan)}
     rows = plan.sort_values(["period", "position"])[["period", "position", "product", "quantity"]]
     for t, position, product, quantity in rows.to_numpy().tolist():

@@ -7,9 +7,9 @@ that leads to its product. R3 and R13 are left out.
 
 import numpy as np
 
-from ..core.highs import optimize
-from ..core.matrix import Builder, Matrix
 from ..core.run import Run
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder, Matrix
 from .arrays import Arrays, arrays
 
 _MOST_SHARES, _MOST_ARCS = 12_000, 20_000

@@ -9,13 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.dates import parse_dates
 from ..core.errors import Fault, InputError
-from ..core.schema import Column, Table
-
-_WHEN = tuple(Column(name, "name", optional=True) for name in ("day", "start", "end"))
-SHIFTS = Table("shifts", (*_WHEN, Column("rate", optional=True, positive=True)), key=())
-BREAKS = Table("breaks", _WHEN, key=(), may_be_empty=True)
+from ..core.tables.dates import parse_dates
 
 _DAY = dt.timedelta(days=1)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -25,7 +20,7 @@ _TIME = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?")
 
 @dataclass(frozen=True)
 class WallClock:
-    """Turns the plant's wall clock into seconds that have really passed since `origin`, and back."""
+    """Between the plant's wall clock and the seconds that have really passed since `origin`."""
 
     origin: dt.datetime
     zone: dt.tzinfo | None
@@ -159,7 +154,7 @@ class _Reader:
 
 
 def _weekdays(text: str) -> set[int] | None:
-    """The days of "Mon-Fri", "Sat, Sun" or "Sun-Thu", with Monday as 0. None if it is no such text."""
+    """The days of "Mon-Fri", "Sat, Sun" or "Sun-Thu", with Monday as 0, or else None."""
     found: set[int] = set()
     for part in re.split(r"[,;/ ]+", re.sub(r"\s*[-–]\s*", "-", text.casefold())):
         ends = [_weekday(word) for word in _GROUPS.get(part, part).split("-")]

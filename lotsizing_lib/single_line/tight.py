@@ -1,4 +1,4 @@
-"""The state of the line as a flow through time, and each order traced to the periods that make it."""
+"""The line's state as a flow through time, and each order traced to the periods that make it."""
 
 from collections import defaultdict
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..core.highs import optimize
-from ..core.matrix import Builder
 from ..core.run import Run
+from ..core.solver.highs import optimize
+from ..core.solver.matrix import Builder
 from .arrays import Arrays, Lots
 
 _CAREFUL_ROUNDS = 3

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core import numerals
+from lotsizing_lib.core.tables import numerals
 
 from .files import LINE, MILL, ONE_OF_EACH, REACTOR, copied, faults, places, strict, texts
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.dates import parse_dates
-from lotsizing_lib.core.reading import read_table
 from lotsizing_lib.core.schema import Column, Table
+from lotsizing_lib.core.tables.dates import parse_dates
+from lotsizing_lib.core.tables.reading import read_table
 
 from .files import faults, places, strict, workbook
 

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.reading import read_plan
-from lotsizing_lib.core.writing import check_destination, write_tables
+from lotsizing_lib.core.tables.reading import read_plan
+from lotsizing_lib.core.tables.writing import check_destination, write_tables
 
 from .files import LINE, MILL, ONE_OF_EACH, REACTOR, copied, faults, places, strict
 

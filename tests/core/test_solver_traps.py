@@ -15,10 +15,10 @@ import pyomo.environ as pyo
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core import highs
-from lotsizing_lib.core.matrix import Builder, compile_model
-from lotsizing_lib.core.mip import solve_model
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.solver import highs
+from lotsizing_lib.core.solver.matrix import Builder, compile_model
+from lotsizing_lib.core.solver.mip import solve_model
 
 from ..conftest import BENCH, CASES
 

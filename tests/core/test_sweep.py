@@ -10,8 +10,8 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core import solving
-from lotsizing_lib.core import sweep as sweeping
-from lotsizing_lib.core.fingerprint import fingerprint
+from lotsizing_lib.core.notebooks import sweep as sweeping
+from lotsizing_lib.core.notebooks.fingerprint import fingerprint
 from lotsizing_lib.experiments import sweep
 
 from ..conftest import ROOT

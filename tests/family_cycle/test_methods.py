@@ -6,9 +6,9 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
 from lotsizing_lib.core.annealing import generator
-from lotsizing_lib.core.highs import optimize
-from lotsizing_lib.core.matrix import compile_model
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.solver.highs import optimize
+from lotsizing_lib.core.solver.matrix import compile_model
 from lotsizing_lib.family_cycle import enumeration, heuristics, kernels, relaxations, symmetry
 from lotsizing_lib.family_cycle.annealer import Annealer
 from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan

@@ -2,9 +2,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.matrix import compile_model
-from lotsizing_lib.core.mip import solve_model
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.solver.matrix import compile_model
+from lotsizing_lib.core.solver.mip import solve_model
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.diagnosis import diagnose
 from lotsizing_lib.parallel_machines.model import model_terms

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.highs import optimize
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.solver.highs import optimize
 from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.bound import FINEST, LADDER, Detail, bound, relaxation

@@ -148,7 +148,15 @@ def test_shifts_by_date_with_rates_and_overlaps():
         ("2026-03-02 13:00", "2026-03-03 02:00", 3),
     )
     buckets = calendar(shifts=dated, rate=None).buckets(720)
+    stamped = dated.astype({"start": "datetime64[us]", "end": "datetime64[us]"})
+    assert calendar(shifts=stamped, rate=None).buckets(720).equals(buckets)
     assert buckets[["time", "rate"]][:3].to_numpy().tolist() == [[360, 2], [720, 2], [120, 3]]
+
+
+def test_changeovers_as_a_matrix_file(tmp_path):
+    (tmp_path / "changeover_times.csv").write_text(",A,B\nA,0,30\nB,30,0\n")
+    (tmp_path / "changeover_costs.csv").write_text(",A,B\nA,0,10\nB,20,0\n")
+    assert calendar(changeovers=tmp_path).instance(240) == calendar().instance(240)
 
 
 def test_a_night_shift_reaches_into_the_first_day():

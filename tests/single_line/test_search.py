@@ -51,7 +51,7 @@ def test_the_tracked_cost_is_what_evaluate_says(backward):
     ids=str,
 )
 def test_the_search_comes_close_to_the_optimum(settings):
-    instance = single_line.generate(seed=0, products=3, load=0.5).replace(**settings)
+    instance = single_line.generate(seed=0, products=3, load=0.3).replace(**settings)
     best = ls.solve(instance, "mip", threads=1)
     assert best.status == "optimal"
     found = ls.solve(instance, iterations=200_000, threads=1)

@@ -6,8 +6,8 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import two_stage_shifts as bakery
 from lotsizing_lib.core.annealing import generator
-from lotsizing_lib.core.mip import solve_model
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.solver.mip import solve_model
 from lotsizing_lib.two_stage_shifts import kernels, relaxation, state
 from lotsizing_lib.two_stage_shifts.arrays import arrays
 from lotsizing_lib.two_stage_shifts.search import lot_sizes

@@ -1,0 +1,1 @@
+"""From a model to a plan: HiGHS, and the methods `mip` and `auto`."""
