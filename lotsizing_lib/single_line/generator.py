@@ -24,7 +24,7 @@ def generate(
     *,
     seed: int = 0,
     products: int = 4,
-    days: int = 3,
+    days: int = 2,
     bucket: int = 360,
     load: float = 0.85,
     orders_per_product: float = 1.5,

@@ -18,7 +18,7 @@ def build_model(instance: Instance, formulation: str = "tight") -> Model:
     >>> from lotsizing_lib import single_line
     >>> model = build_model(single_line.generate(seed=1), "published")
     >>> len(model.make), len(model.setup)
-    (48, 144)
+    (32, 96)
     """
     check(instance, formulation)
     line = arrays(instance)

@@ -17,7 +17,8 @@ from .samples import line, sample
 def test_the_tracked_cost_is_what_evaluate_says(backward):
     compared = 0
     larger = [
-        single_line.generate(seed=s, products=8, load=0.4).replace(holding_cost=0.1) for s in (1, 2)
+        single_line.generate(seed=s, products=8, days=3, load=0.4).replace(holding_cost=0.1)
+        for s in (1, 2)
     ]
     for seed, instance in enumerate([*map(sample, range(60)), *larger]):
         data = arrays(instance)
@@ -51,7 +52,7 @@ def test_the_tracked_cost_is_what_evaluate_says(backward):
     ids=str,
 )
 def test_the_search_comes_close_to_the_optimum(settings):
-    instance = single_line.generate(seed=0, products=3, load=0.3).replace(**settings)
+    instance = single_line.generate(seed=0, products=3, days=3, load=0.3).replace(**settings)
     best = ls.solve(instance, "mip", threads=1)
     assert best.status == "optimal"
     found = ls.solve(instance, iterations=200_000, threads=1)
