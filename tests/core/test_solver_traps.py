@@ -126,6 +126,14 @@ def test_a_nearly_zero_binary_does_not_pass_for_zero(small):
     assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(100))
 
 
+def test_symmetry_does_not_cut_off_the_optimum():
+    """With its symmetry detection on, HiGHS 1.15.1 proves a plan optimal that is 4 % worse."""
+    cycle = ls.family_cycle.generate(seed=1, families=10, items=10)
+    known = ls.solve(cycle, "h2", gap=1e-3).objective
+    model = compile_model(ls.family_cycle.build_model(cycle, "published"))
+    assert highs.optimize(model, gap=0.02).bound >= known
+
+
 def test_no_second_copy_of_highs_is_loaded(small):
     ls.solve(small)
     assert not {"ortools", "gurobipy"} & sys.modules.keys()

@@ -71,6 +71,7 @@ def optimize(
         "time_limit": float(max(seconds, 0.0)),
         "mip_rel_gap": 0.9 * gap,
         "mip_abs_gap": 0.0,
+        "mip_detect_symmetry": False,  # in 1.15.1 it can cut off the optimum
         "random_seed": run.seed % 2**31 if run else 0,
         **(options or {}),
     }
