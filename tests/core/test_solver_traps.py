@@ -131,7 +131,7 @@ def test_symmetry_does_not_cut_off_the_optimum():
     cycle = ls.family_cycle.generate(seed=1, families=10, items=10)
     known = ls.solve(cycle, "h2", gap=1e-3).objective
     model = compile_model(ls.family_cycle.build_model(cycle, "published"))
-    assert highs.optimize(model, gap=0.02).bound >= known
+    assert highs.optimize(model, gap=1e-3, seconds=2).bound >= known
 
 
 def test_no_second_copy_of_highs_is_loaded(small):
