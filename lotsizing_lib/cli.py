@@ -95,7 +95,7 @@ def solve(
     instance = read(path, **reading)
     if out is not None:
         writing.check_destination(out, inputs=(path,))
-    options = {} if formulation is None else {"formulation": formulation}
+    options: dict[str, Any] = {} if formulation is None else {"formulation": formulation}
     method = method or ("mip" if formulation else "auto")
     solving.WATCHER.set(_progress())
     result = solving.solve(

@@ -130,7 +130,8 @@ def bars(
     y = row[..., None] + height * np.array([-0.5, 0.5, 0.5, -0.5])
     fills = [colours] * row.size if isinstance(colours, str) else list(colours)
     shapes = list(np.stack([x, y], axis=-1).reshape(-1, 4, 2))
-    ax.add_collection(PolyCollection(shapes, facecolors=fills, **({"linewidths": 0} | style)))
+    style.setdefault("linewidths", 0)
+    ax.add_collection(PolyCollection(shapes, facecolors=fills, **style))
     ax.autoscale_view()
     if labels is None:
         return

@@ -60,7 +60,8 @@ def _slug(title: str) -> str:
 
 def assemble(out: Path) -> None:
     """Write `claims.csv`, `scoreboard.md` and `run.json` from all notebooks in `out`."""
-    rows, runs = {}, {}
+    rows: dict[tuple[str, str], dict] = {}
+    runs = {}
     for path in under(out / "notebooks"):
         notebook = json.loads(path.read_text(encoding="utf-8"))
         if "lotsizing" not in notebook["metadata"]:

@@ -58,8 +58,8 @@ def optimize(
     if not len(matrix.cost):
         if (matrix.row_lower > 1e-7).any() or (matrix.row_upper < -1e-7).any():
             return Solution("infeasible")
-        duals = np.zeros(len(matrix.row_lower))
-        return Solution("optimal", matrix.offset, matrix.offset, np.empty(0), duals)
+        zeros = np.zeros(len(matrix.row_lower))
+        return Solution("optimal", matrix.offset, matrix.offset, np.empty(0), zeros)
     scaled = scaling.scale(matrix, scaling.is_wide(matrix) if balance is None else balance)
     sign = 1 if matrix.sense == "min" else -1
     inner = replace(
@@ -77,7 +77,8 @@ def optimize(
     }
     task = highs_worker.Task(inner, None if start is None else start / scaled.columns, settings)
     unit, deadline = sign / scaled.objective, time.monotonic() + seconds + _GRACE
-    status, x, bound, duals = "stopped", None, None, None
+    x: Any = None
+    status, bound, duals = "stopped", None, None
 
     def over() -> bool:
         if run is not None and run.done() and (run.remaining() > 0 or run.clock.stop.is_set()):
@@ -122,7 +123,7 @@ def _is_brief(matrix: Matrix, seconds: float) -> bool:
 
 def _latest(messages: queue.SimpleQueue) -> dict[str, Any]:
     """The last message of each kind, after a short wait for the first."""
-    news = {}
+    news: dict[str, Any] = {}
     with contextlib.suppress(queue.Empty):
         while "end" not in news:
             kind, value = messages.get(block=not news, timeout=0.05)

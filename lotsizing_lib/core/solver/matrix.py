@@ -70,7 +70,10 @@ class Matrix:
         part = Matrix(
             self.sense,
             self.objective(level),
-            *(array[free] for array in (self.cost, self.lower, self.upper, self.integer)),
+            self.cost[free],
+            self.lower[free],
+            self.upper[free],
+            self.integer[free],
             low[rows],
             high[rows],
             (np.cumsum(rows) - 1)[self.row[kept]],

@@ -157,8 +157,10 @@ class _Solver:
         """What HiGHS says, and what is left of it after rounding."""
 
         def on_solution(x: np.ndarray) -> None:
-            if not self.take(rounded(matrix, x)) and (x := self._polish(matrix, x)) is not None:
-                self.take(x)
+            if self.take(rounded(matrix, x)):
+                return
+            if (mended := self._polish(matrix, x)) is not None:
+                self.take(mended)
 
         raw = optimize(
             matrix,

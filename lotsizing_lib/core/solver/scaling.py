@@ -43,8 +43,8 @@ def scale(matrix: Matrix, quantities: bool) -> Scaled:
     if largest < 16:
         objective = 2.0 ** np.round(np.log2(1024 / largest))
     elif largest > 1e7:  # but not so far down that the small costs vanish
-        objective = min(1.0, 2.0 ** np.round(np.log2(max(1e6 / largest, 1e-3 / costs.min()))))
-        objective = min(objective, 2.0 ** np.round(np.log2(1e13 / largest)))
+        wanted = min(max(1e6 / largest, 1e-3 / costs.min()), 1e13 / largest, 1.0)
+        objective = 2.0 ** round(np.log2(wanted))
     scaled = replace(
         matrix,
         offset=matrix.offset * objective,
