@@ -1,10 +1,13 @@
 """What tests, doctests and notebook checks share."""
 
 import os
+import signal
 
 import pytest
 
 os.environ.update(MPLBACKEND="agg", TQDM_DISABLE="1", LOTSIZING_JOBS="1")
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True, scope="session")

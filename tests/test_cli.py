@@ -86,7 +86,6 @@ def test_ctrl_c_writes_the_best_plan(tmp_path):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         next(
             line for line in process.stderr if "objective" in line and "objective none" not in line
