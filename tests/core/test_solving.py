@@ -71,6 +71,21 @@ def test_a_method_that_ignores_the_clock_is_ended(small, monkeypatch):
     assert ended.wait(60)
 
 
+def test_a_model_that_is_abandoned_half_built_logs_no_error(small, monkeypatch, caplog):
+    ended = threading.Event()
+
+    def endless(run):
+        try:
+            pyo.ConcreteModel().row = pyo.Constraint(rule=lambda m: all(True for _ in iter(int, 1)))
+        finally:
+            ended.set()
+
+    with_method(monkeypatch, endless)
+    assert ls.solve(small, time_limit=0.2).status == "no_solution"
+    assert ended.wait(60)
+    assert not caplog.records
+
+
 def test_an_invalid_plan_is_never_returned(small, monkeypatch):
     plan = ls.solve(small, "mip").plan
     with_method(monkeypatch, lambda run: run.offer(plan.assign(batches=0.0)))

@@ -1,6 +1,7 @@
 """Methods run in threads, so that the caller can return on time and on Ctrl-C whatever they do."""
 
 import ctypes
+import logging
 import sys
 import threading
 import time
@@ -15,6 +16,10 @@ _UNINTERRUPTIBLE = ("importlib", "numba", "llvmlite", "threading", "subprocess",
 
 class _Abandoned(BaseException):
     """Raised inside a method whose caller has gone."""
+
+
+# Pyomo would report a model that is abandoned half-built as an error.
+logging.getLogger("pyomo.core").addFilter(lambda _: not isinstance(sys.exception(), _Abandoned))
 
 
 def start(run: Run, method: Callable[..., Any], **options: Any) -> threading.Event:
