@@ -27,13 +27,13 @@ def test_a_notebook_has_parameters_and_compared_cells(notebook):
 
 def test_nbval_notices_a_changed_cost(tmp_path):
     copy = shutil.copytree(ROOT / "lotsizing_lib", tmp_path / "lotsizing_lib")
-    shutil.copy(ROOT / "notebooks" / "tour.ipynb", tmp_path)
+    shutil.copy(ROOT / "notebooks" / "batch_reactor" / "1_models.ipynb", tmp_path)
     file = copy / "batch_reactor" / "evaluation.py"
     source = file.read_text()
     assert source.count('"holding": ') == 1
     file.write_text(source.replace('"holding": ', '"holding": 1.01 * '))
     check = subprocess.run(
-        [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", "tour.ipynb"],
+        [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", "1_models.ipynb"],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": str(tmp_path)},
         capture_output=True,
