@@ -39,7 +39,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @each(PAGES)
 def test_the_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\](?:\(|: )(?!https?:|#)([^)#\s]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
