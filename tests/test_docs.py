@@ -16,6 +16,7 @@ from .conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
+LINK = re.compile(r"(?:\]\(|^\[.+\]: )(?!https?:|#)([^)#\s]+)", re.M)
 COMMAND = re.compile(r"^lotsizing ((?:example|solve|check|notebooks) .*)", re.M)
 
 
@@ -39,7 +40,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @each(PAGES)
 def test_the_links_lead_somewhere(page):
-    targets = re.findall(r"\](?:\(|: )(?!https?:|#)([^)#\s]+)", page.read_text())
+    targets = LINK.findall(page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
