@@ -19,6 +19,7 @@ lint: $(READY)
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab --ip=127.0.0.1 $(LAB_OPTIONS) notebooks/tour.ipynb

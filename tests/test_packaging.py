@@ -1,6 +1,5 @@
 """The project as others install it."""
 
-import ast
 import json
 import os
 import re
@@ -13,8 +12,6 @@ import venv
 
 import pytest
 import yaml
-
-from lotsizing_lib._registry import PROBLEMS
 
 from .conftest import ROOT
 
@@ -50,15 +47,6 @@ def test_help_imports_nothing_heavy():
     code = "import sys, lotsizing_lib.cli; print(*sys.modules)"
     loaded = set(run(sys.executable, "-c", code).split())
     assert "click" in loaded and not loaded & {"pandas", "numpy", "pyomo", "numba", "matplotlib"}
-
-
-@pytest.mark.parametrize("package", [*PROBLEMS, "core", "single_item"])
-def test_no_package_imports_another_problem(package):
-    others = set(PROBLEMS) - {package}
-    for path in (ROOT / "lotsizing_lib" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not others & set(re.findall(r"\w+", ast.unparse(node))), path
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses the layout of a POSIX virtual environment")

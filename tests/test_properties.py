@@ -9,7 +9,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
-from lotsizing_lib.core.problem import load
+from lotsizing_lib.core.registry import load
 
 from .transforms import dearer, renamed, sample
 
@@ -51,7 +51,7 @@ def test_scip_agrees_and_evaluate_prices_as_the_model_does(problem, seed):
 
 def test_no_method_beats_the_optimum_or_its_own_bound(problem, seed):
     best, sign = optimum(problem, seed), 1 if load(problem).sense == "min" else -1
-    for method in ("auto", *load(problem).methods):
+    for method in ("auto", *load(problem).methods()):
         budget = {"iterations": 2000} if method == "auto" or "-ns" in method else {}
         try:
             result = ls.solve(best.instance, method, threads=1, **budget)

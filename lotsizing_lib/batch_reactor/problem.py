@@ -1,28 +1,91 @@
 """What this package gives to the rest of the library."""
 
-from ..core.problem import Problem, lazy
-from .instance import Instance
-from .methods import METHODS
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
-PROBLEM = Problem(
-    instance=Instance,
-    sense="min",
-    evaluate=lazy(__package__, "evaluation.evaluate"),
-    generate=lazy(__package__, "generator.generate"),
-    plot=lazy(__package__, "plots.plot"),
-    build_model=lazy(__package__, "model.build_model"),
-    model_terms=lazy(__package__, "model.model_terms"),
-    read_plan=lazy(__package__, "translation.read_plan"),
-    decisions=lazy(__package__, "translation.decisions"),
-    search=lazy(__package__, "search.search"),
-    diagnose=lazy(__package__, "diagnosis.diagnose"),
-    explain=lazy(__package__, "diagnosis.explain"),
-    exact_terms=150_000,
-    axes={
-        "setup": ("family", "period"),
-        "batches": ("family", "period"),
-        "carried_over": ("family", "period"),
-    },
-    methods=METHODS,
-    formats={"trigeiro": lazy(__package__, "formats.parse")},
-)
+import pandas as pd
+
+from ..core.evaluation import Evaluation
+from ..core.problem import Model, Problem, Values
+from ..core.run import Method, Run
+from .instance import Instance
+
+
+class BatchReactor(Problem[Instance]):
+    instance = Instance
+    formulations = ("published", "tight")
+    sense = "min"
+    exact_terms = 150_000
+    formats = ("trigeiro",)
+    axes = dict.fromkeys(("setup", "batches", "carried_over"), ("family", "period"))
+
+    def evaluate(self, instance: Instance, plan: pd.DataFrame) -> Evaluation:
+        from .evaluation import evaluate
+
+        return evaluate(instance, plan)
+
+    def build_model(self, instance: Instance, formulation: str) -> Model:
+        from .model.build import build_model
+
+        return build_model(instance, formulation)
+
+    def model_terms(self, instance: Instance, formulation: str) -> int:
+        from .model.build import model_terms
+
+        return model_terms(instance, formulation)
+
+    def read_plan(self, instance: Instance, values: Values) -> pd.DataFrame:
+        from .model.translation import read_plan
+
+        return read_plan(instance, values)
+
+    def decisions(self, instance: Instance, plan: pd.DataFrame) -> Values:
+        from .model.translation import decisions
+
+        return decisions(instance, plan)
+
+    def search(self, run: Run[Instance]) -> None:
+        from .search.annealer import search
+
+        search(run)
+
+    def diagnose(self, instance: Instance) -> str | None:
+        from .model.diagnosis import diagnose
+
+        return diagnose(instance)
+
+    def explain(self, run: Run[Instance]) -> str | None:
+        from .model.diagnosis import explain
+
+        return explain(run)
+
+    def methods(self) -> Mapping[str, Method[Instance]]:
+        """Three starts by two neighbourhoods, and Dixon-Silver."""
+        from .paper.annealing import anneal
+        from .paper.dixon_silver import dixon_silver
+
+        methods: dict[str, Method[Instance]] = {
+            f"{start}-{neighbourhood}": partial(anneal, start=start, neighbourhood=neighbourhood)
+            for neighbourhood in ("ns1", "ns2")
+            for start in ("kk", "gm", "half")
+        }
+        return methods | {"dixon-silver": dixon_silver}
+
+    def generate(self) -> Instance:
+        from .generator import generate
+
+        return generate()
+
+    def parse(self, format: str, text: str) -> Instance:
+        from .formats import parse
+
+        return parse(text)
+
+    def plot(self, instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
+        from .plots import plot
+
+        return plot(instance, plan, ax)
+
+
+PROBLEM = BatchReactor()

@@ -1,6 +1,7 @@
 """What a plan costs, and which rules it breaks."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from . import display
 from .errors import InputError, unknown
 from .instance import Instance
-from .problem import problem_of
+from .registry import problem_of
 from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
@@ -32,6 +33,12 @@ class Violation:
     rule: str
     place: str
     amount: float
+
+    @property
+    def period(self) -> int | None:
+        """The period that `place` names, if any."""
+        found = re.findall(r"(?:^|, )period (\d+)", self.place)
+        return int(found[-1]) if found else None
 
     def __str__(self) -> str:
         return f"{self.rule} at {self.place}, by {display.figure(float(self.amount))}"
@@ -106,12 +113,18 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
     >>> ls.evaluate(plant, plan.assign(batches=0, overtime_batches=0)).valid
     False
     """
-    problem = problem_of(instance)
-    if plan is None:
-        raise InputError("there is no plan to evaluate")
+    return problem_of(instance).evaluate(instance, **given_plan(instance, plan, **tables))
+
+
+def given_plan(instance: Instance, plan: Any, **tables: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """As `clean_plan`, for a user's DataFrame, file or `Result`."""
     if isinstance(plan, str | os.PathLike):
         from .tables.reading import read_plan
 
         tables = {**read_plan(instance, plan), **tables}
         plan = tables.pop("plan")
-    return problem.evaluate(instance, **clean_plan(instance, plan, **tables))
+    elif not isinstance(plan, pd.DataFrame):
+        plan = getattr(plan, "plan", plan)
+    if plan is None:
+        raise InputError("there is no plan to evaluate")
+    return clean_plan(instance, plan, **tables)

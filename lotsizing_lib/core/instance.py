@@ -29,10 +29,15 @@ class Instance:
     """
 
     _schema: ClassVar[Schema]
+    _problem: ClassVar[Any] = None  # of a problem that was registered from outside
     _frames: dict[str, pd.DataFrame]  # for the library to read; indexed by the user's row numbers
     _settings: dict[str, Any]
     _cache: dict[Any, Any]
     _source: Path | None = None
+
+    def __init_subclass__(cls, schema: Schema | None = None) -> None:
+        if schema is not None:
+            cls._schema = schema
 
     def __init__(
         self, *, settings: Mapping[str, Any] | pd.DataFrame | None = None, **tables: Any

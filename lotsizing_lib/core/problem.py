@@ -1,84 +1,112 @@
-"""What a problem package gives to the rest of the library, and how it is found."""
+"""What a problem gives to the rest of the library."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Any, Literal
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from .._registry import PROBLEMS
-from .arguments import choice
+import pandas as pd
+
+from . import conventions
 from .errors import InputError
 from .instance import Instance
+from .tuning import Move
+
+if TYPE_CHECKING:
+    from .evaluation import Evaluation, Violation
+    from .freezing import Frozen
+    from .run import Method, Run
+
+I = TypeVar("I", bound=Instance)  # noqa: E741
+Model = Any  # Pyomo adds components at run time, so a type checker can say nothing about them
+Values = Mapping[str, Mapping[Any, float]]  # by variable and index: values["make"][i, t]
 
 
-class lazy:
-    """A function that is imported when first called: `lazy(__package__, "model.build_model")`.
+class Problem(ABC, Generic[I]):
+    """A kind of planning problem: its instances, the price of a plan, and a model.
 
-    Keyword arguments are fixed, as by `functools.partial`.
+    A subclass sets `instance` and `sense`, and defines `evaluate` and `build_model`. The defaults
+    of the other methods expect a model with a variable for each figure of the plan, named like its
+    column and indexed by the plan's key. The library's own problems import inside their methods,
+    so that Pyomo, numba and Matplotlib load only when they are needed.
     """
 
-    def __init__(self, package: str | None, name: str, **fixed: Any) -> None:
-        self.module, self.name = f"{package}.{name}".rsplit(".", 1)
-        self.fixed = fixed
-
-    def load(self) -> Callable[..., Any]:
-        return getattr(import_module(self.module), self.name)
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self.load()(*args, **self.fixed, **kwargs)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The functions of one problem. The comments give their signatures."""
-
-    instance: type[Instance]
+    instance: type[I]
     sense: Literal["min", "max"]
-    # (instance, plan, **plan_extras) -> Evaluation, for a plan that has passed its schema
-    evaluate: Callable[..., Any]
-    # (*, seed, ...) -> Instance; with its defaults it is the `lotsizing example`
-    generate: Callable[..., Any]
-    # (instance, plan, ax=None) -> Axes
-    plot: Callable[..., Any]
-    # (instance, formulation) -> a Pyomo model
-    build_model: Callable[..., Any]
-    # (instance, formulation) -> roughly how many nonzeros the model has, without building it
-    model_terms: Callable[..., int]
-    # (instance, values) -> a plan, or {"plan": ..., **plan_extras}; values["make"][i, t] is a float
-    read_plan: Callable[..., Any]
-    # (instance, plan) -> {variable name: {index: value}} for the integer variables. Within a named
-    # variable an absent index is 0; variables not named are solved for; unknown names are skipped.
-    decisions: Callable[..., Any]
-    # (run) -> None: the local search of `auto`, until `run.done()`
-    search: Callable[..., None]
-    # (instance) -> why no plan can exist, if quick arithmetic proves that, else None
-    diagnose: Callable[..., str | None] | None = None
-    # (run) -> the reason, after the solver has proved infeasibility where `diagnose` saw nothing
-    explain: Callable[..., str | None] | None = None
-    # (instance, plan) -> a plan of the same cost that a planner would rather have
-    tidy: Callable[..., Any] | None = None
-    # (run) -> None: offers bounds from a relaxation, where the tight model is above `exact_terms`
-    bound: Callable[..., None] | None = None
-    exact_terms: int = 400_000
+    formulations: tuple[str, ...] = ("tight",)  # the last is the strongest, and the default
+    exact_terms: int = 400_000  # in a larger model, `auto` asks `bound` and not the solver
     # For fix-and-optimize: what each index of an integer variable is, such as
-    # {"setup": ("family", "period")}. The axis "period" is freed in windows, others in samples.
-    axes: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
-    # The paper's methods: name -> (run, *, options) -> None
-    methods: Mapping[str, Callable[..., None]] = field(default_factory=dict)
-    # Public file formats: name -> (text) -> Instance
-    formats: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    # {"setup": ("family", "period")}. "period" is freed in windows, other axes in samples.
+    # Left empty, the axes are told from the indices.
+    axes: Mapping[str, tuple[str | None, ...]] = MappingProxyType({})
+    moves: Mapping[str, Move] = MappingProxyType({})  # of `search`
+    formats: tuple[str, ...] = ()  # of public benchmark files, which `parse` reads
 
+    @abstractmethod
+    def evaluate(self, instance: I, plan: pd.DataFrame) -> "Evaluation":
+        """Price a plan that has passed its schema. The schema's `plan_extras` come by keyword."""
 
-def load(name: str) -> Problem:
-    return import_module(f"lotsizing_lib.{choice('problem', name, PROBLEMS)}.problem").PROBLEM
+    @abstractmethod
+    def build_model(self, instance: I, formulation: str) -> Model:
+        """A linear Pyomo model whose optimum is that of the instance."""
 
+    def read_plan(self, instance: I, values: Values) -> pd.DataFrame | dict[str, pd.DataFrame]:
+        """The plan in a solution of the model, alone or as {"plan": ..., **plan_extras}."""
+        return conventions.read_plan(instance, values)
 
-def problems() -> dict[str, Problem]:
-    return {name: load(name) for name in PROBLEMS}
+    def decisions(self, instance: I, plan: pd.DataFrame) -> Values:
+        """The values that a plan gives to variables, from which the solver finds the others.
 
+        Within a named variable an absent index is 0, and an unknown name is skipped.
+        """
+        return conventions.decisions(instance, plan)
 
-def problem_of(instance: object) -> Problem:
-    if not isinstance(instance, Instance):
-        kind = type(instance).__name__
-        raise InputError(f"expected an instance, not a {kind}: get one from read() or generate()")
-    return load(instance.problem)
+    def model_terms(self, instance: I, formulation: str) -> int | None:
+        """Roughly how many nonzeros the model has, if that is known without building it."""
+        return None
+
+    def freeze(self, instance: I, model: Model, frozen: "Frozen") -> None:
+        """Change a model so that its optimum is the best plan that keeps the frozen periods.
+
+        Frozen periods may be wasteful, so whatever holds only for good plans has to go.
+        """
+        conventions.freeze(instance, model, frozen)
+
+    def frozen_faults(self, instance: I, frozen: "Frozen") -> "list[Violation]":
+        """The rules that the frozen periods break, whatever is planned after them."""
+        violations = self.evaluate(instance, frozen.plan).violations
+        return [v for v in violations if v.period is not None and v.period <= frozen.periods]
+
+    def search(self, run: "Run[I]") -> None:  # noqa: B027
+        """The local search of `auto`, until `run.done()`. Without one, `auto` uses the model."""
+
+    def bound(self, run: "Run[I]") -> None:  # noqa: B027
+        """Offer bounds from a relaxation that is cheaper than the model."""
+
+    def diagnose(self, instance: I) -> str | None:
+        """Why no plan can exist, if quick arithmetic proves that."""
+        return None
+
+    def explain(self, run: "Run[I]") -> str | None:
+        """Why no plan exists, once the solver has proved it and `diagnose` saw nothing."""
+        return None
+
+    def tidy(self, instance: I, plan: pd.DataFrame) -> pd.DataFrame:
+        """A plan of the same cost that a planner would rather have."""
+        return plan
+
+    def methods(self) -> "Mapping[str, Method[I]]":
+        """Further methods by name, such as the paper's. Their keyword arguments are options."""
+        return {}
+
+    def generate(self) -> I:
+        """The small instance that `lotsizing example` writes."""
+        raise InputError(f"the problem {self.instance._schema.problem} has no example")
+
+    def parse(self, format: str, text: str) -> I:
+        """The instance in a file of one of the `formats`."""
+        raise InputError(f"the problem {self.instance._schema.problem} cannot read {format}")
+
+    def plot(self, instance: I, plan: pd.DataFrame, ax: Any = None) -> Any:
+        """Draw a plan, and return the axes."""
+        return conventions.plot(instance, plan, ax)

@@ -8,7 +8,7 @@ import pandas as pd
 from . import display
 from .errors import InputError
 from .instance import Instance
-from .problem import problem_of
+from .registry import problem_of
 from .run import relative_gap
 
 

@@ -6,12 +6,15 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Concatenate, Generic, TypeAlias
 
 import pandas as pd
 
-from .evaluation import Evaluation
-from .problem import problem_of
+from .evaluation import Evaluation, clean_plan
+from .freezing import Frozen
+from .problem import I, Problem
+from .registry import problem_of
+from .tuning import Tuning
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -77,12 +80,16 @@ class Record:
         self.trace.append((now, self.objective, self.bound))
 
 
-class Run:
-    """One call of a method, or a stage of it."""
+class Run(Generic[I]):
+    """One call of a method, or a stage of it. A method of your own gets it as its first argument.
+
+    Read `instance`, `seed`, `iterations` and `start`, hand in plans with `offer` until `done()`,
+    and put what else the result should say into `details`.
+    """
 
     def __init__(
         self,
-        instance: Any,
+        instance: I,
         seconds: float,
         *,
         seed: int = 0,
@@ -91,17 +98,24 @@ class Run:
         iterations: int | None = None,
     ) -> None:
         self.clock = Clock()
-        self.instance, self.problem = instance, problem_of(instance)
+        self.instance = instance
+        self.problem: Problem[I] = problem_of(instance)
         self.seed, self.threads, self.gap, self.iterations = seed, threads, gap, iterations
         self.record = Record(self.problem.sense)
         self.details: dict[str, Any] = {}
+        self.start: pd.DataFrame | None = None  # the user's plan, even if it breaks a rule
+        self.frozen: Frozen | None = None
+        self.tuning = Tuning(self.problem.moves)
+        self.checks_tables = False  # a user's method may offer anything
         self._deadline = self.clock.start + seconds
         self._endings: tuple[Callable[[], bool], ...] = ()
 
     def elapsed(self) -> float:
+        """Seconds since the call began."""
         return time.monotonic() - self.clock.start
 
     def remaining(self) -> float:
+        """Seconds that are left."""
         return 0.0 if self.clock.stop.is_set() else max(0.0, self._deadline - time.monotonic())
 
     def settled(self) -> bool:
@@ -111,6 +125,7 @@ class Run:
         return self.bound is not None and relative_gap(self.objective, self.bound) <= self.gap
 
     def done(self) -> bool:
+        """Whether the time is up, Ctrl-C was pressed, or nothing better can be found."""
         return self.remaining() == 0 or self.settled() or any(ends() for ends in self._endings)
 
     @property
@@ -127,8 +142,18 @@ class Run:
         return self.record.bound
 
     def offer(self, plan: pd.DataFrame, **extras: pd.DataFrame) -> Evaluation:
-        """Evaluate a plan, and keep it if it is valid and the best so far."""
+        """Evaluate a plan, and keep it if it is valid and the best so far.
+
+        Under a freeze, its rows in the frozen periods give way to the frozen ones.
+        """
+        if self.checks_tables:
+            extras = clean_plan(self.instance, plan, **extras)
+            plan = extras.pop("plan")
+        if self.frozen:
+            plan = self.frozen.completed_by(plan)
         evaluation = self.problem.evaluate(self.instance, plan, **extras)
+        if self.frozen and extras and not evaluation.valid:  # they were made for other rows
+            evaluation, extras = self.problem.evaluate(self.instance, plan), {}
         if evaluation.valid:
             tables = {"plan": plan, **extras}
             self.record.add_plan(self.elapsed(), float(evaluation.objective), tables)
@@ -144,17 +169,22 @@ class Run:
     def infeasible(self, reason: str) -> None:
         self.record.reason = reason
 
-    def part(self, seconds: float = math.inf, until: Callable[[], bool] | None = None) -> "Run":
+    def part(self, seconds: float = math.inf, until: Callable[[], bool] | None = None) -> "Run[I]":
         """A stage that shares the best plan, and ends after `seconds` or once `until()`."""
         part = copy.copy(self)
         part._deadline = min(self._deadline, time.monotonic() + seconds)
         part._endings = (*self._endings, until) if until else self._endings
         return part
 
-    def apart(self, instance: Any = None, seconds: float | None = None) -> "Run":
+    def apart(self, instance: Any = None, seconds: float | None = None) -> "Run[I]":
         """A stage with a best plan, a bound and details of its own."""
         part = self.part(math.inf if seconds is None else seconds)
         part.instance = self.instance if instance is None else instance
         part.problem = problem_of(part.instance)
+        if instance is not None:
+            part.start = part.frozen = None
         part.record, part.details = Record(part.problem.sense), {}
         return part
+
+
+Method: TypeAlias = Callable[Concatenate[Run[I], ...], object]

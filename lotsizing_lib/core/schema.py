@@ -1,7 +1,9 @@
 """How a problem declares its tables, settings and plan."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
+
+from .errors import Fault, unknown
 
 Kind = Literal["name", "number", "integer", "period", "flag", "choice", "datetime"]
 
@@ -60,3 +62,21 @@ class Schema:
 
     def table(self, name: str) -> Table:
         return next(table for table in self.tables if table.name == name)
+
+    def faults(self) -> list[Fault]:
+        """What the declaration itself gets wrong."""
+        known = [f"{table.name}.{c.name}" for table in self.tables for c in table.columns]
+        known += [f"settings.{setting.name}" for setting in self.settings]
+        faults = []
+        if self.horizon not in (None, *known):
+            faults.append(Fault(unknown("horizon", self.horizon, known)))
+        for table in (*self.tables, Table("settings", self.settings, ()), self.plan):
+            names = [column.name for column in table.columns]
+            wrong = [("key column", name, names) for name in table.key]
+            wrong += [("column to add up", table.adds, names)] if table.adds else []
+            wrong += [("kind", c.kind, list(get_args(Kind))) for c in table.columns]
+            wrong += [("reference", c.refers, known) for c in table.columns if c.refers]
+            faults += [
+                Fault(unknown(*each), table.name) for each in wrong if each[1] not in each[2]
+            ]
+        return faults

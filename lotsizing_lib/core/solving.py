@@ -1,6 +1,5 @@
 """One `solve` over every problem and method."""
 
-import inspect
 import os
 import threading
 from collections.abc import Callable
@@ -9,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from .arguments import choice, number, whole
-from .errors import InputError, unknown
-from .evaluation import clean_plan
+from .arguments import number, whole
+from .evaluation import clean_plan, given_plan
 from .instance import Instance
-from .problem import Problem, lazy
+from .methods import check_options, method_of
 from .result import Result
 from .run import Run, relative_gap
 from .solver import lanes
+from .starting import begin
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
@@ -27,30 +26,31 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def methods(problem: Problem) -> dict[str, Callable[..., None]]:
-    shared = {
-        "auto": lazy(__package__, "solver.auto.auto"),
-        "mip": lazy(__package__, "solver.exact.mip"),
-    }
-    return {**shared, **problem.methods}
-
-
 def solve(
     instance: Instance,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     *,
     time_limit: float = 60,
     seed: int = 0,
     threads: int | None = None,
     gap: float = 1e-6,
     iterations: int | None = None,
+    start: Any = None,
+    freeze: int = 0,
+    formulation: str | None = None,
+    model: Any = None,
+    solver: str | None = None,
     **options: Any,
 ) -> Result:
     """Plan an instance within `time_limit` seconds. Ctrl-C returns the best plan so far.
 
-    `method` is "auto", "mip" or one of the paper's own, and `options` are that method's: for "mip",
-    `formulation`, `model` and `solver`. `threads` defaults to the machine's cores. A plan within
-    `gap` of its bound is optimal. Under a budget of `iterations`, one seed gives one plan.
+    `method` is "auto", "mip", one of the paper's own, or your function `method(run, *, ...)`.
+    `methods(instance)` lists the names with their `options`. `threads` defaults to the machine's
+    cores. A plan within `gap` of its bound is optimal. Under a budget of `iterations`, one seed
+    gives one plan.
+
+    `start` is a plan to begin from, as a DataFrame, a file or a result, and `freeze=3` keeps its
+    periods 1 to 3. "mip" solves a `formulation` ("tight" or "published") or your own `model`.
 
     >>> import lotsizing_lib as ls
     >>> result = ls.solve(ls.batch_reactor.generate(seed=1), method="mip")
@@ -66,15 +66,15 @@ def solve(
         gap=max(number("gap", gap, high=1), 1e-12),
         iterations=None if iterations is None else whole("iterations", iterations, low=0),
     )
-    known = methods(run.problem)
-    function = known[choice("method", method, known)]
-    if method == "mip" and iterations is not None:
-        raise InputError("the method mip takes no iterations: give it a time_limit")
-    if method == "auto" and options and options.keys() <= {"formulation", "model", "solver"}:
-        raise InputError(f"{next(iter(options))} is an option of the method mip, not of auto")
-    interrupted = False
+    usual = {"formulation": formulation, "model": model, "solver": solver}
+    options |= {name: value for name, value in usual.items() if value is not None}
+    interrupted, name = False, str(method)
     try:
-        _check_options(method, function, options)
+        name, function = method_of(run.problem, method)
+        check_options(run, name if isinstance(method, str) else None, function, options, freeze)
+        run.record.keeps_latest = method == "mip" and model is not None
+        begin(run, start, freeze)
+        run.checks_tables = not isinstance(method, str) or instance._problem is not None
         _wait(run, lanes.start(run, _method, function=function, options=options), time_limit)
     except KeyboardInterrupt:
         interrupted = True
@@ -85,23 +85,16 @@ def solve(
         lanes.finish(run.clock, patience=_GRACE if interrupted else 0.15)
     if run.clock.errors:
         raise run.clock.errors[0]
-    return _result(run, method, timed_out, interrupted)
+    return _result(run, name, timed_out, interrupted)
 
 
-def _check_options(method: str, function: Callable[..., None], options: dict[str, Any]) -> None:
-    fixed = function.fixed if isinstance(function, lazy) else {}
-    parameters = inspect.signature(function.load() if isinstance(function, lazy) else function)
-    names = [name for name in list(parameters.parameters)[1:] if name not in fixed]
-    for name in options.keys() - set(names):
-        raise InputError(unknown(f"option of the method {method}:", name, names))
-
-
-def _method(run: Run, function: Callable[..., None], options: dict[str, Any]) -> None:
-    diagnose = run.problem.diagnose if options.get("model") is None else None
-    if diagnose and (reason := diagnose(run.instance)):
+def _method(run: Run, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    if run.settled():
+        return
+    if not run.record.keeps_latest and (reason := run.problem.diagnose(run.instance)):
         run.infeasible(reason)
-    else:
-        function(run, **options)
+    elif (plan := function(run, **options)) is not None:
+        run.offer(**given_plan(run.instance, plan))
 
 
 def _wait(run: Run, finished: threading.Event, time_limit: float) -> None:
@@ -118,7 +111,7 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
     plan, objective, costs, tables, reason = None, None, {}, {}, None
     if given:
         given = clean_plan(run.instance, **given)
-        if run.problem.tidy and not run.record.keeps_latest:  # it could break the user's own rows
+        if not (run.record.keeps_latest or run.frozen):  # it could break the user's own rules
             given = _tidied(run, given)
         evaluation = run.problem.evaluate(run.instance, **given)
         plan, objective = given.pop("plan"), float(evaluation.objective)
@@ -142,15 +135,16 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
         tables=tables,
         trace=pd.DataFrame(trace, columns=["time", "objective", "bound"], dtype=float),
         reason=reason,
-        details=dict(run.details),
+        details=run.details | (run.tuning.details() if method == "auto" else {}),
         timed_out=timed_out and status in ("feasible", "no_solution"),
         interrupted=interrupted,
     )
 
 
 def _tidied(run: Run, given: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    assert run.problem.tidy is not None
-    tidy = given | clean_plan(run.instance, run.problem.tidy(run.instance, given["plan"]))
+    if (plan := run.problem.tidy(run.instance, given["plan"])) is given["plan"]:
+        return given
+    tidy = given | clean_plan(run.instance, plan)
     return tidy if run.problem.evaluate(run.instance, **tidy).valid else given
 
 

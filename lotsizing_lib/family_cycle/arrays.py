@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .cycle_cost import rates_of
 from .instance import Instance
-from .planning import cycle_of
+from .support.cycle_cost import rates_of
+from .support.planning import cycle_of
 
 # Solvers see time in thousandths of the basic period, so that their absolute tolerances mean the
 # same in weeks as in seconds.

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..core.evaluation import Evaluation, Violation
-from . import timetable
-from .cycle_cost import rates_of
 from .instance import Instance
-from .planning import cycle_of
+from .support import timetable
+from .support.cycle_cost import rates_of
+from .support.planning import cycle_of
 
 
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
-from .sales import Book, best_sales, order_book
+from .support.sales import Book, best_sales, order_book
 
 
 class _Lot(NamedTuple):

@@ -1,6 +1,5 @@
-"""A plan as a picture: a row for each product, by period or on the clock."""
+"""A plan as a picture: a row for each product, by period."""
 
-import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -11,52 +10,25 @@ from ..core import plotting
 from .arrays import arrays
 from .evaluation import changeovers, evaluate
 from .instance import Instance
-from .shifts import Stretches, WallClock
 
 _CLOSED, _OWED = "#E8E8E8", "#F4C7C3"
-_DAY = 86_400
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """Lots and changeovers in their periods, with the due dates and the spells of backlog."""
     line = arrays(instance)
-    ax = _rows(line.products, ax)
+    ax = product_rows(line.products, ax)
     ax.set(xlim=(0.5, line.horizon + 0.6), xlabel="period", title="Production on the line")
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     closed = np.flatnonzero(line.time == 0)
-    _shade(ax, len(line.products), closed + 0.5, np.ones(len(closed)))
+    shade_closed(ax, len(line.products), closed + 0.5, np.ones(len(closed)))
     owed = evaluate(instance, plan).tables["stock"]["backlog"].to_numpy().reshape(line.demand.shape)
     steps = np.diff(np.pad(owed > 0, ((0, 0), (1, 1))).astype(int))
     (row, since), until = np.nonzero(steps > 0), np.nonzero(steps < 0)[1]
     plotting.bars(ax, row, since + 1.5, until - since, _OWED, height=0.9)
-    _jobs(ax, line.products, _by_period(instance, plan))
+    draw_jobs(ax, line.products, _by_period(instance, plan))
     product, due = np.nonzero(line.demand)
-    _finish(ax, product, due + 1.5, {"backlog": _OWED} if len(row) else {}, closed=len(closed) > 0)
-    return ax
-
-
-def plot_on_clock(
-    products: list[str],
-    jobs: pd.DataFrame,
-    orders: pd.DataFrame,
-    work: Stretches,
-    clock: WallClock,
-    end: dt.datetime,
-    ax: Any = None,
-) -> Any:
-    ax, last = _rows(products, ax), clock.seconds(end)
-    ax.set(xlim=(0, 1.01 * last), title="Production on the clock")
-    ax.set_xlabel("time" if clock.zone is None else f"time in {plotting.text(clock.zone)}")
-    pauses = np.append(0, work.end)
-    _shade(ax, len(products), pauses, np.append(work.start, last) - pauses)
-    _jobs(ax, products, jobs)
-    midnight = dt.datetime.combine(clock.origin, dt.time())
-    step = dt.timedelta(days=np.ceil(last / _DAY / 10) if last > 2 * _DAY else 0.25)
-    ticks = [t for n in range(15) if clock.origin <= (t := midnight + n * step) <= end]
-    style = "%a\n%d %b" if last > 2 * _DAY else "%H:%M\n%d %b"
-    ax.set_xticks([clock.seconds(t) for t in ticks], [t.strftime(style) for t in ticks])
-    rows = pd.Index(products).get_indexer(orders["product"])
-    _finish(ax, rows, orders["due"].clip(lower=0), {}, closed=True)
+    mark_due(ax, product, due + 1.5, {"backlog": _OWED} if len(row) else {}, closed=len(closed) > 0)
     return ax
 
 
@@ -79,17 +51,17 @@ def _by_period(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(jobs, columns=["start", "end", "activity", "product"])
 
 
-def _rows(products: list[str], ax: Any) -> Any:
+def product_rows(products: list[str], ax: Any) -> Any:
     ax = plotting.axes(ax, size=(9, float(np.clip(1.6 + 0.2 * len(products), 2.8, 11))))
     plotting.label_rows(ax, products)
     return ax
 
 
-def _shade(ax: Any, rows: int, starts: np.ndarray, lengths: np.ndarray) -> None:
+def shade_closed(ax: Any, rows: int, starts: np.ndarray, lengths: np.ndarray) -> None:
     plotting.bars(ax, (rows - 1) / 2, starts, lengths, _CLOSED, height=rows)
 
 
-def _jobs(ax: Any, products: list[str], jobs: pd.DataFrame) -> None:
+def draw_jobs(ax: Any, products: list[str], jobs: pd.DataFrame) -> None:
     colours = plotting.colours(products)
     fills = jobs["product"].map(colours).where(jobs["activity"] == "production", plotting.SETUP)
     rows = pd.Index(products).get_indexer(jobs["product"])
@@ -97,7 +69,7 @@ def _jobs(ax: Any, products: list[str], jobs: pd.DataFrame) -> None:
     plotting.bars(ax, rows, jobs["start"], lengths, list(fills), height=0.6, antialiased=False)
 
 
-def _finish(ax: Any, rows: Any, due: Any, entries: dict[str, str], closed: bool) -> None:
+def mark_due(ax: Any, rows: Any, due: Any, entries: dict[str, str], closed: bool) -> None:
     """Mark the due times, and say what the marks and shades mean."""
     marks = ax.scatter(due, rows, s=22, marker="D", c="white", edgecolors="black", zorder=3)
     marks.set(label="order due", clip_on=False, linewidth=0.8)

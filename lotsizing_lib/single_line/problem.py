@@ -1,23 +1,82 @@
-"""What the rest of the library needs to know about the single line."""
+"""What this package gives to the rest of the library."""
 
-from ..core.problem import Problem, lazy
+from typing import Any
+
+import pandas as pd
+
+from ..core.evaluation import Evaluation
+from ..core.problem import Model, Problem, Values
+from ..core.run import Run
 from .instance import Instance
 
-PROBLEM = Problem(
-    instance=Instance,
-    sense="min",
-    evaluate=lazy(__package__, "evaluation.evaluate"),
-    generate=lazy(__package__, "generator.generate"),
-    plot=lazy(__package__, "plots.plot"),
-    build_model=lazy(__package__, "model.build_model"),
-    model_terms=lazy(__package__, "model.model_terms"),
-    read_plan=lazy(__package__, "translation.read_plan"),
-    decisions=lazy(__package__, "translation.decisions"),
-    search=lazy(__package__, "search.search"),
-    diagnose=lazy(__package__, "diagnosis.diagnose"),
-    explain=lazy(__package__, "diagnosis.explain"),
-    bound=lazy(__package__, "relaxation.bound"),
-    exact_terms=80_000,
-    axes={"carry": ("product", "period"), "start": ("product", "period")},
-    formats={"pigment": lazy(__package__, "formats.parse")},
-)
+
+class SingleLine(Problem[Instance]):
+    instance = Instance
+    formulations = ("published", "tight")
+    sense = "min"
+    exact_terms = 80_000
+    formats = ("pigment",)
+    axes = {"carry": ("product", "period"), "start": ("product", "period")}
+
+    def evaluate(self, instance: Instance, plan: pd.DataFrame) -> Evaluation:
+        from .evaluation import evaluate
+
+        return evaluate(instance, plan)
+
+    def build_model(self, instance: Instance, formulation: str) -> Model:
+        from .model.build import build_model
+
+        return build_model(instance, formulation)
+
+    def model_terms(self, instance: Instance, formulation: str) -> int:
+        from .model.build import model_terms
+
+        return model_terms(instance, formulation)
+
+    def read_plan(self, instance: Instance, values: Values) -> pd.DataFrame:
+        from .model.translation import read_plan
+
+        return read_plan(instance, values)
+
+    def decisions(self, instance: Instance, plan: pd.DataFrame) -> Values:
+        from .model.translation import decisions
+
+        return decisions(instance, plan)
+
+    def search(self, run: Run[Instance]) -> None:
+        from .search.main import search
+
+        search(run)
+
+    def bound(self, run: Run[Instance]) -> None:
+        from .model.bound import bound
+
+        bound(run)
+
+    def diagnose(self, instance: Instance) -> str | None:
+        from .model.diagnosis import diagnose
+
+        return diagnose(instance)
+
+    def explain(self, run: Run[Instance]) -> str | None:
+        from .model.diagnosis import explain
+
+        return explain(run)
+
+    def generate(self) -> Instance:
+        from .generator import generate
+
+        return generate()
+
+    def parse(self, format: str, text: str) -> Instance:
+        from .formats import parse
+
+        return parse(text)
+
+    def plot(self, instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
+        from .plots import plot
+
+        return plot(instance, plan, ax)
+
+
+PROBLEM = SingleLine()

@@ -1,6 +1,6 @@
 from .generator import MONTHS as MONTHS
 from .generator import generate as generate
 from .instance import Instance as Instance
-from .model import build_model as build_model
-from .reports import roster as roster
-from .reports import statistics as statistics
+from .model.build import build_model as build_model
+from .tools.reports import roster as roster
+from .tools.reports import statistics as statistics

@@ -12,7 +12,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.core import solving
-from lotsizing_lib.core.problem import load
+from lotsizing_lib.core.registry import load
 from lotsizing_lib.core.run import Record, Run
 from lotsizing_lib.core.solver.fix_and_optimize import fix_and_optimize
 from lotsizing_lib.core.solver.matrix import compile_model

@@ -5,15 +5,17 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
-from lotsizing_lib.core.annealing import generator
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.search.chance import generator
 from lotsizing_lib.core.solver.highs import optimize
 from lotsizing_lib.core.solver.matrix import compile_model
-from lotsizing_lib.family_cycle import enumeration, heuristics, kernels, relaxations, symmetry
-from lotsizing_lib.family_cycle.annealer import Annealer
 from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
-from lotsizing_lib.family_cycle.construction import construct
-from lotsizing_lib.family_cycle.lagrangian import Relaxation
+from lotsizing_lib.family_cycle.model import bound, symmetry
+from lotsizing_lib.family_cycle.paper import enumeration, heuristics
+from lotsizing_lib.family_cycle.paper.lagrangian import Relaxation
+from lotsizing_lib.family_cycle.search import step
+from lotsizing_lib.family_cycle.search.annealer import Annealer
+from lotsizing_lib.family_cycle.support.greedy import construct
 
 from .samples import all_loads, plan_count, sample, two_families
 
@@ -45,10 +47,10 @@ def test_heuristic_optimum_and_bounds_are_in_order(seed):
     found = family_cycle.lagrangian_bound(plant, tolerance=1e-5 * period)
     assert found.converged
     assert found.bound == found.trace.value.min() >= optimum - 1e-9 * period
-    assert relaxations.quick_bound(plant) >= optimum - 1e-9 * period
+    assert bound.quick_bound(plant) >= optimum - 1e-9 * period
     assert ls.solve(plant, iterations=50_000).objective == pytest.approx(optimum, abs=rounding)
     ladder = Run(plant, 60)
-    relaxations.bound(ladder)
+    bound.bound(ladder)
     assert ladder.bound == pytest.approx(optimum, abs=2 * rounding)
 
 
@@ -151,10 +153,10 @@ def test_the_annealer_tracks_what_evaluate_finds():
     data = arrays(plant)
     state = Annealer(Run(plant, 60), construct(data))
     jobs, offset = state.jobs, state.best.copy()
-    peak = kernels.peaks(jobs, offset, data.periods)
-    phase = kernels.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
+    peak = step.peaks(jobs, offset, data.periods)
+    phase = step.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
     for seed in range(5):
-        kernels.anneal(jobs, offset, peak, phase, state.best, 0.0, generator(seed), 500.0, 2000)
+        step.anneal(jobs, offset, peak, phase, state.best, 0.0, generator(seed), 500.0, 2000)
         offsets = np.zeros(len(data.family) + 4, dtype=int)
         offsets[state.order] = offset
         found = ls.evaluate(plant, to_plan(plant, offsets[:-4]))

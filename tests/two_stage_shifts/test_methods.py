@@ -5,13 +5,14 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import two_stage_shifts as bakery
-from lotsizing_lib.core.annealing import generator
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.search.chance import generator
 from lotsizing_lib.core.solver.mip import solve_model
-from lotsizing_lib.two_stage_shifts import kernels, relaxation, state
 from lotsizing_lib.two_stage_shifts.arrays import arrays
-from lotsizing_lib.two_stage_shifts.search import lot_sizes
-from lotsizing_lib.two_stage_shifts.tidying import tidy, trim
+from lotsizing_lib.two_stage_shifts.model import bound
+from lotsizing_lib.two_stage_shifts.search import state, step
+from lotsizing_lib.two_stage_shifts.search.main import lot_sizes
+from lotsizing_lib.two_stage_shifts.support.tidying import tidy, trim
 
 from .samples import plan, sample, small
 
@@ -20,7 +21,7 @@ MONTHS = Path(__file__).parents[2] / "notebooks" / "benchmark" / "instances" / "
 
 def lagrangian_bound(plant):
     run = Run(plant, 600)
-    relaxation.bound(run)
+    bound.bound(run)
     return run.bound
 
 
@@ -84,8 +85,8 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     fixed = state.plant_of(data, lot_sizes(data))
     now = state.state_of(data, fixed, {}, pooled=False)
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
-    kernels.book(fixed, now)
-    kernels.anneal(fixed, now, generator(seed), 5.0, 1.0, 50_000)
+    step.book(fixed, now)
+    step.anneal(fixed, now, generator(seed), 5.0, 1.0, 50_000)
     evaluation = ls.evaluate(plant, data.frame(state.lots_of(now)))
     initial = data.holding_cost @ np.maximum(-data.required, 0).sum(axis=1)
     stock_cost = evaluation.objective - evaluation.costs["overtime"]

@@ -10,7 +10,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from ..plotting import PALETTE, SETUP
-from ..problem import problems
+from ..registry import problems
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
 
@@ -37,8 +37,8 @@ def colour(method: str) -> str:
         return PALETTE[_SHARED[method]]
     spare = [shade for shade in PALETTE[4:] if shade != "#F0E442"]  # a yellow line is hard to see
     for problem in problems().values():
-        if method in problem.methods:
-            return spare[list(problem.methods).index(method) % len(spare)]
+        if method in problem.methods():
+            return spare[list(problem.methods()).index(method) % len(spare)]
     return spare[sum(str(method).encode()) % len(spare)]
 
 

@@ -1,8 +1,10 @@
 """The method `auto`: a problem's local search for the plan, its tight model for the proof."""
 
 import threading
+from collections.abc import Mapping
 
 from ..run import Run
+from ..tuning import Tuning
 from . import lanes
 from .fix_and_optimize import fix_and_optimize
 from .matrix import Matrix, compile_model
@@ -12,11 +14,15 @@ _TINY = 6_000  # terms of a model that is often solved before the search has loa
 _LAST_RESORT = 3_000_000  # terms of a model that is built only if the search cannot do without
 
 
-def auto(run: Run) -> None:
+def auto(
+    run: Run, *, moves: Mapping[str, float] | None = None, hot: float = 1.0, cold: float = 1.0
+) -> None:
+    """The best we have: a local search for the plan, and the strongest model for the proof."""
+    run.tuning = Tuning(run.problem.moves, moves, hot, cold)
     if run.iterations is not None:
         run.problem.search(run)
-        return
-    _Auto(run).work()
+    else:
+        _Auto(run).work()
 
 
 class _Auto:
@@ -25,8 +31,9 @@ class _Auto:
     def __init__(self, run: Run) -> None:
         self.run, self.seconds, self.threads = run.part(), run.remaining(), run.threads
         self.run.threads = 1
-        self.terms = run.problem.model_terms(run.instance, "tight")
         self._matrix: Matrix | None = None
+        terms = run.problem.model_terms(run.instance, run.problem.formulations[-1])
+        self.terms = len(self.matrix().coefficient) if terms is None else terms
         self._searches = 0
 
     def work(self) -> None:
@@ -50,7 +57,9 @@ class _Auto:
 
     def matrix(self) -> Matrix:
         if self._matrix is None:
-            self._matrix = compile_model(self.run.problem.build_model(self.run.instance, "tight"))
+            from ..modelling import model_for  # a search can do without Pyomo
+
+            self._matrix = compile_model(model_for(self.run))
         return self._matrix
 
     def search(self, seconds: float = float("inf")) -> threading.Event:
@@ -75,8 +84,7 @@ class _Auto:
         if run.done() or (self.terms <= _TINY and share < 2.5 and run.bound is not None):
             return  # a tiny model has had its first second, and this would add little
         if self.terms > run.problem.exact_terms:
-            if run.problem.bound:
-                run.problem.bound(run.part(share))
+            run.problem.bound(run.part(share))
         elif self.terms / 100_000 < share or run.plan is None:  # else building takes all of it
             begun = run.elapsed()
             stage = run.part(until=lambda: self.hopeless(begun, share))

@@ -6,8 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import InputError
+from ..modelling import model_for
 from ..run import Run
-from .mip import NO_PLAN, Outcome, offer_values, solve_model
+from .mip import NO_PLAN, Outcome, offer_values, solve_model, why_infeasible
 
 _CONDITION = pyo.TerminationCondition
 
@@ -15,17 +16,17 @@ _CONDITION = pyo.TerminationCondition
 def mip(
     run: Run, *, formulation: str | None = None, model: Any = None, solver: str = "highs"
 ) -> None:
+    """A mixed-integer model, solved as it stands."""
     own = model is not None
     if own and formulation is not None:
         raise InputError("give a formulation or a model, not both")
     if own and not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"model must come from build_model(), not be a {type(model).__name__}")
     if not own:
-        model = run.problem.build_model(run.instance, formulation or "tight")
-    run.record.keeps_latest = own
+        model = model_for(run, formulation)
     try:
         if solver == "highs":
-            outcome = solve_model(run, model, exact=not own)
+            outcome = solve_model(run, model, exact=not own, start=run.plan)
         else:
             outcome = _other_solver(run, model, solver)
     except KeyError as error:
@@ -33,9 +34,7 @@ def mip(
             raise
         raise InputError(f"the model is not one of this instance: it lacks {error}") from None
     if outcome.status == "infeasible" and not run.settled():
-        explain = None if own else run.problem.explain
-        reason = f"{NO_PLAN} of the given model" if own else NO_PLAN
-        run.infeasible((explain and explain(run.apart(seconds=10))) or reason)
+        run.infeasible(f"{NO_PLAN} of the given model" if own else why_infeasible(run))
     if not own:
         run.offer_bound(outcome.bound)
     elif outcome.objective is not None:

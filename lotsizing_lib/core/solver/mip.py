@@ -16,6 +16,7 @@ from .matrix import Matrix, Values, compile_model
 
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _DEEPEST = 12
+_EXPLAINING = 10  # seconds at most to find out why there is no plan
 NO_PLAN = "the solver proved that no plan meets all the rules"
 
 
@@ -70,10 +71,15 @@ def solve_model(
     if exact:
         run.offer_bound(solution.bound)
         if solution.status == "infeasible" and run.plan is None:
-            explain = run.problem.explain
-            run.infeasible((explain and explain(run.apart(seconds=10))) or NO_PLAN)
+            run.infeasible(why_infeasible(run))
     values = None if solution.x is None else matrix.values(solution.x)
     return Outcome(solution.status, solution.objective, solution.bound, values)
+
+
+def why_infeasible(run: Run) -> str:
+    if run.frozen:
+        return f"{NO_PLAN} with {run.frozen} frozen"
+    return run.problem.explain(run.apart(seconds=_EXPLAINING)) or NO_PLAN
 
 
 def complete(run: Run, matrix: Matrix, start: Any) -> np.ndarray | None:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..errors import InputError, Notice, unknown
 from ..instance import Instance
-from ..problem import Problem, problem_of, problems
+from ..problem import Problem
+from ..registry import problem_of, problems
 from ..schema import Schema, Table
 from . import settings
 from .labels import listed, near_miss
@@ -56,8 +57,8 @@ def read(
     return instance
 
 
-def _formats() -> dict[str, Any]:
-    return {name: parse for p in problems().values() for name, parse in p.formats.items()}
+def _formats() -> dict[str, Problem]:
+    return {name: problem for problem in problems().values() for name in problem.formats}
 
 
 def _read_format(path: Path, name: str, encoding: str | None) -> Instance:
@@ -67,7 +68,7 @@ def _read_format(path: Path, name: str, encoding: str | None) -> Instance:
     if path.is_dir() or is_workbook(path):
         raise InputError(f"the format {name} is one text file, which {path} is not")
     text = read_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
-    return formats[name.lower()](text)
+    return formats[name.lower()].parse(name.lower(), text)
 
 
 def _read_tables(path: Path, source: Source) -> Instance:

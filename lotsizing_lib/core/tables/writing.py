@@ -21,7 +21,7 @@ import pandas as pd
 
 from ..errors import InputError, notice
 from ..instance import Instance
-from ..problem import problem_of
+from ..registry import problem_of
 from .labels import listed
 from .rendering import csv_bytes, workbook_bytes
 from .sources import OTHER_SPREADSHEETS, TEXT_SUFFIXES, as_path, is_workbook, table_files

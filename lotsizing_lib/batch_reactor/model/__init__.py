@@ -1,0 +1,1 @@
+"""The Pyomo models, and the way between their variables and a plan."""

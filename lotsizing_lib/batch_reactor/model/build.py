@@ -1,0 +1,33 @@
+"""The choice between the two formulations, and their sizes."""
+
+from ...core.modelling import Model, check, documented
+from ..arrays import arrays
+from ..instance import Instance
+from .common import delicate
+from .published import published
+from .tight import covering_terms, tight
+
+
+def build_model(instance: Instance, formulation: str = "tight") -> Model:
+    """The Pyomo model: `published` is the thesis's, and `tight` has a better bound.
+
+    Both have `batches`, `overtime`, `setup`, `stock` and, in continuous operation,
+    `carried_over`, by family and period.
+
+    >>> from lotsizing_lib.batch_reactor import UNITS, generate
+    >>> model = build_model(generate(**UNITS["PU1"]), "published")
+    >>> model.nconstraints() + model.nobjectives()  # Table 7
+    365
+    """
+    check(instance, formulation)
+    return documented((published if formulation == "published" else tight)(arrays(instance)))
+
+
+def model_terms(instance: Instance, formulation: str = "tight") -> int:
+    a = arrays(instance)
+    count, horizon = a.demand.shape
+    terms = count * horizon * (30 if a.continuous else 10)
+    terms += 3 * horizon**2 * int(delicate(a).sum())
+    if formulation == "tight":
+        return terms + covering_terms(a)
+    return terms + count**2 * horizon * a.continuous

@@ -1,0 +1,1 @@
+"""Our compiled local search, which the method `auto` runs."""

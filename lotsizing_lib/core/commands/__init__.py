@@ -1,0 +1,1 @@
+"""The commands of `lotsizing`. Heavy imports wait for the command that needs them."""

@@ -1,0 +1,11 @@
+"""What the commands share."""
+
+from pathlib import Path
+
+import click
+
+PATH = click.Path(path_type=Path)
+
+
+def say(text: str) -> None:
+    click.echo(text, err=True)

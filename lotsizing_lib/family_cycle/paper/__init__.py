@@ -1,0 +1,1 @@
+"""The source's own methods, as it describes them."""

@@ -1,0 +1,128 @@
+"""The preparation stage and the heuristics H1, H2 and H3 of section 4.
+
+Each stage is a MIP that maximises the least idle time, after which some families keep their
+offsets. A stage has many optima, and the memorandum does not say which to take: `tie_break` is
+"solver" for the first that HiGHS finds, or "random" for one drawn with the seed.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arguments import choice
+from ...core.modelling import check
+from ...core.run import Run
+from ...core.solver.highs import Solution, optimize
+from ..arrays import Arrays, arrays, idle_times, to_plan
+from ..instance import Instance, checked
+from ..model.matrix import Program, build_program
+from ..support.greedy import construct
+
+TIE_BREAKS = ("solver", "random")
+_TIE = 1e-5  # in thousandths of the basic period
+_RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
+
+
+class _Stage(NamedTuple):
+    """Masks over the families."""
+
+    modelled: np.ndarray
+    kept: np.ndarray  # these have the link (4), and keep their offsets afterwards
+
+
+def preparation(instance: Instance) -> pd.DataFrame:
+    """The families by falling (K, J), so that the first is i*, as steps 1 to 3 give them.
+
+    `every_period` is the time that step 1 takes from each period for the family.
+
+    >>> from lotsizing_lib import family_cycle
+    >>> ranked = preparation(family_cycle.generate(seed=1))
+    >>> list(ranked), ranked.K.is_monotonic_decreasing
+    (['family', 'K', 'J', 'every_period'], True)
+    """
+    data = arrays(checked(instance))
+    items = np.bincount(data.family, data.item_time * (data.item_interval == 1))
+    table = instance.families[["family"]].assign(
+        K=data.family_interval,
+        J=_unevenness(data),
+        every_period=items + data.family_time * (data.family_interval == 1),
+    )
+    return table.iloc[np.argsort(_ranks(data))].reset_index(drop=True)
+
+
+def _unevenness(data: Arrays) -> np.ndarray:
+    """Step 2."""
+    total = np.bincount(data.family, data.item_interval).astype(int) // data.family_interval
+    return np.where(data.family_interval > 1, total, 0)
+
+
+def _ranks(data: Arrays) -> np.ndarray:
+    """Step 3, repeated: 0 for i*. Equal families stay in the order of their table."""
+    return np.argsort(np.lexsort((-_unevenness(data), -data.family_interval)))
+
+
+def h1(run: Run, *, tie_break: str = "solver") -> None:
+    """Place i* among all families, whose items may stray from them. Then place the others."""
+    rank = _ranks(arrays(run.instance))
+    _solve(run, [_Stage(rank >= 0, rank == 0), _Stage(rank > 0, rank > 0)], tie_break)
+
+
+def h2(run: Run, *, tie_break: str = "solver") -> None:
+    """Place i* alone, (19) to (24). Then place the others together, (26) to (30)."""
+    rank = _ranks(arrays(run.instance))
+    _solve(run, [_Stage(group, group) for group in (rank == 0, rank > 0)], tie_break)
+
+
+def h3(run: Run, *, tie_break: str = "solver") -> None:
+    """Place one family at a time, and the last two together."""
+    rank = _ranks(arrays(run.instance))
+    alone = max(1, len(rank) - 2)
+    groups = [*(rank == turn for turn in range(alone)), rank >= alone]
+    _solve(run, [_Stage(group, group) for group in groups], tie_break)
+
+
+def _solve(run: Run, stages: list[_Stage], tie_break: str) -> None:
+    """The stages share the time that is left. One that finds nothing is filled in greedily."""
+    choice("tie_break", tie_break, TIE_BREAKS)
+    check(run.instance, "published")
+    data = arrays(run.instance)
+    rng = np.random.default_rng(run.seed) if tie_break == "random" else None
+    has_choice = np.bincount(data.family, data.item_interval > 1) > 0
+    stages = [stage for stage in stages if (stage.kept & has_choice).any()]
+    offsets = np.where(data.item_interval == 1, 0, -1)
+    run.details.update(stages=len(stages), stages_cut_short=0, stages_greedy=0)
+    for turn, stage in enumerate(stages):
+        if run.done():
+            run.details["stages_cut_short"] += len(stages) - turn
+            run.details["stages_greedy"] += len(stages) - turn
+            break
+        left = len(stages) - turn
+        part = run.part(run.remaining() * (1 - _RESERVE) / left)
+        program = build_program(
+            data, families=stage.modelled, capacity=idle_times(data, offsets), linked=stage.kept
+        )
+        solution = _optimum(part, program, rng)
+        if stage.modelled.all() and solution.bound is not None:  # then it is a relaxation
+            run.offer_bound(solution.bound * data.unit)
+        run.details["stages_cut_short"] += solution.status != "optimal"
+        run.details["stages_greedy"] += solution.x is None
+        if solution.x is None:
+            found = construct(data, offsets)
+        else:
+            found = program.offsets(solution.x, len(offsets))
+        offsets = np.where(stage.kept[data.family] & (offsets < 0), found, offsets)
+    run.offer(to_plan(run.instance, construct(data, offsets)))
+
+
+def _optimum(run: Run, program: Program, rng: np.random.Generator | None) -> Solution:
+    """With `rng`, a second solve holds L and optimises a random objective."""
+    matrix, options = program.matrix, program.options
+    first = optimize(matrix, run, gap=run.gap, options=options)
+    if rng is None or first.status != "optimal":
+        return first
+    cost = rng.uniform(size=len(matrix.cost)) * matrix.integer
+    tied = replace(matrix.bounded([0], first.x[0] - _TIE, np.inf), cost=cost)
+    second = optimize(tied, run, start=first.x, gap=0.01, options=options)
+    return first if second.x is None else replace(first, x=second.x, status=second.status)

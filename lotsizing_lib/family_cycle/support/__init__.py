@@ -1,0 +1,1 @@
+"""Plain arithmetic that several layers share."""

@@ -1,0 +1,112 @@
+"""From the values of a model's variables to a plan, and back."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Schedule, arrays
+from ..instance import Instance
+from ..support.sales import order_book, within_reach
+
+Values = Mapping[str, Mapping[Any, float]]
+
+
+def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
+    """The plan, and the model's own sales, which a user's added rows may have constrained."""
+    schedule, book = read_schedule(instance, values), instance._derived(order_book)
+    made, sold = np.zeros_like(book.target), np.zeros_like(book.demand)
+    for periods in schedule:
+        for t, lots in enumerate(periods):
+            for i, quantity in lots:
+                made[i, t] += quantity
+    for (product, market, t), quantity in values["sales"].items():
+        sold[book.outlets[product, market], t - 1] = quantity
+    rows = [
+        (*outlet, t, quantity)
+        for outlet, row in zip(book.outlets, within_reach(book, made, sold).tolist(), strict=True)
+        for t, quantity in enumerate(row, 1)
+    ]
+    sales = pd.DataFrame(rows, columns=["product", "market", "period", "quantity"])
+    return {"plan": arrays(instance).plan(schedule), "sales": sales}
+
+
+def read_schedule(instance: Instance, values: Values) -> Schedule:
+    data = arrays(instance)
+    number = {name: i for i, name in enumerate(data.products)}
+    orders = _tight_orders(values) if "change" in values else _published_orders(values)
+    return [
+        [
+            [(number[i], _tidy(values["make"][i, k, t])) for i in orders[k, t]]
+            for t in range(1, data.periods + 1)
+        ]
+        for k in data.machines
+    ]
+
+
+def _tidy(quantity: float) -> float:
+    """Without the solver's noise around whole numbers, zero among them."""
+    return float(round(quantity)) if abs(quantity - round(quantity)) < 1e-8 else max(quantity, 0.0)
+
+
+def _chosen(values: Values, name: str) -> list[tuple]:
+    return [index for index, value in values[name].items() if value > 0.5] if name in values else []
+
+
+def _published_orders(values: Values) -> dict[tuple[str, int], list[str]]:
+    following = {(i, k, t): j for i, j, k, t in _chosen(values, "within")}
+    orders = {(k, t + 1): [j] for _, j, k, t in _chosen(values, "between")}
+    orders |= {(k, 1): [j] for j, k in _chosen(values, "opens")}
+    for (k, t), order in orders.items():
+        while (order[-1], k, t) in following:
+            order.append(following.pop((order[-1], k, t)))
+    return orders
+
+
+def _tight_orders(values: Values) -> dict[tuple[str, int], list[str]]:
+    """A period may leave its opening state, come back and leave again: an Euler path finds that."""
+    following, stays = defaultdict(list), set(_chosen(values, "stays"))
+    for i, j, k, t in _chosen(values, "change"):
+        following[i, k, t].append(j)
+    orders = {}
+    for state, k, before in _chosen(values, "state"):
+        t, stack, path = before + 1, [state], []
+        while stack:
+            if onward := following[stack[-1], k, t]:
+                stack.append(onward.pop())
+            else:
+                path.append(stack.pop())
+        orders[k, t] = path[::-1] if (state, k, t) in stays else path[-2::-1]
+    return orders
+
+
+def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, float]]:
+    """The binary variables of both formulations that are 1 in a plan."""
+    data = arrays(instance)
+    names = ("setup", "within", "between", "opens", "closes", "change", "state", "stays")
+    ones: dict[str, list[tuple]] = {name: [] for name in names}
+    for m, periods in enumerate(data.schedule(plan)):
+        k, initial = data.machines[m], data.initial_product[m]
+        state = data.products[initial] if initial >= 0 else None
+        for t, lots in enumerate(periods, 1):
+            for position, (number, _) in enumerate(lots):
+                j = data.products[number]
+                if state is None:
+                    ones["opens"].append((j, k))
+                elif position == 0:
+                    ones["between"].append((state, j, k, t - 1))
+                else:
+                    ones["within"].append((state, j, k, t))
+                if position == 0:
+                    ones["state"].append((state or j, k, t - 1))
+                if state in (None, j):
+                    ones["stays"].append((j, k, t))
+                else:
+                    ones["change"].append((state, j, k, t))
+                ones["setup"].append((j, k, t))
+                state = j
+        ones["closes"].append((state, k))
+        ones["state"].append((state, k, data.periods))
+    return {name: dict.fromkeys(indices, 1.0) for name, indices in ones.items()}

@@ -1,0 +1,147 @@
+"""The solution strategy of Shaikh et al.: three algorithms, each alone and all in a row."""
+
+import numpy as np
+import pandas as pd
+
+from ...core import modelling
+from ...core.arguments import number
+from ...core.errors import InputError
+from ...core.modelling import Model
+from ...core.run import Run
+from ...core.solver.matrix import Matrix, compile_model
+from ...core.solver.mip import solve_model
+from ..arrays import Arrays, arrays
+from ..model.build import model_of
+from ..model.translation import decisions, read_schedule
+from ..support.idle import idle_lots
+from .restrictions import assigned_only, near_the_tours
+from .tours import machine_tours
+
+# Shares of the remaining time. A stage that ends early leaves its time to the next.
+_TOURS, _INCLUSION = 0.25, 0.75
+
+
+def assignment(run: Run, *, formulation: str = "published") -> None:
+    """The model on the capabilities that the assignment LP uses."""
+    sequential(run, arc_share=1, inclusion=False, formulation=formulation)
+
+
+def arcs(
+    run: Run,
+    *,
+    arc_share: float = 0.5,
+    tours: pd.DataFrame | None = None,
+    formulation: str = "published",
+) -> None:
+    """The model on the arcs that stay near each machine's cheapest tour."""
+    off = {"assignment": False, "inclusion": False}
+    sequential(run, arc_share=arc_share, tours=tours, formulation=formulation, **off)
+
+
+def inclusion(run: Run, *, polish: bool = True, formulation: str = "published") -> None:
+    """The machines one at a time, then the whole model from that plan."""
+    sequential(run, assignment=False, arc_share=1, polish=polish, formulation=formulation)
+
+
+def sequential(
+    run: Run,
+    *,
+    assignment: bool = True,
+    arc_share: float = 0.5,
+    inclusion: bool = True,
+    polish: bool = True,
+    tours: pd.DataFrame | None = None,
+    formulation: str = "published",
+) -> None:
+    """Filter the capabilities, keep `arc_share` of the arcs, add machines one by one, polish."""
+    arc_share = number("arc_share", arc_share, 0, 1, positive=True)
+    for name, switch in {
+        "assignment": assignment,
+        "inclusion": inclusion,
+        "polish": polish,
+    }.items():
+        if not isinstance(switch, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {switch!r}")
+    modelling.check(run.instance, formulation)
+    whole = data = arrays(run.instance)
+    run.details["completed"] = False
+    _offer_idle(run, whole)
+    if assignment:
+        data = assigned_only(run, data)
+    if arc_share < 1:
+        cycles = machine_tours(run, data, tours, _TOURS * run.remaining())
+        data = near_the_tours(data, cycles, arc_share)
+    run.details["capabilities_kept"] = float(data.capable.sum() / whole.capable.sum())
+    run.details["arcs_kept"] = _count_arcs(data) / _count_arcs(whole) if _count_arcs(whole) else 1.0
+    if not run.done():
+        _solve(run, data, formulation, inclusion, polish)
+    if run.plan is not None:
+        run.offer(run.plan)  # with the best sales, which an incumbent need not have
+
+
+def _count_arcs(data: Arrays) -> int:
+    return int(data.allowed.sum() - data.capable.sum())
+
+
+def _offer_idle(run: Run, data: Arrays) -> None:
+    schedule = [idle_lots(data, m) or [] for m in range(len(data.machines))]
+    if all(schedule):
+        run.offer(data.plan(schedule))
+
+
+def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: bool) -> None:
+    whole = arrays(run.instance)
+    model = model_of(data, formulation)
+    matrix = compile_model(model)
+    if inclusion:
+        seconds = run.remaining() * (_INCLUSION if polish else 1)
+        completed = _include_machines(run.part(seconds), data, model, matrix)
+        run.details["inclusion_time"] = run.elapsed()
+        if not polish and run.plan is not None:
+            run.details["completed"] = completed
+            return
+    if run.done():
+        return
+    outcome = solve_model(run, matrix, start=run.plan if inclusion else None, exact=data is whole)
+    run.details["completed"] = outcome.status == "optimal"
+    if outcome.status == "infeasible" and data is not whole:
+        run.details["restrictions_lifted"] = True
+        _solve(run, whole, formulation, False, polish)
+
+
+def _include_machines(run: Run, data: Arrays, model: Model, matrix: Matrix) -> bool:
+    """Solve for each machine in turn, and say whether every step was solved to the end.
+
+    Earlier machines keep their sequence, (B1) and (B2), but not their quantities. Later machines
+    stand idle, so that the plan of every step is one for the whole mill.
+    """
+    count, completed = len(data.machines), True
+    schedule = [idle_lots(data, m) or [] for m in range(count)]
+    for step in range(count):
+        if run.done():
+            return False
+        waiting = [m for m in range(step + 1, count) if schedule[m]]
+        settled = {data.machines[m] for m in range(count) if m != step and schedule[m]}
+        plan = data.plan(schedule)
+        fixed = _sequences(model, decisions(run.instance, plan), settled)
+        fixed["make"] = {
+            (data.products[i], data.machines[m], t): quantity
+            for m in waiting
+            for t, lots in enumerate(schedule[m], 1)
+            for i, quantity in lots
+        }
+        seconds, start = run.remaining() / (count - step), plan if all(schedule) else None
+        outcome = solve_model(run, matrix, seconds=seconds, start=start, fixed=fixed)
+        completed &= outcome.status == "optimal"
+        if outcome.values is not None:
+            schedule = read_schedule(run.instance, outcome.values)
+    return completed
+
+
+def _sequences(model: Model, ones: dict[str, dict], machines: set[str]) -> dict[str, dict]:
+    """The values that fix the rows and the changeovers of `machines`."""
+    return {
+        name: {at: ones[name].get(at, 0.0) for at in model.component(name) if at[-2] in machines}
+        for name in ("setup", "within", "change")
+        if model.component(name) is not None
+    }

@@ -1,0 +1,143 @@
+"""The ideal sequence of each machine: its cheapest tour (Shaikh et al., Appendix B)."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from ...core.arguments import number
+from ...core.errors import InputError, notice
+from ...core.run import Run
+from ...core.schema import Column, Table
+from ...core.solver.highs import optimize
+from ...core.solver.matrix import Builder
+from ...core.tables.validation import validate_table
+from ..arrays import Arrays, arrays
+from ..instance import Instance, require
+
+# Stored tours outlive products and machines, so their names need not be the instance's.
+_STORED = Table(
+    "tours",
+    (Column("machine", "name"), Column("position", "integer"), Column("product", "name")),
+    key=("machine", "product"),
+)
+
+
+def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:
+    """Each machine's cheapest cycle through all its products: machine, position, product.
+
+    Store the table, and pass it as `tours=` to the methods `arcs`, `sequential` and `traditional`.
+    A tour has a forbidden changeover only if every tour has one.
+
+    >>> from lotsizing_lib import parallel_machines
+    >>> table = tours(parallel_machines.generate(seed=1, machines=1))
+    >>> list(table.columns), len(table)
+    (['machine', 'position', 'product'], 4)
+    """
+    data = arrays(require(instance))
+    seconds = number("time_limit", time_limit, positive=True)
+    found, unproven = _solve_tours(data, list(range(len(data.machines))), None, seconds)
+    if unproven:
+        notice(f"time ran out: the tours of {', '.join(unproven)} may not be the cheapest")
+    rows = [
+        (data.machines[m], position, data.products[i])
+        for m, tour in found.items()
+        for position, i in enumerate(tour, 1)
+    ]
+    return pd.DataFrame(rows, columns=["machine", "position", "product"])
+
+
+def machine_tours(
+    run: Run, data: Arrays, stored: pd.DataFrame | None, seconds: float
+) -> list[list[int]]:
+    """A tour through the products that `data` leaves to each machine, stored or else solved."""
+    kept = {} if stored is None else _usable(run, data, stored)
+    missing = [m for m in range(len(data.machines)) if m not in kept]
+    found, unproven = _solve_tours(data, missing, run, seconds)
+    run.details["exact_tours"] = not unproven
+    return [tour for _, tour in sorted((kept | found).items())]
+
+
+def _usable(run: Run, data: Arrays, stored: pd.DataFrame) -> dict[int, list[int]]:
+    """The stored tours that are not stale, less the products that are not needed now."""
+    if not isinstance(stored, pd.DataFrame):
+        raise InputError("tours must be a table like the one that parallel_machines.tours gives")
+    stored = validate_table(_STORED, stored).sort_values("position")
+    whole, usable, stale = arrays(run.instance), {}, []
+    for m, machine in enumerate(data.machines):
+        order = list(stored.loc[stored["machine"] == machine, "product"])
+        able = {whole.products[i]: i for i in whole.products_of(m)}
+        if new := [name for name in able if name not in order]:
+            stale.append(machine)
+            notice(f"the tour of {machine} is stale, and solved anew: it lacks {', '.join(new)}")
+        else:
+            usable[m] = [able[x] for x in order if x in able and data.capable[able[x], m]]
+    run.details["stale_tours"] = stale
+    return usable
+
+
+def _solve_tours(
+    data: Arrays, machines: list[int], run: Run | None, seconds: float
+) -> tuple[dict[int, list[int]], list[str]]:
+    """The tours, and the machines that have a nearest-neighbour tour for lack of time."""
+    deadline, found, unproven = time.monotonic() + seconds, {}, []
+    for done, m in enumerate(machines):
+        able = data.products_of(m)
+        among = np.ix_(able, able)
+        cost = data.setup_cost[m][among] / (data.setup_cost[m][among].max() or 1)
+        cost = 1000 * np.where(data.allowed[m][among], cost, len(able) + 1)
+        share = (deadline - time.monotonic()) * min(2 / (len(machines) - done), 1)
+        order = _exact_tour(cost, run, time.monotonic() + share)
+        if order is None:
+            order = _nearest_neighbours(cost)
+            unproven.append(data.machines[m])
+        found[m] = [able[n] for n in order]
+    return found, unproven
+
+
+def _exact_tour(cost: np.ndarray, run: Run | None, deadline: float) -> list[int] | None:
+    """Solve assignments and cut off their subtours: as LPs while that helps, then as MIPs."""
+    if len(cost) < 3:
+        return list(range(len(cost)))
+    subtours: list[list[int]] = []
+    integer = False
+    while (seconds := deadline - time.monotonic()) > 0:
+        model = Builder()
+        arc = model.variables(cost.shape, cost=cost, upper=1 - np.eye(len(cost)), integer=integer)
+        model.terms(model.rows((len(cost), 1), lower=1, upper=1), arc, 1)
+        model.terms(model.rows((1, len(cost)), lower=1, upper=1), arc, 1)
+        for group in subtours:
+            model.terms(model.rows((1, 1), upper=len(group) - 1), arc[np.ix_(group, group)], 1)
+        solution = optimize(model.matrix(), run, seconds=seconds, gap=0)
+        if solution.status != "optimal" or solution.x is None:
+            break
+        used = solution.x[arc]
+        groups = _components(used > 1e-4)
+        if len(groups) > 1:
+            subtours += groups
+        elif np.allclose(used, used.round(), atol=1e-4):
+            return groups[0]
+        else:
+            integer = True
+    return None
+
+
+def _components(linked: np.ndarray) -> list[list[int]]:
+    """The nodes that reach each other. Those of a simple cycle come in its order."""
+    groups, seen = [], np.zeros(len(linked), bool)
+    while not seen.all():
+        group = [int(seen.argmin())]
+        seen[group] = True
+        for node in group:
+            onward = np.flatnonzero(linked[node] & ~seen)
+            seen[onward] = True
+            group += onward.tolist()
+        groups.append(group)
+    return groups
+
+
+def _nearest_neighbours(cost: np.ndarray) -> list[int]:
+    order, left = [0], list(range(1, len(cost)))
+    while left:
+        order.append(left.pop(int(cost[order[-1], left].argmin())))
+    return order

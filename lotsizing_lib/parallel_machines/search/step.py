@@ -1,0 +1,117 @@
+"""Simulated annealing on the changeovers, with the best quantities for every sequence tried."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.search.chance import uniform
+from ...core.search.compiling import entry, inlined, inner
+from .cost import lay_out, open_rows
+from .moves import move
+from .network import Network
+from .simplex import end_trial, reoptimize
+from .state import Layout, Sequences, Shop
+
+_MOST_PIVOTS = 200
+
+
+class Plans(NamedTuple):
+    """`draft` equals `current` between two moves."""
+
+    draft: Sequences
+    current: Sequences
+    best: Sequences
+    best_cost: np.ndarray  # [1]
+
+
+class Warehouse(NamedTuple):
+    """The limit on total stock is not part of the network, which pays a rent in its place."""
+
+    capacity: float
+    fine: float  # for each unit over capacity, when the best plan is chosen
+    unit: np.ndarray  # [i], the quantity in one unit of flow
+    rent: np.ndarray  # [t]
+    stock: np.ndarray  # [t], of the current plan
+
+
+@inlined
+def _copy_machine(source: Sequences, target: Sequences, m: int) -> None:
+    source.lines[m].edited = False
+    target.lines[m] = source.lines[m]
+    for k in range(source.lines[m].count):
+        target.runs[m, k] = source.runs[m, k]
+    for t in range(source.cells.shape[1]):
+        target.cells[m, t] = source.cells[m, t]
+
+
+@inner
+def _note_best(net: Network, plans: Plans, warehouse: Warehouse) -> None:
+    """Keep the current plan if it is the best, judged without the rent and with the fine."""
+    cost, periods = net.tally[0].cost, len(warehouse.rent)
+    if warehouse.capacity < np.inf:
+        for t in range(periods):
+            stock = 0.0
+            for i in range(len(warehouse.unit)):
+                stock += warehouse.unit[i] * max(net.arcs[i * periods + t].flow, 0.0)
+            excess = max(stock - warehouse.capacity * (1 + 1e-9), 0.0)
+            cost += warehouse.fine * excess - warehouse.rent[t] * stock
+            warehouse.stock[t] = stock
+    if cost < plans.best_cost[0]:
+        plans.best_cost[0] = cost
+        for m in range(len(plans.best.lines)):
+            _copy_machine(plans.current, plans.best, m)
+
+
+@entry
+def load(shop: Shop, net: Network, plans: Plans, layout: Layout, warehouse: Warehouse) -> bool:
+    """Put the current plan on an idle network. False if that fails."""
+    plan = plans.current
+    for m in range(len(plan.lines)):
+        count = lay_out(shop, plan, m, layout)
+        if count == 0:
+            return False
+        open_rows(shop, net, m, layout, count)
+        net.tally[0].rise += plan.lines[m].setup_cost
+        if not reoptimize(net, np.inf, _MOST_PIVOTS * count):
+            return False
+        end_trial(net, True)
+        _copy_machine(plan, plans.draft, m)
+    _note_best(net, plans, warehouse)
+    return True
+
+
+@inlined
+def _passes(shop: Shop, net: Network, plans: Plans, layout: Layout, limit: float) -> bool:
+    """Whether the draft is valid, and costs at most `limit` more than the current plan."""
+    for m in range(len(plans.draft.lines)):
+        if plans.draft.lines[m].edited:
+            count = lay_out(shop, plans.draft, m, layout)
+            if count == 0:
+                return False
+            open_rows(shop, net, m, layout, count)
+            net.tally[0].rise += plans.draft.lines[m].setup_cost - plans.current.lines[m].setup_cost
+    return reoptimize(net, limit, _MOST_PIVOTS)
+
+
+@entry
+def anneal(
+    shop: Shop,
+    net: Network,
+    plans: Plans,
+    layout: Layout,
+    warehouse: Warehouse,
+    rng: np.ndarray,
+    temperature: float,
+    steps: int,
+) -> None:
+    """Try `steps` moves. The rise that a move may cause is drawn first, to stop pricing early."""
+    draft, current, machines = plans.draft, plans.current, len(plans.draft.lines)
+    for _ in range(steps):
+        move(shop, draft, rng)
+        keep = _passes(shop, net, plans, layout, -temperature * np.log(1 - uniform(rng)))
+        end_trial(net, keep)
+        for m in range(machines):
+            if draft.lines[m].edited:
+                _copy_machine(draft if keep else current, current if keep else draft, m)
+        if keep:
+            _note_best(net, plans, warehouse)

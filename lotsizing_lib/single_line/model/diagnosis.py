@@ -1,0 +1,125 @@
+"""Why a line has no valid plan. Only a ban on backlog or `min_production` can cause that."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.display import figure
+from ...core.evaluation import exceeds
+from ...core.run import Run
+from ..arrays import Arrays, arrays
+from ..instance import Instance
+
+
+def diagnose(instance: Instance) -> str | None:
+    """The reason, where counting units, changeovers and routes gives one."""
+    line = arrays(instance)
+    needed = _needed(line)
+    return _short_of_capacity(line, needed) or _unreachable(line, needed) or _too_many(line, needed)
+
+
+def _needed(line: Arrays) -> np.ndarray:
+    """[product, period]: how much a valid plan has made by the end of the period."""
+    needed = np.zeros_like(line.demand) if line.allows_backlog else line.demand.cumsum(axis=1)
+    needed[:, -1] = np.maximum(needed[:, -1], line.minimum)
+    return needed
+
+
+def _asker(line: Arrays, t: int) -> str:
+    if line.allows_backlog:
+        return "min_production"
+    return (
+        "demand with min_production" if line.min_production and t == line.horizon - 1 else "demand"
+    )
+
+
+def _way_out(line: Arrays) -> str:
+    return "lower min_production" if line.allows_backlog else "set backlog_cost to allow backlog"
+
+
+def _short_of_capacity(line: Arrays, needed: np.ndarray) -> str | None:
+    wanted, possible = needed.sum(axis=0), line.capacity.cumsum()
+    for t in np.flatnonzero(exceeds(wanted, possible)).tolist():
+        return (
+            f"by the end of period {t + 1}, {_asker(line, t)} needs {figure(wanted[t])} units and "
+            f"the line can make {figure(possible[t])}: {figure(wanted[t] - possible[t])} are "
+            f"missing. Add time, or {_way_out(line)}"
+        )
+    return None
+
+
+def _unreachable(line: Arrays, needed: np.ndarray) -> str | None:
+    if line.initial is None:
+        return None
+    reached = new = np.arange(len(line.products)) == line.initial
+    while new.any():
+        new = line.allowed[new].any(axis=0) & ~reached
+        reached = reached | new
+    for t, i in np.argwhere((needed > 0).T & ~reached):
+        return (
+            f"{figure(needed[i, t])} units of {line.products[i]!r} are missing in period {t + 1}: "
+            f"no chain of changeovers that fit a period leads to it from "
+            f"{line.products[line.initial]!r}. Add a changeover, or {_way_out(line)}"
+        )
+    return None
+
+
+def _too_many(line: Arrays, needed: np.ndarray) -> str | None:
+    """Each product but the first takes a changeover, and a period holds one."""
+    wanted = needed > 0
+    changes = wanted.sum(axis=0) - (1 if line.initial is None else wanted[line.initial])
+    room = np.cumsum(line.time >= line.setup_time.min())
+    for t in np.flatnonzero(changes > room).tolist():
+        others = np.delete(needed[:, t], [] if line.initial is None else [line.initial])
+        missing = np.sort(others[others > 0])[: changes[t] - room[t]].sum()
+        return (
+            f"by the end of period {t + 1}, {_asker(line, t)} needs {changes[t]} changeovers, and "
+            f"at one a period there is room for {room[t]}: at least {figure(missing)} units are "
+            f"missing. Use more and shorter periods, or {_way_out(line)}"
+        )
+    return None
+
+
+def explain(run: Run) -> str | None:
+    """The reason, from the plan that misses the fewest units if it may miss some."""
+    line = arrays(run.instance)
+    demand = np.diff(_needed(line), prepend=0)
+    product, period = np.nonzero(demand)
+    needs = {"product": np.array(line.products)[product], "period": period + 1}
+    short = _least_shortage(run, pd.DataFrame(needs | {"quantity": demand[product, period]}))
+    if short is None:
+        return None
+    return (
+        f"{_asker(line, line.horizon - 1)} cannot be met with the changeovers that it takes: "
+        f"{short}. Add time, or {_way_out(line)}"
+    )
+
+
+def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
+    from ...core.solver.mip import solve_model
+    from ..evaluation import evaluate
+    from .build import build_model
+
+    changeovers = run.instance.changeovers
+    fitting = changeovers[changeovers["time"] <= run.instance.periods["time"].max()]
+    lenient = run.instance.replace(
+        demand=demand,
+        changeovers=fitting.assign(cost=0.0),
+        backlog_cost=1,
+        postponement_factor=1,
+        holding_cost=0,
+        setup_penalty=0,
+        min_production=0,
+    )
+    trial = run.apart(lenient, seconds=min(run.remaining(), 10))
+    solve_model(trial, build_model(lenient), exact=True)
+    if trial.plan is None:
+        return None
+    stock = evaluate(lenient, trial.plan).tables["stock"]
+    short = stock[stock["backlog"] > 0].sort_values("period", kind="stable")
+    if short.empty:
+        return None
+    first = short.iloc[0]
+    return (
+        f"the nearest plan found is first short in period {first['period']}, where "
+        f"{figure(float(first['backlog']))} units of {first['product']!r} are missing"
+    )

@@ -1,0 +1,115 @@
+"""The line's state as a flow through time, and each order traced to the periods that make it."""
+
+from collections import defaultdict
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.modelling import Model, Row
+from ..arrays import Arrays
+
+
+def add_rows(m: Model, line: Arrays) -> None:
+    _add_flow(m, line)
+    _add_orders(m, line)
+
+
+def _add_flow(m: Model, line: Arrays) -> None:
+    """Whole states at both ends of a period make its changeover whole, so only they are binary."""
+    at = {name: i for i, name in enumerate(line.products)}
+    into: dict[tuple[str, int], list] = defaultdict(list)
+    out_of: dict[tuple[str, int], list] = defaultdict(list)
+    for (j, i, t), setup in m.setup.items():
+        into[i, t].append(setup)
+        out_of[j, t].append(setup)
+    m.stay = pyo.Var(m.products, m.periods, bounds=(0, 1))
+    m.start = pyo.Var(m.products, m.periods, bounds=(0, 1))
+    for i in m.products:
+        m.start[i, line.horizon].domain = pyo.Binary  # no carry-over follows the last period
+
+    @m.Constraint()
+    def one_state(m: Model) -> Row:
+        """(R6) The line starts on one product."""
+        return sum(m.carry[i, 1] for i in m.products) == 1
+
+    @m.Constraint(m.products, m.periods)
+    def start_up(m: Model, i: str, t: int) -> Row:
+        """A product starts up with a changeover from any other."""
+        return m.start[i, t] == sum(into[i, t])
+
+    @m.Constraint(m.products, m.periods)
+    def state_leaves(m: Model, i: str, t: int) -> Row:
+        """(R5, R9) The line stays on its product, or changes to one other."""
+        return m.carry[i, t] == m.stay[i, t] + sum(out_of[i, t])
+
+    @m.Constraint(m.products, list(m.periods)[:-1])
+    def state_arrives(m: Model, i: str, t: int) -> Row:
+        """(R7, R8) A period starts on the product that the one before ended on."""
+        return m.carry[i, t + 1] == m.stay[i, t] + m.start[i, t]
+
+    @m.Constraint(m.products, m.periods)
+    def production_needs_a_setup(m: Model, i: str, t: int) -> Row:
+        """(R2) A product is made only if it is set up or carried over, and within capacity."""
+        most = float(min(line.most[at[i]], line.capacity[t - 1]))
+        return m.make[i, t] <= most * (m.carry[i, t] + m.start[i, t])
+
+    @m.Constraint(m.products, m.periods)
+    def setup_needs_production(m: Model, i: str, t: int) -> Row:
+        """(R3) A unit is made in the period of a setup or in the next, if there is one."""
+        return m.start[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
+
+
+def _add_orders(m: Model, line: Arrays) -> None:
+    """`share[i, u, t]` is the part of the demand of period u that period t makes.
+
+    One visit to a product makes at most the whole of an order, however many periods it lasts.
+    `credit[i, u, t]` is the part that the visit under way may still make after period t. These
+    rows imply the (l, S) inequalities with start-ups, for every interval.
+    """
+    size = {
+        (line.products[i], int(u) + 1): float(line.demand[i, u])
+        for i, u in np.argwhere(line.demand)
+    }
+    last = {(i, u): line.horizon if line.allows_backlog else u for i, u in size}
+    due: dict[str, list[int]] = defaultdict(list)
+    for i, u in size:
+        due[i].append(u)
+    m.orders = pyo.Set(dimen=2, initialize=list(size))
+    m.sources = pyo.Set(
+        dimen=3, initialize=[(i, u, t) for i, u in size for t in range(1, last[i, u] + 1)]
+    )
+    m.share = pyo.Var(m.sources, bounds=(0, 1))
+    m.credit = pyo.Var(m.sources, bounds=(0, 1))
+
+    @m.Constraint(m.orders)
+    def order_is_made_once(m: Model, i: str, u: int) -> Row:
+        """An order is made in full, unless it may be owed."""
+        made = sum(m.share[i, u, t] for t in range(1, last[i, u] + 1))
+        return made <= 1 if line.allows_backlog else made == 1
+
+    @m.Constraint(m.products, m.periods)
+    def shares_are_made(m: Model, i: str, t: int) -> Row:
+        """Production covers the shares. The rest is surplus, which R3 and R13 can ask for."""
+        return m.make[i, t] >= sum(size[i, u] * m.share[i, u, t] for u in due[i] if t <= last[i, u])
+
+    @m.Constraint(m.sources)
+    def share_takes_credit(m: Model, i: str, u: int, t: int) -> Row:
+        """A start-up gives credit, and a share uses it."""
+        opening = m.credit[i, u, t - 1] if t > 1 else m.carry[i, 1]
+        return m.credit[i, u, t] + m.share[i, u, t] <= opening + m.start[i, t]
+
+    @m.Constraint(m.sources)
+    def credit_ends_with_the_visit(m: Model, i: str, u: int, t: int) -> Row:
+        """Credit lasts only while the line stays on the product."""
+        return m.credit[i, u, t] <= m.stay[i, t] + m.start[i, t]
+
+    if line.allows_backlog:
+
+        @m.Constraint(m.products, m.periods)
+        def backlog_follows_shares(m: Model, i: str, t: int) -> Row:
+            """What is owed is the part of the orders due so far that no period has made yet."""
+            owed = m.backlog[i, t - 1] if t > 1 else 0
+            if (i, t) in size:
+                owed = owed + size[i, t] * (1 - sum(m.share[i, t, s] for s in range(1, t + 1)))
+            caught_up = sum(size[i, u] * m.share[i, u, t] for u in due[i] if u < t)
+            return m.backlog[i, t] == owed - caught_up

@@ -1,0 +1,53 @@
+"""A plan in the form that the methods work on, and the way to and from its table."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Arrays
+
+
+class Schedule(NamedTuple):
+    """`state[t]` is the product that period t starts on, and `state[t + 1]` the one it ends on."""
+
+    state: np.ndarray  # [period], and one more
+    made: np.ndarray  # [product, period]
+
+
+def states(first: int, entered: np.ndarray) -> np.ndarray:
+    """The state through time, from the product that each period changes to, or -1."""
+    marks = np.concatenate([[first], entered]).astype(np.int64)
+    return marks[np.maximum.accumulate(np.where(marks >= 0, np.arange(len(marks)), 0))]
+
+
+def to_plan(line: Arrays, schedule: Schedule) -> pd.DataFrame:
+    """The rows of a schedule. Idle periods have none."""
+    state, rows = schedule.state.tolist(), []
+    known = line.initial is not None
+    for t in range(line.horizon):
+        old, new = state[t : t + 2]
+        lots = [old] if schedule.made[old, t] > 0 else []
+        known = known or bool(lots)  # a free start needs no changeover to its first product
+        if new != old and (known or schedule.made[new, t] > 0):
+            lots.append(new)
+            known = True
+        for position, i in enumerate(lots, 1):
+            rows.append((t + 1, position, line.products[i], schedule.made[i, t]))
+    kinds = {"period": "int64", "position": "int64", "product": "str", "quantity": "float64"}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def from_plan(line: Arrays, plan: pd.DataFrame) -> Schedule:
+    """The schedule of a plan that has at most one changeover in a period."""
+    rows = plan.sort_values(["period", "position"])
+    products = pd.Index(line.products).get_indexer(rows["product"])
+    periods = rows["period"].to_numpy(int) - 1
+    made, entered = np.zeros_like(line.demand), np.full(line.horizon, -1)
+    np.add.at(made, (products, periods), rows["quantity"].to_numpy(float))
+    for i, t in zip(products, periods, strict=True):
+        entered[t] = i
+    first = line.initial
+    if first is None:
+        first = products[0] if len(products) else 0
+    return Schedule(states(first, entered), made)

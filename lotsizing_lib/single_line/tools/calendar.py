@@ -1,0 +1,265 @@
+"""Dated orders and shifts: to an instance of any bucket size, and a plan back to clock times."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arguments import number
+from ...core.errors import Fault, InputError, unknown
+from ...core.evaluation import Evaluation, Violation, clean_plan
+from ...core.limits import MOST_PERIODS
+from ...core.tables.dates import DateOptions, parse_dates
+from ..evaluation import evaluate
+from ..instance import Instance
+from .calendar_tables import BREAKS, CHANGEOVERS, ORDERS, SHIFTS, read_tables
+from .jobs import follow_orders, lay_out
+from .shifts import WallClock, working_time
+
+MOST_DAYS = 3_660
+_DAY = dt.timedelta(days=1)
+
+
+class Calendar:
+    """A line as planners know it. Tables are DataFrames or files, and times are minutes.
+
+    `orders` has product, due and quantity. `shifts` and `breaks` have day, start and end, and a
+    shift may have a `rate` of its own. A bare date in `due` or `end` means the end of that day,
+    and `end` is the last due date unless given. `settings` are those of an instance, except that
+    `holding_cost` and `postponement_factor` count for each `cost_period` minutes.
+
+    >>> calendar = Calendar(
+    ...     orders=pd.DataFrame({"product": ["A"], "due": ["2026-03-03 12:00"], "quantity": [900]}),
+    ...     shifts=pd.DataFrame({"day": ["Mon-Fri"], "start": ["22:00"], "end": ["06:00"]}),
+    ...     start="2026-03-02",
+    ...     rate=2,
+    ... )
+    >>> calendar.instance(bucket=720).periods["time"].tolist()
+    [0.0, 120.0, 360.0]
+    >>> plan = pd.DataFrame({"period": [2, 3], "quantity": [240, 660]})
+    >>> plan = plan.assign(position=1, product="A")
+    >>> calendar.clock_times(plan, bucket=720)[["start", "end", "quantity"]]
+                    start                 end  quantity
+    0 2026-03-02 22:00:00 2026-03-03 00:00:00     240.0
+    1 2026-03-03 00:00:00 2026-03-03 05:30:00     660.0
+    >>> calendar.price(plan, bucket=720).valid
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        orders: Any,
+        shifts: Any,
+        start: Any,
+        changeovers: Any = None,
+        breaks: Any = None,
+        end: Any = None,
+        rate: float | None = None,
+        timezone: str | dt.tzinfo | None = None,
+        settings: Mapping[str, Any] | None = None,
+        cost_period: float = 1440,
+        dayfirst: bool | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        dates: dict[str, Any] = {"dayfirst": dayfirst, "timezone": timezone}
+        zone = DateOptions(**dates).zone()
+        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, CHANGEOVERS: changeovers}
+        orders, shifts, breaks, self._changeovers = read_tables(given, dates, encoding, decimal)
+        self._cost_period = number("cost_period", cost_period, positive=True)
+        self._clock = WallClock(_moment("start", start, dates), zone, dayfirst)
+        due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
+        self._end = due.max().to_pydatetime() if end is None else _moment("end", end, dates)
+        self._products = _products(orders, self._changeovers)
+        self._check_span(due)
+        seconds = [self._clock.seconds(moment, earliest=True) for moment in due.dt.to_pydatetime()]
+        self._orders = orders[["product", "quantity"]].assign(due=seconds).reset_index(drop=True)
+        self._work = working_time(_with_rate(shifts, rate), breaks, self._clock, self._end)
+        self._settings = self._checked(settings)
+
+    def _check_span(self, due: pd.Series) -> None:
+        start = self._clock.origin
+        if self._end <= start:
+            raise InputError(
+                f"the calendar ends at {self._end}, not after its start: give a later end"
+            )
+        if (days := (self._end - start).days) > MOST_DAYS:
+            raise InputError(
+                f"from {start} to {self._end} is {days:,} days; the limit is {MOST_DAYS:,}"
+            )
+        cause = f"is after the end, {self._end}: leave the order out, or give a later end"
+        beyond = due[due > self._end]
+        if len(beyond):
+            rows = zip(beyond.index, beyond, strict=True)
+            raise InputError(
+                Fault(f"{moment} {cause}", "orders", row, "due") for row, moment in rows
+            )
+
+    def _checked(self, settings: Mapping[str, Any] | None) -> dict[str, Any]:
+        """Every setting, as an instance of one long period reads them."""
+        line = Instance(
+            products=pd.DataFrame({"product": self._products}),
+            periods=pd.DataFrame({"period": [1], "time": MOST_DAYS * 1440, "rate": 1}),
+            changeovers=self._changeovers,
+            demand=pd.DataFrame(columns=["product", "period", "quantity"]),
+            settings=settings,
+        )
+        return {name: value for name, value in line.settings.items() if value is not None}
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """The orders, each with the moment at which it falls due."""
+        return self._dated(self._orders[["product", "due", "quantity"]], "due")
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self._orders)} orders of {len(self._products)} products"
+        return f"<calendar from {self._clock.origin} to {self._end}; {sizes}>"
+
+    def buckets(self, bucket: float) -> pd.DataFrame:
+        """The `start`, `end`, working `time` and `rate` of each period of `bucket` minutes.
+
+        Buckets follow the wall clock from the calendar's start. One that spans several rates has
+        the lowest. The first ends early if an order falls due within it.
+        """
+        edges, work = self._edges(bucket), self._work
+        rates = [work.within(*span).rate for span in zip(edges[:-1], edges[1:], strict=True)]
+        table = {
+            "period": np.arange(1, len(edges)),
+            "start": edges[:-1],
+            "end": edges[1:],
+            "time": np.diff(work.worked(edges)) / 60,
+            "rate": [rate.min(initial=work.rate.max()) for rate in rates],
+        }
+        return self._dated(pd.DataFrame(table), "start", "end")
+
+    def instance(self, bucket: float) -> Instance:
+        """The instance with periods of `bucket` minutes.
+
+        An order is due in the last period whose working time is over by then, so no plan is late
+        on the clock without being late in the instance.
+        """
+        periods = self._due_periods(self._edges(bucket))
+        demand = self._orders.assign(period=periods).groupby(["product", "period"], sort=False)
+        scale = bucket / self._cost_period
+        scaled = {
+            name: self._settings[name] * scale for name in ("holding_cost", "postponement_factor")
+        }
+        return Instance(
+            products=pd.DataFrame({"product": self._products}),
+            periods=self.buckets(bucket)[["period", "time", "rate"]],
+            changeovers=self._changeovers,
+            demand=demand["quantity"].sum().reset_index(),
+            settings=self._settings | scaled,
+        )
+
+    def clock_times(self, plan: pd.DataFrame, bucket: float) -> pd.DataFrame:
+        """The jobs of a plan for `instance(bucket)`. A pause cuts a job in two.
+
+        The columns are period, start, end, activity, product and quantity.
+        """
+        return self._dated(self._jobs(plan, bucket)[0], "start", "end")
+
+    def price(self, plan: pd.DataFrame, bucket: float) -> Evaluation:
+        """What a plan for `instance(bucket)` costs on the clock, whatever its bucket size.
+
+        Stock and backlog are charged for as long as they last, from the true due times. The
+        tables are `jobs`, and `orders` with the quantity of each that is `late` and `unmade`.
+        """
+        jobs, in_buckets = self._jobs(plan, bucket)
+        due_from_start = self._orders.assign(due=self._orders["due"].clip(lower=0))
+        orders, stock, backlog = follow_orders(jobs, due_from_start, self._clock.seconds(self._end))
+        orders = self.orders.assign(late=orders["late"], unmade=orders["unmade"])
+        settings, seconds = self._settings, 60 * self._cost_period
+        weight = settings.get("backlog_cost", 0.0)
+        costs = in_buckets.costs | {
+            "holding": settings["holding_cost"] * stock / seconds,
+            "postponement": weight * settings["postponement_factor"] * backlog / seconds,
+            "backlog": weight * float(orders["unmade"].sum()),
+        }
+        violations = [broken for broken in in_buckets.violations if broken.rule != "backlog"]
+        if "backlog_cost" not in settings:
+            for product, due, _, late, _ in orders[orders["late"] > 0].itertuples(index=False):
+                violations.append(Violation("backlog", f"product {product}, due {due}", late))
+        tables = {"jobs": self._dated(jobs, "start", "end"), "orders": orders}
+        return Evaluation(sum(costs.values()), costs, violations, tables)
+
+    def plot(self, plan: pd.DataFrame, bucket: float, ax: Any = None) -> Any:
+        """Draw a plan for `instance(bucket)` on the clock, with the shifts and the due times."""
+        from .clock_plot import plot_on_clock
+
+        jobs = self._jobs(plan, bucket)[0]
+        return plot_on_clock(
+            self._products, jobs, self._orders, self._work, self._clock, self._end, ax
+        )
+
+    def _dated(self, frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
+        return frame.assign(**{name: self._clock.moments(frame[name]) for name in columns})
+
+    def _edges(self, bucket: float) -> np.ndarray:
+        start, end = self._clock.origin, self._clock.seconds(self._end)
+        step = dt.timedelta(minutes=number("bucket", bucket, 0.1, MOST_DAYS * 1440))
+        count = -((start - self._end) // step)
+        if count >= MOST_PERIODS:
+            limit = f"the limit is {MOST_PERIODS:,}: use a larger one"
+            raise InputError(f"a bucket of {bucket:g} minutes gives {count:,} periods, and {limit}")
+        inner = [self._clock.seconds(start + n * step) for n in range(count)]
+        edges = np.unique(np.clip([*inner, end], 0, end))
+        too_early = self._orders["due"][self._due_periods(edges) == 0]
+        return np.insert(edges, 1, max(too_early.min(), 0)) if len(too_early) else edges
+
+    def _due_periods(self, edges: np.ndarray) -> np.ndarray:
+        """0 for an order that falls due before the first period has done its work."""
+        due = self._orders["due"].to_numpy().clip(min=0)
+        worked = self._work.worked(edges[1:])
+        over = np.searchsorted(worked, self._work.worked(due) + 1e-6, "right")
+        return np.minimum(over, np.searchsorted(edges, due).clip(min=1))
+
+    def _jobs(self, plan: pd.DataFrame, bucket: float) -> tuple[pd.DataFrame, Evaluation]:
+        if plan is None:
+            raise InputError("there is no plan to put on the clock")
+        instance = self.instance(bucket)
+        plan = clean_plan(instance, plan)["plan"]
+        evaluation = evaluate(instance, plan)
+        for broken in evaluation.violations:
+            if broken.rule == "capacity":
+                raise InputError(
+                    f"the plan does not fit buckets of {bucket:g} minutes: {broken.place} is "
+                    f"{broken.amount:g} minutes too short. Was it made for another bucket size?"
+                )
+        return lay_out(instance, plan, self._edges(bucket), self._work), evaluation
+
+
+def _moment(name: str, value: Any, dates: dict[str, Any]) -> dt.datetime:
+    moment, has_time = parse_dates([value], name=name, **dates).iloc[0]
+    if pd.isna(moment):
+        raise InputError(f"{name} must be a date, not {value!r}")
+    return moment.to_pydatetime() + _DAY * (name == "end" and not has_time)
+
+
+def _products(orders: pd.DataFrame, changeovers: pd.DataFrame) -> list[str]:
+    """Those that the changeovers name. A line with one product needs none."""
+    listed = dict.fromkeys(changeovers[["from_product", "to_product"]].to_numpy().ravel())
+    if not listed:
+        if orders["product"].nunique() > 1:
+            raise InputError(Fault("a line with several products needs this table", "changeovers"))
+        return [orders["product"].iloc[0]]
+    faults = [
+        Fault(unknown("product", name, listed), "orders", row, "product")
+        for row, name in zip(orders.index, orders["product"], strict=True)
+        if name not in listed
+    ]
+    if faults:
+        raise InputError(faults)
+    return list(listed)
+
+
+def _with_rate(shifts: pd.DataFrame, rate: float | None) -> pd.DataFrame:
+    if rate is not None:
+        return shifts.assign(rate=shifts["rate"].fillna(number("rate", rate, positive=True)))
+    if len(rows := shifts.index[shifts["rate"].isna()]):
+        cause = "the shift has no rate: give it one, or pass rate= in units a minute"
+        raise InputError(Fault(cause, "shifts", row, "rate") for row in rows)
+    return shifts

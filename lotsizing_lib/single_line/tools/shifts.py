@@ -1,0 +1,180 @@
+"""From tables of shifts and breaks, written on the wall clock, to the time that the line works."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import Fault, InputError
+from ...core.tables.dates import parse_dates
+
+_DAY = dt.timedelta(days=1)
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
+_TIME = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?")
+
+
+@dataclass(frozen=True)
+class WallClock:
+    """Between the plant's wall clock and the seconds that have really passed since `origin`."""
+
+    origin: dt.datetime
+    zone: dt.tzinfo | None
+    dayfirst: bool | None
+
+    def seconds(self, moment: dt.datetime, earliest: bool = False) -> float:
+        """A time that summer time skips or repeats has two readings; `earliest` takes the first."""
+        zone = self.zone or dt.UTC
+        readings = [moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)]
+        return (min(readings) if earliest else readings[0]) - self._epoch
+
+    def moments(self, seconds: Any) -> pd.DatetimeIndex:
+        micro = np.round(np.asarray(seconds, float) * 1e6).astype(np.int64) + round(
+            self._epoch * 1e6
+        )
+        moments = pd.DatetimeIndex(micro.astype("datetime64[us]"))
+        return moments if self.zone is None else moments.tz_localize("UTC").tz_convert(self.zone)
+
+    @property
+    def _epoch(self) -> float:
+        return self.origin.replace(tzinfo=self.zone or dt.UTC).timestamp()
+
+
+class Stretches(NamedTuple):
+    """Stretches of working time in rising order, in seconds, and the rate in each."""
+
+    start: np.ndarray
+    end: np.ndarray
+    rate: np.ndarray
+
+    def worked(self, moments: Any) -> np.ndarray:
+        """The working seconds before each moment."""
+        total = np.cumsum(self.end - self.start)
+        knots = np.column_stack([self.start, self.end]).ravel()
+        return np.interp(moments, knots, np.column_stack([np.append(0, total[:-1]), total]).ravel())
+
+    def within(self, start: float, end: float) -> "Stretches":
+        span = slice(np.searchsorted(self.end, start, "right"), np.searchsorted(self.start, end))
+        starts, ends = np.maximum(self.start[span], start), np.minimum(self.end[span], end)
+        return Stretches(*(column[ends > starts] for column in (starts, ends, self.rate[span])))
+
+
+def working_time(
+    shifts: pd.DataFrame, breaks: pd.DataFrame, clock: WallClock, end: dt.datetime
+) -> Stretches:
+    """Shifts less breaks, up to `end`. Where shifts overlap, the lowest rate holds."""
+    faults: list[Fault] = []
+    on = list(_spans("shifts", shifts, clock, end, faults))
+    off = list(_spans("breaks", breaks.assign(rate=0.0), clock, end, faults))
+    if faults:
+        raise InputError(faults)
+    spans = np.array(on + off, float).reshape(-1, 3)
+    spans[:, :2] = spans[:, :2].clip(0, clock.seconds(end))
+    knots = np.unique(spans[:, :2])
+    rates = np.full(max(len(knots) - 1, 0), np.inf)
+    for (first, last), rate in zip(np.searchsorted(knots, spans[:, :2]), spans[:, 2], strict=True):
+        rates[first:last] = np.minimum(rates[first:last], rate)
+    works = (rates > 0) & np.isfinite(rates)
+    if not works.any():
+        raise InputError(Fault(f"there is no working time from {clock.origin} to {end}", "shifts"))
+    return Stretches(knots[:-1][works], knots[1:][works], rates[works])
+
+
+def _spans(
+    table: str, rows: pd.DataFrame, clock: WallClock, end: dt.datetime, faults: list[Fault]
+) -> Iterator[tuple[float, float, float]]:
+    """Start, end and rate of every shift or break that a table stands for."""
+    cells = rows[["day", "start", "end"]].astype(object).where(rows.notna(), None)
+    texts = {text for text in cells.to_numpy().ravel() if text is not None}
+    reader = _Reader(clock, end, _dayfirst(texts, clock))
+    for (number, *when), rate in zip(cells.itertuples(), rows["rate"], strict=True):
+        try:
+            for start, stop in reader.spans(*when):
+                yield clock.seconds(start), clock.seconds(stop), rate
+        except InputError as error:
+            faults += [Fault(fault.cause, table, number, fault.column) for fault in error.faults]
+
+
+def _dayfirst(texts: set[str], clock: WallClock) -> bool | None:
+    """The order of day and month that was given, or that a date such as 25/12/2026 shows."""
+    dates = [re.match(r"(\d\d?)[./-](\d\d?)[./-]\d\d", text) for text in texts]
+    shown = {int(date[1]) > 12 for date in dates if date and max(int(date[1]), int(date[2])) > 12}
+    return shown.pop() if clock.dayfirst is None and len(shown) == 1 else clock.dayfirst
+
+
+@dataclass(frozen=True)
+class _Reader:
+    clock: WallClock
+    end: dt.datetime
+    dayfirst: bool | None
+
+    def spans(
+        self, day: str | None, start: str | None, end: str | None
+    ) -> list[tuple[dt.datetime, dt.datetime]]:
+        if start is None or end is None:
+            if day is None or start != end:
+                cause = "give both a start and an end, or only a day to mean all of it"
+                raise InputError(Fault(cause, column="start" if start is None else "end"))
+            start, end = "00:00", "24:00"
+        if day is None and not _TIME.fullmatch(start.casefold()):
+            first, last = self._moment(start, "start"), self._moment(end, "end")
+            if last <= first:
+                raise InputError(Fault(f"{end!r} is not after the start", column="end"))
+            return [(first, last)]
+        since, until = _time_of_day(start, "start"), _time_of_day(end, "end")
+        if until <= since:
+            until += _DAY
+        return [(date + since, date + until) for date in self._dates(day or "daily")]
+
+    def _dates(self, day: str) -> list[dt.datetime]:
+        """Weekdays count from the day before the calendar starts, whose night may reach into it."""
+        weekdays = _weekdays(day)
+        if weekdays is None:
+            hint = "; or write weekdays like Mon-Fri or Sat, Sun"
+            return [dt.datetime.combine(self._moment(day, "day", hint), dt.time())]
+        first = dt.datetime.combine(self.clock.origin, dt.time()) - _DAY
+        dates = (first + n * _DAY for n in range((self.end - first).days + 1))
+        return [date for date in dates if date.weekday() in weekdays]
+
+    def _moment(self, text: str, column: str, hint: str = "") -> dt.datetime:
+        """A bare date in the column `end` means the end of that day."""
+        try:
+            read = parse_dates(
+                [text], dayfirst=self.dayfirst, timezone=self.clock.zone, name=column
+            )
+        except InputError as error:
+            cause = str(error).removeprefix(f"{column}: ")
+            raise InputError(Fault(cause + hint, column=column)) from None
+        moment, has_time = read.iloc[0]
+        return moment.to_pydatetime() + _DAY * (column == "end" and not has_time)
+
+
+def _weekdays(text: str) -> set[int] | None:
+    """The days of "Mon-Fri", "Sat, Sun" or "Sun-Thu", with Monday as 0, or else None."""
+    found: set[int] = set()
+    for part in re.split(r"[,;/ ]+", re.sub(r"\s*[-–]\s*", "-", text.casefold())):
+        ends = [_weekday(word) for word in _GROUPS.get(part, part).split("-")]
+        if len(ends) > 2 or min(ends) < 0:
+            return None
+        found |= {(ends[0] + n) % 7 for n in range((ends[-1] - ends[0]) % 7 + 1)}
+    return found
+
+
+def _weekday(word: str) -> int:
+    return next(
+        (n for n, day in enumerate(_WEEKDAYS) if len(word) > 1 and day.startswith(word)), -1
+    )
+
+
+def _time_of_day(text: str, column: str) -> dt.timedelta:
+    if match := _TIME.fullmatch(text.casefold()):
+        hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+        fits = 1 <= hour <= 12 if match[4] else (hour, minute, second) <= (24, 0, 0)
+        if fits and minute < 60 and second < 60:
+            hour = hour % 12 + 12 * (match[4] == "p") if match[4] else hour
+            return dt.timedelta(hours=hour, minutes=minute, seconds=second)
+    raise InputError(Fault(f"{text!r} is not a time of day: write it like 06:00", column=column))

@@ -1,0 +1,37 @@
+"""Between a plan and the variables of the models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..arrays import arrays
+from ..instance import Instance
+from ..support.tidying import renumbered, trim
+
+
+def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> pd.DataFrame:
+    """The lots that have a setup, without production that is never packed."""
+    data = arrays(instance)
+    product = {name: i for i, name in enumerate(data.products)}
+    machine = {name: m for m, name in enumerate(data.machines)}
+    lots = {}
+    for (name, on, period, shift), setup in values["setup"].items():
+        if setup > 0.5:
+            i, m = product[name], machine[on]
+            quantity = max(values["make"][name, on, period, shift], data.min_lot)
+            if quantity > 1e-9 and data.largest_lot[i, m]:
+                lots[i, m, period - 1, shift - 1] = min(quantity, float(data.largest_lot[i, m]))
+    return data.frame(trim(data, lots))
+
+
+def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
+    """The binaries of a plan, with each machine's open shifts renumbered from 1."""
+    data = arrays(instance)
+    chosen: dict[str, dict[Any, float]] = {"setup": {}, "open": {}, "runs": {}}
+    for i, m, t, s in renumbered(data.lots(plan)):
+        shift = (data.machines[m], t + 1, s + 1)
+        chosen["setup"][data.products[i], *shift] = chosen["open"][shift] = 1
+        if data.finishes[i, m]:
+            chosen["runs"][data.products[i], t + 1] = 1
+    return chosen

@@ -1,0 +1,77 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lotsizing_lib as ls
+from lotsizing_lib.batch_reactor import UNITS, generate
+from lotsizing_lib.batch_reactor.arrays import arrays, plan_arrays, plan_frame
+from lotsizing_lib.batch_reactor.search.quantities import best_quantities
+from lotsizing_lib.batch_reactor.search.start import construct
+from lotsizing_lib.batch_reactor.search.state import Snapshot, build_state, fixed_cost, snapshot
+from lotsizing_lib.batch_reactor.search.step import anneal
+from lotsizing_lib.core.run import Run
+from lotsizing_lib.core.search.chance import generator
+
+from ..samples import sample
+
+ROOT = Path(__file__).parents[3]
+CASES = pd.read_csv(ROOT / "tests/cases/expected.csv").query(
+    "problem == 'batch_reactor' and status == 'optimal'"
+)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_tracked_cost_and_faults_agree_with_evaluate(seed):
+    plant = sample(seed)
+    a = arrays(plant)
+    batches, overtime = construct(a)
+    best = snapshot(batches, overtime, 0 * batches)
+    state, rng = build_state(a, best), generator(seed)
+    for temperature in (500.0, 50.0, 5.0):
+        anneal(state, best, rng, temperature, 700, 20, 0.3)
+        now = Snapshot(
+            state.cells["batches"], state.cells["overtime"], state.periods["carried"][:-1]
+        )
+        result = ls.evaluate(
+            plant, plan_frame(a, now.batches, now.overtime, None, now.carry_overs())
+        )
+        assert state.totals["cost"][0] + fixed_cost(a) == pytest.approx(result.objective, abs=1e-6)
+        assert (state.totals["faults"][0] == 0) == result.valid
+
+
+@pytest.mark.parametrize(("case", "optimum"), CASES[["case", "objective"]].to_numpy().tolist())
+def test_search_alone_finds_the_optimum_of_each_case_within_five_seeds(case, optimum):
+    plant = ls.read(ROOT / "tests/cases/batch_reactor" / case)
+    costs = (ls.solve(plant, seed=seed, iterations=300_000).objective for seed in range(5))
+    reached = next((cost for cost in costs if cost < optimum * (1 + 1e-5)), None)
+    assert reached == pytest.approx(optimum, rel=1e-5)
+
+
+def test_one_seed_and_one_budget_give_one_plan():
+    plant = generate(load=0.825, **UNITS["PU4"])
+    first, again, other = (ls.solve(plant, seed=seed, iterations=20_000) for seed in (1, 1, 2))
+    assert first.plan.equals(again.plan)
+    assert not first.plan.equals(other.plan)
+
+
+@pytest.mark.parametrize("operation", ["discrete", "continuous"])
+def test_construction_is_valid_at_ten_times_the_families(operation):
+    plant = generate(families=170, periods=26, load=1, operation=operation)
+    a = arrays(plant)
+    assert ls.evaluate(plant, plan_frame(a, *construct(a))).valid
+
+
+def test_linear_program_recovers_the_optimum_from_its_setups():
+    compared = 0
+    for seed in range(16):
+        plant = sample(seed).replace(whole_batches=False)
+        result, a = ls.solve(plant, method="mip", threads=1), arrays(plant)
+        if result.plan is not None:
+            setup, carried = plan_arrays(a, result.plan)[2:].astype(bool)
+            priced = ls.evaluate(plant, best_quantities(Run(plant, 60), a, setup, carried))
+            assert priced.valid
+            assert np.isclose(priced.objective, result.objective)
+            compared += 1
+    assert compared > 8

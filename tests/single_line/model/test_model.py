@@ -1,0 +1,104 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+
+import lotsizing_lib as ls
+from lotsizing_lib import single_line
+from lotsizing_lib.core.solver.highs import optimize
+from lotsizing_lib.core.solver.matrix import compile_model
+from lotsizing_lib.single_line.arrays import arrays
+from lotsizing_lib.single_line.model.bound import counting_bound, relaxation
+from lotsizing_lib.single_line.model.build import model_terms
+from lotsizing_lib.single_line.search.quantities import best_quantities
+from lotsizing_lib.single_line.support.schedule import to_plan
+
+from ..samples import line, sample
+
+
+def enumerated(instance):
+    """The least cost over every course that the line's state can take."""
+    data, costs = arrays(instance), []
+    for state in itertools.product(range(len(data.products)), repeat=data.horizon + 1):
+        possible = all(a == b or data.allowed[a, b] for a, b in itertools.pairwise(state))
+        if possible and data.initial in (None, state[0]):
+            schedule = best_quantities(data, np.array(state))
+            if schedule is not None:
+                priced = ls.evaluate(instance, to_plan(data, schedule))
+                assert priced.valid
+                costs.append(priced.objective)
+    return min(costs, default=None)
+
+
+def test_both_models_agree_with_enumeration():
+    small = (s for s in map(sample, range(200)) if 8 < len(s.products) ** (s.horizon + 1) < 90)
+    for instance in itertools.islice(small, 10):
+        best = enumerated(instance)
+        for formulation in ("published", "tight"):
+            result = ls.solve(instance, "mip", formulation=formulation, threads=1)
+            assert result.status == ("infeasible" if best is None else "optimal")
+            assert result.objective == (best and pytest.approx(best, abs=1e-5))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_relaxations_stay_below_the_optimum(seed):
+    instance = sample(seed)
+    result = ls.solve(instance, "mip", threads=1)
+    if result.plan is None:
+        assert "period" in result.reason
+    else:
+        assert counting_bound(arrays(instance)) <= result.objective + 1e-6
+        assert optimize(relaxation(arrays(instance))).objective <= result.objective + 1e-6
+
+
+def test_the_tight_model_has_the_better_bound_and_sizes_are_foreseen():
+    instance, bounds = single_line.generate(seed=1), {}
+    for formulation in ("published", "tight"):
+        matrix = compile_model(single_line.build_model(instance, formulation))
+        bounds[formulation] = optimize(matrix.relaxed()).objective
+        assert model_terms(instance, formulation) == pytest.approx(len(matrix.row), rel=0.3)
+    assert bounds["published"] < optimize(relaxation(arrays(instance))).objective
+    assert bounds["published"] < bounds["tight"]
+
+
+@pytest.mark.parametrize("formulation", ["published", "tight"])
+def test_a_tiny_order_beside_a_huge_one_gets_its_changeover(formulation):
+    arcs = [("A", "B", 1, 100), ("B", "A", 1, 100)]
+    demand = [("B", 1, 0.001), ("A", 3, 1e9), ("B", 5, 1e9)]
+    instance = line("AB", [10] * 5, arcs, demand, rates=6e7, initial_product="A")
+    result = ls.solve(instance, "mip", formulation=formulation, threads=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(303))
+
+
+BOTH_WAYS = [("A", "B", 4, 1), ("B", "A", 4, 1)]
+ROUND = [("A", "B", 0, 1), ("B", "C", 0, 1), ("C", "A", 0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("arcs", "demand", "settings", "reason"),
+    [
+        (BOTH_WAYS, [("A", 2, 23)], {}, "period 2, demand needs 23 .* 3 are missing"),
+        (BOTH_WAYS, [("C", 2, 5)], {}, "5 units of 'C' are missing in period 2"),
+        (ROUND, [("B", 1, 2), ("C", 1, 3)], {}, "period 1.* 2 changeovers.* 2 units are missing"),
+        (BOTH_WAYS, [("B", 2, 19)], {}, "period 2, where 3 units of 'B' are missing"),
+        (BOTH_WAYS, [("A", 1, 1)], {"backlog_cost": 1, "min_production": 25}, "5 are missing"),
+        (BOTH_WAYS, [("B", 1, 1)], {"backlog_cost": 1, "min_production": 18}, "2 units of 'B'"),
+        (BOTH_WAYS, [("A", 1, 1), ("B", 2, 12)], {"min_production": 6}, "period 2, where 2 units"),
+    ],
+)
+def test_an_infeasible_line_says_where_and_how_much(arcs, demand, settings, reason):
+    result = ls.solve(
+        line("ABC", [10, 10], arcs, demand, initial_product="A", **settings), threads=1
+    )
+    assert result.status == "infeasible"
+    assert re.search(reason, result.reason)
+
+
+def test_the_generator_keeps_its_orders_across_bucket_sizes():
+    coarse, fine = (single_line.generate(seed=3, products=8, bucket=b, load=0.6) for b in (480, 60))
+    assert coarse.demand.assign(period=coarse.demand["period"] * 8).equals(fine.demand)
+    capacity = (fine.periods["time"] * fine.periods["rate"]).sum()
+    assert fine.demand["quantity"].sum() == pytest.approx(0.6 * capacity, rel=0.01)
+    with pytest.raises(ls.InputError, match="divide a day"):
+        single_line.generate(bucket=100)
