@@ -3,9 +3,25 @@
 from .core.notebooks import exhibits as _exhibits
 from .core.notebooks.catalogue import notebook_folder
 from .core.notebooks.claims import Claims
-from .core.notebooks.exhibits import colour, reference, show
+from .core.notebooks.estimates import interval, paired
+from .core.notebooks.exhibits import answer, colour, reference, show
+from .core.notebooks.inputs import listed, paper_table
+from .core.notebooks.sources import show_source
 from .core.notebooks.sweep import sweep
 
-__all__ = ["Claims", "colour", "notebook_folder", "reference", "show", "sweep"]
+__all__ = [
+    "Claims",
+    "answer",
+    "colour",
+    "interval",
+    "listed",
+    "notebook_folder",
+    "paired",
+    "paper_table",
+    "reference",
+    "show",
+    "show_source",
+    "sweep",
+]
 
 _exhibits.use_style()

@@ -25,6 +25,19 @@ def test_a_notebook_has_parameters_and_compared_cells(notebook):
     assert not any("lotsizing_lib.core" in cell.source for cell in code)
 
 
+@pytest.mark.parametrize("notebook", catalogue.select([]), ids=lambda notebook: notebook.name)
+def test_a_list_parameter_accepts_one_value(notebook):
+    code = [c for c in nbformat.read(notebook.path, 4).cells if c.cell_type == "code"]
+    [cell] = [c for c in code if "parameters" in c.metadata.get("tags", ())]
+    values = {}
+    exec(cell.source, values)
+    full = catalogue.parameters(notebook, "full", {})
+    lists = {n for n in values if isinstance(values[n], list | tuple | range)}
+    lists |= {name for name, value in full.items() if isinstance(value, list)}
+    later = "\n".join(c.source for c in code if c is not cell)
+    assert lists - set(re.findall(r"\blisted\((\w+)\)", later)) == set()
+
+
 def test_nbval_notices_a_changed_cost(tmp_path):
     copy = shutil.copytree(ROOT / "lotsizing_lib", tmp_path / "lotsizing_lib")
     shutil.copy(ROOT / "notebooks" / "batch_reactor" / "1_models.ipynb", tmp_path)

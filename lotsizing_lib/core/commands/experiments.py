@@ -19,6 +19,7 @@ from .common import PATH, say
 @click.option("--jobs", type=click.IntRange(min=1), help="Runs at once; by default, the cores.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
 @click.option("-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
+@click.option("--from", "source", type=PATH, metavar="DIR", help="Redraw from its filed runs.")
 def reproduce(
     notebooks: tuple[str, ...],
     preset: str,
@@ -26,6 +27,7 @@ def reproduce(
     jobs: int | None,
     scheduler: str | None,
     given: tuple[tuple[str, str], ...],
+    source: Path | None,
 ) -> None:
     """Run notebooks, and assemble their tables, figures and scoreboard.
 
@@ -35,7 +37,7 @@ def reproduce(
     from ..notebooks.reproduce import reproduce
 
     values = {name: _value(text) for name, text in given}
-    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say)
+    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source)
     click.echo(f"scoreboard: {out / 'scoreboard.md'}")
     if failed:
         say(f"failed: {', '.join(failed)}")

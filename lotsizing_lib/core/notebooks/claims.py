@@ -1,11 +1,14 @@
 """A paper's claims as data, each with a verdict that follows from the figures by a rule."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
+
+from ..errors import InputError, unknown
+from . import wording
+from .estimates import Estimate, estimate, proportion
+from .wording import number
 
 HOLDS, DIRECTION, FAILS, OPEN = VERDICTS = (
     "holds",
@@ -13,21 +16,32 @@ HOLDS, DIRECTION, FAILS, OPEN = VERDICTS = (
     "does not hold",
     "not decided",
 )
-COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict"]
+FINDING, CHECK, LEVEL = KINDS = ("finding", "check", "level")
+COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict", "kind"]
+_CONCLUSIONS = {
+    HOLDS: "The {} **holds**.",
+    DIRECTION: "The {} holds in **direction only**.",
+    FAILS: "The {} **does not hold**.",
+    OPEN: "The {} is **not decided** by these runs.",
+}
 
 
 class Claims:
     """The claims of one paper that one notebook tests. Shown, they reach the scoreboard.
 
-    `values` has one figure for each seed or instance, and NaN for a run that cannot be used.
-    `measured` is their mean, `low` and `high` their range. Without any, a claim is not decided.
-    `neutral` is the figure that would mean no effect, and tolerances are relative.
+    `values` has one figure for each instance, and NaN for a run that cannot be used, or it comes
+    from `paired`. `measured` is their mean, and `low` to `high` its 95 % interval. A claim holds if
+    the whole interval meets its rule. `neutral` is the figure that would mean no effect, and
+    tolerances are relative.
+
+    `kind` is "finding", "check" or "level". Without it, one figure alone is a check and several are
+    a finding. `geometric` takes the geometric mean, as ratios of times need. `capped` marks the
+    runs that a limit cut short, whose figures are only lower bounds.
 
     >>> claims = Claims("Shaikh et al.")
-    >>> claims.effect("Table 1: profit, %", reported=6.0, values=[2.0, 3.0, 2.5])
-    >>> claims.table[["reported", "measured", "verdict"]]
-       reported  measured         verdict
-    0       6.0       2.5  direction only
+    >>> claims.effect("Table 1: more profit", reported=6.0, values=[2.0, 3.0, 2.5], unit="%")
+    >>> claims.ours("Table 1"), claims.verdict("Table 1")
+    ('2.5 % (95 % interval 1.26 to 3.74 %, 3 runs)', 'direction only')
     """
 
     def __init__(self, paper: str) -> None:
@@ -43,21 +57,16 @@ class Claims:
         neutral: float = 0,
         tolerance: float = 0.25,
         note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
     ) -> None:
-        """Holds if the mean goes from `neutral` all but `tolerance` of the way to `reported`.
-
-        Within two standard errors of `neutral` it is not decided.
-        """
+        """Holds if the figure goes from `neutral` all but `tolerance` of the way to `reported`."""
         enough = neutral + (1 - tolerance) * (reported - neutral)
-
-        def verdict(mean: float, error: float) -> str:
-            if abs(mean - neutral) < 2 * error:
-                return OPEN
-            holds = (mean - enough) * (reported - neutral) >= 0
-            return _verdict(holds, mean, reported, neutral)
-
-        rule = f"{'≥' if reported > neutral else '≤'} {enough:.4g}, and clear of {neutral:g}"
-        self._add(claim, reported, values, rule, note, verdict)
+        wanted = (enough, math.inf) if reported > neutral else (-math.inf, enough)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
 
     def at_most(
         self,
@@ -68,10 +77,15 @@ class Claims:
         tolerance: float = 0,
         neutral: float | None = None,
         note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
     ) -> None:
-        """Holds if the mean is at most `reported`, plus `tolerance`."""
-        high = reported + tolerance * abs(reported)
-        self._between(claim, reported, values, -math.inf, high, neutral, f"≤ {high:.5g}", note)
+        """Holds if the figure is at most `reported`, plus `tolerance`."""
+        wanted = -math.inf, reported + tolerance * abs(reported)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
 
     def at_least(
         self,
@@ -82,10 +96,15 @@ class Claims:
         tolerance: float = 0,
         neutral: float | None = None,
         note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
     ) -> None:
-        """Holds if the mean is at least `reported`, less `tolerance`."""
-        low = reported - tolerance * abs(reported)
-        self._between(claim, reported, values, low, math.inf, neutral, f"≥ {low:.5g}", note)
+        """Holds if the figure is at least `reported`, less `tolerance`."""
+        wanted = reported - tolerance * abs(reported), math.inf
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
 
     def about(
         self,
@@ -96,72 +115,177 @@ class Claims:
         tolerance: float = 0.1,
         neutral: float | None = None,
         note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
     ) -> None:
-        """Holds if the mean is within `tolerance` of `reported`."""
-        low, high = (reported + side * tolerance * abs(reported) for side in (-1, 1))
-        rule = f"{low:.5g} to {high:.5g}" if low < high else f"= {reported:g}"
-        self._between(claim, reported, values, low, high, neutral, rule, note)
+        """Holds if the figure is within `tolerance` of `reported`."""
+        wanted = reported - tolerance * abs(reported), reported + tolerance * abs(reported)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
 
-    def statement(self, claim: str, *, values: Any, note: str = "") -> None:
-        """A claim without a figure: holds if true in 90 % of cases, in direction in over half."""
-        self._between(claim, 1.0, values, 0.9, math.inf, 0.5, "true in a share ≥ 0.9", note)
+    def statement(
+        self,
+        claim: str,
+        *,
+        values: Any,
+        note: str = "",
+        kind: str | None = None,
+        share: float | None = None,
+    ) -> None:
+        """A claim that is true or false of each run, and holds if it is true of `share` of them.
+
+        For a finding that is 0.9, and the share's interval must reach it. For a check it is 1.
+        """
+        found = proportion(values)
+        kind = _kind(kind, found)
+        share = share if share is not None else 1.0 if kind == CHECK else 0.9
+        neutral = 0.5 if share > 0.5 and kind != CHECK else None
+        self._add(claim, 1.0, found, (share, math.inf), neutral, kind, "", note, yes_or_no=True)
+
+    def level(
+        self,
+        claim: str,
+        *,
+        reported: float | None,
+        values: Any,
+        note: str = "",
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """A figure that depends on the plant's own data. It stands beside ours, unjudged."""
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, (-math.inf, math.inf), None, LEVEL, unit, note, geometric)
 
     @property
     def table(self) -> pd.DataFrame:
         """One row for each claim, with the rule of its verdict and the number of usable runs."""
         return pd.DataFrame(list(self._rows.values()), columns=[*COLUMNS, "rule", "runs", "note"])
 
-    def _between(
-        self,
-        claim: str,
-        reported: float,
-        values: Any,
-        low: float,
-        high: float,
-        neutral: float | None,
-        rule: str,
-        note: str,
-    ) -> None:
-        def verdict(mean: float, error: float) -> str:
-            rounding = 1e-9 * max(1.0, abs(mean))
-            return _verdict(low - rounding <= mean <= high + rounding, mean, reported, neutral)
+    def verdict(self, claim: str) -> str:
+        """The verdict on a claim, given by its name or the start of that."""
+        return self._row(claim)["verdict"]
 
-        self._add(claim, reported, values, rule, note, verdict)
+    def ours(self, claim: str) -> str:
+        """Our figure with its interval, in words that fit into a sentence."""
+        return wording.ours(self._row(claim))
+
+    def sentence(self, claim: str | None = None) -> str:
+        """A claim, both figures and the verdict, as Markdown. By default, all the findings."""
+        if claim is None:
+            findings = [name for name, row in self._rows.items() if row["kind"] == FINDING]
+            return "\n".join(f"- {self.sentence(name)}" for name in findings)
+        row = self._row(claim)
+        figures = wording.ours(row)
+        if not row["yes_or_no"]:
+            figures = f"the paper has {wording.reported(row)}, and we have {figures}"
+        text = wording.markdown(f"{row['claim'].rstrip('.')}: {figures}.")
+        return f"{text} {_CONCLUSIONS.get(row['verdict'], '').format(row['kind'])}".strip()
+
+    def _row(self, claim: str) -> dict[str, Any]:
+        names = [claim] if claim in self._rows else [n for n in self._rows if n.startswith(claim)]
+        if len(names) > 1:
+            raise InputError(f"{len(names)} claims begin with {claim!r}")
+        if not names:
+            raise InputError(unknown("claim", claim, list(self._rows)))
+        return self._rows[names[0]]
 
     def _add(
         self,
         claim: str,
-        reported: float,
-        values: Any,
-        rule: str,
+        reported: float | None,
+        found: Estimate,
+        wanted: tuple[float, float],
+        neutral: float | None,
+        kind: str | None,
+        unit: str,
         note: str,
-        verdict: Callable[[float, float], str],
+        geometric: bool = False,
+        yes_or_no: bool = False,
     ) -> None:
-        listed = np.ravel(np.array(values if np.ndim(values) or np.isscalar(values) else [*values]))
-        figures = np.array([math.nan if pd.isna(value) else value for value in listed], float)
-        usable = figures[np.isfinite(figures)]
-        row = dict.fromkeys(COLUMNS) | {"claim": claim, "reported": float(reported)}
-        row |= {"verdict": OPEN, "rule": rule, "runs": f"{len(usable)} of {len(figures)}"}
-        if len(usable):
-            mean = float(usable.mean())
-            error = usable.std(ddof=1) / math.sqrt(len(usable)) if len(usable) > 1 else 0.0
-            row |= {"measured": mean, "low": float(usable.min()), "high": float(usable.max())}
-            row["verdict"] = verdict(mean, float(error))
-        self._rows[claim] = row | {"note": note}
+        kind, verdict, rule = _kind(kind, found), "", ""
+        counted = kind == CHECK and (yes_or_no or found.runs == 1)  # no sample, so no interval
+        if kind != LEVEL and reported is not None:
+            verdict = _verdict(_exact(found) if counted else found, wanted, reported, neutral)
+            rule = f"true in {100 * wanted[0]:g} % of runs" if yes_or_no else _rule(*wanted)
+        bound = {(True, False): "at most", (False, True): "at least", (True, True): "undetermined,"}
+        self._rows[claim] = {
+            "claim": claim,
+            "reported": _finite(reported),
+            "measured": _finite(found.mean),
+            "low": None if counted else _finite(found.low),
+            "high": None if counted else _finite(found.high),
+            "verdict": verdict,
+            "kind": kind,
+            "rule": ", ".join(filter(None, [rule, "geometric mean" * geometric])),
+            "runs": f"{found.usable} of {found.runs}",
+            "note": note,
+            "unit": unit,
+            "usable": found.usable,
+            "wanted": [_finite(end) for end in wanted],
+            "bound": bound.get((found.may_be_lower, found.may_be_higher), ""),
+            "yes_or_no": yes_or_no,
+        }
+
+    def _readable(self) -> pd.DataFrame:
+        words = {
+            "paper": wording.reported,
+            "ours": wording.measured,
+            "95 % interval": wording.spread,
+        }
+        rows = [
+            row | {name: say(row) for name, say in words.items()}
+            for row in sorted(self._rows.values(), key=lambda row: KINDS.index(row["kind"]))
+        ]
+        return pd.DataFrame(rows, columns=["claim", "kind", *words, "verdict", "rule", "note"])
 
     def __repr__(self) -> str:
-        return self.table[COLUMNS].to_string(index=False, float_format="{:.5g}".format)
+        return self._readable().drop(columns=["rule", "note"]).to_string(index=False)
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
-        html = self.table.to_html(
-            index=False, na_rep="", float_format="{:.5g}".format, classes="mathjax_ignore"
-        )
+        table = self._readable()
+        html = table.loc[:, table.ne("").any()].to_html(index=False, classes="mathjax_ignore")
         rows = [{"paper": self.paper, **row} for row in self._rows.values()]
         return {"text/plain": repr(self), "text/html": html}, {"lotsizing": {"claims": rows}}
 
 
-def _verdict(holds: bool, mean: float, reported: float, neutral: float | None) -> str:
-    if holds:
+def _kind(kind: str | None, found: Estimate) -> str:
+    if kind is not None and kind not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS))
+    return kind or (CHECK if found.runs == 1 else FINDING)
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _exact(found: Estimate) -> Estimate:
+    low = -math.inf if found.may_be_lower else found.mean
+    return found._replace(low=low, high=math.inf if found.may_be_higher else found.mean)
+
+
+def _rule(least: float, most: float) -> str:
+    if math.isinf(least) or math.isinf(most):
+        return f"≤ {number(most, 5)}" if math.isinf(least) else f"≥ {number(least, 5)}"
+    return f"{number(least, 5)} to {number(most, 5)}" if least < most else f"= {number(most, 6)}"
+
+
+def _verdict(
+    found: Estimate, wanted: tuple[float, float], reported: float, neutral: float | None
+) -> str:
+    if not found.usable:
+        return OPEN
+    rounding = 1e-9 * max(1.0, abs(found.mean))
+    least, most = wanted[0] - rounding, wanted[1] + rounding
+    if least <= found.low and found.high <= most:
         return HOLDS
-    same_side = neutral is not None and (mean - neutral) * (reported - neutral) > 0
-    return DIRECTION if same_side else FAILS
+    refuted = found.high < least or found.low > most
+    if not refuted and (found.may_be_lower or found.may_be_higher):
+        return OPEN  # a longer limit might have made it hold
+    if neutral is not None and all(
+        (end - neutral) * (reported - neutral) > 0 for end in (found.low, found.high)
+    ):
+        return DIRECTION
+    return FAILS if refuted else OPEN

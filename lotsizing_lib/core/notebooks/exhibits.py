@@ -1,30 +1,88 @@
 """Tables and figures in a notebook, marked so that `lotsizing reproduce` can file them."""
 
+import base64
+import inspect
+import io
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from cycler import cycler
 from IPython import get_ipython
 from IPython.display import display
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..plotting import PALETTE, SETUP
 from ..registry import problems
+from .tabulating import counts_rows, readable
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
+_PLACE: list[Any] = []  # the display that waits for the answer
 
 
-def show(frame: pd.DataFrame | pd.Series, name: str) -> None:
-    """Display a table, which `lotsizing reproduce` also saves as a CSV file of that name."""
-    table = frame.to_frame() if isinstance(frame, pd.Series) else frame
+def show(
+    frame: Any,
+    name: str | None = None,
+    *,
+    decimals: int | Mapping[Any, int] | None = None,
+    best: str | Mapping[Any, str] | None = None,
+    within: str = "column",
+) -> None:
+    """Display a table, a figure (or its axes), or a text in Markdown.
+
+    `lotsizing reproduce` files a table or figure under `name`. A table is shown to about three
+    digits, or to `decimals` places, and filed unrounded. `best` is "min" or "max", and sets that
+    value in bold `within` each "column" or "row". `decimals` and `best` may be dicts by label.
+    """
+    if isinstance(frame, str):
+        display(_markdown(frame), raw=True)
+    elif isinstance(frame, pd.DataFrame | pd.Series):
+        table = frame.to_frame() if isinstance(frame, pd.Series) else frame
+        mark = {"table": name, "csv": _csv(table)} if name else {}
+        display(readable(table, decimals, best, within), metadata={"lotsizing": mark}, raw=True)
+    else:
+        _show_figure(frame.flat[0] if isinstance(frame, np.ndarray) else frame, name)
+
+
+def answer(text: str | None = None) -> None:
+    """Keep a place for the answer, under the question. Called with Markdown, fill that place."""
+    if text is None:
+        _PLACE.clear()
+        waiting = _markdown("*The answer appears here when the notebook has run.*")
+        _PLACE.append(display(waiting, raw=True, display_id=True))
+    elif _PLACE and _PLACE[0]:
+        _PLACE[0].update(_markdown(text), raw=True)
+    else:
+        show(text)
+
+
+def _markdown(text: str) -> dict[str, str]:
+    return dict.fromkeys(("text/markdown", "text/plain"), inspect.cleandoc(text))
+
+
+def _csv(table: pd.DataFrame) -> str:
     flat = table.copy()
     if isinstance(flat.columns, pd.MultiIndex):
         flat.columns = [" ".join(map(str, column)).strip() for column in flat.columns]
-    counts_rows = flat.index.names == [None] and pd.api.types.is_integer_dtype(flat.index)
-    csv = flat.to_csv(index=not counts_rows, float_format="%.10g", lineterminator="\n")
-    with pd.option_context("display.max_rows", 120, "display.max_columns", 40):
-        display(table, metadata={"lotsizing": {"table": name, "csv": csv}})
+    return flat.to_csv(index=not counts_rows(flat), float_format="%.10g", lineterminator="\n")
+
+
+def _show_figure(drawn: Any, name: str | None) -> None:
+    if not isinstance(drawn, Artist):
+        raise InputError(f"show takes a table, a figure or a text, not {type(drawn).__name__}")
+    figure: Any = drawn.get_figure(root=True)
+    data, marks = _titled(figure)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", bbox_inches="tight", metadata={"Software": None})
+    plt.close(figure)  # or the end of the cell would show it again
+    marks["lotsizing"]["name"] = name
+    data["image/png"] = base64.b64encode(picture.getvalue()).decode()
+    display(data, metadata=marks, raw=True)
 
 
 def colour(method: str) -> str:

@@ -16,8 +16,10 @@ from typing import Any
 from ... import __version__
 from ..errors import InputError, unknown
 from ..solving import cores
-from . import catalogue, scoreboard
+from . import catalogue, filing, scoreboard
 from .catalogue import Notebook
+from .inputs import HOME
+from .records import FROM, TO
 
 _KERNEL = "lotsizing-reproduce"
 _PAPERMILL = "import json, sys, papermill; papermill.execute_notebook(**json.loads(sys.argv[1]))"
@@ -31,13 +33,19 @@ def reproduce(
     scheduler: str | None,
     given: Mapping[str, Any],
     say: Callable[[str], None],
+    source: Path | None = None,
 ) -> list[str]:
-    """Returns the names of the notebooks that failed."""
+    """Returns the names of the notebooks that failed. With `source`, redraws from its runs."""
     notebooks = catalogue.select(wanted)
+    earlier = _earlier(source, notebooks if wanted else [], given) if source else {}
+    notebooks = [notebook for notebook in notebooks if notebook.name in earlier or not source]
     names = list(dict.fromkeys(n for notebook in notebooks for n in catalogue.declared(notebook)))
     for name in given.keys() - set(names):
         raise InputError(unknown("parameter", name, names))
-    waiting = [(n, catalogue.parameters(n, preset, given)) for n in notebooks]
+    waiting = [
+        (n, earlier[n.name]["parameters"] if source else catalogue.parameters(n, preset, given))
+        for n in notebooks
+    ]
     _prepare(notebooks, out)
     if scheduler:
         from .sweep import connect
@@ -54,11 +62,13 @@ def reproduce(
         try:
             while waiting or running:
                 while waiting and len(running) < abreast:
-                    running.append(_Execution(*waiting.pop(0), out, Path(scratch), environment))
+                    notebook, values = waiting.pop(0)
+                    filed = source / "runs" / notebook.name if source else None
+                    running.append(_Execution(notebook, values, out, filed, scratch, environment))
                     say(f"running {running[-1].notebook.name}")
                 for execution in [e for e in running if e.process.poll() is not None]:
                     running.remove(execution)
-                    say(execution.file(origin))
+                    say(execution.file(origin, earlier.get(execution.notebook.name)))
                     failed += [execution.notebook.name] * (execution.process.returncode != 0)
                 time.sleep(0.05)
         finally:
@@ -66,6 +76,18 @@ def reproduce(
                 execution.stop()
             scoreboard.assemble(out)
     return failed
+
+
+def _earlier(source: Path, needed: list[Notebook], given: Mapping[str, Any]) -> dict[str, dict]:
+    """How each notebook in a folder of results was run."""
+    if given:
+        raise InputError("--from takes the parameters of the filed runs, so it cannot go with -p")
+    facts = {name: content["metadata"]["lotsizing"] for name, content in filing.executed(source)}
+    if not facts:
+        raise InputError(f"{source} holds no notebook that `lotsizing reproduce` has run")
+    for name in {notebook.name for notebook in needed} - facts.keys():
+        raise InputError(f"{source} holds no run of {name}")
+    return facts
 
 
 def _target(notebook: Notebook, out: Path) -> Path:
@@ -108,11 +130,20 @@ class _Execution:
     """One notebook under papermill. Its earlier output stays in place until it has ended."""
 
     def __init__(
-        self, notebook: Notebook, values: dict, out: Path, scratch: Path, environment: dict
+        self,
+        notebook: Notebook,
+        values: dict,
+        out: Path,
+        filed: Path | None,
+        scratch: str,
+        environment: dict,
     ) -> None:
         self.notebook, self.values, self.out = notebook, values, out
         self.draft = Path(tempfile.mkdtemp(dir=scratch)) / "executed.ipynb"
         self.log, self.start = self.draft.with_name("log"), time.monotonic()
+        self.runs = filed or self.draft.with_name("runs")
+        places = {FROM: "", TO: "", FROM if filed else TO: str(self.runs.resolve())}
+        environment = environment | places | {HOME: str(notebook.path.parent)}
         call: dict[str, Any] = {"input_path": str(notebook.path), "output_path": str(self.draft)}
         more = {"parameters": values, "kernel_name": _KERNEL, "progress_bar": False}
         call["language"] = "python"
@@ -133,20 +164,22 @@ class _Execution:
             self.process.kill()  # its kernel notices, and ends too
             self.process.wait()
 
-    def file(self, origin: dict[str, Any]) -> str:
+    def file(self, origin: dict[str, Any], earlier: dict[str, Any] | None) -> str:
         """Save the executed notebook with its tables and figures, and say how it went."""
         seconds, failed = round(time.monotonic() - self.start), self.process.returncode != 0
         source = self.draft if self.draft.exists() else self.notebook.path
         content = json.loads(source.read_text(encoding="utf-8"))
         facts = origin | {"parameters": self.values, "seconds": seconds, "failed": failed}
+        if earlier:  # the figures are still those of the run that was filed
+            facts = earlier | {"failed": failed, "redrawn": origin["date"]}
         content["metadata"] = {
             "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
             "language_info": {"name": "python"},
             "lotsizing": facts,
         }
         target = _target(self.notebook, self.out)
-        scoreboard.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
-        scoreboard.extract(content, self.notebook.name, self.out)
+        filing.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
+        filing.extract(content, self.notebook.name, self.runs, self.out)
         if not failed:
             return f"done    {self.notebook.name} in {seconds} s"
         lines = self.log.read_text(errors="replace").strip().splitlines() or ["no message"]

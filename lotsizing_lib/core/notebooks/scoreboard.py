@@ -1,7 +1,5 @@
-"""From executed notebooks to files: their tables, their figures, and the claims of them all."""
+"""The claims of all the notebooks that have been run into one folder, on one page."""
 
-import base64
-import html
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -11,70 +9,48 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from .catalogue import under
-from .claims import COLUMNS, VERDICTS
+from . import wording
+from .claims import CHECK, COLUMNS, FINDING, LEVEL, VERDICTS
+from .filing import executed, outputs, save
+from .wording import Claim, markdown
 
-_PREFACE = """\
-`reported` is the paper's figure and `measured` the mean of ours over seeds or instances, which
-range from `low` to `high`. The papers' plant data are confidential, so our instances are generated
-to their published sizes. A verdict follows from the figures:
+_VERDICTS = """\
+Our figure is a mean over instances, with its 95 % interval. The papers' plant data are
+confidential, so our instances are generated to their published sizes. "At most" and "at least" mark
+a figure that rests on runs which a time limit cut short. Each finding has a rule, which says what
+figures would confirm it:
 
-- **holds**: the mean meets the rule beside it.
-- **direction only**: it does not, but it lies on the paper's side of no effect.
-- **does not hold**: neither.
-- **not decided**: no run could be used, or the mean of an effect is within two standard errors of
-  no effect."""
-
-
-def save(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(content)
-    draft.replace(path)
-
-
-def _outputs(notebook: dict) -> Iterator[tuple[dict, dict]]:
-    for cell in notebook["cells"]:
-        for output in cell.get("outputs", ()):
-            yield output.get("data", {}), output.get("metadata", {}).get("lotsizing", {})
-
-
-def extract(notebook: dict, name: str, out: Path) -> None:
-    """Replace a notebook's files in `tables` and `figures`."""
-    tables, figures = out / "tables" / name, out / "figures" / name
-    for stale in (*tables.glob("*.csv"), *figures.glob("*.png")):
-        stale.unlink()
-    count = 0
-    for data, mark in _outputs(notebook):
-        if "table" in mark:
-            save(tables / f"{_slug(mark['table'])}.csv", mark["csv"].encode())
-        if "image/png" in data:
-            count += 1
-            picture = base64.b64decode("".join(data["image/png"]))
-            save(figures / f"{count}_{_slug(mark.get('figure', 'figure'))}.png", picture)
-
-
-def _slug(title: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", title.lower())[:7])[:60] or "untitled"
+- **holds**: the whole interval meets the rule.
+- **direction only**: it does not, but the whole interval is on the paper's side of no effect.
+- **does not hold**: no part of the interval meets the rule, and it does not show the effect either.
+- **not decided**: the interval is too wide to say, or a time limit left the answer open."""
+_UNCOUNTED = {
+    CHECK: ("Checks", "A check is evidence that our code is the paper's, such as a model's size."),
+    LEVEL: ("Levels", "A level depends on the plant's own data or habits, so it gets no verdict."),
+    None: (
+        "Claims of an earlier version",
+        "These were judged by their mean alone, and show their range. Run their notebooks again.",
+    ),
+}
 
 
 def assemble(out: Path) -> None:
-    """Write `claims.csv`, `scoreboard.md` and `run.json` from all notebooks in `out`."""
+    """Write `claims.csv`, `scoreboard.md`, `findings.png` and `run.json` from what is in `out`."""
     rows: dict[tuple[str, str], dict] = {}
     runs = {}
-    for path in under(out / "notebooks"):
-        notebook = json.loads(path.read_text(encoding="utf-8"))
-        if "lotsizing" not in notebook["metadata"]:
-            continue
-        name = path.relative_to(out / "notebooks").with_suffix("").as_posix()
+    for name, notebook in executed(out):
         runs[name] = notebook["metadata"]["lotsizing"]
-        for _, mark in _outputs(notebook):
-            rows |= {(name, r["claim"]): r | {"notebook": name} for r in mark.get("claims", ())}
-    columns = ["paper", "notebook", *COLUMNS]
-    claims = pd.DataFrame(list(rows.values()), columns=[*columns, "rule", "runs", "note"])
-    save(out / "claims.csv", _csv(claims[columns]))
+        for _, mark in outputs(notebook):
+            for row in mark.get("claims", ()):
+                rows[name, row["claim"]] = {"kind": None, **row, "notebook": name}
+    claims = list(rows.values())
+    save(out / "claims.csv", _csv(pd.DataFrame(claims, columns=["paper", "notebook", *COLUMNS])))
     save(out / "scoreboard.md", "\n\n".join(_page(claims, runs)).encode() + b"\n")
     save(out / "run.json", json.dumps(runs, indent=1).encode() + b"\n")
+    if findings := [claim for claim in claims if claim["kind"] == FINDING]:
+        from .findings_picture import picture
+
+        save(out / "findings.png", picture(findings))
 
 
 def _csv(claims: pd.DataFrame) -> bytes:
@@ -82,41 +58,67 @@ def _csv(claims: pd.DataFrame) -> bytes:
     return guarded.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
 
 
-def _page(claims: pd.DataFrame, runs: dict[str, dict]) -> Iterator[str]:
+def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
     yield "# Scoreboard"
     if failed := [name for name, run in runs.items() if run["failed"]]:
-        yield f"**These notebooks failed, and claims may be missing:** {_cell(', '.join(failed))}"
-    if quick := sum(run["preset"] == "quick" for run in runs.values()):
+        names = markdown(", ".join(failed))
+        yield f"**These notebooks failed, and claims may be missing:** {names}"
+    judging = {claim["notebook"] for claim in claims}
+    if quick := sum(runs[name]["preset"] == "quick" for name in judging):
         yield (
-            f"{quick} of {len(runs)} notebooks ran with their quick values: small instances and few"
-            " seeds. Only the full preset tests the papers."
+            f"{quick} of the {len(judging)} notebooks with claims ran with their quick values:"
+            " small instances and few seeds. Only the full preset tests the papers."
         )
-    papers = claims.groupby("paper", sort=False)
-    counts = [[p, *(int((g["verdict"] == v).sum()) for v in VERDICTS)] for p, g in papers]
-    yield _table(["paper", *VERDICTS], counts)
-    yield _PREFACE
-    for paper, group in papers:
-        yield f"## {_cell(paper)}"
-        for name, rows in group.groupby("notebook", sort=False):
-            yield f"### [{_cell(name)}](notebooks/{quote(str(name))}.ipynb)"
-            shown = ["claim", "verdict", *COLUMNS[1:-1], "rule", "runs", "note"]
-            yield _table(shown, rows[shown].to_numpy().tolist())
+    if findings := [claim for claim in claims if claim["kind"] == FINDING]:
+        verdicts = [claim["verdict"] for claim in findings]
+        counts = ", ".join(f"{verdict}: {verdicts.count(verdict)}" for verdict in VERDICTS)
+        yield f"A finding is what a paper was written to show. Of {len(findings)}, {counts}."
+        yield _claims(findings, "source", "finding", "paper", "ours", "95 % interval", "verdict")
+        yield "![Each finding: the paper's figure, and ours with its interval](findings.png)"
+        yield "## How the verdicts follow"
+        yield _VERDICTS
+        yield _claims(findings, "finding", "rule", "usable runs", "note")
+    for kind, (title, meaning) in _UNCOUNTED.items():
+        if chosen := [claim for claim in claims if claim["kind"] == kind]:
+            yield f"## {title}"
+            yield f"{meaning} They are not counted." if kind is None else meaning
+            spread = "95 % interval" if kind else "range"
+            judged = () if kind == LEVEL else ("verdict", "rule")
+            yield _claims(chosen, "source", "claim", "paper", "ours", spread, *judged, "note")
     yield "## What produced this"
-    yield "[run.json](run.json) also has each notebook's parameters and the versions."
+    yield "Other parameters had their quick values. [run.json](run.json) has versions."
     facts = ["preset", "seconds", "date", "commit", "machine"]
-    yield _table(["notebook", *facts], [[n, *(run[f] for f in facts)] for n, run in runs.items()])
+    lines = (
+        [_link(name, name), *(markdown(run[fact]) for fact in facts), _parameters(run)]
+        for name, run in runs.items()
+    )
+    yield _table(["notebook", *facts, "parameters"], lines)
 
 
-def _table(head: list[str], rows: Iterable[list]) -> str:
-    lines = [head, ["---"] * len(head), *([_cell(value) for value in row] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def _parameters(run: dict[str, Any]) -> str:
+    return markdown("; ".join(f"{name} = {value}" for name, value in run["parameters"].items()))
 
 
-def _cell(value: Any) -> str:
-    """Text that stays text in Markdown."""
-    if pd.isna(value):
-        return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    plain = html.escape(" ".join(str(value).split()), quote=False)
-    return re.sub(r"([\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", plain)
+def _link(text: str, notebook: str) -> str:
+    return f"[{markdown(text)}](notebooks/{quote(notebook)}.ipynb)"
+
+
+def _claims(claims: list[dict], *head: str) -> str:
+    return _table(list(head), ([_cells(claim)[name] for name in head] for claim in claims))
+
+
+def _cells(claim: Claim) -> dict[str, str]:
+    texts = {
+        "source": claim["paper"],
+        "paper": wording.reported(claim),
+        "ours": wording.measured(claim),
+        "usable runs": claim["runs"],
+        **dict.fromkeys(["95 % interval", "range"], wording.spread(claim)),
+        **{name: claim[name] for name in ("verdict", "rule", "note")},
+    }
+    linked = dict.fromkeys(["claim", "finding"], _link(claim["claim"], claim["notebook"]))
+    return {name: markdown(text) for name, text in texts.items()} | linked
+
+
+def _table(head: list[str], rows: Iterable[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(line)} |" for line in [head, ["---"] * len(head), *rows])

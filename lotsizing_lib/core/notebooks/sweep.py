@@ -20,6 +20,7 @@ from tqdm import tqdm
 from ..arguments import whole
 from ..errors import InputError, notice
 from ..solving import IN_SWEEP, cores
+from . import records
 from .fingerprint import fingerprint, library
 
 Rows = list[dict[str, Any]]
@@ -30,6 +31,7 @@ _ONE_AT_A_TIME = threading.RLock()  # a Dask worker with several threads would s
 def sweep(
     function: Callable[..., Any],
     grid: Mapping[str, Iterable] | Iterable[Mapping[str, Any]],
+    name: str | None = None,
     /,
     *,
     jobs: int | None = None,
@@ -44,14 +46,29 @@ def sweep(
     until the function, its parameters or the library change. A run that fails is warned about,
     and its row has the column `error`.
 
+    With a `name`, `lotsizing reproduce` files the table, and under `--from` the filed table is
+    returned and nothing is run.
+
     >>> sweep(lambda n, power: {"value": n**power}, {"n": [2, 3]}, power=2, jobs=1)
        n  value
     0  2      4
     1  3      9
     """
     points = _points(grid)
-    for name in fixed.keys() & {name for point in points for name in point}:
-        raise InputError(f"{name} is both in the grid and fixed")
+    for twice in fixed.keys() & {parameter for point in points for parameter in point}:
+        raise InputError(f"{twice} is both in the grid and fixed")
+    if name is None:
+        return _table(function, points, jobs, store, fixed)
+    return records.filed(name, points, lambda: _table(function, points, jobs, store, fixed))
+
+
+def _table(
+    function: Callable[..., Any],
+    points: Rows,
+    jobs: int | None,
+    store: str | os.PathLike | None,
+    fixed: dict[str, Any],
+) -> pd.DataFrame:
     jobs = whole("jobs", int(os.environ.get("LOTSIZING_JOBS", cores())) if jobs is None else jobs)
     folder = _folder(store)
     code = fingerprint([function, sorted({_LOADED, library()})])
