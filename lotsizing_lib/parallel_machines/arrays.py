@@ -61,7 +61,7 @@ class Arrays:
     def products_of(self, machine: int) -> list[int]:
         return np.flatnonzero(self.capable[:, machine]).tolist()
 
-    def plan(self, schedule: Schedule) -> pd.DataFrame:
+    def to_plan(self, schedule: Schedule) -> pd.DataFrame:
         """The plan table of a schedule."""
         rows = [
             (self.machines[m], t + 1, position, self.products[i], float(quantity))
@@ -71,7 +71,7 @@ class Arrays:
         ]
         return pd.DataFrame(rows, columns=["machine", "period", "position", "product", "quantity"])
 
-    def schedule(self, plan: pd.DataFrame) -> Schedule:
+    def from_plan(self, plan: pd.DataFrame) -> Schedule:
         """The schedule of a plan table."""
         schedule: Schedule = [[[] for _ in range(self.periods)] for _ in self.machines]
         plan = plan.sort_values("position")

@@ -18,7 +18,7 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes
     ax = plotting.axes(ax, size=(10, min(1.6 + 0.55 * len(data.machines), 14)))
     colour = plotting.colours(data.products)
     ax.set(xlim=(0.5, data.periods + 0.5), xlabel="period", ylabel="machine")
-    if pieces := _pieces(data, data.schedule(plan)):
+    if pieces := _pieces(data, data.from_plan(plan)):
         rows, starts, lengths, names = zip(*pieces, strict=True)
         colours = [plotting.SETUP if name is None else colour[name] for name in names]
         ax.set_ylim(len(data.machines) - 0.5, -0.5)

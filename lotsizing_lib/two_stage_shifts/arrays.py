@@ -84,7 +84,7 @@ class Arrays:
             stages.append([machines for machines in (last, first) if machines])
         return stages
 
-    def frame(self, lots: Lots) -> pd.DataFrame:
+    def to_plan(self, lots: Lots) -> pd.DataFrame:
         """The plan that holds `lots`, in the order of time."""
         keys = sorted(lots, key=lambda key: (key[2], key[3], key[1], key[0]))
         i, m, t, s = np.array(keys, dtype=np.int64).reshape(-1, 4).T
@@ -98,8 +98,8 @@ class Arrays:
             }
         )
 
-    def lots(self, plan: pd.DataFrame) -> Lots:
-        """The reverse of `frame`."""
+    def from_plan(self, plan: pd.DataFrame) -> Lots:
+        """The reverse of `to_plan`."""
         plan = plan[plan["quantity"] > 0]
         i = pd.Index(self.products).get_indexer(plan["product"]).tolist()
         m = pd.Index(self.machines).get_indexer(plan["machine"]).tolist()

@@ -13,7 +13,7 @@ from .instance import Instance
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """One row for each shift of each machine, with each day as wide as the longest shift."""
     data = arrays(instance)
-    lots = data.lots(plan)
+    lots = data.from_plan(plan)
     used = {(m, s) for _, m, _, s in lots} | {(m, 0) for m in range(len(data.machines))}
     rows = {row: n for n, row in enumerate(sorted(used, key=lambda r: (data.packs[r[0]], r)))}
     width = float(np.clip(3 + 0.5 * data.periods, 9, 15))

@@ -87,7 +87,7 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
     step.book(fixed, now)
     step.anneal(fixed, now, generator(seed), 5.0, 1.0, 50_000)
-    evaluation = ls.evaluate(plant, data.frame(state.lots_of(now)))
+    evaluation = ls.evaluate(plant, data.to_plan(state.lots_of(now)))
     initial = data.holding_cost @ np.maximum(-data.required, 0).sum(axis=1)
     stock_cost = evaluation.objective - evaluation.costs["overtime"]
     assert now.cost[:-2].sum() + initial == pytest.approx(stock_cost)
@@ -121,7 +121,7 @@ def test_production_that_is_never_packed_is_trimmed():
     data = arrays(small())
     packed = ("flour", "packer", 3, 1, 30)
     lots = plan(("flour", "mixer", 1, 1, 40), ("flour", "mixer", 2, 1, 50), packed)
-    trimmed = data.frame(trim(data, data.lots(lots)))
+    trimmed = data.to_plan(trim(data, data.from_plan(lots)))
     assert trimmed.to_numpy().tolist() == [["flour", "mixer", 2, 1, 30], list(packed)]
 
 

@@ -30,7 +30,7 @@ def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
         for t, quantity in enumerate(row, 1)
     ]
     sales = pd.DataFrame(rows, columns=["product", "market", "period", "quantity"])
-    return {"plan": arrays(instance).plan(schedule), "sales": sales}
+    return {"plan": arrays(instance).to_plan(schedule), "sales": sales}
 
 
 def read_schedule(instance: Instance, values: Values) -> Schedule:
@@ -87,7 +87,7 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, f
     data = arrays(instance)
     names = ("setup", "within", "between", "opens", "closes", "change", "state", "stays")
     ones: dict[str, list[tuple]] = {name: [] for name in names}
-    for m, periods in enumerate(data.schedule(plan)):
+    for m, periods in enumerate(data.from_plan(plan)):
         k, initial = data.machines[m], data.initial_product[m]
         state = data.products[initial] if initial >= 0 else None
         for t, lots in enumerate(periods, 1):

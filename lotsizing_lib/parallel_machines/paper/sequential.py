@@ -86,7 +86,7 @@ def _count_arcs(data: Arrays) -> int:
 def _offer_idle(run: Run, data: Arrays) -> None:
     schedule = [idle_lots(data, m) or [] for m in range(len(data.machines))]
     if all(schedule):
-        run.offer(data.plan(schedule))
+        run.offer(data.to_plan(schedule))
 
 
 def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: bool) -> None:
@@ -122,7 +122,7 @@ def _include_machines(run: Run, data: Arrays, model: Model, matrix: Matrix) -> b
             return False
         waiting = [m for m in range(step + 1, count) if schedule[m]]
         settled = {data.machines[m] for m in range(count) if m != step and schedule[m]}
-        plan = data.plan(schedule)
+        plan = data.to_plan(schedule)
         fixed = _sequences(model, decisions(run.instance, plan), settled)
         fixed["make"] = {
             (data.products[i], data.machines[m], t): quantity

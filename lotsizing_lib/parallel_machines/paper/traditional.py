@@ -26,13 +26,13 @@ def traditional(run: Run, *, cover: int | None = None, tours: pd.DataFrame | Non
         covers = [whole("cover", cover)]
     idle = [idle_lots(data, m) or [] for m in range(len(data.machines))]
     if all(idle):
-        run.offer(data.plan(idle))
+        run.offer(data.to_plan(idle))
     cycles = machine_tours(run, data, tours, 0.5 * run.remaining())
     for periods, ahead, at_once in product(covers, (False, True), (False, True)):
         if run.done():
             return
         before = run.objective
-        run.offer(data.plan(_Planner(data, cycles, periods).schedule(ahead, at_once)))
+        run.offer(data.to_plan(_Planner(data, cycles, periods).schedule(ahead, at_once)))
         if run.objective != before:
             run.details["cover"] = periods
 

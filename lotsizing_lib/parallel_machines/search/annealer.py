@@ -90,7 +90,7 @@ class Annealer:
         candidates += [self.plans.current] if self.warehouse.rent.any() else []
         for plan in candidates:
             if schedule := best_quantities(self.run, self.data, self.rows(plan)):
-                self.run.offer(self.data.plan(schedule))
+                self.run.offer(self.data.to_plan(schedule))
         if candidates:
             self._offered_cost, self._offered_at = cost, self.run.elapsed()
             self._offer_seconds = self._offered_at - begun

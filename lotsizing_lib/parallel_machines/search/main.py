@@ -9,9 +9,9 @@ def search(run: Run) -> None:
     """Offer ever better plans until the run is done. Return at once if there is no first plan."""
     data = arrays(run.instance)
     if run.plan is not None:
-        start = data.schedule(run.plan)
+        start = data.from_plan(run.plan)
     elif (built := first_schedule(data)) is not None:
-        run.offer(data.plan(start := built))
+        run.offer(data.to_plan(start := built))
     else:
         return
     if not run.done():

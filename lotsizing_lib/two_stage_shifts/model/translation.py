@@ -22,14 +22,14 @@ def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> 
             quantity = max(values["make"][name, on, period, shift], data.min_lot)
             if quantity > 1e-9 and data.largest_lot[i, m]:
                 lots[i, m, period - 1, shift - 1] = min(quantity, float(data.largest_lot[i, m]))
-    return data.frame(trim(data, lots))
+    return data.to_plan(trim(data, lots))
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
     """The binaries of a plan, with each machine's open shifts renumbered from 1."""
     data = arrays(instance)
     chosen: dict[str, dict[Any, float]] = {"setup": {}, "open": {}, "runs": {}}
-    for i, m, t, s in renumbered(data.lots(plan)):
+    for i, m, t, s in renumbered(data.from_plan(plan)):
         shift = (data.machines[m], t + 1, s + 1)
         chosen["setup"][data.products[i], *shift] = chosen["open"][shift] = 1
         if data.finishes[i, m]:

@@ -20,7 +20,7 @@ def traditional(run: Run, *, lot_size: float = 2000, lookahead: int | None = Non
     data = arrays(run.instance)
     sizes = np.full(len(data.products), number("lot_size", lot_size, positive=True))
     days = data.periods if lookahead is None else whole("lookahead", lookahead, 0)
-    run.offer(data.frame(dispatch(data, sizes, days, lambda: run.remaining() <= 0)))
+    run.offer(data.to_plan(dispatch(data, sizes, days, lambda: run.remaining() <= 0)))
 
 
 def dispatch(data: Arrays, sizes: np.ndarray, lookahead: int, stop: Callable[[], bool]) -> Lots:

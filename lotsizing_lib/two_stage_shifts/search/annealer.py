@@ -106,7 +106,7 @@ class Annealer:
         run, data, started = self.run, self.data, self.run.elapsed()
         manned = {k: q for k, q in lots_of(state).items() if k[3] < state.staffed[k[2], k[1]]}
         if (lots := best_quantities(run, data, manned)) is not None:
-            run.offer(data.frame(tidied(data, lots)))
+            run.offer(data.to_plan(tidied(data, lots)))
         self.polish_seconds = run.elapsed() - started
 
 

@@ -13,7 +13,7 @@ def search(run: Run) -> None:
     data = arrays(run.instance)
     sizes = lot_sizes(data)
     lots = dispatch(data, sizes, _COVER, run.done)
-    run.offer(data.frame(lots))
+    run.offer(data.to_plan(lots))
     if not data.largest_lot.any():  # no lot is possible or of use, so this plan is the best
         run.offer_bound(run.objective)
     elif not run.done() and run.iterations != 0:

@@ -19,7 +19,7 @@ Key = tuple[int, int, int, int]
 def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     """A valid plan, as `tidied` leaves it."""
     data = arrays(instance)
-    return data.frame(tidied(data, data.lots(plan)))
+    return data.to_plan(tidied(data, data.from_plan(plan)))
 
 
 def trim(data: Arrays, lots: Lots) -> Lots:

@@ -49,7 +49,7 @@ def test_the_first_plan_is_valid(rule):
     stock = plain.products["initial_inventory"].sum()
     for instance in (plain, plain.replace(max_lots=2, warehouse_capacity=stock / 2)):
         data = arrays(instance)
-        assert ls.evaluate(instance, data.plan(first_schedule(data))).violations == []
+        assert ls.evaluate(instance, data.to_plan(first_schedule(data))).violations == []
 
 
 def test_the_first_plan_does_not_wait_for_numba():
@@ -127,7 +127,7 @@ def test_one_seed_gives_one_plan():
 def test_a_second_search_starts_from_the_plan_in_hand():
     plant = generate(seed=1, products=20, machines=3)
     run = searched(plant, 20_000)
-    annealer = Annealer(run, arrays(plant), arrays(plant).schedule(run.plan))
+    annealer = Annealer(run, arrays(plant), arrays(plant).from_plan(run.plan))
     assert annealer.load()
     assert -annealer.plans.best_cost[0] == pytest.approx(run.objective, rel=0.005)
 
