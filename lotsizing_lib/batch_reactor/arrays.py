@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..core.dense import positions, spread
 from .instance import Instance
 
 
@@ -87,37 +88,22 @@ def arrays(instance: Instance) -> Arrays:
     return instance._derived(_build)
 
 
-def _positions(names: list[str], column: pd.Series) -> np.ndarray:
-    return pd.Index(names, dtype=object).get_indexer(column.astype(object))
-
-
 def _build(instance: Instance) -> Arrays:
     frames, settings = instance._frames, instance.settings
-    families, demand = frames["families"], frames["demand"]
-    names = families["family"].tolist()
-    capacity = frames["capacity"].sort_values("period")["time"].to_numpy(float, copy=True)
-    quantity = np.zeros((len(names), len(capacity)))
-    cells = _positions(names, demand["family"]), demand["period"].to_numpy(int) - 1
-    np.add.at(quantity, cells, demand["quantity"].to_numpy(float))
-
-    storages = families["storage"].dropna().unique().tolist()
-    limits = frames["storage"][frames["storage"]["storage"].isin(storages)]
-    cells = _positions(storages, limits["storage"]), limits["period"].to_numpy(int) - 1
-    room = np.full((len(storages), len(capacity)), np.inf)
-    penalty = np.zeros_like(room)
-    room[cells] = limits["capacity"].to_numpy(float)
-    penalty[cells] = limits["penalty"].astype(float).fillna(np.inf).to_numpy()
-
+    families, limits = frames["families"], frames["storage"]
+    names, storages = families["family"].tolist(), families["storage"].dropna().unique().tolist()
+    periods = {"period": range(1, len(frames["capacity"]) + 1)}
+    stores = {"storage": storages, **periods}
     numbers = families.columns.drop(["family", "storage"])
     return Arrays(
         families=names,
         **{name: families[name].to_numpy(float, copy=True) for name in numbers},
-        demand=quantity,
-        capacity=capacity,
+        demand=spread(frames["demand"], "quantity", {"family": names, **periods}),
+        capacity=spread(frames["capacity"], "time", periods),
         storages=storages,
-        storage_of=_positions(storages, families["storage"]),
-        storage_capacity=room,
-        storage_penalty=penalty,
+        storage_of=positions(storages, families["storage"]),
+        storage_capacity=spread(limits, "capacity", stores, absent=np.inf),
+        storage_penalty=spread(limits.fillna({"penalty": np.inf}), "penalty", stores),
         continuous=settings["operation"] == "continuous",
         overtime=settings["overtime"],
         whole_batches=bool(settings["whole_batches"]),
@@ -125,7 +111,7 @@ def _build(instance: Instance) -> Arrays:
     )
 
 
-def plan_frame(
+def to_plan(
     a: Arrays,
     batches: np.ndarray,
     overtime: np.ndarray | None = None,
@@ -154,10 +140,8 @@ def plan_frame(
     )
 
 
-def plan_arrays(a: Arrays, plan: pd.DataFrame) -> np.ndarray:
+def from_plan(a: Arrays, plan: pd.DataFrame) -> np.ndarray:
     """A plan's batches, overtime, setups and carry-overs, each by family and period."""
-    grids = np.zeros((4, *a.demand.shape))
-    i, t = _positions(a.families, plan["family"]), plan["period"].to_numpy(int) - 1
-    columns = ["batches", "overtime_batches", "setup", "carried_over"]
-    grids[:, i, t] = plan[columns].to_numpy(float).T
-    return grids
+    axes = {"family": a.families, "period": range(1, len(a.capacity) + 1)}
+    columns = ("batches", "overtime_batches", "setup", "carried_over")
+    return np.array([spread(plan, column, axes) for column in columns])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import plotting
-from .arrays import Arrays, arrays, plan_arrays
+from .arrays import Arrays, arrays, from_plan
 from .instance import Instance
 
 _MOST_LINES = 60  # periods between which a line is drawn
@@ -20,7 +20,7 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     Where that would leave slivers, all lots start with their period, and the longest fills it.
     """
     a = arrays(instance)
-    batches, overtime, setup, carried = plan_arrays(a, plan)
+    batches, overtime, setup, carried = from_plan(a, plan)
     ax = plotting.axes(ax, size=(9, float(np.clip(1.8 + 0.25 * len(a.families), 3, 11))))
     ax.set_xlim(0.5, len(a.capacity) + 0.5)
     plotting.label_rows(ax, a.families)

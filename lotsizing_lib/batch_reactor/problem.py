@@ -46,7 +46,7 @@ class BatchReactor(Problem[Instance]):
         return decisions(instance, plan)
 
     def search(self, run: Run[Instance]) -> None:
-        from .search.annealer import search
+        from .search.main import search
 
         search(run)
 

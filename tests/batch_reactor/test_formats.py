@@ -31,13 +31,13 @@ def test_demand_continues_in_blocks_of_fifteen_items():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "ends before the numbers of items"),
+        ("", "ends before the number of items"),
         (SMALL[:-5], "ends before the demand of period 3"),
         (SMALL + "1 2\n", "line 10: more numbers"),
-        (SMALL.replace("20 0", "20"), "line 8, the demand of period 2: 1 numbers where 2"),
-        (SMALL.replace("17.", "-17"), "line 4, the times and costs of item 1: '-17'"),
-        (SMALL.replace("90", "1e999"), "line 3, the capacity"),
-        ("2.5 3\n", "must be whole"),
+        (SMALL.replace("20 0", "20"), "line 8: expected 2 for the demand of period 2, and found 1"),
+        (SMALL.replace("17.", "-17"), "line 4: .* costs of item 1, not '-17'"),
+        (SMALL.replace("90", "1e999"), "line 3: .* the capacity"),
+        ("2.5 3\n", "a whole number"),
         ("99999999 99999999\n", "above the limit"),
     ],
 )

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.display import figure
 from ...core.evaluation import exceeds
 from ...core.run import Run
-from ..arrays import Arrays, arrays, plan_arrays
+from ..arrays import Arrays, arrays, from_plan
 from ..instance import Instance
 
 _WAY_OUT = "Add capacity, lower the demand, or allow overtime"
@@ -64,7 +64,7 @@ def explain(run: Run) -> str | None:
     if relaxed.plan is None or not relaxed.objective:
         return None
     a = arrays(run.instance)
-    batches, extra = plan_arrays(a, relaxed.plan)[:2]
+    batches, extra = from_plan(a, relaxed.plan)[:2]
     t, i = np.unravel_index((a.due - batches.cumsum(axis=1) > 1e-9).T.argmax(), a.due.T.shape)
     hard = " and the hard storage limits" if np.isinf(a.storage_penalty).any() else ""
     return (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Arrays, arrays, plan_arrays, plan_frame
+from ..arrays import Arrays, arrays, from_plan, to_plan
 from ..instance import Instance
 
 _VARIABLES = ("batches", "overtime", "setup", "carried_over")
@@ -36,7 +36,7 @@ def cleaned(
         _top_up(a, batches, overtime, setup)
     if not a.continuous:  # in continuous operation an empty setup can fill a period
         setup = setup & ((batches > 0) | (a.changeover_cost[:, None] > 0))
-    return plan_frame(a, batches, overtime, setup, carried)
+    return to_plan(a, batches, overtime, setup, carried)
 
 
 def _top_up(a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: np.ndarray) -> None:
@@ -54,6 +54,6 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, flo
     a = arrays(instance)
     return {
         name: {(a.families[i], t + 1): float(grid[i, t]) for i, t in np.argwhere(grid).tolist()}
-        for name, grid in zip(_VARIABLES, plan_arrays(a, plan), strict=True)
+        for name, grid in zip(_VARIABLES, from_plan(a, plan), strict=True)
         if a.whole_batches or name in ("setup", "carried_over")
     }

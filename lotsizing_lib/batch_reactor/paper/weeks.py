@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import arrays, plan_frame
+from ..arrays import arrays, to_plan
 from ..instance import Instance
 
 SLACK = 1e-10  # of a capacity, so that rounding does not turn an exact fit into overtime
@@ -99,4 +99,4 @@ def plan_with(
     a, regular = arrays(instance), batches - overtime
     if a.overtime != "weekly":
         overtime = overtime.sum(axis=1, keepdims=True) * (np.arange(len(a.capacity)) == 0)
-    return plan_frame(a, regular, overtime, carried=carried)
+    return to_plan(a, regular, overtime, carried=carried)

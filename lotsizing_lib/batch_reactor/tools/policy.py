@@ -10,7 +10,7 @@ from ...core.errors import Fault, InputError
 from ...core.evaluation import clean_plan, evaluate
 from ...core.schema import Column, Table
 from ...core.tables.validation import validate_table
-from ..arrays import plan_arrays
+from ..arrays import from_plan
 from ..instance import Instance
 from .skus import FAMILY, SAFETY_STOCK, netted, view
 
@@ -121,7 +121,7 @@ def targets(
         raise InputError(f"plan must be a DataFrame, not a {type(plan).__name__}")
     if violations := evaluate(instance, plan).violations:
         raise InputError(f"the plan is not valid for this instance: {violations[0]}")
-    batches, overtime, setup, carried = plan_arrays(a, clean_plan(instance, plan)["plan"])
+    batches, overtime, setup, carried = from_plan(a, clean_plan(instance, plan)["plan"])
     runs = (np.maximum(setup, overtime > 0) - carried).sum(axis=1)
     made = (batches + overtime).cumsum(axis=1) * a.batch_size[:, None]
     new_stock = np.maximum(made - np.maximum(a.uncovered, 0), 0).mean(axis=1)

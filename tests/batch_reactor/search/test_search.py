@@ -6,7 +6,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, generate
-from lotsizing_lib.batch_reactor.arrays import arrays, plan_arrays, plan_frame
+from lotsizing_lib.batch_reactor.arrays import arrays, from_plan, to_plan
 from lotsizing_lib.batch_reactor.search.quantities import best_quantities
 from lotsizing_lib.batch_reactor.search.start import construct
 from lotsizing_lib.batch_reactor.search.state import Snapshot, build_state, fixed_cost, snapshot
@@ -34,9 +34,7 @@ def test_tracked_cost_and_faults_agree_with_evaluate(seed):
         now = Snapshot(
             state.cells["batches"], state.cells["overtime"], state.periods["carried"][:-1]
         )
-        result = ls.evaluate(
-            plant, plan_frame(a, now.batches, now.overtime, None, now.carry_overs())
-        )
+        result = ls.evaluate(plant, to_plan(a, now.batches, now.overtime, None, now.carry_overs()))
         assert state.totals["cost"][0] + fixed_cost(a) == pytest.approx(result.objective, abs=1e-6)
         assert (state.totals["faults"][0] == 0) == result.valid
 
@@ -60,7 +58,7 @@ def test_one_seed_and_one_budget_give_one_plan():
 def test_construction_is_valid_at_ten_times_the_families(operation):
     plant = generate(families=170, periods=26, load=1, operation=operation)
     a = arrays(plant)
-    assert ls.evaluate(plant, plan_frame(a, *construct(a))).valid
+    assert ls.evaluate(plant, to_plan(a, *construct(a))).valid
 
 
 def test_linear_program_recovers_the_optimum_from_its_setups():
@@ -69,7 +67,7 @@ def test_linear_program_recovers_the_optimum_from_its_setups():
         plant = sample(seed).replace(whole_batches=False)
         result, a = ls.solve(plant, method="mip", threads=1), arrays(plant)
         if result.plan is not None:
-            setup, carried = plan_arrays(a, result.plan)[2:].astype(bool)
+            setup, carried = from_plan(a, result.plan)[2:].astype(bool)
             priced = ls.evaluate(plant, best_quantities(Run(plant, 60), a, setup, carried))
             assert priced.valid
             assert np.isclose(priced.objective, result.objective)

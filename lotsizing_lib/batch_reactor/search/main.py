@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.run import Run
-from ..arrays import Arrays, arrays, plan_arrays, plan_frame
+from ..arrays import Arrays, arrays, from_plan, to_plan
 from .quantities import best_quantities
 from .start import construct
 from .state import Snapshot, State, build_state, cost_scale, snapshot
@@ -24,11 +24,11 @@ def search(run: Run) -> None:
     a = arrays(run.instance)
     if run.plan is None:
         batches, overtime = construct(a)
-        run.offer(plan_frame(a, batches, overtime))
+        run.offer(to_plan(a, batches, overtime))
     if run.plan is None:
         best = snapshot(batches, overtime, np.zeros_like(batches))
     else:
-        batches, overtime, _, carried = plan_arrays(a, run.plan)
+        batches, overtime, _, carried = from_plan(a, run.plan)
         best = snapshot(batches, overtime, carried)
     if not run.done():
         _rounds(run, a, build_state(a, best), best)
@@ -36,10 +36,11 @@ def search(run: Run) -> None:
 
 def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
     from ...core.search.chance import generator
-    from ...core.search.pacing import Pace, cooling
+    from ...core.search.pacing import Offers, cooling
     from .step import anneal
 
-    rng, pace, offered = generator(run.seed), Pace(0.25), math.inf
+    rng = generator(run.seed)
+    offers = Offers(run, lambda: run.offer(_plan(a, best)))
     anneal(state, best, rng, 1.0, 0, 1, 0.0)  # compiles, before the time is shared out
     budget = run.iterations or min(run.remaining(), 1e6) * _STEPS_PER_SECOND
     rounds = math.ceil(budget / _round_steps(a)) or 1
@@ -54,9 +55,8 @@ def _rounds(run: Run, a: Arrays, state: State, best: Snapshot) -> None:
         for heat, steps in cooling(run, hot, _COLD, share, steps_in_round):
             leniency = np.interp(heat, (_COLD, hot), (lenient / 10, lenient))
             anneal(state, best, rng, heat * scale, steps, interval, leniency)
-            if state.totals["best"][0] < offered and pace.due():
-                offered = state.totals["best"][0]
-                run.offer(_plan(a, best))
+            if state.totals["best"][0] < math.inf:
+                offers.when_due()
         if state.totals["best"][0] < math.inf:
             _finish(run, a, best)
         if run.done():
@@ -69,7 +69,7 @@ def _round_steps(a: Arrays) -> float:
 
 
 def _plan(a: Arrays, plan: Snapshot) -> pd.DataFrame:
-    return plan_frame(a, plan.batches, plan.overtime, carried=plan.carry_overs())
+    return to_plan(a, plan.batches, plan.overtime, carried=plan.carry_overs())
 
 
 def _finish(run: Run, a: Arrays, best: Snapshot) -> None:
