@@ -61,7 +61,7 @@ def to_plan(instance: Instance, offsets: np.ndarray) -> pd.DataFrame:
     return instance.items[["family", "item"]].assign(first_period=offsets + 1)
 
 
-def to_offsets(instance: Instance, plan: pd.DataFrame) -> np.ndarray:
+def from_plan(instance: Instance, plan: pd.DataFrame) -> np.ndarray:
     """The offsets of a valid plan."""
     names = zip(plan["family"], plan["item"], strict=True)
     first = dict(zip(names, plan["first_period"], strict=True))

@@ -13,7 +13,7 @@ from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
 from lotsizing_lib.family_cycle.model import bound, symmetry
 from lotsizing_lib.family_cycle.paper import enumeration, heuristics
 from lotsizing_lib.family_cycle.paper.lagrangian import Relaxation
-from lotsizing_lib.family_cycle.search import step
+from lotsizing_lib.family_cycle.search import cost, moves, step
 from lotsizing_lib.family_cycle.search.annealer import Annealer
 from lotsizing_lib.family_cycle.support.greedy import construct
 
@@ -153,8 +153,8 @@ def test_the_annealer_tracks_what_evaluate_finds():
     data = arrays(plant)
     state = Annealer(Run(plant, 60), construct(data))
     jobs, offset = state.jobs, state.best.copy()
-    peak = step.peaks(jobs, offset, data.periods)
-    phase = step.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
+    peak = cost.peaks(jobs, offset, data.periods)
+    phase = moves.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
     for seed in range(5):
         step.anneal(jobs, offset, peak, phase, state.best, 0.0, generator(seed), 500.0, 2000)
         offsets = np.zeros(len(data.family) + 4, dtype=int)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...core.solver.highs import optimize
-from ..arrays import Arrays, arrays, idle_times, to_offsets, to_plan
+from ..arrays import Arrays, arrays, from_plan, idle_times, to_plan
 from ..instance import Instance, checked
 from .matrix import Program, build_program
 from .symmetry import canonical, ruled_out
@@ -82,7 +82,7 @@ def _rung(run: Run, data: Arrays, program: Program, interval: int, last: bool) -
 
 def _values(data: Arrays, program: Program, run: Run) -> np.ndarray:
     """The best plan so far, as a solution of the program."""
-    offsets = canonical(data, to_offsets(run.instance, run.plan))
+    offsets = canonical(data, from_plan(run.instance, run.plan))
     of_family = np.zeros_like(data.family_interval)
     of_family[data.family] = offsets % data.family_interval[data.family]
     x = np.zeros(len(program.matrix.cost))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import arrays, item_names, to_offsets, to_plan
+from ..arrays import arrays, from_plan, item_names, to_plan
 from ..instance import Instance
 from .symmetry import canonical
 
@@ -25,7 +25,7 @@ def read_plan(instance: Instance, values: Mapping[str, Any]) -> pd.DataFrame:
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, float]]:
     """The plan, with its periods in the order that the tight model's symmetry rows allow."""
     data, names = arrays(instance), item_names(instance)
-    offsets = canonical(data, to_offsets(instance, plan))
+    offsets = canonical(data, from_plan(instance, plan))
     of_family = (offsets % data.family_interval[data.family]).tolist()
     return {
         "family_starts": {(i, t + 1): 1.0 for (i, _), t in zip(names, of_family, strict=True)},

@@ -22,6 +22,7 @@ from ..support.greedy import construct
 
 TIE_BREAKS = ("solver", "random")
 _TIE = 1e-5  # in thousandths of the basic period
+_RANDOM_GAP = 0.01  # the random objective only has to scatter the ties
 _RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
 
 
@@ -64,19 +65,22 @@ def _ranks(data: Arrays) -> np.ndarray:
 
 
 def h1(run: Run, *, tie_break: str = "solver") -> None:
-    """Place i* among all families, whose items may stray from them. Then place the others."""
+    """H1: fix the most uneven family in a relaxation of the whole model, then place the rest.
+
+    In the first stage, the items of the other families need not follow their family's periods.
+    """
     rank = _ranks(arrays(run.instance))
     _solve(run, [_Stage(rank >= 0, rank == 0), _Stage(rank > 0, rank > 0)], tie_break)
 
 
 def h2(run: Run, *, tie_break: str = "solver") -> None:
-    """Place i* alone, (19) to (24). Then place the others together, (26) to (30)."""
+    """H2: place the most uneven family alone, (19) to (24), then the rest, (26) to (30)."""
     rank = _ranks(arrays(run.instance))
     _solve(run, [_Stage(group, group) for group in (rank == 0, rank > 0)], tie_break)
 
 
 def h3(run: Run, *, tie_break: str = "solver") -> None:
-    """Place one family at a time, and the last two together."""
+    """H3: place one family at a time, the most uneven first, and the last two together."""
     rank = _ranks(arrays(run.instance))
     alone = max(1, len(rank) - 2)
     groups = [*(rank == turn for turn in range(alone)), rank >= alone]
@@ -124,5 +128,5 @@ def _optimum(run: Run, program: Program, rng: np.random.Generator | None) -> Sol
         return first
     cost = rng.uniform(size=len(matrix.cost)) * matrix.integer
     tied = replace(matrix.bounded([0], first.x[0] - _TIE, np.inf), cost=cost)
-    second = optimize(tied, run, start=first.x, gap=0.01, options=options)
+    second = optimize(tied, run, start=first.x, gap=_RANDOM_GAP, options=options)
     return first if second.x is None else replace(first, x=second.x, status=second.status)

@@ -17,7 +17,8 @@ from ..model.symmetry import ruled_out
 from .enumeration import Enumeration
 from .heuristics import h1
 
-_PATIENCE = 3  # iterations without a lower bound before the step is halved
+_FIRST_FACTOR = 2.0  # u in (40)
+_PATIENCE = 3  # iterations in which Z_D fails to fall before the step is halved
 _STEADY = 10  # iterations without a change before the method stops
 _GAP = 1e-7
 
@@ -63,7 +64,7 @@ def lagrangian_bound(
         target = heuristic.objective
     target = number("target", target, -math.inf)
     relaxation, enumeration = Relaxation(run), Enumeration(arrays(instance))
-    prices, factor, stalled = np.zeros(len(relaxation.relaxed)), 2.0, 0
+    prices, factor, stalled = np.zeros(len(relaxation.relaxed)), _FIRST_FACTOR, 0
     bound, converged, values = math.inf, False, []
     rows: list[tuple[int, float, float, float]] = []
     while len(rows) < iterations and not converged and not run.done():

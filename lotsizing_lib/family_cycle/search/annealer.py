@@ -12,13 +12,13 @@ import numpy as np
 
 from ...core.run import Run
 from ...core.search.chance import generator
-from ...core.search.pacing import Pace, cooling
+from ...core.search.pacing import Offers, cooling
 from ..arrays import arrays, to_plan
 from ..support.jobs import jobs_of
-from .step import Phase, anneal, peaks
-
-_DISCOUNTS = (1.0, 0.3, 0.1, 0.03, 0.003)
-_FIRST_EFFORT, _MOST_EFFORT, _GROWTH = 100, 5_000, 1.1  # steps for each job in a phase
+from . import tuning
+from .cost import peaks
+from .moves import Phase
+from .step import anneal
 
 
 class Annealer:
@@ -32,18 +32,18 @@ class Annealer:
         self.intervals = np.unique(self.jobs.interval)
         self.draws, self.stream = np.random.default_rng(run.seed), generator(run.seed)
         self.steps_left = math.inf if run.iterations is None else run.iterations
-        self.pace = Pace(0.25 + 1e-5 * (self.data.periods / self.data.item_interval).sum())
+        self.offers = Offers(run, self._offer)
 
     def work(self) -> None:
-        effort, rarest = float(_FIRST_EFFORT), len(self.intervals) - 1
-        start, discount = rarest, 0.1
+        effort, rarest = float(tuning.FIRST_EFFORT), len(self.intervals) - 1
+        start, discount = rarest, tuning.FIRST_DISCOUNT
         while self.steps_left > 0 and not self.run.done():
             offset = self.best.copy()
             for interval in self.intervals[start::-1]:
                 self._phase(offset, interval, discount, effort)
-            effort = min(_MOST_EFFORT, effort * _GROWTH)
+            effort = min(tuning.MOST_EFFORT, effort * tuning.EFFORT_GROWTH)
             start = min(rarest, int(self.draws.integers(2 * rarest + 1)))
-            discount = self.draws.choice(_DISCOUNTS)
+            discount = self.draws.choice(tuning.DISCOUNTS)
         self._offer()
 
     def _phase(self, offset: np.ndarray, interval: int, discount: float, effort: float) -> None:
@@ -52,18 +52,18 @@ class Annealer:
         levels = np.arange(periods + 1).clip(1)
         weight = np.where(levels < interval, discount, 1.0) / levels
         phase = Phase(begin, end, weight, np.empty(len(offset) + 3, np.int64))
-        count = end - begin + 10
+        count = end - begin + tuning.SPARE_JOBS
         steps = int(min(self.steps_left, effort * count))
         self.steps_left -= steps
         typical = jobs.time[begin:end].mean() / interval
-        hot, cold = typical * min(0.5, 10 / count), typical / (10 * count**2)
+        hot = typical * min(tuning.HOTTEST, tuning.HOT_PER_JOB / count)
+        cold = typical / (tuning.COLD_BELOW_BEST_PAIR * count**2)
         peak = peaks(jobs, offset, periods)
         for temperature, some in cooling(self.run, hot, cold, iterations=steps):
             self.best_peak = anneal(
                 jobs, offset, peak, phase, self.best, self.best_peak, self.stream, temperature, some
             )
-        if self.run.iterations is None and self.pace.due():  # else the clock could decide the plan
-            self._offer()
+        self.offers.when_due()
 
     def _offer(self) -> None:
         if self.best_peak < self.offered_peak:

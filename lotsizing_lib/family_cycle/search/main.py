@@ -1,7 +1,7 @@
 """The local search of `auto`."""
 
 from ...core.run import Run
-from ..arrays import arrays, to_offsets, to_plan
+from ..arrays import arrays, from_plan, to_plan
 from ..model.bound import quick_bound
 from ..support.greedy import construct
 
@@ -14,4 +14,4 @@ def search(run: Run) -> None:
         return
     from .annealer import Annealer  # numba takes a moment to load, and there is a plan by now
 
-    Annealer(run, to_offsets(run.instance, run.plan)).work()
+    Annealer(run, from_plan(run.instance, run.plan)).work()

@@ -19,8 +19,13 @@ from .cycle_cost import Curve, Rates
 GAP = 1e-7
 _BUDGET = 2_000_000  # items times grid points: work, not time, so that one input has one answer
 _PASS_COST = 500  # what one pass over a grid costs besides, in the same unit
-_CHUNK = 40_000
-_MOST_CELLS = 16
+_CHUNK = 40_000  # items times grid points in one pass, which keeps the arrays small
+_MOST_CELLS = 16  # of a grid over T that are looked into further
+_REFINEMENT = 8  # parts into which such a cell is cut
+_MOST_PRICES = 40  # tried in one box
+_PRICE_GROWTH = 4  # until the setups fit
+_SAME_PRICE = 1e-6  # a relative distance within which a price has been tried already
+_WORTH_PRICING = 0.3  # the share of a box's gap that a better price must be able to close
 
 
 class Box(NamedTuple):
@@ -83,7 +88,7 @@ class Search:
         if cheap is None or cheap.excess <= 0:
             return math.inf, []
         fitting, latest, bound = None, cheap, cheap.cost
-        for _ in range(40):
+        for _ in range(_MOST_PRICES):
             latest = self.relax(box, self._next_price(cheap, fitting, latest)) or latest
             bound = max(bound, latest.value(latest.price))
             cheap, fitting = (latest, fitting) if latest.excess > 0 else (cheap, latest)
@@ -93,7 +98,7 @@ class Search:
                 return bound, [box]
             if fitting is not None and (cheap.exponents != fitting.exponents).any():
                 reachable = cheap.value(_crossing(cheap, fitting))
-                if reachable - bound <= 0.3 * (self.cost - bound):
+                if reachable - bound <= _WORTH_PRICING * (self.cost - bound):
                     return bound, _halves(box, cheap.exponents, fitting.exponents)
         return bound, []  # no price makes the setups fit
 
@@ -103,10 +108,11 @@ class Search:
         price = 0.0
         if self.period is None and curve.setup_time > 0:
             price = curve.slope(curve.shortest) / curve.setup_time
-        if cheap.price * 1.000001 < price < (fitting.price * 0.999999 if fitting else math.inf):
+        highest = fitting.price if fitting else math.inf
+        if cheap.price * (1 + _SAME_PRICE) < price < highest * (1 - _SAME_PRICE):
             return price
         if fitting is None:
-            return 4 * cheap.price or abs(cheap.cost) / 4 or 1.0
+            return _PRICE_GROWTH * cheap.price or abs(cheap.cost) / _PRICE_GROWTH or 1.0
         return _crossing(cheap, fitting)
 
     def relax(self, box: Box, price: float) -> _Point | None:
@@ -138,8 +144,8 @@ class Search:
             ends = np.minimum(totals[:, :-1], totals[:, 1:]).ravel()
             cells = np.argsort(ends)[:_MOST_CELLS]
             cells = cells[ends[cells] <= least + abs(least) * step**2 / 6]
-            step /= 8
-            grid = grid[:, :-1].ravel()[cells, None] + step * np.arange(9)
+            step /= _REFINEMENT
+            grid = grid[:, :-1].ravel()[cells, None] + step * np.arange(_REFINEMENT + 1)
 
 
 class _Choice:
