@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from ..core.dense import spread
 from .instance import Instance
 
 
@@ -58,18 +58,13 @@ def arrays(instance: Instance) -> Arrays:
 
 def _arrays(instance: Instance) -> Arrays:
     frames, settings = instance._frames, instance.settings
-    names = pd.Index(frames["products"]["product"])
-    periods, orders = frames["periods"].sort_values("period"), frames["demand"]
-    demand = np.zeros((len(names), len(periods)))
-    cells = names.get_indexer(orders["product"]), orders["period"].to_numpy(int) - 1
-    demand[cells] = orders["quantity"].to_numpy(float)
+    names, periods = list(frames["products"]["product"]), frames["periods"].sort_values("period")
+    demand = spread(frames["demand"], "quantity", {"product": names, "period": periods["period"]})
 
-    changes = frames["changeovers"]
-    pairs = names.get_indexer(changes["from_product"]), names.get_indexer(changes["to_product"])
-    setup_time = np.full((len(names), len(names)), np.inf)
-    setup_cost = np.zeros_like(setup_time)
-    setup_time[pairs] = changes["time"].to_numpy(float)
-    setup_cost[pairs] = changes["cost"].to_numpy(float) + settings["setup_penalty"]
+    pairs = {"from_product": names, "to_product": names}
+    setup_time = spread(frames["changeovers"], "time", pairs, absent=np.inf)
+    setup_cost = spread(frames["changeovers"], "cost", pairs)
+    setup_cost[np.isfinite(setup_time)] += settings["setup_penalty"]
     np.fill_diagonal(setup_time, np.inf)
     setup_time[setup_time > periods["time"].max()] = np.inf
     setup_time[:, ~demand.any(axis=1)] = np.inf  # R3 asks for a unit, and R2 allows none
@@ -78,8 +73,8 @@ def _arrays(instance: Instance) -> Arrays:
     backlog_cost[:-1] *= settings["postponement_factor"]
     initial = settings["initial_product"]
     return Arrays(
-        products=list(names),
-        initial=None if initial is None else list(names).index(initial),
+        products=names,
+        initial=None if initial is None else names.index(initial),
         time=periods["time"].to_numpy(float),
         rate=periods["rate"].to_numpy(float),
         demand=demand,

@@ -1,11 +1,9 @@
 """The pigment sequencing files of CSPLib problem 058."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError
+from ..core.scanning import Scanner
 from .instance import MOST_PRODUCTS, Instance
 
 
@@ -19,19 +17,22 @@ def parse(text: str) -> Instance:
     >>> line.horizon, line.changeovers["cost"].tolist()
     (3, [5.0, 7.0])
     """
-    lines = _Lines(text)
-    horizon, items = lines.count("the number of periods"), lines.count("the number of items")
+    numbers = Scanner(text, "pigment")
+    horizon, items = numbers.whole("the number of periods"), numbers.whole("the number of items")
     if items > MOST_PRODUCTS:
-        raise lines.fault(f"{items:,} items are above the limit of {MOST_PRODUCTS:,}")
-    demand = np.array([lines.take(f"the demands of item {i + 1}", horizon) for i in range(items)])
-    (holding_cost,) = lines.take("the holding cost", 1)
-    width = max(items, lines.next_width())
+        raise numbers.fault(f"{items:,} items are above the limit of {MOST_PRODUCTS:,}")
+    demand = np.array([numbers.line(horizon, f"the demands of item {i + 1}") for i in range(items)])
+    (holding_cost,) = numbers.line(1, "the holding cost")
+    width = max(items, len(numbers.ahead()))
     costs = np.array(
-        [lines.take(f"row {i + 1} of the changeover costs", width) for i in range(width)]
+        [numbers.line(width, f"row {i + 1} of the changeover costs") for i in range(width)]
     )
     if costs.diagonal()[:items].any():
-        raise lines.fault("the changeover costs that end here have a diagonal that is not 0")
-    lines.close()
+        raise numbers.fault("the changeover costs that end here have a diagonal that is not 0")
+    numbers.many(min(numbers.left, 2), "the known optimum")
+    if numbers.left:
+        numbers.skip_line()
+        raise numbers.fault("only the optimum or two bounds may follow the changeover costs")
 
     names = np.arange(1, items + 1).astype(str)
     origin, target = np.nonzero(~np.eye(items, dtype=bool))
@@ -46,49 +47,3 @@ def parse(text: str) -> Instance:
         ),
         settings={"holding_cost": holding_cost, "setup_penalty": 0},
     )
-
-
-class _Lines:
-    """The lines of a file that are not blank, taken one at a time."""
-
-    def __init__(self, text: str) -> None:
-        numbered = enumerate(text.lstrip("\ufeff").splitlines(), 1)
-        self.left = [(number, line) for number, line in numbered if line.strip()][::-1]
-        self.number = 0
-
-    def fault(self, cause: str) -> InputError:
-        return InputError(f"pigment file, line {self.number}: {cause}")
-
-    def next_width(self) -> int:
-        return len(self.left[-1][1].split()) if self.left else 0
-
-    def take(self, what: str, width: int) -> list[float]:
-        if not self.left:
-            raise InputError(f"pigment file: it ends before {what}")
-        self.number, line = self.left.pop()
-        words = line.split()
-        if len(words) != width:
-            raise self.fault(f"expected {width:,} for {what}, and found {len(words):,} numbers")
-        return [self._number(word, what) for word in words]
-
-    def count(self, what: str) -> int:
-        (value,) = self.take(what, 1)
-        if value < 1 or not value.is_integer():
-            raise self.fault(f"{what} must be a whole number from 1, not {value:g}")
-        return int(value)
-
-    def close(self) -> None:
-        closing = 0
-        while self.left:
-            closing += len(self.take("the known optimum", self.next_width()))
-            if closing > 2:
-                raise self.fault("only the optimum or two bounds may follow the changeover costs")
-
-    def _number(self, word: str, what: str) -> float:
-        try:
-            value = float(word)
-        except ValueError:
-            value = math.nan
-        if not 0 <= value < math.inf:
-            raise self.fault(f"{word[:20]!r} in {what} is not a number of 0 or more")
-        return value

@@ -26,11 +26,24 @@ def declare(m: Model, line: Arrays, binary_setups: bool) -> None:
             if time <= available
         ],
     )
-    m.make = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals)
-    m.stock = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals)
-    m.backlog = pyo.Var(m.products, m.periods, bounds=(0, None if line.allows_backlog else 0))
-    m.setup = pyo.Var(m.arcs, domain=pyo.Binary if binary_setups else pyo.UnitInterval)
-    m.carry = pyo.Var(m.products, m.periods, domain=pyo.Binary)
+    cells, amounts = (m.products, m.periods), pyo.NonNegativeReals
+    m.make = pyo.Var(*cells, domain=amounts, doc="X: the units of a product that a period makes.")
+    m.stock = pyo.Var(*cells, domain=amounts, doc="I: the units in stock at the end of a period.")
+    m.backlog = pyo.Var(
+        *cells,
+        bounds=(0, None if line.allows_backlog else 0),
+        doc="B: the units that are owed at the end of a period.",
+    )
+    m.setup = pyo.Var(
+        m.arcs,
+        domain=pyo.Binary if binary_setups else pyo.UnitInterval,
+        doc="Z: 1 if a period changes over from the first product to the second.",
+    )
+    m.carry = pyo.Var(
+        *cells,
+        domain=pyo.Binary,
+        doc="ZA: 1 if the line is set up for a product as a period starts.",
+    )
 
 
 def add_shared_rows(m: Model, line: Arrays) -> None:
@@ -43,7 +56,10 @@ def add_shared_rows(m: Model, line: Arrays) -> None:
 
     @m.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Row:
-        """Backlog, stock and changeovers. The settings choose between the slides' objectives."""
+        """(Objective) The cost of backlog, stock and changeovers is as low as possible.
+
+        The slides number neither of their two objectives. The settings choose between them.
+        """
         return pyo.quicksum(
             float(line.backlog_cost[t - 1]) * m.backlog[i, t] + line.holding_cost * m.stock[i, t]
             for i, t in m.stock

@@ -22,8 +22,9 @@ def _add_flow(m: Model, line: Arrays) -> None:
     for (j, i, t), setup in m.setup.items():
         into[i, t].append(setup)
         out_of[j, t].append(setup)
-    m.stay = pyo.Var(m.products, m.periods, bounds=(0, 1))
-    m.start = pyo.Var(m.products, m.periods, bounds=(0, 1))
+    cells = m.products, m.periods
+    m.stay = pyo.Var(*cells, bounds=(0, 1), doc="1 if the line is on a product for a whole period.")
+    m.start = pyo.Var(*cells, bounds=(0, 1), doc="1 if a period changes over to a product.")
     for i in m.products:
         m.start[i, line.horizon].domain = pyo.Binary  # no carry-over follows the last period
 
@@ -34,7 +35,7 @@ def _add_flow(m: Model, line: Arrays) -> None:
 
     @m.Constraint(m.products, m.periods)
     def start_up(m: Model, i: str, t: int) -> Row:
-        """A product starts up with a changeover from any other."""
+        """(The sum of Z in R2 and R3) A product starts up with a changeover from any other."""
         return m.start[i, t] == sum(into[i, t])
 
     @m.Constraint(m.products, m.periods)
@@ -78,36 +79,40 @@ def _add_orders(m: Model, line: Arrays) -> None:
     m.sources = pyo.Set(
         dimen=3, initialize=[(i, u, t) for i, u in size for t in range(1, last[i, u] + 1)]
     )
-    m.share = pyo.Var(m.sources, bounds=(0, 1))
-    m.credit = pyo.Var(m.sources, bounds=(0, 1))
+    m.share = pyo.Var(m.sources, bounds=(0, 1), doc="The part of an order that a period makes.")
+    m.credit = pyo.Var(
+        m.sources,
+        bounds=(0, 1),
+        doc="The part of an order that the visit under way may still make.",
+    )
 
     @m.Constraint(m.orders)
     def order_is_made_once(m: Model, i: str, u: int) -> Row:
-        """An order is made in full, unless it may be owed."""
+        """(Tightens R1) An order is made in full, unless it may be owed."""
         made = sum(m.share[i, u, t] for t in range(1, last[i, u] + 1))
         return made <= 1 if line.allows_backlog else made == 1
 
     @m.Constraint(m.products, m.periods)
     def shares_are_made(m: Model, i: str, t: int) -> Row:
-        """Production covers the shares. The rest is surplus, which R3 and R13 can ask for."""
+        """(Tightens R1) Production covers the shares. R3 and R13 can ask for a surplus."""
         return m.make[i, t] >= sum(size[i, u] * m.share[i, u, t] for u in due[i] if t <= last[i, u])
 
     @m.Constraint(m.sources)
     def share_takes_credit(m: Model, i: str, u: int, t: int) -> Row:
-        """A start-up gives credit, and a share uses it."""
+        """(Tightens R2) A start-up gives credit, and a share uses it."""
         opening = m.credit[i, u, t - 1] if t > 1 else m.carry[i, 1]
         return m.credit[i, u, t] + m.share[i, u, t] <= opening + m.start[i, t]
 
     @m.Constraint(m.sources)
     def credit_ends_with_the_visit(m: Model, i: str, u: int, t: int) -> Row:
-        """Credit lasts only while the line stays on the product."""
+        """(Tightens R2) Credit lasts only while the line stays on the product."""
         return m.credit[i, u, t] <= m.stay[i, t] + m.start[i, t]
 
     if line.allows_backlog:
 
         @m.Constraint(m.products, m.periods)
         def backlog_follows_shares(m: Model, i: str, t: int) -> Row:
-            """What is owed is the part of the orders due so far that no period has made yet."""
+            """(Tightens R1) What is owed is the part of the orders due so far that is not made."""
             owed = m.backlog[i, t - 1] if t > 1 else 0
             if (i, t) in size:
                 owed = owed + size[i, t] * (1 - sum(m.share[i, t, s] for s in range(1, t + 1)))

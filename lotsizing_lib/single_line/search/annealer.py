@@ -6,14 +6,13 @@ import numpy as np
 
 from ...core.run import Run
 from ...core.search.chance import generator
-from ...core.search.pacing import Pace, cooling
+from ...core.search.pacing import Offers, cooling
 from ..arrays import Arrays
 from ..support.schedule import Schedule, from_plan, to_plan
+from . import tuning
 from .quantities import best_quantities
 from .state import Sequencer, best_lots
 from .step import anneal
-
-_STEPS_A_SECOND = 1e6
 
 
 def improve(run: Run, line: Arrays, start: Schedule) -> None:
@@ -27,9 +26,10 @@ def improve(run: Run, line: Arrays, start: Schedule) -> None:
             return
         refining = number == rounds
         sequencer = sequencers[-1 if refining else number % len(sequencers)]
-        share = 0.1 if refining else 0.9 / rounds
-        if run.iterations is None:
-            share = 0.95 * share / (0.1 + 0.9 * (1 - number / rounds))
+        each = (1 - tuning.REFINING_SHARE) / rounds
+        share = tuning.REFINING_SHARE if refining else each
+        if run.iterations is None:  # a share of the time that is left
+            share *= tuning.ANNEALING_SHARE / (1 - number * each)
         if run.plan is not None:
             start = from_plan(line, run.plan)
         _round(run, sequencer, start, rng, share, refining)
@@ -50,9 +50,9 @@ def _directions(line: Arrays) -> list[bool]:
 
 def _rounds(run: Run, line: Arrays) -> int:
     """A short sequence gains more from fresh starts than from slower cooling."""
-    steps = run.remaining() * _STEPS_A_SECOND if run.iterations is None else run.iterations
-    lots = min(int(np.count_nonzero(line.demand)), line.horizon) + 5
-    return int(min(steps / (800 * lots**2), 200))
+    steps = run.remaining() * tuning.STEPS_A_SECOND if run.iterations is None else run.iterations
+    lots = min(int(np.count_nonzero(line.demand)), line.horizon) + tuning.EXTRA_LOTS
+    return int(min(steps / (tuning.STEPS_A_PAIR * lots**2), tuning.MOST_ROUNDS))
 
 
 def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
         waiting = max(waiting, line.backlog_cost.mean())
     delay = waiting * min(sequencer.line.typical_units, line.total.mean())
     scale = changeover or delay or 1.0
-    return max(0.25 * scale, 3 * delay), 0.05 * scale
+    return max(tuning.HOT * scale, tuning.HOT_DELAYS * delay), tuning.COLD * scale
 
 
 def _round(
@@ -72,19 +72,22 @@ def _round(
 ) -> None:
     line, walk = sequencer.data, sequencer.walk(sequencer.lots(start))
     hot, cold = _temperatures(sequencer)
-    weight, pace, tally = 10 * hot, Pace(0.5 + 2e-6 * line.demand.size), walk.tally[0]
-    lightest, heaviest = hot, 1e9 * hot
+    weight, tally = tuning.FIRST_PRICE * hot, walk.tally[0]
+    lightest, heaviest = hot, tuning.HIGHEST_PRICE * hot
+    offers = Offers(run, lambda: run.offer(to_plan(line, sequencer.schedule(best_lots(walk)))))
     if refining:
-        hot, cold = min(hot, 4 * cold), cold / 2
+        hot, cold = min(hot, tuning.REFINING_HOT * cold), tuning.REFINING_COLD * cold
     else:
         tally["best_fault"] = math.inf  # this round's own best is worth an LP
     for temperature, steps in cooling(run, hot, cold, share):
         anneal(sequencer.line, walk, sequencer.no_log, rng, steps, temperature, weight)
-        broken = walk.clocks["fault"][tally["count"] + 1] > 0
-        weight = min(weight * 1.3, heaviest) if broken else max(weight / 1.1, lightest)
+        if walk.clocks["fault"][tally["count"] + 1] > 0:
+            weight = min(weight * tuning.PRICE_RISE, heaviest)
+        else:
+            weight = max(weight / tuning.PRICE_FALL, lightest)
         better = run.objective is None or tally["best_cost"] < run.objective - 1e-9
-        if better and tally["best_fault"] == 0 and run.iterations is None and pace.due():
-            run.offer(to_plan(line, sequencer.schedule(best_lots(walk))))
+        if better and tally["best_fault"] == 0:
+            offers.when_due()
     schedule = sequencer.schedule(best_lots(walk))
     run.offer(to_plan(line, schedule))
     if polished := best_quantities(line, schedule.state, run):

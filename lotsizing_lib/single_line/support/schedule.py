@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.dense import positions
 from ..arrays import Arrays
 
 
@@ -41,7 +42,7 @@ def to_plan(line: Arrays, schedule: Schedule) -> pd.DataFrame:
 def from_plan(line: Arrays, plan: pd.DataFrame) -> Schedule:
     """The schedule of a plan that has at most one changeover in a period."""
     rows = plan.sort_values(["period", "position"])
-    products = pd.Index(line.products).get_indexer(rows["product"])
+    products = positions(line.products, rows["product"])
     periods = rows["period"].to_numpy(int) - 1
     made, entered = np.zeros_like(line.demand), np.full(line.horizon, -1)
     np.add.at(made, (products, periods), rows["quantity"].to_numpy(float))
