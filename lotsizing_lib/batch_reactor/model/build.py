@@ -7,6 +7,8 @@ from .common import delicate
 from .published import published
 from .tight import covering_terms, tight
 
+_TERMS_PER_CELL = {False: 10, True: 30}  # for a family and a period, without and with carry-over
+
 
 def build_model(instance: Instance, formulation: str = "tight") -> Model:
     """The Pyomo model: `published` is the thesis's, and `tight` has a better bound.
@@ -24,9 +26,10 @@ def build_model(instance: Instance, formulation: str = "tight") -> Model:
 
 
 def model_terms(instance: Instance, formulation: str = "tight") -> int:
+    """About how many coefficients the model has, without building it."""
     a = arrays(instance)
     count, horizon = a.demand.shape
-    terms = count * horizon * (30 if a.continuous else 10)
+    terms = count * horizon * _TERMS_PER_CELL[a.continuous]
     terms += 3 * horizon**2 * int(delicate(a).sum())
     if formulation == "tight":
         return terms + covering_terms(a)

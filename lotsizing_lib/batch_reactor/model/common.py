@@ -9,6 +9,9 @@ import pyomo.environ as pyo
 from ...core.modelling import Model, Row
 from ..arrays import Arrays
 
+_INTEGER_TOLERANCE = 1e-5  # of a batch: ten times what a solver may take for a whole number
+_SMALL_SHARE = 1e-4  # of a period's batches: a setup that is nearly 0 would allow this much
+
 
 def by_family(a: Arrays, values: np.ndarray) -> dict[str, Any]:
     return dict(zip(a.families, values.tolist(), strict=True))
@@ -29,14 +32,19 @@ def decisions_model(a: Arrays, name: str) -> Model:
     m.storages = pyo.Set(initialize=a.storages)
 
     count = pyo.NonNegativeIntegers if a.whole_batches else pyo.NonNegativeReals
-    m.batches = pyo.Var(m.families, m.periods, within=count, doc="NB")
-    m.overtime = pyo.Var(m.families, m.overtime_periods, within=count, doc="NB0 or NBerror")
-    m.setup = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="PFP")
-    m.carried_over = pyo.Var(m.families, m.carry_periods, within=pyo.Binary, doc="POW")
+    m.batches = pyo.Var(m.families, m.periods, within=count, doc="NB: batches in regular time")
+    m.overtime = pyo.Var(
+        m.families, m.overtime_periods, within=count, doc="NB0 or NBerror: batches in overtime"
+    )
+    m.setup = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="PFP: the family is set up")
+    m.carried_over = pyo.Var(
+        m.families, m.carry_periods, within=pyo.Binary, doc="POW: its run goes on from before"
+    )
     batch_time, changeover_time = by_family(a, a.batch_time), by_family(a, a.changeover_time)
 
     @m.Expression(m.periods)
     def time_used(m: Model, t: int) -> Row:
+        """The time of a period's batches and changeovers."""
         return sum(
             batch_time[i] * m.batches[i, t] + changeover_time[i] * changeover(m, i, t)
             for i in m.families
@@ -50,6 +58,7 @@ def carried(m: Model, i: str, t: int) -> Row:
 
 
 def changeover(m: Model, i: str, t: int) -> Row:
+    """A setup needs a changeover, unless it is carried over from the period before."""
     return m.setup[i, t] - carried(m, i, t)
 
 
@@ -70,12 +79,15 @@ def add_storage_and_cost(m: Model, a: Arrays) -> None:
         m.storages,
         m.periods,
         bounds=lambda m, *key: (0, 0 if key in hard else None),
-        doc="InvError",
+        doc="InvError: units above the storage capacity",
     )
 
     @m.Constraint(m.storages, m.periods)
     def stock_fits_the_storage(m: Model, s: str, t: int) -> Row:
-        """(4) of Model 1, (12) of Model 2. Where no limit is given, all stock is free excess."""
+        """(4) of Model 1, (12) of Model 2. Stock above a storage's capacity is excess.
+
+        Where no limit is given, the capacity is 0 and the excess is free.
+        """
         return sum(m.stock[i, t] for i in stored[s]) <= room[s, t] + m.excess[s, t]
 
     changeover_cost, holding_cost = by_family(a, a.changeover_cost), by_family(a, a.holding_cost)
@@ -95,8 +107,9 @@ def delicate(a: Arrays) -> np.ndarray:
     """The families with a need so small that a solver's tolerance on integers could meet it."""
     smallest = np.where(a.need > 0, a.need, np.inf).min(axis=1)
     sliver = a.uncovered / a.batch_size[:, None] - (a.due - 1)
-    hidden = a.whole_batches & ((a.need > 0) & (sliver < 1e-5)).any(axis=1)
-    return hidden | (smallest < 1e-4 * a.most_batches.max(axis=1)) | (smallest < 1e-5)
+    hidden = a.whole_batches & ((a.need > 0) & (sliver < _INTEGER_TOLERANCE)).any(axis=1)
+    small = np.maximum(_SMALL_SHARE * a.most_batches.max(axis=1), _INTEGER_TOLERANCE)
+    return hidden | (smallest < small)
 
 
 def add_shares(m: Model, a: Arrays, chosen: np.ndarray) -> None:

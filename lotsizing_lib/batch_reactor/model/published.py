@@ -17,7 +17,7 @@ from .common import (
 
 def published(a: Arrays) -> Model:
     m = decisions_model(a, "batch reactor, published")
-    m.stock = pyo.Var(m.families, m.periods, within=pyo.NonNegativeReals, doc="I")
+    m.stock = pyo.Var(m.families, m.periods, within=pyo.NonNegativeReals, doc="I: closing stock")
     most_batches, demand = by_period(a.families, a.most_batches), by_period(a.families, a.demand)
     batch_size, initial = by_family(a, a.batch_size), by_family(a, a.initial_inventory)
     capacity = dict(enumerate(a.capacity.tolist(), 1))
@@ -29,14 +29,14 @@ def published(a: Arrays) -> Model:
 
     @m.Constraint(m.families, m.periods)
     def stock_balances(m: Model, i: str, t: int) -> Row:
-        """(2) of Model 1, (11) of Model 2, with the overtime of option 1 or 2."""
+        """(2) of Model 1, (11) of Model 2. Stock rises by what is made, and falls by demand."""
         before = m.stock[i, t - 1] if t > 1 else initial[i]
         made = batch_size[i] * (m.batches[i, t] + overtime(m, i, t))
         return m.stock[i, t] == before + made - demand[i, t]
 
     @m.Constraint(m.periods)
     def work_fits_the_period(m: Model, t: int) -> Row:
-        """(3) of Model 1, (7) of Model 2. A family that is carried over needs no changeover."""
+        """(3) of Model 1, (7) of Model 2. Batches and changeovers fit into the period."""
         return m.time_used[t] <= capacity[t]
 
     if a.continuous:
@@ -48,11 +48,12 @@ def published(a: Arrays) -> Model:
 
 
 def _add_order(m: Model) -> None:
-    m.first = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="F")
-    m.last = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="L")
+    m.first = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="F: it opens the period")
+    m.last = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="L: it closes the period")
 
     @m.Expression(m.periods)
     def setups(m: Model, t: int) -> Row:
+        """The number of families that are set up in a period."""
         return sum(m.setup[i, t] for i in m.families)
 
     @m.Constraint(m.families, m.periods)
@@ -77,13 +78,15 @@ def _add_order(m: Model) -> None:
 
     @m.Constraint(m.families, m.carry_periods)
     def carried_came_last(m: Model, i: str, t: int) -> Row:
-        """(6) It has closed the period before."""
+        """(6) A family that is carried over has closed the period before."""
         return m.carried_over[i, t] <= m.last[i, t - 1]
 
 
 def _add_full_periods(m: Model, batch_time: dict[str, float], capacity: dict[int, float]) -> None:
-    m.allowed_idle = pyo.Var(m.periods, within=pyo.NonNegativeReals, doc="Minbptweek")
-    m.full = pyo.Var(m.periods, within=pyo.Binary, doc="Full")
+    m.allowed_idle = pyo.Var(
+        m.periods, within=pyo.NonNegativeReals, doc="Minbptweek: the idle time of a full period"
+    )
+    m.full = pyo.Var(m.periods, within=pyo.Binary, doc="Full: no further batch would fit")
     longest = max(batch_time.values())
 
     @m.Constraint(m.families, m.periods)

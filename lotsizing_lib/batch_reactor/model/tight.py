@@ -21,7 +21,10 @@ from .common import (
     overtime,
 )
 
-_LONGEST_SPAN = 12
+# How many periods the (l,S) inequalities span. Longer ones seldom bind, and slow the solver down.
+_CYCLES_SPANNED = 1.5  # lots are often longer than a family's average cycle
+_CARRY_OVER_SPAN = 4  # further periods in continuous operation, where one run can fill several
+_SHORTEST_SPAN, _LONGEST_SPAN = 4, 12
 
 
 def tight(a: Arrays) -> Model:
@@ -44,17 +47,16 @@ def covering_terms(a: Arrays) -> int:
 
 
 def _reach(a: Arrays) -> np.ndarray:
-    """How many periods a family's covering rows span: somewhat more than a lot is likely to last.
+    """How many periods a family's inequalities span: somewhat more than a lot is likely to last.
 
     That is its economic cycle, or the cycle in which the spare time pays for all changeovers.
-    Longer rows are valid too, but seldom bind, and slow the solver down.
     """
     rate = a.need.mean(axis=1)
     holding = np.maximum(rate * a.holding_cost * a.batch_size, 1e-12)
     spare = max(a.capacity.mean() - rate @ a.batch_time, 1e-12)
     cycle = np.maximum(np.sqrt(2 * a.changeover_cost / holding), a.changeover_time.sum() / spare)
-    reach = np.maximum(np.ceil(1.5 * cycle) + 1 + 4 * a.continuous, 4)
-    return np.minimum(reach, min(_LONGEST_SPAN, len(a.capacity))).astype(int)
+    reach = np.ceil(_CYCLES_SPANNED * cycle) + 1 + (_CARRY_OVER_SPAN if a.continuous else 0)
+    return np.minimum(reach.clip(_SHORTEST_SPAN, _LONGEST_SPAN), len(a.capacity)).astype(int)
 
 
 def _add_stock(m: Model, a: Arrays) -> None:
@@ -64,12 +66,13 @@ def _add_stock(m: Model, a: Arrays) -> None:
 
     @m.Constraint(m.families, m.periods)
     def surplus_balances(m: Model, i: str, t: int) -> Row:
-        """The stock balance, in batches."""
+        """(2) of Model 1, (11) of Model 2, in batches: what is made and not yet due is surplus."""
         before = m.surplus[i, t - 1] if t > 1 else 0
         return m.surplus[i, t] == before + m.batches[i, t] + overtime(m, i, t) - need[i, t]
 
     @m.Expression(m.families, m.periods)
     def stock(m: Model, i: str, t: int) -> Row:
+        """I: the stock that no plan can avoid, plus the surplus."""
         return least_stock[i, t] + batch_size[i] * m.surplus[i, t]
 
 
@@ -81,12 +84,13 @@ def _add_capacity(m: Model, a: Arrays) -> None:
 
     @m.Constraint(m.families, m.periods)
     def batches_need_a_setup(m: Model, i: str, t: int) -> Row:
-        """A changeover leaves time for fewer batches than a carry-over."""
+        """(1), tightened. A changeover leaves time for fewer batches than a carry-over."""
         most = after_changeover[i, t] * changeover(m, i, t) + running[i, t] * carried(m, i, t)
         return m.batches[i, t] <= most
 
     @m.Constraint(m.periods)
     def work_fits_the_period(m: Model, t: int) -> Row:
+        """(3) of Model 1, (7) of Model 2. Batches and changeovers fit into the period."""
         return m.time_used[t] <= float(a.capacity[t - 1])
 
 
@@ -117,32 +121,38 @@ def _add_carry_over(m: Model) -> None:
 
     @m.Expression(m.carry_periods)
     def carries(m: Model, t: int) -> Row:
+        """1 if some family is carried into the period."""
         return sum(m.carried_over[i, t] for i in m.families)
 
     @m.Expression(m.carry_periods)
     def one_run(m: Model, t: int) -> Row:
+        """1 if a single run goes through the whole period."""
         return sum(m.through[i, t] for i in m.families)
 
     @m.Constraint(m.carry_periods)
     def one_family_is_carried(m: Model, t: int) -> Row:
+        """Part of (10). At most one family is carried into a period."""
         return m.carries[t] <= 1
 
     @m.Constraint(m.families, m.periods)
     def carried_is_set_up(m: Model, i: str, t: int) -> Row:
-        """One changeover serves the carry-over out of a period, unless the run goes through."""
+        """For (3) and (6). A run that is carried out began in the period, or goes through it."""
         through = m.through[i, t] if t in m.carry_periods else 0
         return carried(m, i, t + 1) <= changeover(m, i, t) + through
 
     @m.Constraint(m.families, m.carry_periods)
     def through_comes_in(m: Model, i: str, t: int) -> Row:
+        """A run that goes through a period is carried into it."""
         return m.through[i, t] <= m.carried_over[i, t]
 
     @m.Constraint(m.families, m.carry_periods)
     def through_goes_out(m: Model, i: str, t: int) -> Row:
+        """A run that goes through a period is carried out of it."""
         return m.through[i, t] <= carried(m, i, t + 1)
 
     @m.Constraint(m.families, m.carry_periods)
     def through_leaves_no_changeover(m: Model, i: str, t: int) -> Row:
+        """For (4). A period through which one run goes has no changeover."""
         return changeover(m, i, t) + m.one_run[t] <= 1
 
 
@@ -154,11 +164,12 @@ def _add_full_periods(m: Model, a: Arrays) -> None:
 
     @m.Constraint(m.families, m.carry_periods)
     def carry_over_needs_a_full_period(m: Model, i: str, t: int) -> Row:
-        """The period before idles for no longer than a batch of any family that it sets up."""
+        """For (8) to (10). The period before idles no longer than any of its batches takes."""
         both = m.setup[i, t - 1] + m.carries[t] - 1
         least = (capacity[t - 1] - longest) * m.carries[t] + (longest - batch_time[i]) * both
         return m.time_used[t - 1] >= least
 
     @m.Constraint(m.families, m.carry_periods)
     def through_fills_the_period(m: Model, i: str, t: int) -> Row:
+        """A run that goes through a period has enough batches to fill it alone."""
         return m.batches[i, t] >= filling[i, t] * m.through[i, t]

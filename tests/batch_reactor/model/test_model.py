@@ -108,3 +108,10 @@ def test_a_row_of_the_users_own_is_honoured(formulation):
     model = build_model(plant, formulation)
     model.lean = pyo.Constraint(expr=model.stock["A", 1] <= 0)
     assert ls.solve(plant, method="mip", model=model, threads=1).objective == pytest.approx(210)
+
+
+@pytest.mark.parametrize("formulation", ["published", "tight"])
+def test_every_part_of_a_model_says_what_it_is(formulation):
+    model = build_model(generate(operation="continuous"), formulation)
+    parts = model.component_objects((pyo.Var, pyo.Expression, pyo.Constraint, pyo.Objective))
+    assert [part.name for part in parts if not part.doc] == []
