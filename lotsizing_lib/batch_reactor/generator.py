@@ -20,6 +20,8 @@ UNITS: Mapping[str, Mapping[str, Any]] = {
 
 _HOURS = {"discrete": 105.0, "continuous": 150.0}
 _STORAGES = ("frozen", "chilled", "ambient")
+_WEEKS_A_MONTH = 52 / 12
+_FAMILIES_A_REACTOR = 17  # the thesis's largest unit; with more families the capacity grows
 
 
 def generate(
@@ -32,13 +34,17 @@ def generate(
     overtime: str = "start",
     whole_batches: bool = True,
     capacity: float | None = None,
+    net_load: bool = False,
+    monthly_demand: bool = False,
 ) -> Instance:
     """A random unit. With one seed, another `load` only scales the demand and the initial stock.
 
     `load` is the share of the capacity that the demand and one average changeover a period take.
     `capacity` is in hours a period: by default 105 in discrete and 150 in continuous operation,
-    growing in proportion beyond 17 families. The thesis's twelve instances are the four `UNITS`
-    at loads of 0.65, 0.825 and 1.
+    growing in proportion beyond 17 families. With `net_load`, only the demand that the initial
+    stock does not meet counts towards the load (5.1.1). With `monthly_demand`, demand is drawn for
+    each month and spread evenly over its weeks (5.5). The thesis's twelve instances are the four
+    `UNITS` at loads of 0.65, 0.825 and 1, with both of these.
 
     >>> plant = generate(seed=1, load=0.825, **UNITS["PU4"])
     >>> len(plant.families), plant.horizon, plant.settings["operation"]
@@ -48,7 +54,10 @@ def generate(
     families, periods = whole("families", families), whole("periods", periods)
     if families * periods > MOST_CELLS:
         raise InputError(f"families x periods must be at most {MOST_CELLS:,}")
-    load, scale = number("load", load, 0, 100), max(1, families / 17)
+    for name, value in {"net_load": net_load, "monthly_demand": monthly_demand}.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+    load, scale = number("load", load, 0, 100), max(1, families / _FAMILIES_A_REACTOR)
     usual = _HOURS[choice("operation", operation, OPERATIONS)] * scale
     hours = round(usual, 1) if capacity is None else number("capacity", capacity)
 
@@ -57,9 +66,14 @@ def generate(
     processing = max(load * hours - scale * table["changeover_time"].mean(), 0)
     mean = share * processing * (table["batch_size"] / table["batch_time"]).to_numpy()
     swing = rng.uniform(0.5, 1.5, (families, periods))
-    quantity = mean[:, None] * swing / swing.mean(axis=1, keepdims=True)
+    if monthly_demand:
+        month = ((np.arange(periods) + 0.5) / _WEEKS_A_MONTH).astype(int)
+        swing = swing[:, month]
     # More families take turns less often, so each starts with more periods of stock.
     cover = rng.uniform(1.5, 3, families) * np.clip(families / 10, 1, 1.7)
+    if net_load:
+        mean = mean / _share_to_make(share, cover, periods)
+    quantity = mean[:, None] * swing / swing.mean(axis=1, keepdims=True)
     weeks = np.arange(1, periods + 1)
     demand = {
         "family": table["family"].to_numpy().repeat(periods),
@@ -72,6 +86,14 @@ def generate(
         capacity=pd.DataFrame({"period": weeks, "time": hours}),
         settings={"operation": operation, "overtime": overtime, "whole_batches": whole_batches},
     )
+
+
+def _share_to_make(share: np.ndarray, cover: np.ndarray, periods: int) -> float:
+    """The part of the demand's hours that is left after `cover` periods of initial stock."""
+    left = float(share @ np.maximum(1 - cover / periods, 0))
+    if left == 0:
+        raise InputError(f"net_load needs more periods: the initial stock lasts for all {periods}")
+    return left
 
 
 def _families(rng: np.random.Generator, count: int) -> pd.DataFrame:

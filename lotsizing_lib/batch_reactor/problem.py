@@ -66,8 +66,8 @@ class BatchReactor(Problem[Instance]):
         from .paper.dixon_silver import dixon_silver
 
         methods: dict[str, Method[Instance]] = {
-            f"{start}-{neighbourhood}": partial(anneal, start=start, neighbourhood=neighbourhood)
-            for neighbourhood in ("ns1", "ns2")
+            f"{start}-{moves}": partial(anneal, construction=start, neighbourhood=moves)
+            for moves in ("ns1", "ns2")
             for start in ("kk", "gm", "half")
         }
         return methods | {"dixon-silver": dixon_silver}

@@ -22,8 +22,33 @@ def test_demand_and_one_changeover_a_period_make_the_load(name, load):
     assert hours / plant.capacity["time"].sum() == pytest.approx(load, abs=0.002)
 
 
+@pytest.mark.parametrize("name", UNITS)
+def test_a_net_load_leaves_out_what_the_initial_stock_meets(name):
+    plant = generate(load=0.825, net_load=True, monthly_demand=True, **UNITS[name])
+    rows = plant.families.join(plant.demand.groupby("family")["quantity"].sum(), on="family")
+    hours = rows.eval("(quantity - initial_inventory) / batch_size * batch_time").sum()
+    hours += 26 * plant.families["changeover_time"].mean()
+    assert hours / plant.capacity["time"].sum() == pytest.approx(0.825, abs=0.002)
+
+
+def test_monthly_demand_is_even_within_each_of_six_months():
+    weekly, monthly = (generate(monthly_demand=flag, **UNITS["PU1"]) for flag in (False, True))
+    assert monthly.families.equals(weekly.families)
+    quantity = monthly.demand.pivot(index="period", columns="family", values="quantity")
+    assert quantity.drop_duplicates().index.tolist() == [1, 5, 10, 14, 18, 23]
+    assert quantity.sum().sum() == pytest.approx(weekly.demand["quantity"].sum(), rel=1e-3)
+
+
 @pytest.mark.parametrize(
-    "arguments", [{"families": 0}, {"load": -1}, {"operation": "daily"}, {"periods": 10**9}]
+    "arguments",
+    [
+        {"families": 0},
+        {"load": -1},
+        {"operation": "daily"},
+        {"periods": 10**9},
+        {"monthly_demand": "no"},
+        {"net_load": True, "periods": 1},
+    ],
 )
 def test_bad_arguments_are_named(arguments):
     with pytest.raises(ls.InputError, match=next(iter(arguments))):

@@ -5,31 +5,40 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arguments import number, whole
+from ...core.arguments import choice, number, whole
 from ...core.errors import InputError
 from ...core.run import Run
-from .starts import STARTS
+from .starts import STARTS, from_user
 from .weeks import plain_plan, plant_of
 
 _SLICE = 2_000  # iterations between two looks at the clock
+_PER_TEMPERATURE = 100  # iterations, as section 5.1.3 advises
+_WORKING_SHARE = 0.97  # of the time under `fill_time`; the rest is for reporting the plan
 
 
 def anneal(
     run: Run,
     *,
-    start: str,
+    construction: str,
     neighbourhood: str,
+    neighbours: str = "weeks",
     acceptance: float = 0.5,
     cooling: float = 0.75,
     per_temperature: int | None = None,
     stop: float = 0.1,
     fill_time: bool = False,
 ) -> None:
-    """Cool from where a share `acceptance` of the uphill moves pass, down to `stop`.
+    """The thesis's annealing from the start kk, gm or half, with near (ns1) or any (ns2) moves.
 
-    The temperature is multiplied by `cooling` after every `per_temperature` iterations. Without
-    that option they are 100, or as many as spend `run.iterations` or, with `fill_time`, the time.
+    NS1 moves batches between two succeeding "weeks", or with `neighbours="runs"` between two
+    succeeding runs of a family. NS2 takes any two weeks under either reading. The user's `start`
+    takes the place of the construction.
+
+    It cools from where a share `acceptance` of the uphill moves pass, down to `stop`. The
+    temperature is multiplied by `cooling` after every `per_temperature` iterations. Without that
+    option they are 100, or as many as spend `run.iterations` or, with `fill_time`, the time.
     """
+    neighbours = choice("neighbours", neighbours, ("weeks", "runs"))
     acceptance, cooling = _share("acceptance", acceptance), _share("cooling", cooling)
     stop = number("stop", stop, positive=True)
     if per_temperature is not None:
@@ -40,17 +49,24 @@ def anneal(
         raise InputError("fill_time sets the iterations: leave out iterations and per_temperature")
     if not run.instance.settings["whole_batches"]:
         raise InputError(
-            f"{start}-{neighbourhood} moves whole batches, and cannot honour whole_batches=false: "
-            "use auto or mip"
+            f"{construction}-{neighbourhood} moves whole batches, and cannot honour "
+            "whole_batches=false: use auto or mip"
         )
 
     plant = plant_of(run.instance)
-    batches = STARTS[start](plant)
-    run.details["start_objective"] = run.offer(plain_plan(run.instance, batches)).objective
+    if run.start is None:
+        batches = STARTS[construction](plant)
+    else:
+        batches = from_user(run.instance, run.start)
+    first = run.offer(plain_plan(run.instance, batches))
+    run.details["start_objective"] = first.objective if run.plan is None else run.objective
 
     from .annealing_chain import Chain  # imports numba, so only once there is a plan
+    from .annealing_moves import ANY_WEEKS, SUCCEEDING_RUNS, SUCCEEDING_WEEKS
 
-    trial, chain = (Chain(plant, batches, run.seed, neighbourhood == "ns1") for _ in range(2))
+    near = SUCCEEDING_RUNS if neighbours == "runs" else SUCCEEDING_WEEKS
+    pairing = near if neighbourhood == "ns1" else ANY_WEEKS
+    trial, chain = (Chain(plant, batches, run.seed, pairing) for _ in range(2))
     hot = max(starting_temperature(trial.uphill_moves(), acceptance), stop)
     levels = max(math.ceil((math.log(stop) - math.log(hot)) / math.log(cooling)), 1)
     run.details |= {"starting_temperature": hot, "temperatures": levels}
@@ -76,7 +92,9 @@ def _by_count(
     levels: int, per_temperature: int | None, budget: int | None
 ) -> Iterator[tuple[int, int]]:
     """Pairs of a temperature's number and iterations. A budget cuts a schedule that is given."""
-    total = budget if budget and not per_temperature else levels * (per_temperature or 100)
+    total = levels * (per_temperature or _PER_TEMPERATURE)
+    if budget and not per_temperature:
+        total = budget
     done, last = 0, total if budget is None else min(total, budget)
     while done < last:
         level = done * levels // total
@@ -88,7 +106,7 @@ def _by_count(
 
 def _by_clock(run: Run, levels: int) -> Iterator[tuple[int, int]]:
     """Each temperature gets an equal share of the time, less a little to report the plan."""
-    begin, span = run.elapsed(), 0.97 * run.remaining()
+    begin, span = run.elapsed(), _WORKING_SHARE * run.remaining()
     if not math.isfinite(span):
         raise InputError("fill_time needs a time_limit")
     while (spent := run.elapsed() - begin) < span:

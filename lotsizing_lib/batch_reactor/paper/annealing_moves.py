@@ -9,6 +9,9 @@ from ...core.search.compiling import entry, inner
 from .annealing_costs import NOBODY, Planning, allowed, cost, fitting, overtime_hours, shift
 from .weeks import Plant
 
+# The two weeks of a move: NS1 as section 4.2.2.1 has it, NS1 as the summary has it, and NS2.
+SUCCEEDING_WEEKS, SUCCEEDING_RUNS, ANY_WEEKS = range(3)
+
 
 class Move(NamedTuple):
     """`amount` batches go from `source` to `target`; `refill` follow from the week after source."""
@@ -31,7 +34,7 @@ def iterate(
     state: Planning,
     best: Best,
     rng: np.ndarray,
-    adjacent: bool,
+    pairing: int,
     temperature: float,
     rises: np.ndarray,
 ) -> int:
@@ -43,7 +46,7 @@ def iterate(
     families, weeks = state.batches.shape
     current, done = cost(plant, state), 0
     for _ in range(20 * families * weeks * weeks + 10_000 if weeks > 1 else 0):
-        move = rearrange(plant, state, rng, adjacent)
+        move = rearrange(plant, state, rng, pairing)
         if move.amount == 0:
             continue
         neighbour = cost(plant, state)
@@ -70,15 +73,19 @@ def remember(plant: Plant, state: Planning, best: Best, current: float) -> None:
 
 
 @entry
-def rearrange(plant: Plant, state: Planning, rng: np.ndarray, adjacent: bool) -> Move:
+def rearrange(plant: Plant, state: Planning, rng: np.ndarray, pairing: int) -> Move:
     """Substep 1. Move a random part of a run, without missing a due date or adding overtime.
 
     If the draw allows no such move, the plan stays as it is and the amount is 0.
     """
     family = below(rng, len(state.batches))
-    source, target = _two_weeks(state, rng, family, adjacent)
+    if pairing == SUCCEEDING_RUNS:
+        first, second = _two_runs(state, rng, family)
+    else:
+        first, second = _two_weeks(state, rng, family, pairing == SUCCEEDING_WEEKS)
+    source, target = (first, second) if below(rng, 2) else (second, first)
     most = _movable(plant, state, family, source, target)
-    if most == 0:
+    if most == 0 or source == target:
         return Move(family, source, target, 0.0, 0.0)
     amount = 1.0 + below(rng, int(most))
     hours = overtime_hours(state)
@@ -103,7 +110,7 @@ def undo(plant: Plant, state: Planning, move: Move) -> None:
 
 @inner
 def _two_weeks(state: Planning, rng: np.ndarray, family: int, adjacent: bool) -> tuple[int, int]:
-    """Two weeks in random order, succeeding (NS1) or any (NS2), with a run in at least one."""
+    """Two weeks, succeeding (NS1) or any (NS2), with a run in at least one."""
     weeks = len(state.spare)
     first = second = 0
     for _ in range(10 * weeks):  # a family without demand has no run to find
@@ -111,7 +118,24 @@ def _two_weeks(state: Planning, rng: np.ndarray, family: int, adjacent: bool) ->
         second = first + 1 if adjacent else (first + 1 + below(rng, weeks - 1)) % weeks
         if state.batches[family, first] + state.batches[family, second] > 0:
             break
-    return (first, second) if below(rng, 2) else (second, first)
+    return first, second
+
+
+@inner
+def _two_runs(state: Planning, rng: np.ndarray, family: int) -> tuple[int, int]:
+    """The weeks of a random run of the family and of its next, or week 0 twice if it has no two."""
+    runs = 0
+    for batches in state.batches[family]:
+        runs += batches > 0
+    if runs < 2:
+        return 0, 0
+    to_pass, first = 1 + below(rng, runs - 1), 0
+    for week in range(len(state.spare)):
+        if state.batches[family, week] > 0:
+            if to_pass == 0:
+                return first, week
+            to_pass, first = to_pass - 1, week
+    return 0, 0
 
 
 @inner

@@ -21,7 +21,10 @@ class _Extension(NamedTuple):
 
 
 def dixon_silver(run: Run) -> None:
-    """From lot-for-lot, week by week: reallocate what later weeks cannot make, then combine."""
+    """Dixon and Silver's period-by-period heuristic, for instances without changeover times.
+
+    From lot-for-lot, week by week: reallocate what later weeks cannot make, then combine.
+    """
     plant, whole = plant_of(run.instance), run.instance.settings["whole_batches"]
     _refuse_what_it_cannot_plan(run.instance, plant)
     batches = plant.due.copy()

@@ -4,7 +4,10 @@ A start may load a week beyond its capacity. What does not fit is overtime.
 """
 
 import numpy as np
+import pandas as pd
 
+from ..arrays import arrays, from_plan
+from ..instance import Instance
 from .weeks import Plant, covering, spare_time
 
 
@@ -30,6 +33,17 @@ def half(plant: Plant) -> np.ndarray:
 
 
 STARTS = {"kk": kk, "gm": gm, "half": half}
+
+
+def from_user(instance: Instance, plan: pd.DataFrame) -> np.ndarray:
+    """A user's plan in whole batches. What it makes too late, or never, is made when it is due.
+
+    A move never changes a family's total, so batches beyond all demand are left out.
+    """
+    a = arrays(instance)
+    batches, overtime, _, _ = from_plan(a, plan)
+    to_date = np.clip((batches + overtime).cumsum(axis=1).round(), a.due, a.due[:, -1:])
+    return np.diff(to_date, axis=1, prepend=0)
 
 
 def _family_by_family(plant: Plant, priority: np.ndarray) -> np.ndarray:

@@ -14,7 +14,13 @@ from lotsizing_lib.batch_reactor.paper.annealing_costs import (
     overtime_hours,
     planning,
 )
-from lotsizing_lib.batch_reactor.paper.annealing_moves import rearrange, undo
+from lotsizing_lib.batch_reactor.paper.annealing_moves import (
+    ANY_WEEKS,
+    SUCCEEDING_RUNS,
+    SUCCEEDING_WEEKS,
+    rearrange,
+    undo,
+)
 from lotsizing_lib.batch_reactor.paper.weeks import plant_of
 
 ROOT = Path(__file__).parents[3]
@@ -64,7 +70,7 @@ def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
     instance = varied(seed)
     plant = plant_of(instance)
     start = list(starts.STARTS.values())[seed // 3 % 3](plant)
-    chain = Chain(plant, start, seed, adjacent=seed % 4 < 2)
+    chain = Chain(plant, start, seed, pairing=seed // 9 % 3)
     for temperature in (0.0, np.inf, 3000.0, 300.0):
         hours = overtime_hours(chain.state)
         chain.advance(temperature, 150)
@@ -78,14 +84,14 @@ def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
             np.testing.assert_allclose(kept, fresh, rtol=1e-9, atol=1e-6)
 
 
-@pytest.mark.parametrize("adjacent", [True, False])
-def test_the_neighbourhoods_and_the_repair(adjacent):
+@pytest.mark.parametrize("pairing", [SUCCEEDING_WEEKS, ANY_WEEKS])
+def test_the_neighbourhoods_and_the_repair(pairing):
     plant = plant_of(br.generate(seed=2, **br.UNITS["PU3"]))
-    chain = Chain(plant, starts.kk(plant), 0, adjacent)
+    chain = Chain(plant, starts.kk(plant), 0, pairing)
     state, distances, repairs = chain.state, set(), 0
     before = state.batches.copy()
     for _ in range(1500):
-        move = rearrange(plant, state, chain.rng, adjacent)
+        move = rearrange(plant, state, chain.rng, pairing)
         if move.amount:
             distances.add(move.target - move.source)
             if move.refill:
@@ -93,8 +99,56 @@ def test_the_neighbourhoods_and_the_repair(adjacent):
                 assert state.carried[move.source + 1] >= 0
             undo(plant, state, move)
         assert (state.batches == before).all()
-    assert distances == {-1, 1} if adjacent else len(distances) > 10
+    assert distances == {-1, 1} if pairing == SUCCEEDING_WEEKS else len(distances) > 10
     assert repairs > 0
+
+
+def test_the_second_reading_moves_between_each_run_and_the_next():
+    plant = plant_of(unit([[0] * 7 + [9], [0] * 7 + [1]], 20))
+    batches = np.array([[2, 0, 0, 2, 2, 0, 0, 3], [0] * 7 + [1]], float)
+    chain, pairs = Chain(plant, batches, 0, SUCCEEDING_RUNS), set()
+    for _ in range(300):
+        if (move := rearrange(plant, chain.state, chain.rng, SUCCEEDING_RUNS)).amount:
+            pairs.add((move.family, move.source, move.target))
+            undo(plant, chain.state, move)
+    assert pairs == {(0, 0, 3), (0, 3, 0), (0, 3, 4), (0, 4, 3), (0, 4, 7), (0, 7, 4)}
+
+
+def test_only_ns1_has_two_readings():
+    instance = br.generate(seed=1, **br.UNITS["PU1"])
+    for method, same in [("half-ns1", False), ("half-ns2", True)]:
+        weeks, runs = (ls.solve(instance, method, neighbours=n) for n in ("weeks", "runs"))
+        assert weeks.plan.equals(runs.plan) == same
+
+
+def test_the_example_of_the_repair_in_the_thesis():
+    """Batches go from week 1 to week 4, and week 2 refills week 1 so that the run goes on."""
+    plant = plant_of(unit([[0, 0, 0, 15]], 10, {"operation": "continuous"}, changeover_time=1))
+    chain, repaired = Chain(plant, np.array([[9.0, 6, 0, 0]]), 0, ANY_WEEKS), set()
+    for _ in range(2000):
+        move = rearrange(plant, chain.state, chain.rng, ANY_WEEKS)
+        if move.amount == 3 and (move.source, move.target) == (0, 3):
+            repaired.add((*chain.state.batches[0], chain.state.carried[1]))
+        if move.amount:
+            undo(plant, chain.state, move)
+    assert repaired == {(9, 3, 0, 3, 0)}
+
+
+@pytest.mark.parametrize("method", SIX)
+def test_a_start_takes_the_place_of_the_construction(method):
+    instance = unit([[2, 2, 2, 2]], 10, changeover_cost=100)
+    given = pd.DataFrame({"family": "A", "period": [1, 2, 4], "batches": [3, 4, 1], "setup": 1})
+    result = ls.solve(instance, method, start=given)
+    assert result.details["start_objective"] == ls.evaluate(instance, given).objective == 305
+    assert result.objective == 112
+
+
+def test_a_start_that_misses_demand_is_made_up_when_it_is_due():
+    instance = unit([[2, 2, 2, 2]], 10)
+    given = pd.DataFrame({"family": "A", "period": [1, 4], "batches": [3.2, 9], "setup": 1})
+    with pytest.warns(ls.Notice, match="demand"):
+        result = ls.solve(instance, "kk-ns1", start=given, iterations=0)
+    assert result.plan["batches"].tolist() == [3, 1, 2, 2]
 
 
 def test_the_dearest_changeover_is_carried_but_not_past_another_family():
@@ -192,6 +246,7 @@ def test_the_starting_temperature_accepts_the_stated_share(share):
     [
         {"acceptance": 1},
         {"cooling": 0},
+        {"neighbours": "days"},
         {"per_temperature": 0.5},
         {"stop": -1},
         {"fill_time": "yes"},
