@@ -1,12 +1,12 @@
 """An instance as NumPy arrays, for the models and the heuristics. Periods count from 0 here."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..core import dense
 from .instance import Instance
 
 # For each machine, for each period, its (product, quantity) lots in order.
@@ -75,8 +75,8 @@ class Arrays:
         """The schedule of a plan table."""
         schedule: Schedule = [[[] for _ in range(self.periods)] for _ in self.machines]
         plan = plan.sort_values("position")
-        machines = _numbers(self.machines, plan["machine"])
-        products = _numbers(self.products, plan["product"])
+        machines = dense.positions(self.machines, plan["machine"])
+        products = dense.positions(self.products, plan["product"])
         for m, t, i, made in zip(machines, plan["period"], products, plan["quantity"], strict=True):
             schedule[m][t - 1].append((int(i), float(made)))
         return schedule
@@ -85,10 +85,6 @@ class Arrays:
 def arrays(instance: Instance) -> Arrays:
     """The instance's arrays. They are built once and shared, so leave them unchanged."""
     return instance._derived(_build)
-
-
-def _numbers(names: list[str], column: Iterable[str]) -> np.ndarray:
-    return pd.Index(names).get_indexer(pd.Index(column))
 
 
 def _build(instance: Instance) -> Arrays:
@@ -100,12 +96,8 @@ def _build(instance: Instance) -> Arrays:
 
     def spread(table: str, column: str | None, absent: float = 0.0) -> np.ndarray:
         """A column over the axes of its table's key. Without a column, where the rows are."""
-        frame, key = frames[table], instance._schema.table(table).key
-        shape = [len(axes[name]) for name in key]
-        array = np.full(shape, absent) if absent else np.zeros(shape, float if column else bool)
-        values = frame[column].to_numpy(float, na_value=absent) if column else True
-        array[tuple(_numbers(axes[name], frame[name]) for name in key)] = values
-        return array
+        key = instance._schema.table(table).key
+        return dense.spread(frames[table], column, {name: axes[name] for name in key}, absent)
 
     capable, allowed = spread("capabilities", None), spread("changeovers", None)
     setup_time, setup_cost = spread("changeovers", "time"), spread("changeovers", "cost")
@@ -124,7 +116,7 @@ def _build(instance: Instance) -> Arrays:
         initial_inventory=spread("products", "initial_inventory"),
         shortfall_cost=spread("products", "shortfall_cost"),
         target=spread("targets", "quantity"),
-        initial_product=_numbers(products, frames["machines"]["initial_product"]),
+        initial_product=dense.positions(products, frames["machines"]["initial_product"]),
         capable=capable,
         rate=spread("capabilities", "rate"),
         unit_cost=spread("capabilities", "unit_cost"),

@@ -1,66 +1,24 @@
 """The files of Araujo, Birgin, Kawamura and Ronconi: real data of a personal-care plant."""
 
-import math
 from itertools import product as pairs
 
 import pandas as pd
 
-from ..core.errors import InputError
+from ..core.scanning import Scanner
 from .instance import Instance
 
 MARKET = "all"
 
 
-class _Numbers:
-    """The numbers of a file, taken from the front. None of them is negative."""
-
-    def __init__(self, text: str) -> None:
-        lines = enumerate(text.lstrip("\ufeff").rstrip("\x1a").splitlines(), 1)
-        self.words = [(line, word) for line, content in lines for word in content.split()]
-        self.taken = 0
-
-    @property
-    def left(self) -> int:
-        return len(self.words) - self.taken
-
-    def fault(self, cause: str) -> InputError:
-        """A fault on the line of the number that was taken last."""
-        return InputError(f"Araujo file, line {self.words[self.taken - 1][0]}: {cause}")
-
-    def one(self, what: str, positive: bool = False) -> float:
-        if not self.left:
-            raise InputError(f"Araujo file: it ends before {what}")
-        word = self.words[self.taken][1]
-        self.taken += 1
-        try:
-            number = float(word) if word.isascii() and "_" not in word else math.nan
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number) or number < 0 or (positive and number == 0):
-            kind = "above 0" if positive else "of at least 0"
-            raise self.fault(f"expected a number {kind} for {what}, not {word[:20]!r}")
-        return number
-
-    def many(self, count: int, what: str, positive: bool = False) -> list[float]:
-        return [self.one(what, positive) for _ in range(count)]
-
-    def whole(self, what: str) -> int:
-        number = self.one(what, positive=True)
-        if not number.is_integer():
-            raise self.fault(f"expected a whole number for {what}, not {number:g}")
-        return int(number)
-
-    def product_list(self, machine: int, products: int) -> list[str]:
-        """The products of a machine. Only the end of the line tells how many there are."""
-        what = f"the products of machine {machine}"
-        listed = [self.whole(what)]
-        while self.left and self.words[self.taken][0] == self.words[self.taken - 1][0]:
-            listed.append(self.whole(what))
-        if max(listed) > products:
-            raise self.fault(f"{what} include {max(listed):g}, but there are only {products}")
-        if len(set(listed)) < len(listed):
-            raise self.fault(f"{what} name one product twice")
-        return [str(number) for number in listed]
+def _product_list(numbers: Scanner, machine: int, products: int) -> list[str]:
+    """The products of a machine. Only the end of the line tells how many there are."""
+    what = f"the products of machine {machine}"
+    listed = [numbers.whole(what) for _ in range(len(numbers.ahead()) or 1)]
+    if max(listed) > products:
+        raise numbers.fault(f"{what} include {max(listed):g}, but there are only {products}")
+    if len(set(listed)) < len(listed):
+        raise numbers.fault(f"{what} name one product twice")
+    return [str(number) for number in listed]
 
 
 def parse(text: str) -> Instance:
@@ -70,7 +28,7 @@ def parse(text: str) -> Instance:
     >>> plant.demand["quantity"].tolist(), plant.settings["max_lots"]
     ([30.0, 70.0], 3)
     """
-    numbers = _Numbers(text)
+    numbers = Scanner(text, "Araujo")
     products, periods, slots, machines = (
         numbers.whole(f"the number of {name}")
         for name in ("products", "periods", "slots", "machines")
@@ -85,16 +43,16 @@ def parse(text: str) -> Instance:
         "max_lots": slots // periods,
         "warehouse_capacity": numbers.one("the warehouse capacity"),
     }
-    made_on = {str(m): numbers.product_list(m, products) for m in range(1, machines + 1)}
+    made_on = {str(m): _product_list(numbers, m, products) for m in range(1, machines + 1)}
     tables = _tables(numbers, [str(i + 1) for i in range(products)], made_on, periods)
     if numbers.left:
-        numbers.taken += 1
+        numbers.skip_line()
         raise numbers.fault("the data go on after the last changeover cost")
     return Instance(**tables, settings=settings)
 
 
 def _tables(
-    numbers: _Numbers, products: list[str], made_on: dict[str, list[str]], horizon: int
+    numbers: Scanner, products: list[str], made_on: dict[str, list[str]], horizon: int
 ) -> dict[str, pd.DataFrame]:
     """Read everything after the product lists, in the file's order."""
     periods = range(1, horizon + 1)

@@ -9,6 +9,7 @@ from ..core.evaluation import Evaluation
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
+from .search.tuning import MOVES
 
 
 class ParallelMachines(Problem[Instance]):
@@ -17,6 +18,7 @@ class ParallelMachines(Problem[Instance]):
     sense = "max"
     exact_terms = 60_000
     formats = ("araujo",)
+    moves = MOVES
     axes = {
         "setup": ("product", "machine", "period"),
         "stays": ("product", "machine", "period"),

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..core.dense import positions, spread
 from .instance import Instance
 
 # The quantity of each lot, by (product, machine, day, shift).
@@ -19,6 +20,7 @@ class Arrays:
     products: list[str]
     machines: list[str]
     initial_inventory: np.ndarray  # [i]
+    initial_work_in_process: np.ndarray  # [i], 0 unless earlier days have left some
     holding_cost: np.ndarray  # [i]
     backorder_cost: np.ndarray  # [i]
     given_max_lot: np.ndarray  # [i], NaN where the default applies
@@ -101,8 +103,8 @@ class Arrays:
     def from_plan(self, plan: pd.DataFrame) -> Lots:
         """The reverse of `to_plan`."""
         plan = plan[plan["quantity"] > 0]
-        i = pd.Index(self.products).get_indexer(plan["product"]).tolist()
-        m = pd.Index(self.machines).get_indexer(plan["machine"]).tolist()
+        i = positions(self.products, plan["product"]).tolist()
+        m = positions(self.machines, plan["machine"]).tolist()
         keys = zip(i, m, plan["period"] - 1, plan["shift"] - 1, strict=True)
         return dict(zip(keys, plan["quantity"], strict=True))
 
@@ -112,20 +114,17 @@ def arrays(instance: Instance) -> Arrays:
 
 
 def _build(instance: Instance) -> Arrays:
-    products, machines, routings, orders = (
-        instance._frames[name] for name in ("products", "machines", "routings", "demand")
-    )
-    product, machine = pd.Index(products["product"]), pd.Index(machines["machine"])
-    demand = np.zeros((len(product), instance.settings["periods"]))
-    cells = product.get_indexer(orders["product"]), orders["period"].to_numpy(int) - 1
-    demand[cells] = orders["quantity"]
-    unit_time = np.full((len(product), len(machine)), np.nan)
-    cells = product.get_indexer(routings["product"]), machine.get_indexer(routings["machine"])
-    unit_time[cells] = routings["unit_time"]
+    frames = instance._frames
+    products, machines = frames["products"], frames["machines"]
+    product, machine = list(products["product"]), list(machines["machine"])
+    days = range(1, instance.settings["periods"] + 1)
+    demand = spread(frames["demand"], "quantity", {"product": product, "period": days})
+    routes = {"product": product, "machine": machine}
     return Arrays(
-        products=list(product),
-        machines=list(machine),
+        products=product,
+        machines=machine,
         initial_inventory=products["initial_inventory"].to_numpy(float),
+        initial_work_in_process=np.zeros(len(product)),
         holding_cost=products["holding_cost"].to_numpy(float),
         backorder_cost=products["backorder_cost"].to_numpy(float),
         given_max_lot=products["max_lot"].to_numpy(float, na_value=np.nan),
@@ -133,7 +132,7 @@ def _build(instance: Instance) -> Arrays:
         packs=(machines["stage"] == "packing").to_numpy(bool),
         crew=machines["crew"].to_numpy(float),
         overtime_cost=machines["overtime_cost"].to_numpy(float),
-        routed=~np.isnan(unit_time),
-        unit_time=np.nan_to_num(unit_time),
+        routed=spread(frames["routings"], None, routes),
+        unit_time=spread(frames["routings"], "unit_time", routes),
         **instance.settings,
     )

@@ -9,6 +9,7 @@ from ..core.evaluation import Evaluation
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
+from .search.tuning import MOVES
 
 
 class TwoStageShifts(Problem[Instance]):
@@ -18,6 +19,7 @@ class TwoStageShifts(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "min"
     exact_terms = 20_000
+    moves = MOVES
     axes = {
         "setup": ("product", "machine", "period", None),
         "open": ("machine", "period", None),

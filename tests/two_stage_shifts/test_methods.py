@@ -86,7 +86,8 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     now = state.state_of(data, fixed, {}, pooled=False)
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
     step.book(fixed, now)
-    step.anneal(fixed, now, generator(seed), 5.0, 1.0, 50_000)
+    tuning = Run(plant, 600).tuning
+    step.anneal(fixed, now, generator(seed), tuning.ladder(), tuning.counts(), 5.0, 1.0, 50_000)
     evaluation = ls.evaluate(plant, data.to_plan(state.lots_of(now)))
     initial = data.holding_cost @ np.maximum(-data.required, 0).sum(axis=1)
     stock_cost = evaluation.objective - evaluation.costs["overtime"]

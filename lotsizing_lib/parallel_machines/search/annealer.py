@@ -57,7 +57,7 @@ class Annealer:
         stage = run if run.iterations is not None else run.part(run.remaining() - reserve)
         for n, (temperature, steps) in enumerate(cooling(stage, *temperatures(self.data)), 1):
             state = self.shop, self.net, self.plans, self.layout, self.warehouse
-            step.anneal(*state, rng, temperature, steps)
+            step.anneal(*state, rng, run.tuning.ladder(), temperature, steps)
             due = n % _SLICES_PER_OFFER == 0
             if (self.adjust_rent() or due) and not self.load():
                 break

@@ -1,4 +1,4 @@
-"""The dual simplex method on the network of `search_network`, in trials that can be undone.
+"""The dual simplex method on the network of `network.py`, in trials that can be undone.
 
 A change of sequence only moves bounds. So the last basis stays dual feasible, its cost is a lower
 bound that rises with each pivot, and a bad change is given up long before it is priced in full.

@@ -7,12 +7,11 @@ import numpy as np
 from ...core.search.chance import uniform
 from ...core.search.compiling import entry, inlined, inner
 from .cost import lay_out, open_rows
-from .moves import move
 from .network import Network
+from .proposal import propose
 from .simplex import end_trial, reoptimize
 from .state import Layout, Sequences, Shop
-
-_MOST_PIVOTS = 200
+from .tuning import MOST_PIVOTS
 
 
 class Plans(NamedTuple):
@@ -72,7 +71,7 @@ def load(shop: Shop, net: Network, plans: Plans, layout: Layout, warehouse: Ware
             return False
         open_rows(shop, net, m, layout, count)
         net.tally[0].rise += plan.lines[m].setup_cost
-        if not reoptimize(net, np.inf, _MOST_PIVOTS * count):
+        if not reoptimize(net, np.inf, MOST_PIVOTS * count):
             return False
         end_trial(net, True)
         _copy_machine(plan, plans.draft, m)
@@ -90,7 +89,7 @@ def _passes(shop: Shop, net: Network, plans: Plans, layout: Layout, limit: float
                 return False
             open_rows(shop, net, m, layout, count)
             net.tally[0].rise += plans.draft.lines[m].setup_cost - plans.current.lines[m].setup_cost
-    return reoptimize(net, limit, _MOST_PIVOTS)
+    return reoptimize(net, limit, MOST_PIVOTS)
 
 
 @entry
@@ -101,13 +100,14 @@ def anneal(
     layout: Layout,
     warehouse: Warehouse,
     rng: np.ndarray,
+    ladder: np.ndarray,
     temperature: float,
     steps: int,
 ) -> None:
     """Try `steps` moves. The rise that a move may cause is drawn first, to stop pricing early."""
     draft, current, machines = plans.draft, plans.current, len(plans.draft.lines)
     for _ in range(steps):
-        move(shop, draft, rng)
+        propose(shop, draft, rng, ladder)
         keep = _passes(shop, net, plans, layout, -temperature * np.log(1 - uniform(rng)))
         end_trial(net, keep)
         for m in range(machines):

@@ -8,11 +8,18 @@ subgradient steps raise where they are overbooked.
 import numpy as np
 
 from ...core.run import Run
-from ...core.search.compiling import kernel
 from ..arrays import Arrays, arrays
+from .bound_products import Product
 
-_ROUNDS = 600
-_MOST_STATES = 2_000_000  # days x levels of one product, above which its minimum lot is relaxed
+_ROUNDS = 600  # at most
+_FIRST_STEP = 0.2  # of the step that would reach the aim if the bound were linear in the rents
+_PATIENCE = 15  # rounds without a better bound, after which the step shrinks
+_SHRINK = 0.6
+_LAST_STEP = 2e-4  # smaller steps no longer move the bound
+_MEMORY = 0.7  # the last direction's weight in the next one, against zigzag
+_LEAST_NORM = 0.1  # of the subgradient's, since a direction that has cancelled out would leap
+_FARTHEST_AIM = 2  # times the bound, since a poor plan is no guide to the optimum
+_ROUNDING = 1e-10  # relative
 
 
 def bound(run: Run) -> None:
@@ -22,21 +29,19 @@ def bound(run: Run) -> None:
     made = [i for i, stages in enumerate(data.stages) if stages]
     fixed += np.delete(data.backorder_cost * needed.sum(axis=1), made).sum()
     run.offer_bound(fixed)
-    products = [_Product(data, i) for i in made]
+    products = [Product(data, i) for i in made]
     ceiling = run.objective or fixed + data.backorder_cost @ needed.sum(axis=1)
     _ascend(run, data, products, fixed, ceiling)
 
 
-def _ascend(
-    run: Run, data: Arrays, products: list["_Product"], fixed: float, ceiling: float
-) -> None:
+def _ascend(run: Run, data: Arrays, products: list[Product], fixed: float, ceiling: float) -> None:
     """Polyak steps, smoothed, on the rents of each day's workers (row 0) and machines' shifts."""
     uses = np.vstack([data.crew, np.eye(len(data.crew))])  # what one shift of a machine takes
     supply = np.append(data.workers, np.full(len(data.crew), data.shifts))[:, None]
     if data.crew.any():
         uses[0], supply[0] = uses[0] / data.crew.max(), supply[0] / data.crew.max()
     rents, direction = np.zeros((2, len(uses), data.periods))
-    best, step, stalled = -np.inf, 1.0, 0
+    best, step, stalled = -np.inf, _FIRST_STEP, 0
     for _ in range(_ROUNDS):
         prices, length = _hour_prices(data, uses.T @ rents)
         hours, paid = np.zeros_like(prices), (supply * rents).sum()
@@ -48,17 +53,17 @@ def _ascend(
         stalled = 0 if value > best else stalled + 1
         if value > best:
             best = value
-            run.offer_bound(value - 1e-10 * (abs(value) + paid))
-        elif stalled % 15 == 0:
-            step *= 0.6
+            run.offer_bound(value - _ROUNDING * (abs(value) + paid))
+        elif stalled % _PATIENCE == 0:
+            step *= _SHRINK
         overbooked = uses @ (hours / length) - supply
-        direction = 0.7 * direction + 0.3 * overbooked
+        direction = _MEMORY * direction + (1 - _MEMORY) * overbooked
         ascent = np.where(rents > 0, direction, np.maximum(direction, 0))
-        if not ascent.any() or step < 1e-3:
+        if not ascent.any() or step < _LAST_STEP:
             return
-        aim = min(run.objective or ceiling, 2 * best) if best > 0 else ceiling
-        norm = max((ascent**2).sum(), 0.1 * (overbooked[rents > 0] ** 2).sum())
-        rents = np.maximum(rents + 0.2 * step * (aim - best) / norm * ascent, 0)
+        aim = min(run.objective or ceiling, _FARTHEST_AIM * best) if best > 0 else ceiling
+        norm = max((ascent**2).sum(), _LEAST_NORM * (overbooked[rents > 0] ** 2).sum())
+        rents = np.maximum(rents + step * (aim - best) / norm * ascent, 0)
 
 
 def _hour_prices(data: Arrays, rent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,98 +73,3 @@ def _hour_prices(data: Arrays, rent: np.ndarray) -> tuple[np.ndarray, np.ndarray
     without = rent / regular
     with_overtime = (rent + data.max_overtime * data.overtime_cost[:, None]) / longest
     return np.minimum(without, with_overtime), np.where(without > with_overtime, longest, regular)
-
-
-class _Product:
-    """One product that buys its hours. Production for packing is bought when it is cheapest."""
-
-    def __init__(self, data: Arrays, i: int) -> None:
-        self.needed = np.maximum(data.required[i], 0)
-        self.costs = float(data.holding_cost[i]), float(data.backorder_cost[i])
-        self.min_lot, self.levels = _levels(self.needed, data.min_lot)
-        last, first, *_ = (*data.stages[i], [])
-        self.last, self.first = np.array(last, np.int64), np.array(first, np.int64)
-        # Setups are spread over the largest lot where one setup a day would understate them.
-        spread = ~data.finishes[i] | (data.demand[i].mean() > data.largest_lot[i])
-        per_unit = data.setup_time / np.where(data.largest_lot[i] > 0, data.largest_lot[i], np.inf)
-        self.unit_time = data.unit_time[i] + per_unit * spread
-        self.setup_time = data.setup_time * ~spread
-
-    def plan(self, prices: np.ndarray, hours: np.ndarray) -> float:
-        """The least cost at these prices. Adds the hours that it takes to `hours`."""
-        supply, source = _cheapest_supply(prices, self.first, self.unit_time)
-        unit = prices[self.last] * self.unit_time[self.last, None] + supply
-        setup = prices[self.last] * self.setup_time[self.last, None]
-        cost, made, on = _single_item(
-            self.needed, self.levels, self.min_lot, *self.costs, unit, setup
-        )
-        days = np.flatnonzero(made)
-        machines = self.last[on[days]]
-        hours[machines, days] += self.setup_time[machines] + self.unit_time[machines] * made[days]
-        if self.first.size:
-            machines, when = source[:, days]
-            np.add.at(hours, (machines, when), self.unit_time[machines] * made[days])
-        return cost
-
-
-def _levels(needed: np.ndarray, min_lot: float) -> tuple[float, np.ndarray]:
-    """The values that output to date can have in a best plan: a need, give or take minimum lots."""
-    needs = np.unique(np.append(needed, 0.0))
-    reach = int(min(len(needed), needed[-1] / min_lot + 1)) if min_lot else 0
-    if len(needs) * (2 * reach + 1) * len(needed) > _MOST_STATES:
-        return 0.0, needs
-    levels = np.unique(needs[:, None] + min_lot * np.arange(-reach, reach + 1))
-    return min_lot, levels[(levels >= 0) & (levels <= (needed[-1] + min_lot) * (1 + 1e-12))]
-
-
-@kernel
-def _cheapest_supply(prices: np.ndarray, machines: np.ndarray, unit_time: np.ndarray) -> tuple:
-    """For each day, the least price of a unit produced by then, and its (machine, day)."""
-    periods = prices.shape[1]
-    supply, source = np.zeros(periods), np.zeros((2, periods), np.int64)
-    least, machine, day = np.inf, 0, 0
-    for t in range(periods):
-        for m in machines:
-            if prices[m, t] * unit_time[m] <= least:
-                least, machine, day = prices[m, t] * unit_time[m], m, t
-            supply[t], source[0, t], source[1, t] = least, machine, day
-    return supply, source
-
-
-@kernel
-def _single_item(
-    needed: np.ndarray,
-    levels: np.ndarray,
-    min_lot: float,
-    holding_cost: float,
-    backorder_cost: float,
-    unit: np.ndarray,
-    setup: np.ndarray,
-) -> tuple:
-    """Dynamic programming over output to date. Returns the cost, and each day's lot and machine."""
-    periods, size = len(needed), len(levels)
-    cost = np.full((periods + 1, size), np.inf)
-    cost[0, 0] = 0.0
-    came_from, machine = np.empty((periods, size), np.int64), np.zeros((periods, size), np.int64)
-    for t in range(periods):
-        for to in range(size):
-            cost[t + 1, to], came_from[t, to] = cost[t, to], to
-        for m in range(len(unit)):
-            least, origin, reached = np.inf, 0, 0
-            for to in range(size):
-                while reached < to and levels[reached] + min_lot <= levels[to] * (1 + 1e-12):
-                    if cost[t, reached] - unit[m, t] * levels[reached] < least:
-                        least, origin = cost[t, reached] - unit[m, t] * levels[reached], reached
-                    reached += 1
-                with_lot = least + unit[m, t] * levels[to] + setup[m, t]
-                if with_lot < cost[t + 1, to]:
-                    cost[t + 1, to], came_from[t, to], machine[t, to] = with_lot, origin, m
-        for to in range(size):
-            ahead = levels[to] - needed[t]
-            cost[t + 1, to] += holding_cost * ahead if ahead > 0 else -backorder_cost * ahead
-    level = cost[periods].argmin()
-    least, made, on = cost[periods, level], np.zeros(periods), np.zeros(periods, np.int64)
-    for t in range(periods - 1, -1, -1):
-        made[t], on[t] = levels[level] - levels[came_from[t, level]], machine[t, level]
-        level = came_from[t, level]
-    return least, made, on

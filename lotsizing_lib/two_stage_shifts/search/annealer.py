@@ -40,6 +40,7 @@ class Annealer:
         self.run, self.data, self.rng = run, data, generator(run.seed)
         self.plant = plant_of(data, sizes)
         self.cost_unit, self.hour_unit = _units(data, sizes)
+        self.draws = self.rng, run.tuning.ladder(), run.tuning.counts()
         self.polish_seconds = 0.0
 
     def improve(self, lots: Lots) -> None:
@@ -80,7 +81,7 @@ class Annealer:
                     staffing.staff(self.plant, state, stiffness)
                 staffing.reprice(state, stiffness, phase.rate)
                 temperature = heat * self.cost_unit
-                step.anneal(self.plant, state, self.rng, temperature, stiffness, steps // sweeps)
+                step.anneal(self.plant, state, *self.draws, temperature, stiffness, steps // sweeps)
             yield progress
 
     def split(self, days: State) -> State:

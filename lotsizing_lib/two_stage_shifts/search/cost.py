@@ -8,6 +8,7 @@ from ...core.search.compiling import entry, inlined
 from .state import Plant, State
 
 LOOSE = -1.0
+_ROUNDING = 1e-8  # relative
 
 
 @entry
@@ -62,7 +63,7 @@ def settle(plant: Plant, state: State, i: int) -> bool:
         _aim(plant, state, i, stage)
         _size(plant, state, i, stage)
     state.cost[i] = _stock_cost(plant, state, i)
-    return plant.choices[i, 1] == 0 or _fed(state, i)
+    return plant.choices[i, 1] == 0 or _fed(plant, state, i)
 
 
 @inlined
@@ -78,7 +79,8 @@ def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
         else:
             while packed >= 0 and packing[packed].day >= until:
                 packed -= 1
-            need = max(packing[packed].total if packed >= 0 else 0.0, overflow)
+            fed = packing[packed].total - plant.waiting[i] if packed >= 0 else 0.0
+            need = max(fed, overflow, 0.0)
         if lot.total < 0 or (stage == 1 and lot.total < need):
             lot.total = need
         elif k == last or lot.quantity <= plant.min_lot:
@@ -104,14 +106,14 @@ def _size(plant: Plant, state: State, i: int, stage: int) -> None:
 
 
 @inlined
-def _fed(state: State, i: int) -> bool:
+def _fed(plant: Plant, state: State, i: int) -> bool:
     produced, k = 0.0, 0
     for packed in range(state.held[i, 0]):
         lot = state.lots[i, 0, packed]
         while k < state.held[i, 1] and state.lots[i, 1, k].day <= lot.day:
             produced = state.lots[i, 1, k].total
             k += 1
-        if produced < lot.total * (1 - 1e-8):
+        if plant.waiting[i] + produced < lot.total * (1 - _ROUNDING):
             return False
     return True
 

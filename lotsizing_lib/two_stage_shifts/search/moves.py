@@ -4,13 +4,14 @@ import numpy as np
 
 from ...core.search.chance import below, uniform
 from ...core.search.compiling import entry, inlined
+from . import tuning
 from .cost import LOOSE, add_up, insert, remove
 from .state import Plant, State
 
 
 @inlined
 def nearby(plant: Plant, rng: np.ndarray, day: int) -> int:
-    reach = 1 if uniform(rng) < 0.6 else 4
+    reach = 1 if uniform(rng) < tuning.ADJACENT_DAY else tuning.FARTHEST_DAY
     return min(max(day + below(rng, 2 * reach + 1) - reach, 0), plant.periods - 1)
 
 
@@ -21,7 +22,7 @@ def _place(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day:
     staffed = state.staffed[day, machine]
     if staffed == 0 and not state.pooled:
         return -1
-    shifts = plant.shifts if state.pooled and uniform(rng) < 0.2 else staffed
+    shifts = plant.shifts if state.pooled and uniform(rng) < tuning.UNSTAFFED_SHIFT else staffed
     return insert(state, i, stage, machine, day, below(rng, shifts))
 
 
@@ -68,21 +69,23 @@ def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at
     spare, source = lots[at].quantity - plant.min_lot, state.bins[lots[at].bin]
     if spare <= 0:
         return False
-    if uniform(rng) < 0.25:
+    if uniform(rng) < tuning.TO_A_NEW_LOT:
         count = state.held[i, stage]
         to = _place(plant, state, rng, i, stage, nearby(plant, rng, lots[at].day))
         at += state.held[i, stage] > count and to <= at
     else:
-        to = at + (1 if uniform(rng) < 0.7 else 2 + below(rng, 3)) * (2 * below(rng, 2) - 1)
+        step = 1 if uniform(rng) < tuning.TO_A_NEIGHBOUR else 2 + below(rng, tuning.FARTHER_LOTS)
+        to = at + step * (2 * below(rng, 2) - 1)
     if to < 0 or to == at or to >= state.held[i, stage]:
         return False
     giver, taker = lots[at], lots[to]
     kind = uniform(rng)
-    part = spare * min(1.0, 1.3 * uniform(rng) ** 3)
-    if kind < 0.2 and plant.unit_time[i, giver.machine] > 0:  # what clears the overtime
+    part = spare * min(1.0, tuning.OVERDRAW * uniform(rng) ** 3)
+    fitted = kind < tuning.CLEARS_OVERTIME + tuning.FILLS_THE_SHIFT
+    if kind < tuning.CLEARS_OVERTIME and plant.unit_time[i, giver.machine] > 0:
         part = (source.load - source.regular) / plant.unit_time[i, giver.machine]
-    elif kind < 0.4 and taker.quantity > 0 and plant.unit_time[i, taker.machine] > 0:
-        target = state.bins[taker.bin]  # what fills the regular time
+    elif fitted and taker.quantity > 0 and plant.unit_time[i, taker.machine] > 0:
+        target = state.bins[taker.bin]
         part = (target.regular - target.load) / plant.unit_time[i, taker.machine]
     part = min(max(part, plant.min_lot - taker.quantity), spare)
     if part <= 0 or taker.quantity + part < plant.min_lot:
@@ -96,7 +99,7 @@ def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at
 @entry
 def resize(state: State, rng: np.ndarray, i: int, stage: int, at: int) -> None:
     """Make one lot just in time, or change it and leave the quantities of the others."""
-    if uniform(rng) < 0.7:
+    if uniform(rng) < tuning.JUST_IN_TIME:
         _loosen(state, i, stage, at)
     else:
         state.lots[i, stage, at].quantity *= 1 + (2 * uniform(rng) - 1) ** 3
@@ -128,7 +131,7 @@ def find(plant: Plant, state: State, rng: np.ndarray, machine: int, bin: int, ot
     """(product, stage, position) of some lot in a bin that is not of the product `other`."""
     variety = plant.variety[machine]
     first = below(rng, variety)
-    for n in range(first, first + min(variety, 30)):
+    for n in range(first, first + min(variety, tuning.MOST_ASKED)):
         i = plant.makes[machine, n if n < variety else n - variety]
         for stage in range(2 if i != other else 0):
             for at in range(state.held[i, stage]):

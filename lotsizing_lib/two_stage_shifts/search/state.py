@@ -34,7 +34,7 @@ BIN = np.dtype(
     ],
     align=True,
 )
-_MOST_GRAINS = 2000
+_MOST_GRAINS = 2000  # of the workforce, which keeps the knapsack of a day small
 
 
 class Plant(NamedTuple):
@@ -42,6 +42,7 @@ class Plant(NamedTuple):
 
     needed: np.ndarray  # [i, t]: the output that the days before t require, for t up to the end
     needed_sums: np.ndarray  # [i, t]: the running sum of `needed`
+    waiting: np.ndarray  # [i]: the work in process at the start
     holding_cost: np.ndarray  # [i]
     backorder_cost: np.ndarray  # [i]
     machines: np.ndarray  # [i, stage, n]
@@ -86,6 +87,7 @@ def plant_of(data: Arrays, lot_size: np.ndarray) -> Plant:
     return Plant(
         needed=np.ascontiguousarray(needed),
         needed_sums=np.ascontiguousarray(needed.cumsum(axis=1)),
+        waiting=data.initial_work_in_process.copy(),
         holding_cost=data.holding_cost.copy(),
         backorder_cost=data.backorder_cost.copy(),
         machines=machines,
