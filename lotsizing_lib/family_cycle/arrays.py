@@ -62,10 +62,10 @@ def to_plan(instance: Instance, offsets: np.ndarray) -> pd.DataFrame:
 
 
 def from_plan(instance: Instance, plan: pd.DataFrame) -> np.ndarray:
-    """The offsets of a valid plan."""
+    """The offsets of a plan, with -1 for an item that it lacks."""
     names = zip(plan["family"], plan["item"], strict=True)
     first = dict(zip(names, plan["first_period"], strict=True))
-    return np.array([first[name] - 1 for name in item_names(instance)], dtype=np.int64)
+    return np.array([first.get(name, 0) - 1 for name in item_names(instance)], dtype=np.int64)
 
 
 def idle_times(data: Arrays, offsets: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..core.evaluation import Evaluation
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
+from .search.tuning import MOVES
 
 
 class FamilyCycle(Problem[Instance]):
@@ -17,7 +18,8 @@ class FamilyCycle(Problem[Instance]):
     instance = Instance
     formulations = ("published", "tight")
     sense = "max"
-    exact_terms = 0
+    exact_terms = 0  # `bound` ends on the whole tight model, so `auto` need not solve it again
+    moves = MOVES
     axes = {"family_starts": ("family", None), "item_starts": ("family", None, None)}
 
     def evaluate(self, instance: Instance, plan: pd.DataFrame) -> Evaluation:

@@ -156,7 +156,8 @@ def test_the_annealer_tracks_what_evaluate_finds():
     peak = cost.peaks(jobs, offset, data.periods)
     phase = moves.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
     for seed in range(5):
-        step.anneal(jobs, offset, peak, phase, state.best, 0.0, generator(seed), 500.0, 2000)
+        draws = generator(seed), state.ladder, state.counts
+        step.anneal(jobs, offset, peak, phase, state.best, 0.0, *draws, 500.0, 2000)
         offsets = np.zeros(len(data.family) + 4, dtype=int)
         offsets[state.order] = offset
         found = ls.evaluate(plant, to_plan(plant, offsets[:-4]))

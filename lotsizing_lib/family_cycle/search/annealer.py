@@ -31,6 +31,7 @@ class Annealer:
         self.best_peak = self.offered_peak = peaks(self.jobs, self.best, self.data.periods)[1]
         self.intervals = np.unique(self.jobs.interval)
         self.draws, self.stream = np.random.default_rng(run.seed), generator(run.seed)
+        self.ladder, self.counts = run.tuning.ladder(), run.tuning.counts()
         self.steps_left = math.inf if run.iterations is None else run.iterations
         self.offers = Offers(run, self._offer)
 
@@ -58,10 +59,12 @@ class Annealer:
         typical = jobs.time[begin:end].mean() / interval
         hot = typical * min(tuning.HOTTEST, tuning.HOT_PER_JOB / count)
         cold = typical / (tuning.COLD_BELOW_BEST_PAIR * count**2)
+        hot, cold = self.run.tuning.temperatures(hot, cold)
         peak = peaks(jobs, offset, periods)
+        draws = self.stream, self.ladder, self.counts
         for temperature, some in cooling(self.run, hot, cold, iterations=steps):
             self.best_peak = anneal(
-                jobs, offset, peak, phase, self.best, self.best_peak, self.stream, temperature, some
+                jobs, offset, peak, phase, self.best, self.best_peak, *draws, temperature, some
             )
         self.offers.when_due()
 

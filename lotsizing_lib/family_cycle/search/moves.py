@@ -7,9 +7,7 @@ import numpy as np
 from ...core.search.chance import below, uniform
 from ...core.search.compiling import inlined
 from ..support.jobs import Jobs
-from .tuning import FOCUS, NEIGHBOURS, THIRD_TRIES
-
-_SHIFT, _SWAP_ALIKE, _SWAP = 0.15, 0.4, 0.75  # the shares of the item moves, summed up
+from . import tuning
 
 
 class Phase(NamedTuple):
@@ -22,46 +20,57 @@ class Phase(NamedTuple):
 
 
 @inlined
-def draw(phase: Phase, rng: np.ndarray) -> int:
-    begin = phase.begin if uniform(rng) < FOCUS else 0
+def propose(
+    jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, move: int
+) -> tuple[int, int]:
+    """Write the jobs of a move to `phase.moved`. Returns how many they are, and the bits."""
+    job = _draw(phase, rng)
+    if move == tuning.FAMILY or move == tuning.TWO_FAMILIES:
+        return _families(jobs, phase, rng, job, move)
+    phase.moved[0] = job
+    if move == tuning.SHIFT:
+        return 1, below(rng, jobs.interval[job]) & -jobs.family_interval[job]
+    return _swap(jobs, offset, phase, rng, job, move)
+
+
+@inlined
+def _draw(phase: Phase, rng: np.ndarray) -> int:
+    begin = phase.begin if uniform(rng) < tuning.FOCUS else 0
     return begin + below(rng, phase.end - begin)
 
 
 @inlined
-def item_move(
-    jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, job: int, moved: np.ndarray
+def _swap(
+    jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, job: int, move: int
 ) -> tuple[int, int]:
-    """One item moves, or changes places with one or two. Returns how many move, and the bits."""
-    interval, kind = jobs.interval[job], uniform(rng)
-    moved[0], count = job, 1
-    if kind < _SHIFT:
-        return 1, below(rng, interval) & -jobs.family_interval[job]
-    near = job + below(rng, 2 * NEIGHBOURS + 1) - NEIGHBOURS
-    other = near if kind < _SWAP_ALIKE and 0 <= near < phase.end else draw(phase, rng)
-    moved[1], count = other, 2
-    bits = (offset[job] ^ offset[other]) & (min(interval, jobs.interval[other]) - 1)
-    if kind > _SWAP:
-        for _ in range(THIRD_TRIES):
-            third = draw(phase, rng)
+    """`job` changes places with one or two, unless one would leave its family's periods."""
+    near = job + below(rng, 2 * tuning.NEIGHBOURS + 1) - tuning.NEIGHBOURS
+    other = near if move == tuning.SWAP_ALIKE and 0 <= near < phase.end else _draw(phase, rng)
+    phase.moved[1], count = other, 2
+    bits = (offset[job] ^ offset[other]) & (min(jobs.interval[job], jobs.interval[other]) - 1)
+    if move == tuning.SWAP_TWO:
+        for _ in range(tuning.THIRD_TRIES):
+            third = _draw(phase, rng)
             if third != other and offset[third] == offset[other]:
-                moved[2], count = third, 3
+                phase.moved[2], count = third, 3
                 break
     for place in range(count):
-        if bits & (jobs.family_interval[moved[place]] - 1):
+        if bits & (jobs.family_interval[phase.moved[place]] - 1):
             return 0, 0
     return count, bits
 
 
 @inlined
-def family_move(
-    jobs: Jobs, phase: Phase, rng: np.ndarray, job: int, moved: np.ndarray
-) -> tuple[int, int]:
-    """The family of `job` moves as a whole, at times together with a second."""
+def _families(jobs: Jobs, phase: Phase, rng: np.ndarray, job: int, move: int) -> tuple[int, int]:
+    """The family of `job` moves as a whole, alone or with a second."""
     first, second = jobs.family[job], jobs.family[below(rng, phase.end)]
+    size = jobs.first_member[first + 1] - jobs.first_member[first]
+    if jobs.family_interval[job] == 1 or uniform(rng) * size > tuning.SMALL_FAMILY:
+        return 0, 0
     count = 0
-    for family in (first, second if second != first and uniform(rng) < 0.5 else -1):
+    for family in (first, second if move == tuning.TWO_FAMILIES and second != first else -1):
         if family >= 0 and jobs.longest[family] <= jobs.interval[phase.end - 1]:
             for place in range(jobs.first_member[family], jobs.first_member[family + 1]):
-                moved[count] = jobs.members[place]
+                phase.moved[count] = jobs.members[place]
                 count += 1
     return count, below(rng, jobs.longest[first])
