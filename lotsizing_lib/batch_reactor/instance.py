@@ -1,6 +1,27 @@
-"""The tables of a production unit, and the checks that span several of them."""
+"""The tables of a production unit, and the checks that span several of them.
 
-from collections.abc import Iterator
+    families   family, changeover_cost, changeover_time, [batch_size], batch_time, holding_cost,
+               [initial_inventory], [storage]
+    demand     family, period, quantity
+    capacity   period, time
+    [storage]  storage, period, capacity, [penalty]
+
+What stands in brackets is optional. `holding_cost` is for one unit and one period. The initial
+inventory is 0 unless given.
+
+Without `batch_size`, this is the textbook's capacitated lot sizing problem with setup times. A
+batch is then one unit, so `batch_time` is the time per unit. Quantities are continuous and the
+capacity is hard, unless the settings say otherwise. The reader takes the textbook's words too:
+
+    products   product, setup_cost, setup_time, unit_time, holding_cost
+    demand     product, period, quantity
+    capacity   period, capacity
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
 
 from ..core import instance
 from ..core.errors import Fault, notice
@@ -22,10 +43,10 @@ SCHEMA = Schema(
                 Column("family", "name"),
                 Column("changeover_cost"),
                 Column("changeover_time"),
-                Column("batch_size", positive=True),
+                Column("batch_size", optional=True, positive=True),
                 Column("batch_time", positive=True),
                 Column("holding_cost"),
-                Column("initial_inventory"),
+                Column("initial_inventory", optional=True, default=0.0),
                 Column("storage", "name", optional=True),
             ),
             key=("family",),
@@ -53,8 +74,8 @@ SCHEMA = Schema(
     ),
     settings=(
         Column("operation", "choice", optional=True, default="discrete", choices=OPERATIONS),
-        Column("overtime", "choice", optional=True, default="start", choices=OVERTIMES),
-        Column("whole_batches", "flag", optional=True, default=True),
+        Column("overtime", "choice", optional=True, choices=OVERTIMES),  # see `Instance.__init__`
+        Column("whole_batches", "flag", optional=True),
         Column("overtime_cost", optional=True),
     ),
     horizon="capacity.period",
@@ -85,6 +106,25 @@ class Instance(instance.Instance):
 
     _schema = SCHEMA
 
+    def __init__(
+        self, *, settings: Mapping[str, Any] | pd.DataFrame | None = None, **tables: Any
+    ) -> None:
+        super().__init__(settings=settings, **tables)
+        families, given = self._frames["families"], self._settings
+        in_batches = bool(families["batch_size"].notna().all())
+        if given["whole_batches"] is None:
+            given["whole_batches"] = in_batches
+        if given["overtime"] is None:
+            priced = given["overtime_cost"] is not None
+            given["overtime"] = "start" if in_batches or priced else "none"
+        if not in_batches:
+            families["batch_size"] = 1.0
+            notice(
+                "table families has no batch_size, so a batch is one unit, and times are per unit; "
+                f"whole_batches is {str(given['whole_batches']).lower()} and overtime is "
+                f"{given['overtime']}"
+            )
+
     @property
     def overtime_cost(self) -> float:
         """The cost of one batch in overtime: the setting, or else the thesis's penalty (4.1.3)."""
@@ -100,6 +140,11 @@ class Instance(instance.Instance):
         if (cells := len(families) * periods) > MOST_CELLS:
             cause = f"families x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
             yield Fault(cause, "families")
+        if not (blank := families["batch_size"].isna()).all():
+            cause = "it is empty, but other families have one: write 1 for single units"
+            yield from (
+                Fault(cause, "families", row, "batch_size") for row in families.index[blank]
+            )
         used = set(families["storage"].dropna())
         if len(storage) and not used:
             cause = "table storage sets limits, but no family says where it is stored"

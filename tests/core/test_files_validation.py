@@ -64,13 +64,13 @@ def test_all_faults_come_in_one_go():
         reactor,
         demand=demand(("Fam1", 1, "many"), ("Fam9", 1, 5), ("Fam1", 99, 5), ("Fam1", 1.5, None)),
         families=frames(REACTOR)["families"]
-        .drop(columns="batch_size")
+        .drop(columns="holding_cost")
         .assign(batch_time=[1, -2, 1]),
         settings={"overtime": "weakly"},
     )
     causes = [re.split("[:;]", fault.cause)[0] for fault in found]
     assert dict(zip(places(found), causes, strict=True)) == {
-        ("families", 1, "batch_size"): "the column is missing",
+        ("families", 1, "holding_cost"): "the column is missing",
         ("families", 3, "batch_time"): "it must be above 0, not -2",
         ("demand", 2, "quantity"): "'many' is not a number",
         ("demand", 3, "family"): "unknown family 'Fam9'",
