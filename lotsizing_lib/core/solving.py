@@ -14,11 +14,13 @@ from .instance import Instance
 from .methods import check_options, method_of
 from .result import Result
 from .run import Run, relative_gap
+from .search import compile_time
 from .solver import lanes
 from .starting import begin
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
+BEFORE: ContextVar[Callable[[Instance, Any], None] | None] = ContextVar("before", default=None)
 _GRACE = 0.7  # seconds that a method may take to hand in its last plan
 
 
@@ -57,6 +59,9 @@ def solve(
     >>> result.status, result.gap <= 1e-6
     ('optimal', True)
     """
+    if prepare := BEFORE.get():  # a sweep compiles here, before the clock starts
+        prepare(instance, method)
+    compiled = compile_time.seconds()
     default_threads = 1 if IN_SWEEP.get() else cores()
     run = Run(
         instance,
@@ -85,6 +90,8 @@ def solve(
         lanes.finish(run.clock, patience=_GRACE if interrupted else 0.15)
     if run.clock.errors:
         raise run.clock.errors[0]
+    if (compiling := compile_time.seconds() - compiled) > 0:
+        run.details["compiling_seconds"] = compiling
     return _result(run, name, timed_out, interrupted)
 
 
