@@ -27,4 +27,5 @@ lab: $(READY)
 $(READY): pyproject.toml constraints.txt
 	"$(PYTHON)" -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	"$(BIN)/lotsizing" compile
 	touch "$@"

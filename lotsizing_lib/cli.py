@@ -40,5 +40,10 @@ def main() -> None:
 
 for _command in (planning.solve, planning.check, planning.example):
     main.add_command(_command)
-for _command in (experiments.reproduce, experiments.notebooks):
+for _command in (
+    experiments.reproduce,
+    experiments.notebooks,
+    experiments.benchmark,
+    experiments.compile_,
+):
     main.add_command(_command)

@@ -3,6 +3,7 @@
 from .core.notebooks import exhibits as _exhibits
 from .core.notebooks.catalogue import notebook_folder
 from .core.notebooks.claims import Claims
+from .core.notebooks.comparing import compare
 from .core.notebooks.estimates import interval, paired
 from .core.notebooks.exhibits import answer, colour, reference, show
 from .core.notebooks.inputs import listed, paper_table
@@ -13,6 +14,7 @@ __all__ = [
     "Claims",
     "answer",
     "colour",
+    "compare",
     "interval",
     "listed",
     "notebook_folder",

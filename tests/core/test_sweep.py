@@ -1,3 +1,4 @@
+import importlib
 import os
 import socket
 import subprocess
@@ -93,6 +94,90 @@ def test_a_fingerprint_follows_what_a_function_uses(small):
     assert of(source, limit=1) != of(source, limit=2)
     assert of(source, limit=1) != of(source.replace("return limit", "return -limit"), limit=1)
     assert of(source, limit=small) != of(source, limit=small.replace(overtime="weekly"))
+
+
+USES = """
+import helper, outer
+from helper import Rule
+from lotsizing_lib.experiments import sweep
+class Config:
+    load = {x}
+class Tools:
+    @staticmethod
+    def load(): return {x}
+class Policy:
+    @property
+    def load(self): return {x}
+policy = Policy()
+import fixed
+fixed.LOAD = {x}
+def late():
+    from inner import LOAD
+    return LOAD
+def logged(use):
+    print("ran")
+    return dict(v=use())
+uses = [lambda: Config.load, lambda: Tools.load(), lambda: policy.load, lambda: Rule().load()]
+uses += [lambda: outer.load(), lambda: fixed.LOAD, late]
+print(list(sweep(logged, dict(use=uses), jobs=1)["v"]))
+"""
+
+
+def test_only_unchanged_code_is_served_from_the_store(tmp_path):
+    def run(x, in_modules):
+        (tmp_path / "outer.py").write_text("import helper\ndef load(): return helper.LOAD")
+        (tmp_path / "fixed.py").write_text("LOAD = 0")
+        (tmp_path / "inner.py").write_text(f"LOAD = {in_modules}")
+        rule = f"LOAD = {in_modules}\nclass Rule:\n    def load(self): return {in_modules}"
+        (tmp_path / "helper.py").write_text(rule)
+        command = [sys.executable, "-B", "-c", USES.format(x=x)]
+        output = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+        return output.count("ran"), output[-1]
+
+    assert run(1, 1) == (7, "[1, 1, 1, 1, 1, 1, 1]")
+    assert run(2, 1) == (4, "[2, 2, 2, 1, 1, 2, 1]")
+    assert run(2, 3) == (7, "[2, 2, 2, 3, 3, 2, 3]")
+
+
+@pytest.fixture
+def helper(tmp_path, monkeypatch):
+    (tmp_path / "my_helper.py").write_text("LOAD = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield importlib.import_module("my_helper")
+    del sys.modules["my_helper"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_module_that_is_edited_under_a_running_kernel(helper, tmp_path, jobs):
+    def load():
+        return sweep(lambda n: {"v": helper.LOAD}, {"n": [1]}, jobs=jobs, store=tmp_path / "s").v[0]
+
+    assert load() == 1
+    stored = {file: file.read_bytes() for file in (tmp_path / "s").iterdir()}
+    time.sleep(0.05)  # a file's time is coarser than the clock's
+    (tmp_path / "my_helper.py").write_text("LOAD = 22")
+    with pytest.warns(ls.Notice, match="my_helper was edited"):
+        load()
+    assert stored and {f: f.read_bytes() for f in (tmp_path / "s").iterdir()} == stored
+    importlib.reload(helper)
+    assert load() == 22
+
+
+@pytest.mark.skipif(solving.cores() < 2, reason="needs two cores for worker processes")
+def test_a_variable_that_the_workers_do_not_see_is_not_stored(helper):
+    helper.LOAD = 5
+    with pytest.warns(ls.Notice, match="import my_helper.* afresh"):
+        sweep(lambda n: {"v": helper.LOAD}, {"n": [1]}, jobs=2)
+    assert sweep(lambda n: {"v": helper.LOAD}, {"n": [1]}, jobs=1).v[0] == 5
+
+
+def test_a_sweep_leaves_the_classes_of_a_notebook_alone():
+    names = {"__name__": "__main__", "load": 1}
+    exec("class A:\n def get(self): return load\ndef run(n): return {'v': A().get()}", names)
+    assert sweep(names["run"], {"n": [1]}).v[0] == 1
+    names["load"] = 2
+    assert names["A"]().get() == sweep(names["run"], {"n": [1]}).v[0] == 2
 
 
 def on_a_worker(seed, folder=None):

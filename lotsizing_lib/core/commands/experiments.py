@@ -1,23 +1,25 @@
 """The commands for many runs."""
 
-import ast
-import contextlib
+import io
+import os
 import sys
-import tomllib
+import time
 from pathlib import Path
-from typing import Any
 
 import click
 
 from .common import PATH, say
+
+_JOBS = click.option("--jobs", type=click.IntRange(min=1), help="Runs at once; by default, cores.")
+_SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 
 
 @click.command()
 @click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
 @click.option("--preset", type=click.Choice(["quick", "full"]), default="quick", show_default=True)
 @click.option("--out", type=PATH, default="reproduced", show_default=True)
-@click.option("--jobs", type=click.IntRange(min=1), help="Runs at once; by default, the cores.")
-@click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+@_JOBS
+@_SCHEDULER
 @click.option("-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
 @click.option("--from", "source", type=PATH, metavar="DIR", help="Redraw from its filed runs.")
 def reproduce(
@@ -34,23 +36,15 @@ def reproduce(
     NOTEBOOK is a file, a folder, or a name such as tour or batch_reactor. By default, all run.
     After an interruption, the same command resumes.
     """
+    from ..notebooks.inputs import parameter
     from ..notebooks.reproduce import reproduce
 
-    values = {name: _value(text) for name, text in given}
+    values = {name: parameter(text) for name, text in given}
     failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source)
     click.echo(f"scoreboard: {out / 'scoreboard.md'}")
     if failed:
         say(f"failed: {', '.join(failed)}")
         sys.exit(1)
-
-
-def _value(text: str) -> Any:
-    """A number, list or truth value as Python or TOML writes it; anything else is text."""
-    with contextlib.suppress(ValueError, SyntaxError):
-        return ast.literal_eval(text)
-    with contextlib.suppress(ValueError):
-        return tomllib.loads(f"value = {text}")["value"]
-    return text
 
 
 @click.command()
@@ -60,3 +54,78 @@ def notebooks(folder: Path) -> None:
     from ..notebooks.catalogue import copy_to
 
     click.echo(f"copied {copy_to(folder)} notebooks to {folder}")
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
+@click.option("--format", help="A public benchmark format: trigeiro, pigment or araujo.")
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    default=["auto", "mip"],
+    show_default=True,
+    help="Once for each method: a name, or 'plain: mip formulation=published'.",
+)
+@click.option("--time-limit", type=float, default=10, show_default=True, help="Seconds a run.")
+@click.option("--seeds", type=click.IntRange(min=1), default=5, show_default=True, help="How many.")
+@click.option("--best", type=PATH, metavar="CSV", help="Known objectives: columns instance, best.")
+@_JOBS
+@_SCHEDULER
+@click.option("--out", type=PATH, default="benchmark", show_default=True)
+def benchmark(
+    files: tuple[Path, ...],
+    format: str | None,
+    methods: tuple[str, ...],
+    time_limit: float,
+    seeds: int,
+    best: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+) -> None:
+    """Run methods on instances with several seeds, and write the runs, a summary and a profile.
+
+    After an interruption, the same command resumes. The exit status is 1 if a file could not be
+    read or a run failed.
+    """
+    from matplotlib.figure import Figure
+
+    from ..notebooks.comparing import compare
+    from ..notebooks.filing import csv, save
+
+    if scheduler:
+        os.environ["LOTSIZING_SCHEDULER"] = scheduler
+    found = compare(
+        files,
+        methods,
+        range(seeds),
+        time_limit,
+        best,
+        format=format,
+        jobs=jobs,
+        store=out / ".runs",
+    )
+    click.echo(repr(found))
+    save(out / "runs.csv", csv(found.runs))
+    save(out / "summary.csv", csv(found.summary.reset_index()))
+    save(out / "profile.csv", csv(found.profile.reset_index()))
+    figure, picture = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
+    found.plot(figure.subplots())
+    figure.savefig(picture, format="png", dpi=130)
+    save(out / "profile.png", picture.getvalue())
+    say(f"wrote {out}")
+    sys.exit(int("error" in found.runs))
+
+
+@click.command("compile")
+@click.argument("names", nargs=-1, metavar="[PROBLEM]...")
+def compile_(names: tuple[str, ...]) -> None:
+    """Compile the searches now, so that no solve spends its time on that. By default, all."""
+    from ..notebooks.warming import warm_problem
+    from ..registry import load, problems
+
+    for name, problem in ({name: load(name) for name in names} or problems()).items():
+        start = time.monotonic()
+        warm_problem(problem)
+        click.echo(f"{name} is ready, after {time.monotonic() - start:.0f} s")

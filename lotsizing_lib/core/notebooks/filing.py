@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from ..errors import notice
 from .catalogue import under
 
@@ -23,6 +25,16 @@ def save(path: Path, content: bytes) -> None:
         spares = (path.with_stem(f"{path.stem}.new{n or ''}") for n in itertools.count())
         spare = draft.replace(next(spare for spare in spares if not spare.exists()))
         notice(f"{path} is open in another program, so its new content is in {spare.name}")
+
+
+def csv(table: pd.DataFrame, digits: int = 12) -> bytes:
+    """For people who open it in Excel, which would take some texts for formulas."""
+
+    def guarded(value: object) -> object:
+        return re.sub(r"^(?=[=+\-@])", "'", value) if isinstance(value, str) else value
+
+    look = {"index": False, "float_format": f"%.{digits}g", "lineterminator": "\n"}
+    return table.map(guarded).rename(columns=guarded).to_csv(**look).encode()
 
 
 def slug(title: str) -> str:

@@ -5,6 +5,7 @@ import contextlib
 import io
 import itertools
 import os
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +25,21 @@ def listed(value: Any) -> list:
     (['PU1'], [3], [1, 2], ['PU1', 'PU2'], [0, 1])
     """
     if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
-        whole = _literal(value)
-        return whole if isinstance(whole, list) else [*map(_literal, value[1:-1].split(","))]
+        whole = parameter(value)
+        parts = (parameter(part.strip()) for part in value[1:-1].split(","))
+        return whole if isinstance(whole, list) else list(parts)
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
         return value.tolist()
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
-def _literal(text: str) -> Any:
+def parameter(text: str) -> Any:
+    """A number, list or truth value as Python or TOML writes it; anything else is text."""
     with contextlib.suppress(ValueError, SyntaxError):
-        return ast.literal_eval(text.strip())
-    return text.strip()
+        return ast.literal_eval(text)
+    with contextlib.suppress(ValueError):
+        return tomllib.loads(f"value = {text}")["value"]
+    return text
 
 
 def paper_table(file: str, **options: Any) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The claims of all the notebooks that have been run into one folder, on one page."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from . import wording
 from .claims import CHECK, COLUMNS, FINDING, LEVEL, VERDICTS
-from .filing import executed, outputs, save
+from .filing import csv, executed, outputs, save
 from .wording import Claim, markdown
 
 _VERDICTS = """\
@@ -44,18 +43,13 @@ def assemble(out: Path) -> None:
             for row in mark.get("claims", ()):
                 rows[name, row["claim"]] = {"kind": None, **row, "notebook": name}
     claims = list(rows.values())
-    save(out / "claims.csv", _csv(pd.DataFrame(claims, columns=["paper", "notebook", *COLUMNS])))
+    save(out / "claims.csv", csv(pd.DataFrame(claims, columns=["paper", "notebook", *COLUMNS]), 6))
     save(out / "scoreboard.md", "\n\n".join(_page(claims, runs)).encode() + b"\n")
     save(out / "run.json", json.dumps(runs, indent=1).encode() + b"\n")
     if findings := [claim for claim in claims if claim["kind"] == FINDING]:
         from .findings_picture import picture
 
         save(out / "findings.png", picture(findings))
-
-
-def _csv(claims: pd.DataFrame) -> bytes:
-    guarded = claims.map(lambda v: re.sub(r"^(?=[=+\-@])", "'", v) if isinstance(v, str) else v)
-    return guarded.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
 
 
 def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:

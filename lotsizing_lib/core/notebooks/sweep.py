@@ -1,31 +1,34 @@
 """A function over a grid of parameters: in parallel, stored as it goes, and resumable."""
 
 import contextlib
+import functools
 import itertools
 import os
 import pickle
+import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import joblib
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from tqdm import tqdm
 
 from ..arguments import whole
 from ..errors import InputError, notice
-from ..solving import IN_SWEEP, cores
-from . import records
-from .fingerprint import fingerprint, library
+from ..registry import registered
+from ..solving import cores
+from . import provenance, records
+from .fingerprint import fingerprint
+from .provenance import library
+from .worker import LOADED, Outcome, Rows, Task, edit_warning
 
-Rows = list[dict[str, Any]]
-_LOADED = library()
-_ONE_AT_A_TIME = threading.RLock()  # a Dask worker with several threads would share its core
+_IN_WORKERS: dict[str, str | None] = {}  # the user's modules, as the waiting workers have them
+_PLACES: list[str] = []  # where those workers look for files
 
 
 def sweep(
@@ -43,7 +46,7 @@ def sweep(
     `grid` maps names to values, all of whose combinations are run, or lists the points. The
     function returns a dict, or a list of dicts or a DataFrame for several rows. Each run has one
     core, and `jobs` of them run at once. A finished run is kept in the folder `store`, and reused
-    until the function, its parameters or the library change. A run that fails is warned about,
+    until the function, its arguments or any code change. A run that fails is warned about,
     and its row has the column `error`.
 
     With a `name`, `lotsizing reproduce` files the table, and under `--from` the filed table is
@@ -70,25 +73,36 @@ def _table(
     fixed: dict[str, Any],
 ) -> pd.DataFrame:
     jobs = whole("jobs", int(os.environ.get("LOTSIZING_JOBS", cores())) if jobs is None else jobs)
-    folder = _folder(store)
-    code = fingerprint([function, sorted({_LOADED, library()})])
-    keys = [fingerprint([code, sorted({**point, **fixed}.items())]) for point in points]
+    jobs, folder, packages = min(jobs, cores()), _folder(store), provenance.packages()
+    modules: set[str] = set()
+    shared = [function, sorted(fixed.items()), registered(), sorted({LOADED, library()})]
+    code = fingerprint(shared, modules)
+    keys = [fingerprint([code, sorted(point.items())], modules) for point in points]
     by_key = dict(zip(keys, points, strict=True))
-    rows = {key: found for key in by_key if (found := _stored(folder / key)) is not None}
+    edited = provenance.edited()
+    stored = {key: _stored(folder / key, packages) for key in by_key if not edited}
+    rows = {key: found for key, found in stored.items() if found is not None}
+    here = jobs == 1 and not os.environ.get("LOTSIZING_SCHEDULER")
     tasks = {
-        key: cloudpickle.dumps((function, {**point, **fixed}))
+        key: Task(functools.partial(function, **point, **fixed), modules, here)
         for key, point in by_key.items()
         if key not in rows
     }
+    doubts = {edit_warning(edited)} if edited else set()
     with tqdm(total=len(by_key), initial=len(rows), unit="run", leave=False, delay=0.5) as bar:
-        for key, outcome in _outcomes(tasks, min(jobs, cores())):
-            if isinstance(outcome, str):
-                notice(f"the run with {by_key[key]} failed: {outcome}")
-                rows[key] = [{"error": outcome}]
+        for key, outcome in _outcomes(tasks, jobs):
+            rows[key] = [{"error": outcome.error}] if outcome.error else outcome.rows
+            if outcome.error:
+                notice(f"the run with {_short(by_key[key])} failed: {outcome.error}")
+            elif outcome.doubt or edited:
+                doubts.add(outcome.doubt or edit_warning(edited))
             else:
-                _keep(folder / key, outcome)
-                rows[key] = outcome
+                doubts |= _keep(folder / key, (outcome.rows, outcome.sources, packages))
+            if not here:
+                _IN_WORKERS.update(outcome.sources)
             bar.update()
+    for doubt in sorted(doubts):
+        notice(f"runs were not stored: {doubt}")
     pairs = zip(points, keys, strict=True)
     return pd.DataFrame([point | row | point for point, key in pairs for row in rows[key]])
 
@@ -113,33 +127,60 @@ def _folder(store: str | os.PathLike | None) -> Path:
     return folder
 
 
-def _stored(path: Path) -> Rows | None:
+def _short(point: dict[str, Any]) -> dict[str, Any]:
+    """The parameters that are short enough to name a run."""
+    return {name: value for name, value in point.items() if len(repr(value)) <= 60}
+
+
+def _stored(path: Path, packages: frozenset[str]) -> Rows | None:
     try:
-        return pickle.loads(path.read_bytes())
+        rows, sources, needed = pickle.loads(path.read_bytes())
+        return rows if needed <= packages and provenance.unchanged(sources) else None
     except Exception:  # absent, or damaged in one of many ways: either way it is run again
         return None
 
 
-def _keep(path: Path, rows: Rows) -> None:
+def _keep(path: Path, run: tuple) -> set[str]:
+    """Returns what went wrong, if anything."""
     draft = path.with_suffix(f".{os.getpid()}")
-    draft.write_bytes(cloudpickle.dumps(rows))
-    draft.replace(path)
+    try:
+        draft.write_bytes(cloudpickle.dumps(run))
+        draft.replace(path)
+    except OSError as error:
+        return {f"cannot write to {path.parent}: {error.strerror}"}
+    return set()
 
 
-def _outcomes(tasks: dict[str, bytes], jobs: int) -> Iterator[tuple[str, Rows | str]]:
+def _run(key: str, task: Task) -> tuple[str, Outcome]:
+    return key, task.run()
+
+
+def _renew_workers() -> None:
+    """joblib keeps its workers, with the modules and the folders that they first had."""
+    places = [os.getcwd(), *sys.path]
+    if _PLACES and not (places == _PLACES and provenance.unchanged(_IN_WORKERS)):
+        get_reusable_executor(reuse=True).shutdown()
+        _IN_WORKERS.clear()
+    _PLACES[:] = places
+    _IN_WORKERS.update(provenance.own_sources())
+
+
+def _outcomes(tasks: dict[str, Task], jobs: int) -> Iterator[tuple[str, Outcome]]:
     """Each run as it ends. After a worker's death the rest go singly, to find the run at fault."""
     if not tasks:
         return
-    left, call = dict(tasks), joblib.delayed(_execute)
+    if not next(iter(tasks.values())).here:
+        _renew_workers()
+    left, call = dict(tasks), joblib.delayed(_run)
     with contextlib.suppress(BrokenExecutor), _workers(jobs) as parallel:
-        for key, outcome in parallel(call(*task, _LOADED) for task in tasks.items()):
+        for key, outcome in parallel(call(*task) for task in tasks.items()):
             del left[key]
             yield key, outcome
     for key, task in left.items():
         try:
-            yield from joblib.Parallel(n_jobs=2)([call(key, task, _LOADED)])
+            yield from joblib.Parallel(n_jobs=2)([call(key, task)])
         except BrokenExecutor:
-            yield key, "its process died"
+            yield key, Outcome(error="its process died")
 
 
 @contextlib.contextmanager
@@ -163,27 +204,3 @@ def connect(address: str) -> Any:
         return Client(address, timeout=10, direct_to_workers=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-
-
-def _execute(key: str, task: bytes, wanted: str) -> tuple[str, Rows | str]:
-    if wanted != _LOADED:
-        return key, "the worker has another version of the library: restart or update it"
-    import_module("pyomo.environ")  # or the first run's time would include this
-    with _ONE_AT_A_TIME:
-        token = IN_SWEEP.set(True)
-        try:
-            function, arguments = pickle.loads(task)
-            return key, _rows(function(**arguments))
-        except Exception as error:
-            return key, f"{type(error).__name__}: {error}"
-        finally:
-            IN_SWEEP.reset(token)
-
-
-def _rows(outcome: Any) -> Rows:
-    if isinstance(outcome, pd.DataFrame):
-        return outcome.to_dict("records")  # type: ignore[return-value]
-    rows = outcome if isinstance(outcome, list) else [outcome]
-    if not all(isinstance(row, Mapping | pd.Series) for row in rows):
-        raise TypeError("a run must return a dict, a list of dicts or a DataFrame")
-    return [dict(row) for row in rows]

@@ -1,0 +1,46 @@
+"""Compiling ahead of time, so that no measured run pays for it."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError, Notice
+from ..instance import Instance
+from ..problem import Problem
+from ..run import Run
+from ..search import compile_time
+from ..solving import BEFORE, WATCHER, solve
+
+_ITERATIONS = 2_000  # enough to reach every kernel of a search
+_WORK = 2.0  # seconds that a method may spend on anything but compiling
+_PATIENCE = 1_800  # seconds, for a slow machine to compile one method
+
+
+def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
+    """Run a method just long enough for its kernels to be compiled, or loaded from the cache."""
+    before = compile_time.seconds()
+
+    def stop_in_time(run: Run) -> None:
+        if run.elapsed() - (compile_time.seconds() - before) > _WORK:
+            run.clock.stop.set()
+
+    watcher, preparer = WATCHER.set(stop_in_time), BEFORE.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            solve(instance, method, iterations=_ITERATIONS, time_limit=_PATIENCE, threads=1)
+    finally:
+        WATCHER.reset(watcher)
+        BEFORE.reset(preparer)
+    compile_time.settle()
+
+
+def warm_problem(problem: Problem[Any]) -> None:
+    """Every method of a problem, and its cheap bound, on its example."""
+    try:
+        example = problem.generate()
+    except InputError:  # without an example, it compiles on its first use
+        return
+    for method in ("auto", lambda run: problem.bound(run), *problem.methods()):
+        with contextlib.suppress(InputError):  # a method that does not take the example
+            warm(example, method)  # type: ignore[arg-type]
