@@ -41,20 +41,26 @@ def changeovers(instance: Instance, plan: pd.DataFrame) -> Iterator[Changeover]:
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     """Price a plan, and check it against R2 to R5, R13 and the ban on backlog."""
     settings = instance.settings
-    names = pd.Index(instance._frames["products"]["product"])
+    products = instance._frames["products"]
+    names = pd.Index(products["product"])
+    holding_cost = products["holding_cost"].fillna(settings["holding_cost"]).to_numpy(float)
     made = _by_period(instance, names, plan)
     demand = _by_period(instance, names, instance._frames["demand"])
     changes = list(changeovers(instance, plan))
     use = _use(instance, made, changes)
-    net = np.cumsum(made - demand, axis=1)
+    net = products[["initial_inventory"]].to_numpy(float) + np.cumsum(made - demand, axis=1)
     stock, backlog = np.maximum(net, 0), np.maximum(-net, 0)
     backlog[~runs_short(net, np.cumsum(demand, axis=1))] = 0
 
     violations = [
-        *_changeover_violations(names, made, changes),
+        *_changeover_violations(names, made, changes, settings["setup_needs_production"]),
         *_capacity_violations(use),
         *_quantity_violations(names, made, demand.sum(axis=1), settings["min_production"]),
     ]
+    if settings["every_product_set_up"]:
+        visited = names.isin([settings["initial_product"], *plan["product"]])
+        for name in names[demand.any(axis=1) & ~visited]:
+            violations.append(Violation("never_set_up", f"product {name}", 1.0))
     if settings["backlog_cost"] is None:
         for i, t in np.argwhere(backlog > 0):
             violations.append(Violation("backlog", _place(names[i], t + 1), backlog[i, t]))
@@ -62,7 +68,7 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     costs = {
         "changeover": float(sum(change.cost for change in changes)),
         "setup_penalty": float(settings["setup_penalty"] * len(changes)),
-        "holding": float(settings["holding_cost"] * stock.sum()),
+        "holding": float(holding_cost @ stock.sum(axis=1)),
         "postponement": float(weight * settings["postponement_factor"] * backlog[:, :-1].sum()),
         "backlog": float(weight * backlog[:, -1].sum()),
     }
@@ -103,7 +109,7 @@ def _use(instance: Instance, made: np.ndarray, changes: list[Changeover]) -> pd.
 
 
 def _changeover_violations(
-    names: pd.Index, made: np.ndarray, changes: list[Changeover]
+    names: pd.Index, made: np.ndarray, changes: list[Changeover], needs_a_unit: bool
 ) -> Iterator[Violation]:
     for change in changes:
         t = change.period
@@ -111,7 +117,7 @@ def _changeover_violations(
             place = f"period {t}, from {change.from_product} to {change.to_product}"
             yield Violation("forbidden_changeover", place, 1.0)
         following = made[names.get_loc(change.to_product), t - 1 : t + 1].sum()
-        if exceeds(1.0, following):
+        if needs_a_unit and exceeds(1.0, following):
             yield Violation("setup_without_production", _place(change.to_product, t), 1 - following)
     for t, count in Counter(change.period for change in changes).items():
         if count > 1:

@@ -1,49 +1,134 @@
-"""The pigment sequencing files of CSPLib problem 058."""
+"""The pigment sequencing files: those of CSPLib problem 058, of Udine and of Gillard."""
+
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..core.errors import InputError
 from ..core.scanning import Scanner
 from .instance import MOST_PRODUCTS, Instance
 
+_ASSIGNMENT = re.compile(r"(\w+)\s*=([^;=]*);")
+
+
+class _Data(NamedTuple):
+    demand: np.ndarray  # [item, period]
+    holding_cost: list[float]  # one for all items, or one for each
+    changeover_cost: np.ndarray  # [from, to]
+
 
 def parse(text: str) -> Instance:
-    """Periods, items, a row of demands for each item, the holding cost and the changeover costs.
+    """A file in any of three spellings, which its content tells apart.
 
-    Of a larger matrix the top left counts. One or two closing numbers, the known optimum or its
-    bounds, are skipped.
+    - CSPLib: periods, items, a row of demands for each item, one holding cost, and the changeover
+      costs. Of a larger matrix the top left counts. One or two closing numbers, the known optimum
+      or its bounds, are skipped.
+    - Gillard: periods, items, the number of orders, the changeover costs, a holding cost for each
+      item, and a row of demands for each item.
+    - Udine: MiniZinc data with `Periods`, `Items`, `Demands`, `StockingCosts` and `SetupCosts`.
 
     >>> line = parse("3\\n2\\n0 1 0\\n0 0 1\\n10\\n0 5\\n7 0\\n5")
     >>> line.horizon, line.changeovers["cost"].tolist()
     (3, [5.0, 7.0])
     """
+    if "=" in text:
+        return _instance(_udine(text))
     numbers = Scanner(text, "pigment")
-    horizon, items = numbers.whole("the number of periods"), numbers.whole("the number of items")
+    horizon, items = numbers.whole("the number of periods"), _items(numbers)
+    counts_orders = len(numbers.ahead()) == 1
+    if horizon == 1:  # a row of demands is one number too, so the length of the file decides
+        counts_orders = numbers.left == 1 + items * (items + 2) and items > 2
+    return _instance((_gillard if counts_orders else _csplib)(numbers, horizon, items))
+
+
+def _items(numbers: Scanner) -> int:
+    items = numbers.whole("the number of items")
     if items > MOST_PRODUCTS:
         raise numbers.fault(f"{items:,} items are above the limit of {MOST_PRODUCTS:,}")
-    demand = np.array([numbers.line(horizon, f"the demands of item {i + 1}") for i in range(items)])
-    (holding_cost,) = numbers.line(1, "the holding cost")
-    width = max(items, len(numbers.ahead()))
-    costs = np.array(
-        [numbers.line(width, f"row {i + 1} of the changeover costs") for i in range(width)]
-    )
-    if costs.diagonal()[:items].any():
+    return items
+
+
+def _demands(numbers: Scanner, horizon: int, items: int) -> np.ndarray:
+    return np.array([numbers.line(horizon, f"the demands of item {i + 1}") for i in range(items)])
+
+
+def _changeover_costs(numbers: Scanner, items: int, width: int) -> np.ndarray:
+    rows = [numbers.line(width, f"row {i + 1} of the changeover costs") for i in range(width)]
+    return _free_to_stay(numbers, np.array(rows)[:items, :items])
+
+
+def _free_to_stay(numbers: Scanner, costs: np.ndarray) -> np.ndarray:
+    if costs.diagonal().any():
         raise numbers.fault("the changeover costs that end here have a diagonal that is not 0")
-    numbers.many(min(numbers.left, 2), "the known optimum")
+    return costs
+
+
+def _end(numbers: Scanner, cause: str) -> None:
     if numbers.left:
         numbers.skip_line()
-        raise numbers.fault("only the optimum or two bounds may follow the changeover costs")
+        raise numbers.fault(cause)
 
+
+def _csplib(numbers: Scanner, horizon: int, items: int) -> _Data:
+    demand, holding_cost = _demands(numbers, horizon, items), numbers.line(1, "the holding cost")
+    costs = _changeover_costs(numbers, items, max(items, len(numbers.ahead())))
+    numbers.many(min(numbers.left, 2), "the known optimum")
+    _end(numbers, "only the optimum or two bounds may follow the changeover costs")
+    return _Data(demand, holding_cost, costs)
+
+
+def _gillard(numbers: Scanner, horizon: int, items: int) -> _Data:
+    numbers.one("the number of orders")
+    costs = _changeover_costs(numbers, items, items)
+    holding_cost = numbers.line(items, "the holding costs")
+    demand = _demands(numbers, horizon, items)
+    _end(numbers, "nothing may follow the demands")
+    return _Data(demand, holding_cost, costs)
+
+
+def _udine(text: str) -> _Data:
+    plain = re.sub(r"%.*", "", text)  # comments
+    found = {match[1]: match for match in _ASSIGNMENT.finditer(plain)}
+
+    def value(name: str, count: int) -> Scanner:
+        """The numbers that are assigned to a name, on the lines that they have in the file."""
+        if name not in found:
+            raise InputError(f"pigment file: it has no `{name} = ...;`")
+        above = "\n" * plain.count("\n", 0, found[name].start(2))
+        numbers = Scanner(above + re.sub(r"[][|,]", " ", found[name][2]), "pigment")
+        if (given := numbers.left) != count:
+            numbers.skip_line()
+            raise numbers.fault(f"expected {count:,} for {name}, and found {given:,} numbers")
+        return numbers
+
+    horizon, items = value("Periods", 1).whole("Periods"), _items(value("Items", 1))
+    demand = value("Demands", items * horizon).many(items * horizon, "Demands")
+    holding_cost = value("StockingCosts", items).many(items, "StockingCosts")
+    numbers = value("SetupCosts", items * items)
+    costs = np.reshape(numbers.many(items * items, "SetupCosts"), (items, items))
+    return _Data(np.reshape(demand, (items, horizon)), holding_cost, _free_to_stay(numbers, costs))
+
+
+def _instance(data: _Data) -> Instance:
+    """Each period makes one unit, changeovers take no time, and no order may be late."""
+    items, horizon = data.demand.shape
     names = np.arange(1, items + 1).astype(str)
+    products, settings = pd.DataFrame({"product": names}), {"setup_penalty": 0.0}
+    if len(data.holding_cost) == 1:
+        settings["holding_cost"] = data.holding_cost[0]
+    else:
+        products["holding_cost"] = data.holding_cost
     origin, target = np.nonzero(~np.eye(items, dtype=bool))
-    item, period = np.nonzero(demand)
+    item, period = np.nonzero(data.demand)
     changeovers = {"from_product": names[origin], "to_product": names[target], "time": 0.0}
     return Instance(
-        products=pd.DataFrame({"product": names}),
+        products=products,
         periods=pd.DataFrame({"period": np.arange(horizon) + 1, "time": 1.0, "rate": 1.0}),
-        changeovers=pd.DataFrame(changeovers | {"cost": costs[origin, target]}),
+        changeovers=pd.DataFrame(changeovers | {"cost": data.changeover_cost[origin, target]}),
         demand=pd.DataFrame(
-            {"product": names[item], "period": period + 1, "quantity": demand[item, period]}
+            {"product": names[item], "period": period + 1, "quantity": data.demand[item, period]}
         ),
-        settings={"holding_cost": holding_cost, "setup_penalty": 0},
+        settings=settings,
     )

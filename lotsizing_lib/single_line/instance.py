@@ -1,6 +1,27 @@
-"""The tables of a line, and the checks that span several of them."""
+"""The tables of a line, and the checks that span several of them.
 
+`products` has two optional columns:
+
+- `holding_cost` is the cost of one unit in stock at the end of a period. Where it is blank, the
+  setting `holding_cost` counts.
+- `initial_inventory` is the stock before period 1, and 0 where it is blank. It serves the first
+  orders, and is charged like any other stock. R2, R3 and R13 speak of demand and production alone,
+  so a product whose stock covers its demand still counts as a product with demand.
+
+Two settings switch rules of the slides:
+
+- `setup_needs_production`, on by default, is R3: at least one unit of a product is made in the
+  period of a changeover to it, or in the next. With R3 off, the line may pass through any product
+  without making it, even one without demand. The plan shows such a detour as a row of quantity 0.
+- `every_product_set_up`, off by default, is the second form of R13: the line is set up at least
+  once for every product with demand. The product that the line starts on counts. With R3 on, each
+  other product then gets at least one unit; with R3 off, it may get none. The first form of R13 is
+  `min_production`, and the two can be combined.
+"""
+
+import math
 from collections.abc import Iterator
+from typing import Any
 
 from ..core import instance
 from ..core.errors import Fault, notice
@@ -15,7 +36,15 @@ _PERIOD = Column("period", "period")
 SCHEMA = Schema(
     problem="single_line",
     tables=(
-        Table("products", (Column("product", "name"),), key=("product",)),
+        Table(
+            "products",
+            (
+                Column("product", "name"),
+                Column("holding_cost", optional=True),
+                Column("initial_inventory", optional=True, default=0.0),
+            ),
+            key=("product",),
+        ),
         Table(
             "periods",
             (_PERIOD, Column("time"), Column("rate", positive=True)),
@@ -48,6 +77,8 @@ SCHEMA = Schema(
         Column("holding_cost", optional=True, default=0.0),
         Column("setup_penalty", optional=True, default=1.0),
         Column("min_production", optional=True, default=0.0),
+        Column("setup_needs_production", "flag", optional=True, default=True),
+        Column("every_product_set_up", "flag", optional=True, default=False),
     ),
     horizon="periods.period",
     plan=Table(
@@ -69,6 +100,16 @@ class Instance(instance.Instance):
     """
 
     _schema = SCHEMA
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle gets the defaults of the columns and settings that it lacks."""
+        self.__dict__.update(state)
+        self._settings.update(
+            {s.name: self._settings.get(s.name, s.default) for s in SCHEMA.settings}
+        )
+        products = self._frames["products"]
+        if "holding_cost" not in products:
+            self._frames["products"] = products.assign(holding_cost=math.nan, initial_inventory=0.0)
 
     def _faults(self) -> Iterator[Fault]:
         products, periods = len(self._frames["products"]), self._frames["periods"]

@@ -4,10 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.evaluation import Evaluation
+from ..core.evaluation import Evaluation, Violation
+from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, Values
 from ..core.run import Run
 from .instance import Instance
+from .search.tuning import MOVES
 
 
 class SingleLine(Problem[Instance]):
@@ -15,6 +17,7 @@ class SingleLine(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "min"
     exact_terms = 80_000
+    moves = MOVES
     formats = ("pigment",)
     axes = {"carry": ("product", "period"), "start": ("product", "period")}
 
@@ -42,6 +45,16 @@ class SingleLine(Problem[Instance]):
         from .model.translation import decisions
 
         return decisions(instance, plan)
+
+    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
+        from .model.freezing import freeze
+
+        freeze(instance, model, frozen)
+
+    def frozen_faults(self, instance: Instance, frozen: Frozen) -> list[Violation]:
+        from .model.freezing import frozen_faults
+
+        return frozen_faults(instance, frozen)
 
     def search(self, run: Run[Instance]) -> None:
         from .search.main import search

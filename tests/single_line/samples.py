@@ -34,14 +34,22 @@ def sample(seed):
         "setup_penalty": rng.choice([0, 1, 5]),
         "min_production": rng.choice([0, 0, 0, 0.5, 3]),
     }
+    rates, count = rng.choice([1, 1.5, 2], horizon), len(names)
+    settings["setup_needs_production"] = rng.random() < 0.7
+    settings["every_product_set_up"] = rng.random() < 0.25
+    columns = {}
+    if rng.random() < 0.4:
+        columns["holding_cost"] = rng.choice([np.nan, 0, 0.3, 2], count)
+    if rng.random() < 0.4:
+        columns["initial_inventory"] = rng.choice([0, 0.4, 3, 20], count)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)
-        return line(names, times, changeovers, demand, rng.choice([1, 1.5, 2], horizon), **settings)
+        return line(names, times, changeovers, demand, rates, columns, **settings)
 
 
-def line(names, times, changeovers, demand, rates=1, **settings):
+def line(names, times, changeovers, demand, rates=1, columns=(), **settings):
     return single_line.Instance(
-        products=pd.DataFrame({"product": list(names)}),
+        products=pd.DataFrame({"product": list(names), **dict(columns)}),
         periods=pd.DataFrame({"period": range(1, len(times) + 1), "time": times, "rate": rates}),
         changeovers=pd.DataFrame(
             changeovers, columns=["from_product", "to_product", "time", "cost"]

@@ -1,3 +1,5 @@
+import pickle
+
 import pandas as pd
 import pytest
 
@@ -35,6 +37,20 @@ def test_costs_by_component():
     assert priced.tables["use"]["changeover_time"].tolist() == [2, 0, 1]
 
 
+def test_stock_is_charged_by_product_and_opens_on_the_initial_inventory():
+    columns = {"holding_cost": [None, 3, 0, 0.5], "initial_inventory": [5, 2, None, 4]}
+    priced = ls.evaluate(plant(columns=columns, holding_cost=7), plan((1, "B", 2), *GOOD[2:]))
+    assert priced.valid
+    assert priced.costs["holding"] == 7 * 3 * (5 - 4) + 3 * (2 + 2) + 0.5 * 3 * 4
+
+
+def test_a_pickle_without_the_newer_columns_and_settings_opens_whole():
+    old = plant()
+    old._frames["products"] = old._frames["products"][["product"]]
+    del old._settings["setup_needs_production"], old._settings["every_product_set_up"]
+    assert pickle.loads(pickle.dumps(old)) == plant()
+
+
 def test_row_order_does_not_matter_and_a_free_start_costs_nothing():
     assert ls.evaluate(plant(), plan(*GOOD)[::-1]).objective == 14
     only_b = plan((2, "B", 10))
@@ -57,6 +73,7 @@ def test_production_may_start_in_the_period_after_the_changeover():
         ([(1, "A", 9)], {}, "production_bound", "product A, period 1", 5),
         ([(1, "D", 2)], {}, "no_demand", "product D, period 1", 2),
         (GOOD, {"min_production": 5}, "min_production", "product A", 1),
+        (GOOD[:3], {"every_product_set_up": True}, "never_set_up", "product C", 1),
         ([*GOOD[:3], (3, "C", 4)], {"backlog_cost": None}, "backlog", "product C, period 3", 2),
     ],
 )

@@ -7,6 +7,19 @@ import lotsizing_lib as ls
 from lotsizing_lib.single_line.formats import parse
 
 TEXT = "5\n2\n0 1 0 0 1\n1 0 0 0 1\n2\n0 5\n3 0\n10\n"
+GILLARD = "5\n2\n4\n\n0 5\n3 0\n\n2 7\n\n0 1 0 0 1\n1 0 0 0 1\n"
+UDINE = """Periods = 5; % days
+Items = 2;
+Demands = [|0, 1, 0, 0, 1
+           |1, 0, 0, 0, 1|];
+StockingCosts = [2, 7];
+SetupCosts = [|0, 5 |3, 0|];"""
+
+
+@pytest.mark.parametrize("text", [GILLARD, UDINE])
+def test_the_spellings_with_a_holding_cost_for_each_item(text):
+    products = pd.DataFrame({"product": ["1", "2"], "holding_cost": [2, 7]})
+    assert parse(text) == parse(TEXT).replace(products=products, holding_cost=0)
 
 
 def test_the_tables_of_a_file():
@@ -40,6 +53,11 @@ def test_spellings_of_one_file(text):
         (TEXT.replace("0 5", "0 x"), "line 6: .* for row 1 .* not 'x'"),
         (TEXT.replace("0 5", "0 -5"), "'-5'"),
         (TEXT + "1 2", "line 9: only the optimum"),
+        (GILLARD.replace("2 7", "2"), "line 8: expected 2 for the holding costs"),
+        (GILLARD + "1", "line 12: nothing may follow"),
+        (UDINE.replace("Items", "Item"), "it has no `Items = ...;`"),
+        (UDINE.replace("|1, 0,", "|1, x,"), "line 4: .* for Demands, not 'x'"),
+        (UDINE.replace("[2, 7]", "[2]"), "line 5: expected 2 for StockingCosts, and found 1"),
     ],
 )
 def test_faults_name_the_line(text, message):
@@ -47,13 +65,14 @@ def test_faults_name_the_line(text, message):
         parse(text)
 
 
-def test_mutated_files_give_an_instance_or_a_message():
+@pytest.mark.parametrize("text", [TEXT, GILLARD, UDINE])
+def test_mutated_files_give_an_instance_or_a_message(text):
     rng, outcomes = random.Random(0), set()
-    for _ in range(150):
-        at = rng.randrange(len(TEXT))
+    for _ in range(80):
+        at = rng.randrange(len(text))
         filler = rng.choice(["", "7", " ", "\n", "-", "nan", "1e999", "0.5", "é", "\0", "1e30"])
         try:
-            outcomes.add(parse(TEXT[:at] + filler + TEXT[at + rng.choice([0, 1, 99]) :]).problem)
+            outcomes.add(parse(text[:at] + filler + text[at + rng.choice([0, 1, 99]) :]).problem)
         except ls.InputError:
             outcomes.add("refused")
     assert outcomes == {"single_line", "refused"}

@@ -10,13 +10,16 @@ import numpy as np
 from ...core.run import Run
 from ...core.solver.highs import optimize
 from ...core.solver.matrix import Builder, Matrix
-from ..arrays import Arrays, arrays
+from ..arrays import Arrays
+from ..support.remainder import open_part
 
 _MOST_SHARES, _MOST_ARCS = 12_000, 20_000
 
 
 def bound(run: Run) -> None:
-    line = arrays(run.instance)
+    if (line := open_part(run)) is None:
+        run.offer_bound(run.objective)
+        return
     run.offer_bound(counting_bound(line))
     shares = np.count_nonzero(line.demand) * line.horizon
     if shares <= _MOST_SHARES and line.allowed.sum() <= _MOST_ARCS:
@@ -31,16 +34,18 @@ def counting_bound(line: Arrays) -> float:
     never = line.demand.cumsum(axis=1) @ line.backlog_cost if line.allows_backlog else np.inf
     entry = np.where(line.allowed, line.setup_cost, np.inf).min(axis=0)
     least = np.where(line.total > 0, np.minimum(entry, never), 0)
+    least[line.must_visit] = entry[line.must_visit]
     least[least.argmax() if line.initial is None else line.initial] = 0
     if line.allows_backlog:  # `least` may count the same backlog, so the two do not add up
-        return float(max(np.maximum(excess, 0) @ line.backlog_cost, least.sum()))
+        return line.fixed_cost + float(max(np.maximum(excess, 0) @ line.backlog_cost, least.sum()))
     stock = np.maximum.accumulate(excess[::-1])[::-1] - excess
-    return float(least.sum() + line.holding_cost * stock.sum())
+    return line.fixed_cost + float(least.sum() + line.holding_cost.min() * stock.sum())
 
 
 def relaxation(line: Arrays) -> Matrix:
     products, horizon = line.demand.shape
     lp = Builder()
+    lp.offset = line.fixed_cost
     quickest = line.setup_time.min(axis=0)
     fits = quickest[:, None] <= line.time
     stay = lp.variables((products, horizon), upper=1)
@@ -88,7 +93,9 @@ def _add_orders(
     product, due = np.nonzero(line.demand)
     size, late = line.demand[product, due], np.append(0, line.backlog_cost.cumsum())
     early = due[:, None] - np.arange(line.horizon)
-    unit_cost = np.where(early >= 0, line.holding_cost * early, late[:-1] - late[due, None])
+    unit_cost = np.where(
+        early >= 0, line.holding_cost[product, None] * early, late[:-1] - late[due, None]
+    )
     possible = (early >= 0) | line.allows_backlog
     share = lp.variables(early.shape, size[:, None] * unit_cost, upper=possible)
     credit = lp.variables(early.shape, upper=possible)

@@ -48,7 +48,8 @@ def declare(m: Model, line: Arrays, binary_setups: bool) -> None:
 
 def add_shared_rows(m: Model, line: Arrays) -> None:
     at = {name: i for i, name in enumerate(line.products)}
-    demand, setup_time = line.demand.tolist(), line.setup_time.tolist()
+    demand, setup_time = line.ordered.tolist(), line.setup_time.tolist()
+    holding_cost, initial_inventory = line.holding_cost.tolist(), line.stock.tolist()
     setup_cost, rate = line.setup_cost.tolist(), line.rate.tolist()
     changing: dict[int, list] = {t: [] for t in m.periods}
     for (j, i, t), setup in m.setup.items():
@@ -61,14 +62,14 @@ def add_shared_rows(m: Model, line: Arrays) -> None:
         The slides number neither of their two objectives. The settings choose between them.
         """
         return pyo.quicksum(
-            float(line.backlog_cost[t - 1]) * m.backlog[i, t] + line.holding_cost * m.stock[i, t]
+            float(line.backlog_cost[t - 1]) * m.backlog[i, t] + holding_cost[at[i]] * m.stock[i, t]
             for i, t in m.stock
         ) + pyo.quicksum(setup_cost[at[j]][at[i]] * setup for (j, i, _), setup in m.setup.items())
 
     @m.Constraint(m.products, m.periods)
     def demand_balance(m: Model, i: str, t: int) -> Row:
-        """(R1, R11) Demand is made, taken from stock or owed. Nothing precedes period 1."""
-        opening = m.stock[i, t - 1] - m.backlog[i, t - 1] if t > 1 else 0
+        """(R1, R11) Demand is made, taken from stock or owed. Only stock precedes period 1."""
+        opening = m.stock[i, t - 1] - m.backlog[i, t - 1] if t > 1 else initial_inventory[at[i]]
         return m.make[i, t] + opening - m.stock[i, t] + m.backlog[i, t] == demand[at[i]][t - 1]
 
     @m.Constraint(m.periods)
@@ -82,7 +83,17 @@ def add_shared_rows(m: Model, line: Arrays) -> None:
         """(R13) Every product with demand is made in some quantity."""
         if not line.minimum[at[i]]:
             return pyo.Constraint.Skip
-        return sum(m.make[i, t] for t in m.periods) >= line.min_production
+        return sum(m.make[i, t] for t in m.periods) >= float(line.minimum[at[i]])
+
+    if line.must_visit.any():
+        into: dict[str, list] = {i: [] for i in m.products}
+        for (_, i, _), setup in m.setup.items():
+            into[i].append(setup)
+
+        @m.Constraint([i for i in m.products if line.must_visit[at[i]]])
+        def every_product_set_up(m: Model, i: str) -> Row:
+            """(R13, second form) Every product with demand is once set up or carried over."""
+            return sum(into[i]) + sum(m.carry[i, t] for t in m.periods) >= 1
 
     if line.initial is not None:
 

@@ -1,4 +1,4 @@
-"""Why a line has no valid plan. Only a ban on backlog or `min_production` can cause that."""
+"""Why a line has no valid plan. Only a ban on backlog or R13 can cause that."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,12 @@ def diagnose(instance: Instance) -> str | None:
     """The reason, where counting units, changeovers and routes gives one."""
     line = arrays(instance)
     needed = _needed(line)
-    return _short_of_capacity(line, needed) or _unreachable(line, needed) or _too_many(line, needed)
+    return (
+        _short_of_capacity(line, needed)
+        or _unreachable(line, needed)
+        or _too_many(line, needed)
+        or _never_set_up(line)
+    )
 
 
 def _needed(line: Arrays) -> np.ndarray:
@@ -28,7 +33,7 @@ def _asker(line: Arrays, t: int) -> str:
     if line.allows_backlog:
         return "min_production"
     return (
-        "demand with min_production" if line.min_production and t == line.horizon - 1 else "demand"
+        "demand with min_production" if line.minimum.any() and t == line.horizon - 1 else "demand"
     )
 
 
@@ -47,14 +52,20 @@ def _short_of_capacity(line: Arrays, needed: np.ndarray) -> str | None:
     return None
 
 
-def _unreachable(line: Arrays, needed: np.ndarray) -> str | None:
+def _reachable(line: Arrays) -> np.ndarray:
     if line.initial is None:
-        return None
+        return np.ones(len(line.products), bool)
     reached = new = np.arange(len(line.products)) == line.initial
     while new.any():
         new = line.allowed[new].any(axis=0) & ~reached
         reached = reached | new
-    for t, i in np.argwhere((needed > 0).T & ~reached):
+    return reached
+
+
+def _unreachable(line: Arrays, needed: np.ndarray) -> str | None:
+    if line.initial is None:
+        return None
+    for t, i in np.argwhere((needed > 0).T & ~_reachable(line)):
         return (
             f"{figure(needed[i, t])} units of {line.products[i]!r} are missing in period {t + 1}: "
             f"no chain of changeovers that fit a period leads to it from "
@@ -79,6 +90,24 @@ def _too_many(line: Arrays, needed: np.ndarray) -> str | None:
     return None
 
 
+def _never_set_up(line: Arrays) -> str | None:
+    for i in np.flatnonzero(line.must_visit & ~_reachable(line)):
+        return (
+            f"every_product_set_up asks for a setup of {line.products[i]!r} by period "
+            f"{line.horizon}, and no chain of changeovers that fit a period leads to it. Add a "
+            "changeover, or switch the setting off"
+        )
+    changes = int(line.must_visit.sum()) - (line.initial is None)
+    room = int((line.time >= line.setup_time.min()).sum())
+    if changes <= room:
+        return None
+    return (
+        f"by the end of period {line.horizon}, every_product_set_up needs {changes} changeovers, "
+        f"and at one a period there is room for {room}. Use more and shorter periods, or switch "
+        "the setting off"
+    )
+
+
 def explain(run: Run) -> str | None:
     """The reason, from the plan that misses the fewest units if it may miss some."""
     line = arrays(run.instance)
@@ -86,6 +115,11 @@ def explain(run: Run) -> str | None:
     product, period = np.nonzero(demand)
     needs = {"product": np.array(line.products)[product], "period": period + 1}
     short = _least_shortage(run, pd.DataFrame(needs | {"quantity": demand[product, period]}))
+    if short is None and line.must_visit.any():
+        return (
+            f"no plan that meets the other rules has set up every product with demand by period "
+            f"{line.horizon}. Add time or changeovers, or switch every_product_set_up off"
+        )
     if short is None:
         return None
     return (
@@ -102,6 +136,7 @@ def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
     changeovers = run.instance.changeovers
     fitting = changeovers[changeovers["time"] <= run.instance.periods["time"].max()]
     lenient = run.instance.replace(
+        products=run.instance.products[["product"]],
         demand=demand,
         changeovers=fitting.assign(cost=0.0),
         backlog_cost=1,
@@ -109,6 +144,7 @@ def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
         holding_cost=0,
         setup_penalty=0,
         min_production=0,
+        every_product_set_up=False,
     )
     trial = run.apart(lenient, seconds=min(run.remaining(), 10))
     solve_model(trial, build_model(lenient), exact=True)

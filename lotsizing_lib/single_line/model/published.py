@@ -24,10 +24,12 @@ def add_rows(m: Model, line: Arrays) -> None:
         """(R2) A product is made only if it is set up or carried over."""
         return m.make[i, t] <= most[i] * (setups[i, t] + m.carry[i, t])
 
-    @m.Constraint(m.products, m.periods)
-    def setup_needs_production(m: Model, i: str, t: int) -> Row:
-        """(R3) A unit is made in the period of a setup or in the next, if there is one."""
-        return setups[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
+    if line.first_unit:
+
+        @m.Constraint(m.products, m.periods)
+        def setup_needs_production(m: Model, i: str, t: int) -> Row:
+            """(R3) A unit is made in the period of a setup or in the next, if there is one."""
+            return setups[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
 
     @m.Constraint(m.periods)
     def one_setup(m: Model, t: int) -> Row:

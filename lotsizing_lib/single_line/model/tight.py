@@ -54,14 +54,18 @@ def _add_flow(m: Model, line: Arrays) -> None:
         most = float(min(line.most[at[i]], line.capacity[t - 1]))
         return m.make[i, t] <= most * (m.carry[i, t] + m.start[i, t])
 
-    @m.Constraint(m.products, m.periods)
-    def setup_needs_production(m: Model, i: str, t: int) -> Row:
-        """(R3) A unit is made in the period of a setup or in the next, if there is one."""
-        return m.start[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
+    if line.first_unit:
+
+        @m.Constraint(m.products, m.periods)
+        def setup_needs_production(m: Model, i: str, t: int) -> Row:
+            """(R3) A unit is made in the period of a setup or in the next, if there is one."""
+            return m.start[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
 
 
 def _add_orders(m: Model, line: Arrays) -> None:
     """`share[i, u, t]` is the part of the demand of period u that period t makes.
+
+    Demand here is what the initial inventory leaves open.
 
     One visit to a product makes at most the whole of an order, however many periods it lasts.
     `credit[i, u, t]` is the part that the visit under way may still make after period t. These

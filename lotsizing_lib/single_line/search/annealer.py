@@ -11,28 +11,38 @@ from ..arrays import Arrays
 from ..support.schedule import Schedule, from_plan, to_plan
 from . import tuning
 from .quantities import best_quantities
+from .start import visits_as_quantities
 from .state import Sequencer, best_lots
-from .step import anneal
+from .step import Dice, anneal
 
 
 def improve(run: Run, line: Arrays, start: Schedule) -> None:
-    """Anneal afresh as often as the time allows, and at last refine the best plan."""
-    rng = generator(run.seed)
-    sequencers = [Sequencer(line, backward) for backward in _directions(line)]
+    """Refine the user's start, anneal afresh as often as time allows, and refine the best plan."""
+    dice = Dice(generator(run.seed), run.tuning.ladder(), run.tuning.counts())
+    sequencers = [Sequencer(visits_as_quantities(line), back) for back in _directions(line)]
     sequencers[0].walk(sequencers[0].lots(start))  # compiles
+    left = 1.0  # of the budget
+
+    def take(sequencer: Sequencer, schedule: Schedule, share: float, refining: bool) -> None:
+        nonlocal left
+        of_the_rest = tuning.ANNEALING_SHARE * share / left
+        left -= share
+        _round(
+            run, line, sequencer, schedule, dice, share if run.iterations else of_the_rest, refining
+        )
+
+    def best() -> Schedule:
+        return start if run.plan is None else from_plan(line, run.plan)
+
+    if run.start is not None and (run.start["period"] > line.skipped).any():
+        take(sequencers[-1], from_plan(line, run.start), tuning.REFINING_SHARE, refining=True)
     rounds = max(len(sequencers), _rounds(run, line))
-    for number in range(rounds + 1):
-        if run.done():
-            return
-        refining = number == rounds
-        sequencer = sequencers[-1 if refining else number % len(sequencers)]
-        each = (1 - tuning.REFINING_SHARE) / rounds
-        share = tuning.REFINING_SHARE if refining else each
-        if run.iterations is None:  # a share of the time that is left
-            share *= tuning.ANNEALING_SHARE / (1 - number * each)
-        if run.plan is not None:
-            start = from_plan(line, run.plan)
-        _round(run, sequencer, start, rng, share, refining)
+    share = (left - tuning.REFINING_SHARE) / rounds
+    for number in range(rounds):
+        if not run.done():
+            take(sequencers[number % len(sequencers)], best(), share, refining=False)
+    if not run.done():
+        take(sequencers[-1], best(), tuning.REFINING_SHARE, refining=True)
 
 
 def _directions(line: Arrays) -> list[bool]:
@@ -40,7 +50,7 @@ def _directions(line: Arrays) -> list[bool]:
 
     Only the forward direction can weigh stock against backlog.
     """
-    if not line.holding_cost:
+    if not line.holding_cost.any():
         return [False]
     if not line.allows_backlog:
         return [True]
@@ -59,7 +69,7 @@ def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
     """From the cost of a changeover, and of one period's output coming a period late or early."""
     line = sequencer.data
     changeover = line.setup_cost[line.allowed].mean() if line.allowed.any() else 0.0
-    waiting = line.holding_cost
+    waiting = line.holding_cost.mean()
     if not sequencer.backward:
         waiting = max(waiting, line.backlog_cost.mean())
     delay = waiting * min(sequencer.line.typical_units, line.total.mean())
@@ -68,10 +78,16 @@ def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
 
 
 def _round(
-    run: Run, sequencer: Sequencer, start: Schedule, rng: np.ndarray, share: float, refining: bool
+    run: Run,
+    line: Arrays,
+    sequencer: Sequencer,
+    start: Schedule,
+    dice: Dice,
+    share: float,
+    refining: bool,
 ) -> None:
-    line, walk = sequencer.data, sequencer.walk(sequencer.lots(start))
-    hot, cold = _temperatures(sequencer)
+    walk = sequencer.walk(sequencer.lots(start))
+    hot, cold = run.tuning.temperatures(*_temperatures(sequencer))
     weight, tally = tuning.FIRST_PRICE * hot, walk.tally[0]
     lightest, heaviest = hot, tuning.HIGHEST_PRICE * hot
     offers = Offers(run, lambda: run.offer(to_plan(line, sequencer.schedule(best_lots(walk)))))
@@ -80,12 +96,14 @@ def _round(
     else:
         tally["best_fault"] = math.inf  # this round's own best is worth an LP
     for temperature, steps in cooling(run, hot, cold, share):
-        anneal(sequencer.line, walk, sequencer.no_log, rng, steps, temperature, weight)
+        anneal(sequencer.line, walk, sequencer.no_log, dice, steps, temperature, weight)
         if walk.clocks["fault"][tally["count"] + 1] > 0:
             weight = min(weight * tuning.PRICE_RISE, heaviest)
         else:
             weight = max(weight / tuning.PRICE_FALL, lightest)
-        better = run.objective is None or tally["best_cost"] < run.objective - 1e-9
+        better = (
+            run.objective is None or line.fixed_cost + tally["best_cost"] < run.objective - 1e-9
+        )
         if better and tally["best_fault"] == 0:
             offers.when_due()
     schedule = sequencer.schedule(best_lots(walk))

@@ -46,12 +46,14 @@ class Line(NamedTuple):
     periods: np.ndarray
     arcs: np.ndarray
     orders: np.ndarray
+    holding_cost: np.ndarray  # [product]
     horizon: int
-    idle: int  # the product number of a lot that only lets time pass
+    idle: int  # the number of a lot that only lets time pass. `idle + 1 + i` is a detour through i
     closing: int  # the product to end on, or FREE
     backward: bool
     whole: bool  # whether lots of whole units are enough
-    holding_cost: float
+    holds: bool  # whether any stock costs
+    first_unit: float  # what R3 asks for after a changeover
     typical_units: float
 
 
@@ -92,9 +94,10 @@ def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
     while clock.period < line.horizon:
         t = clock.period
         period = line.periods[t]
-        surplus = max(0.0, 1 - clock.recent - clock.before) if line.backward else 0.0
+        surplus = max(0.0, line.first_unit - clock.recent - clock.before) if line.backward else 0.0
         room = clock.left - arc.time * period.rate - surplus
-        if clock.changed or room < -1e-9 or (not line.backward and room + period.next_units < 1):
+        no_unit = not line.backward and room + period.next_units < line.first_unit
+        if clock.changed or room < -1e-9 or no_unit:
             _open(line, clock, t + 1)
             continue
         if len(log.entered):
@@ -103,7 +106,7 @@ def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
         clock.left = max(room, 0.0)
         clock.changed = True
         clock.recent = clock.before = 0.0
-        clock.cost += arc.cost + surplus * line.holding_cost * (t + 1)
+        clock.cost += arc.cost + surplus * line.holding_cost[clock.product] * (t + 1)
         clock.fault += arc.fault
         return
     if line.backward:
@@ -118,6 +121,10 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
     if product == line.idle:
         _pass_time(line, clock, quantity)
         return
+    if product > line.idle:
+        if clock.product == FREE:
+            return
+        product, quantity = product - line.idle - 1, 0.0
     if clock.product != product and clock.product != FREE:
         _change_over(line, clock, product, log)
     clock.product = product
@@ -130,10 +137,10 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
         while clock.left <= 1e-9:
             _open(line, clock, clock.period + 1)
         t, part = clock.period, min(quantity, order.end - rank, clock.left)
-        if t > order.due:
+        if t > order.due and not line.backward:
             clock.cost += part * (line.periods[t].late - order.late)
         else:
-            clock.cost += part * line.holding_cost * (order.due - t)
+            clock.cost += part * line.holding_cost[product] * abs(order.due - t)
         if t > order.deadline:
             clock.fault += _LEAST_FAULT + part * (t - order.deadline) / line.typical_units
         if len(log.entered) and t < line.horizon:

@@ -1,19 +1,21 @@
 """The search of `auto`: first plans in plain Python, then annealing over the sequence of lots."""
 
 from ...core.run import Run
-from ..arrays import arrays
+from ..support.remainder import open_part
 from ..support.schedule import to_plan
-from .start import construct
+from .start import construct, visits_as_quantities
 
 
 def search(run: Run) -> None:
-    line = arrays(run.instance)
-    starts = [construct(line, cover) for cover in (0, line.horizon // 4, line.horizon)]
-    if line.min_production:
-        starts.append(construct(line, 0, minimum_first=True))
+    if (line := open_part(run)) is None:
+        return
+    lots_only = visits_as_quantities(line)
+    starts = [construct(lots_only, cover) for cover in (0, line.horizon // 4, line.horizon)]
+    if lots_only.minimum.any():
+        starts.append(construct(lots_only, 0, minimum_first=True))
     for schedule in starts:
         run.offer(to_plan(line, schedule))
-    if line.demand.any() and line.capacity.any() and not run.done():
+    if (line.demand.any() or lots_only.minimum.any()) and line.capacity.any() and not run.done():
         from .annealer import improve  # loads numba
 
         improve(run, line, starts[0])

@@ -8,25 +8,30 @@ import numpy as np
 
 from ...core.search.chance import below, uniform
 from ...core.search.compiling import inlined
+from . import tuning
 from .cost import Line, Record
 
 SPARE = 4  # lots that one move can add
-_POUR, _SPLIT, _SECOND = 0.35, 0.2, 0.3
-_NEAR = 12
 
 
 @inlined
 def propose(
-    line: Line, lots: np.ndarray, count: int, trial: np.ndarray, rng: np.ndarray
+    line: Line,
+    lots: np.ndarray,
+    count: int,
+    trial: np.ndarray,
+    move: int,
+    ladder: np.ndarray,
+    rng: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Write a changed copy of `lots[low:high]` to `trial`. Gives low, high and the new length."""
-    a, kind = below(rng, count), uniform(rng)
-    b = _sibling(lots, count, a, rng) if kind < _POUR else -1
-    pours = b >= 0
-    if not pours:
-        reach = count if uniform(rng) < 0.1 else _NEAR
-        distance = 1 + int(reach * uniform(rng) * uniform(rng))
-        b = min(a + distance, count - 1) if uniform(rng) < 0.5 else max(a - distance, 0)
+    """Write a changed copy of `lots[low:high]` to `trial`. Gives low, high and the new length.
+
+    The length is 0 where the move does not apply to the lot that was drawn.
+    """
+    a, pours = below(rng, count), move in (tuning.POUR, tuning.POUR_AND_SHIFT)
+    b = _sibling(lots, count, a, rng) if pours else _neighbour(count, a, rng)
+    if b < 0 or (a == b and move not in (tuning.SPLIT, tuning.DETOUR)):
+        return 0, 0, 0
     low, high = min(a, b), max(a, b) + 1
     size = high - low
     for k in range(size):
@@ -34,35 +39,59 @@ def propose(
     a, b = a - low, b - low
     if pours:
         _pour(line, trial, a, b, rng)
-        if uniform(rng) < 0.3:
+        if move == tuning.POUR_AND_SHIFT:
             _relocate(trial, b, below(rng, size))
-    elif kind < _POUR + _SPLIT:
-        size = _split(line, trial, size, a, b, rng)
-    elif size > 1:
-        _exchange(trial, size, rng)
-    if uniform(rng) < _SECOND:
-        size = _follow_up(line, trial, size, rng)
+    elif move == tuning.SPLIT:
+        size = _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
+    elif move == tuning.DETOUR:
+        size = _detour(line, trial, size, a, b, rng)
+    else:
+        _exchange(trial, size, move, rng)
+    if uniform(rng) < tuning.SECOND_CHANCE:
+        size = _follow_up(line, trial, size, ladder, rng)
     return low, high, size
 
 
 @inlined
-def _follow_up(line: Line, trial: np.ndarray, size: int, rng: np.ndarray) -> int:
-    """A second change in the same window, which can give back the time that the first took."""
+def _follow_up(
+    line: Line, trial: np.ndarray, size: int, ladder: np.ndarray, rng: np.ndarray
+) -> int:
+    """A second change in the same window, by a move that is in use. It counts with the first."""
     a = below(rng, size)
     b = _sibling(trial, size, a, rng)
-    if b >= 0 and trial[b].quantity > 0:
+    if b >= 0 and trial[b].quantity > 0 and _in_use(ladder, tuning.POUR):
         _pour(line, trial, a, b, rng)
-    elif uniform(rng) < 0.3:
-        return _split(line, trial, size, a, below(rng, size), rng)
-    else:
+    elif uniform(rng) < tuning.SECOND_SPLIT_CHANCE and _in_use(ladder, tuning.SPLIT):
+        b = below(rng, size)
+        return _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
+    elif _in_use(ladder, tuning.SHIFT):
         _relocate(trial, a, below(rng, size))
     return size
 
 
 @inlined
+def _in_use(ladder: np.ndarray, move: int) -> bool:
+    return ladder[move] > (ladder[move - 1] if move else 0.0)
+
+
+@inlined
+def _neighbour(count: int, a: int, rng: np.ndarray) -> int:
+    """A lot on either side of lot a, and more often a near one."""
+    reach = count if uniform(rng) < tuning.FAR_CHANCE else tuning.NEAR
+    distance = 1 + int(reach * uniform(rng) * uniform(rng))
+    return min(a + distance, count - 1) if below(rng, 2) else max(a - distance, 0)
+
+
+@inlined
+def _mostly_small(rng: np.ndarray) -> float:
+    """A number in [0, 1) that is below 1/8 half of the time."""
+    return uniform(rng) ** 3
+
+
+@inlined
 def _sibling(lots: np.ndarray, count: int, a: int, rng: np.ndarray) -> int:
     """The next or the previous lot of the same product, or -1."""
-    step = 1 if uniform(rng) < 0.5 else -1
+    step = 1 if below(rng, 2) else -1
     b = a + step
     while 0 <= b < count and lots[b].product != lots[a].product:
         b += step
@@ -72,20 +101,19 @@ def _sibling(lots: np.ndarray, count: int, a: int, rng: np.ndarray) -> int:
 @inlined
 def _portion(line: Line, lot: Record, head: bool, rng: np.ndarray) -> float:
     """How much to take off one end of a lot: up to the edge of an order, or any amount."""
+    if lot.product > line.idle or (lot.product == line.idle and not line.holds):
+        return lot.quantity
     if lot.product == line.idle:
-        if line.holding_cost == 0:
-            return lot.quantity
-        amount = 4 * line.typical_units * uniform(rng) ** 3
+        amount = tuning.LONGEST_PAUSE * line.typical_units * _mostly_small(rng)
     else:
-        edges, kind = 0, uniform(rng)
+        edges = 0
         while line.orders[lot.order + edges].end < lot.rank + lot.quantity - 1e-6:
             edges += 1
-        if edges and kind < 0.5:
+        if edges and uniform(rng) < tuning.ORDER_EDGE_CHANCE:
             cut = line.orders[lot.order + below(rng, edges)].end - lot.rank
             return cut if head else lot.quantity - cut
-        amount = lot.quantity * uniform(rng) ** (3 if kind < 0.8 else 1)
-        if kind > 0.97:
-            amount = 1.0 if kind > 0.985 else lot.quantity - 1
+        small = uniform(rng) < tuning.SMALL_CUT_CHANCE
+        amount = lot.quantity * (_mostly_small(rng) if small else uniform(rng))
     return np.ceil(amount) if line.whole else amount
 
 
@@ -101,14 +129,15 @@ def _take(lot: Record, amount: float) -> float:
 
 @inlined
 def _pour(line: Line, trial: np.ndarray, a: int, b: int, rng: np.ndarray) -> None:
-    amount = np.inf if uniform(rng) < 0.3 else _portion(line, trial[a], b < a, rng)
+    whole = uniform(rng) < tuning.WHOLE_LOT_CHANCE
+    amount = np.inf if whole else _portion(line, trial[a], b < a, rng)
     trial[b].quantity += _take(trial[a], max(amount, 0.0))
 
 
 @inlined
-def _split(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.ndarray) -> int:
+def _split(trial: np.ndarray, size: int, a: int, b: int, amount: float) -> int:
     """Make a part of lot a into a new lot on the far side of lot b."""
-    amount = _take(trial[a], max(_portion(line, trial[a], b < a, rng), 1.0))
+    amount = _take(trial[a], max(amount, 1.0))
     trial[size] = trial[a]
     trial[size].quantity = amount
     _relocate(trial, size, b if b < a else b + 1)
@@ -116,17 +145,27 @@ def _split(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.nda
 
 
 @inlined
-def _exchange(trial: np.ndarray, size: int, rng: np.ndarray) -> None:
-    """Let a block at the front and one at the back change places. Either may be empty."""
-    kind = uniform(rng)
-    front = min(1 + int(6 * uniform(rng) ** 3), size - 1)
-    back = min(1 + int(6 * uniform(rng) ** 3), size - front)
-    if kind < 0.33:
-        front = 0
-    elif kind < 0.66:
-        back = 0
+def _detour(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.ndarray) -> int:
+    """Under R3, part one unit of lot a from the rest. Otherwise add or drop a lot of nothing."""
+    if line.first_unit:
+        return _split(trial, size, a, b, 1.0 if below(rng, 2) else trial[a].quantity - 1)
+    if trial[a].product > line.idle:
+        trial[a].quantity = 0.0
+        return size
+    trial[size].product, trial[size].quantity = line.idle + 1 + below(rng, line.idle), 1.0
+    _relocate(trial, size, a + below(rng, 2))
+    return size + 1
+
+
+@inlined
+def _exchange(trial: np.ndarray, size: int, move: int, rng: np.ndarray) -> None:
+    """Let the rows at the two ends of the window change places. In a shift, one is empty."""
+    front = min(1 + int(tuning.LONGEST_ROW * _mostly_small(rng)), size - 1)
+    back = min(1 + int(tuning.LONGEST_ROW * _mostly_small(rng)), size - front)
+    if move == tuning.SHIFT:
+        front, back = (0, back) if below(rng, 2) else (front, 0)
     _reverse(trial, 0, size)
-    if kind < 0.95:  # else the whole window stays reversed
+    if move != tuning.REVERSE:
         _reverse(trial, 0, back)
         _reverse(trial, back, size - front)
         _reverse(trial, size - front, size)

@@ -19,11 +19,13 @@ def best_quantities(line: Arrays, state: np.ndarray, run: Run | None = None) -> 
         return None
     # Each period can make the product that it starts on, and some the one that they change to.
     product, period = np.append(state[:-1], new), np.append(np.arange(horizon), changes)
+    most = line.most[product]
+    most[0] -= line.promised
     lp = Builder()
-    make = lp.variables(len(product), upper=line.most[product])
+    make = lp.variables(len(product), upper=most)
     lp.terms(lp.rows(horizon, upper=np.maximum(room, 0))[period], make)
     lp.terms(lp.rows(len(line.products), lower=line.minimum)[product], make)
-    first_unit, followed = lp.rows(len(changes), lower=1), changes + 1 < horizon
+    first_unit, followed = lp.rows(len(changes), lower=line.first_unit), changes + 1 < horizon
     lp.terms(first_unit, make[horizon:])
     lp.terms(first_unit[followed], make[changes[followed] + 1])
     _add_stock(lp, line, product * horizon + period, make)
@@ -42,7 +44,7 @@ def _add_stock(lp: Builder, line: Arrays, cells: np.ndarray, make: np.ndarray) -
     goes_on = np.append(product[1:] == product[:-1], False)
     until = np.where(goes_on, np.roll(period, -1), line.horizon)
     late = np.append(0, line.backlog_cost.cumsum())
-    stock = lp.variables(len(events), line.holding_cost * (until - period))
+    stock = lp.variables(len(events), line.holding_cost[product] * (until - period))
     owed = lp.variables(
         len(events), late[until] - late[period], upper=np.inf if line.allows_backlog else 0
     )

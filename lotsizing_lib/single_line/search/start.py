@@ -1,9 +1,19 @@
 """A first schedule in plain Python: the most urgent order next."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Arrays
 from ..support.schedule import Schedule, states
+
+_TOKEN = 1e-3  # units that stand for a setup without production, until the LP takes them away
+
+
+def visits_as_quantities(line: Arrays) -> Arrays:
+    """The search knows only lots, so a product that has to be set up gets a least quantity."""
+    token = max(line.first_unit, _TOKEN)
+    return replace(line, minimum=np.maximum(line.minimum, token * line.must_visit))
 
 
 def construct(line: Arrays, cover: int, minimum_first: bool = False) -> Schedule:
@@ -21,7 +31,7 @@ def construct(line: Arrays, cover: int, minimum_first: bool = False) -> Schedule
     while filling.period < line.horizon and (i := _most_urgent(line, filling.product, due)) >= 0:
         reach = min(int(due[i]) + cover, line.horizon - 1)
         target = line.minimum[i] if due[i] < 0 else cumulative[i, reach]
-        quantity = max(target - done[i], float(filling.product not in (None, i)))
+        quantity = max(target - done[i], line.first_unit * (filling.product not in (None, i)))
         filling.make(i, quantity)
         done[i] = max(target, done[i] + quantity)
         due[i] = _first_above(cumulative[i], done[i])
@@ -70,7 +80,11 @@ class _Filling:
     def _change_to(self, product: int, time: float) -> None:
         while (t := self.period) < self.line.horizon:
             room = self.left - time * self.line.rate[t]
-            if self.entered[t] < 0 and room >= 0 and room + self.capacity[t + 1] >= 1:
+            if (
+                self.entered[t] < 0
+                and room >= 0
+                and room + self.capacity[t + 1] >= self.line.first_unit
+            ):
                 self.entered[t], self.left = product, room
                 return
             self._next()

@@ -18,20 +18,23 @@ class Sequencer:
         self.data, self.backward = data, backward
         self.initial = FREE if data.initial is None else data.initial
         # Forward, a product is made in lots of at least a unit, even if less is wanted.
-        least = np.maximum(data.minimum, 0 if backward else data.total > 0)
-        self.wanted = np.maximum(data.total, least)
+        self.wanted = np.maximum(data.total, data.minimum)
+        if not backward:
+            self.wanted = np.maximum(self.wanted, data.first_unit * (self.wanted > 0))
         periods = self._periods()
         orders, self.first_order = self._orders(periods["late"])
         self.line = Line(
             periods,
             self._arcs(),
             orders,
+            data.holding_cost.copy(),
             horizon=data.horizon,
             idle=len(data.products),
             closing=self.initial if backward else FREE,
             backward=backward,
             whole=_all_whole(data),
-            holding_cost=data.holding_cost,
+            holds=bool(data.holding_cost.any()),
+            first_unit=data.first_unit,
             typical_units=float(data.capacity[data.capacity > 0].mean()),
         )
         self.no_log = Log(np.zeros((0, 0)), np.zeros(0, np.int64))
@@ -42,8 +45,7 @@ class Sequencer:
         periods["units"] = np.append(data.capacity[::step], np.inf)
         periods["next_units"][:-2] = periods["units"][1:-1]
         periods["rate"][:-1] = data.rate[::step]
-        waiting = np.full(data.horizon, data.holding_cost) if self.backward else data.backlog_cost
-        periods["late"][1:] = waiting.cumsum()
+        periods["late"][1:] = data.backlog_cost.cumsum()
         return periods
 
     def _arcs(self) -> np.ndarray:
@@ -81,16 +83,13 @@ class Sequencer:
         data = self.data
         sizes = np.append(self.wanted[i] - data.total[i], data.demand[i, ::-1])
         ends = sizes.cumsum()
-        return [
-            (ends[k], data.holding_cost * (k - 1), k - 1, data.horizon - 1)
-            for k in np.flatnonzero(sizes)
-        ]
+        return [(ends[k], 0.0, k - 1, data.horizon - 1) for k in np.flatnonzero(sizes)]
 
     def lots(self, schedule: Schedule) -> Lots:
         """A schedule's runs, cut or filled up to what is wanted of each product."""
         left, idle, lots = self.wanted.copy(), self.line.idle, []
         for i, quantity in self._runs(schedule):
-            if i != idle:
+            if i < idle:
                 quantity = left[i] if quantity > left[i] - 1 else max(quantity, 1.0)
                 left[i] -= quantity
             lots.append((i, quantity))
@@ -100,14 +99,19 @@ class Sequencer:
         return _joined(lots[::-1] if self.backward else lots)
 
     def _runs(self, schedule: Schedule) -> Lots:
-        data, runs = self.data, []
-        keeps_idle = data.holding_cost > 0 and not self.backward
+        data = self.data
+        runs: Lots = []
+        keeps_idle = self.line.holds and not self.backward
+        unused_setup = False
         for t in range(data.horizon):
             old, new = schedule.state[t : t + 2]
             before, after = schedule.made[old, t], schedule.made[new, t] * (old != new)
             changing = data.setup_time[old, new] * data.rate[t] if old != new else 0.0
             unused = data.capacity[t] - before - after - changing
             waiting = unused if keeps_idle and unused > 1e-6 else 0.0
+            if unused_setup and old != new and not before and not data.first_unit:
+                runs.append((self.line.idle + 1 + old, 1.0))
+            unused_setup = not after if old != new else unused_setup and not before
             runs += [(old, before), (self.line.idle, waiting), (new, after)]
         return _joined(runs)
 
@@ -121,11 +125,11 @@ class Sequencer:
             tally=np.zeros(1, TALLY),
             trial=np.zeros(room + SPARE, LOT),
             trial_clock=np.zeros(1, CLOCK),
-            cursors=np.zeros(self.line.idle + 1, LOT),
+            cursors=np.zeros(2 * self.line.idle + 1, LOT),
         )
         count = len(lots)
         walk.lots["product"][:count], walk.lots["quantity"][:count] = zip(*lots, strict=True)
-        walk.cursors["order"][:-1] = self.first_order
+        walk.cursors["order"][: self.line.idle] = self.first_order
         walk.clocks["left"][0] = self.line.periods["units"][0]
         walk.clocks["product"][0] = FREE if self.backward else self.initial
         lay_out(self.line, walk.lots, walk.clocks, walk.cursors, 0, count, log or self.no_log)
@@ -136,10 +140,12 @@ class Sequencer:
 
     def schedule(self, lots: Lots) -> Schedule:
         log = Log(np.zeros_like(self.data.demand), np.full(self.data.horizon, -1, np.int64))
-        self.walk(lots, log)
+        end = self.walk(lots, log).clocks[len(lots) + 1]
         step, first = -1 if self.backward else 1, self.initial
-        if first == FREE:
-            first = next(i for i, _ in lots[::step] if i != self.line.idle)
+        if first == FREE and self.backward:
+            first = int(end["product"])
+        elif first == FREE:
+            first = next(i for i, _ in lots if i < self.line.idle)
         return Schedule(states(first, log.entered[::step]), log.made[:, ::step])
 
 

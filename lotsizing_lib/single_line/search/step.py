@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.search.chance import uniform
+from ...core.search.chance import pick, uniform
 from ...core.search.compiling import entry, inlined
+from ...core.tuning import ACCEPTED, TRIED
 from .cost import Line, Log, Record, close, lay_out, place
 from .moves import SPARE, propose
 
@@ -27,19 +28,30 @@ class Walk(NamedTuple):
     cursors: np.ndarray  # a LOT for each product
 
 
+class Dice(NamedTuple):
+    """The random stream, the weights of the moves summed up, and their counts."""
+
+    rng: np.ndarray
+    ladder: np.ndarray
+    counts: np.ndarray
+
+
 @entry
 def anneal(
-    line: Line, walk: Walk, log: Log, rng: np.ndarray, steps: int, temperature: float, weight: float
+    line: Line, walk: Walk, log: Log, dice: Dice, steps: int, temperature: float, weight: float
 ) -> None:
     """Try so many moves, at a price of `weight` for each unit of fault."""
-    tally = walk.tally[0]
+    tally, rng = walk.tally[0], dice.rng
     for _ in range(steps):
-        low, high, size = propose(line, walk.lots, tally.count, walk.trial, rng)
-        if tally.count + size - (high - low) + SPARE > len(walk.lots):
+        move = pick(rng, dice.ladder)
+        dice.counts[TRIED, move] += 1
+        low, high, size = propose(line, walk.lots, tally.count, walk.trial, move, dice.ladder, rng)
+        if size == 0 or tally.count + size - (high - low) + SPARE > len(walk.lots):
             continue
         limit = -temperature * math.log(1 - uniform(rng))
         if _rise(line, walk, log, low, high, size, weight, limit) > limit:
             continue
+        dice.counts[ACCEPTED, move] += 1
         _commit(line, walk, log, low, high, size)
         end = walk.clocks[tally.count + 1]
         if (end.fault, end.cost) < (tally.best_fault, tally.best_cost):
@@ -71,7 +83,7 @@ def _rise(
         lot = walk.trial[k]
         if lot.quantity > 0:
             place(line, clock, lot, cursors[lot.product], log)
-    delay_never_pays = line.backward or line.holding_cost == 0
+    delay_never_pays = line.backward or not line.holds
     for k in range(high, count):
         old, lot = walk.clocks[k], walk.lots[k]
         if clock.product == old.product:

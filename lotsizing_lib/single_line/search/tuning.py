@@ -1,5 +1,28 @@
 """The settings of the search, each with its reason."""
 
+from ...core.tuning import Move
+
+MOVES = {
+    "pour": Move(18, "Move part or all of a lot into the next or previous lot of its product."),
+    "pour_and_shift": Move(8, "Pour, and then move the lot that grew to another place."),
+    "split": Move(26, "Make part of a lot into a new lot, earlier or later in the sequence."),
+    "shift": Move(30, "Move a lot, or a few in a row, to another place in the sequence."),
+    "swap": Move(13, "Let two lots, or two short rows of lots, change places."),
+    "reverse": Move(3, "Reverse the order of a row of lots."),
+    "detour": Move(2, "Pass through a product with only the unit that R3 asks for, or with none."),
+}
+POUR, POUR_AND_SHIFT, SPLIT, SHIFT, SWAP, REVERSE, DETOUR = range(len(MOVES))
+
+# Where a move reaches, and how much it takes.
+NEAR, FAR_CHANCE = 12, 0.1  # most moves stay within so many lots, since a long one shifts them all
+LONGEST_ROW = 6  # of the lots that shift or swap together
+WHOLE_LOT_CHANCE = 0.3  # of a pour, which then saves a changeover
+ORDER_EDGE_CHANCE = 0.5  # of a cut between two orders, where the cost of a unit changes
+SMALL_CUT_CHANCE = 0.6  # of the other cuts: what fits before a due date is often a sliver
+LONGEST_PAUSE = 4  # periods of idle time that one move takes
+SECOND_CHANCE = 0.3  # of a second change, which can give back the time that the first took
+SECOND_SPLIT_CHANCE = 0.3  # that it is a split and not a shift, where it cannot be a pour
+
 # Rounds. Annealing starts afresh several times, and a last, cooler round refines the best plan.
 STEPS_A_SECOND = 1e6  # a guess, from which the number of rounds is planned
 STEPS_A_PAIR = 800  # for each pair of lots. A round gains little from more steps than these

@@ -23,27 +23,29 @@ def states(first: int, entered: np.ndarray) -> np.ndarray:
 
 
 def to_plan(line: Arrays, schedule: Schedule) -> pd.DataFrame:
-    """The rows of a schedule. Idle periods have none."""
-    state, rows = schedule.state.tolist(), []
-    known = line.initial is not None
+    """The rows of a schedule. Idle periods have none.
+
+    A free start needs no row for its first product, unless that is made or counts for R13.
+    """
+    state, made, rows = schedule.state.tolist(), schedule.made.copy(), []
+    made[state[0], 0] += line.promised
+    unnamed = line.initial is None and line.must_visit[state[0]]
     for t in range(line.horizon):
         old, new = state[t : t + 2]
-        lots = [old] if schedule.made[old, t] > 0 else []
-        known = known or bool(lots)  # a free start needs no changeover to its first product
-        if new != old and (known or schedule.made[new, t] > 0):
-            lots.append(new)
-            known = True
+        named = made[old, t] > 0 or (unnamed and (new != old or t == line.horizon - 1))
+        unnamed = unnamed and not named
+        lots = ([old] if named else []) + ([new] if new != old else [])
         for position, i in enumerate(lots, 1):
-            rows.append((t + 1, position, line.products[i], schedule.made[i, t]))
+            rows.append((line.skipped + t + 1, position, line.products[i], made[i, t]))
     kinds = {"period": "int64", "position": "int64", "product": "str", "quantity": "float64"}
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
 def from_plan(line: Arrays, plan: pd.DataFrame) -> Schedule:
     """The schedule of a plan that has at most one changeover in a period."""
-    rows = plan.sort_values(["period", "position"])
+    rows = plan[plan["period"] > line.skipped].sort_values(["period", "position"])
     products = positions(line.products, rows["product"])
-    periods = rows["period"].to_numpy(int) - 1
+    periods = rows["period"].to_numpy(int) - line.skipped - 1
     made, entered = np.zeros_like(line.demand), np.full(line.horizon, -1)
     np.add.at(made, (products, periods), rows["quantity"].to_numpy(float))
     for i, t in zip(products, periods, strict=True):
@@ -51,4 +53,5 @@ def from_plan(line: Arrays, plan: pd.DataFrame) -> Schedule:
     first = line.initial
     if first is None:
         first = products[0] if len(products) else 0
+    made[first, 0] = max(made[first, 0] - line.promised, 0)
     return Schedule(states(first, entered), made)

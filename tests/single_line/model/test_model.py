@@ -22,7 +22,8 @@ def enumerated(instance):
     data, costs = arrays(instance), []
     for state in itertools.product(range(len(data.products)), repeat=data.horizon + 1):
         possible = all(a == b or data.allowed[a, b] for a, b in itertools.pairwise(state))
-        if possible and data.initial in (None, state[0]):
+        visits_all = set(np.flatnonzero(data.must_visit)) <= set(state)
+        if possible and visits_all and data.initial in (None, state[0]):
             schedule = best_quantities(data, np.array(state))
             if schedule is not None:
                 priced = ls.evaluate(instance, to_plan(data, schedule))
@@ -33,7 +34,7 @@ def enumerated(instance):
 
 def test_both_models_agree_with_enumeration():
     small = (s for s in map(sample, range(200)) if 8 < len(s.products) ** (s.horizon + 1) < 90)
-    for instance in itertools.islice(small, 10):
+    for instance in itertools.islice(small, 16):
         best = enumerated(instance)
         for formulation in ("published", "tight"):
             result = ls.solve(instance, "mip", formulation=formulation, threads=1)
@@ -93,6 +94,42 @@ def test_an_infeasible_line_says_where_and_how_much(arcs, demand, settings, reas
     )
     assert result.status == "infeasible"
     assert re.search(reason, result.reason)
+
+
+@pytest.mark.parametrize(
+    ("times", "arcs", "reason"),
+    [
+        ([10, 10], BOTH_WAYS, "a setup of 'C' by period 2, and no chain"),
+        ([10], ROUND, "needs 2 changeovers.* room for 1"),
+        ([10, 10], [("A", "B", 0, 1), ("A", "C", 0, 1)], "has set up every product"),
+    ],
+)
+def test_a_line_that_cannot_set_up_every_product_says_so(times, arcs, reason):
+    settings = {"initial_product": "A", "backlog_cost": 1, "every_product_set_up": True}
+    result = ls.solve(line("ABC", times, arcs, [("B", 1, 1), ("C", 1, 1)], **settings), threads=1)
+    assert result.status == "infeasible"
+    assert re.search(reason, result.reason)
+
+
+METHODS = [{"method": "mip", "formulation": f} for f in ("published", "tight")]
+METHODS.append({"iterations": 5000})
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+def test_without_r3_the_line_takes_a_detour_through_a_product_without_demand(method):
+    arcs = [("A", "C", 1, 50), ("A", "B", 1, 2), ("B", "C", 1, 3)]
+    instance = line("ABC", [10] * 3, arcs, [("C", 3, 5)], initial_product="A", setup_penalty=0)
+    assert ls.solve(instance, threads=1, **method).objective == 50
+    free = ls.solve(instance.replace(setup_needs_production=False), threads=1, **method)
+    assert free.objective == 5
+    assert free.plan.groupby("product")["quantity"].sum().to_dict() == {"B": 0, "C": 5}
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+def test_the_second_form_of_r13_gets_a_small_order_its_setup(method):
+    instance = line("AB", [10, 10], BOTH_WAYS, [("B", 2, 0.5)], initial_product="A", backlog_cost=1)
+    assert ls.solve(instance, threads=1, **method).objective == 0.5
+    assert ls.solve(instance.replace(every_product_set_up=True), threads=1, **method).objective == 2
 
 
 def test_the_generator_keeps_its_orders_across_bucket_sizes():

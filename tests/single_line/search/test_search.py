@@ -4,10 +4,12 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
 from lotsizing_lib.core.search.chance import generator
+from lotsizing_lib.core.tuning import Tuning
 from lotsizing_lib.single_line.arrays import arrays
-from lotsizing_lib.single_line.search.start import construct
+from lotsizing_lib.single_line.search.start import construct, visits_as_quantities
 from lotsizing_lib.single_line.search.state import Sequencer
-from lotsizing_lib.single_line.search.step import anneal
+from lotsizing_lib.single_line.search.step import Dice, anneal
+from lotsizing_lib.single_line.search.tuning import MOVES
 from lotsizing_lib.single_line.support.schedule import to_plan
 
 from ..samples import line, sample
@@ -20,22 +22,25 @@ def test_the_tracked_cost_is_what_evaluate_says(backward):
         single_line.generate(seed=s, products=8, days=3, load=0.4).replace(holding_cost=0.1)
         for s in (1, 2)
     ]
-    for seed, instance in enumerate([*map(sample, range(60)), *larger]):
-        data = arrays(instance)
+    for seed, instance in enumerate([*map(sample, range(80)), *larger]):
+        data, tuning = visits_as_quantities(arrays(instance)), Tuning(MOVES)
         if not (data.demand.any() and data.capacity.any()):
             continue
         sequencer = Sequencer(data, backward)
-        walk, rng = sequencer.walk(sequencer.lots(construct(data, 0))), generator(seed)
+        walk = sequencer.walk(sequencer.lots(construct(data, 0)))
+        dice = Dice(generator(seed), tuning.ladder(), tuning.counts())
         for temperature in (200.0, 5.0):
-            anneal(sequencer.line, walk, sequencer.no_log, rng, 300, temperature, 1e4)
+            anneal(sequencer.line, walk, sequencer.no_log, dice, 300, temperature, 1e4)
             count = walk.tally["count"][0]
             lots, end = walk.lots[["product", "quantity"]][:count].tolist(), walk.clocks[count + 1]
             totals = np.bincount(*zip(*lots, strict=True), minlength=len(data.products))
             assert totals[: len(data.products)] == pytest.approx(sequencer.wanted)
-            if end["fault"] == 0:
+            earliest = [i for i, _ in lots if i != sequencer.line.idle][-1 if backward else 0]
+            needless = data.initial is None and earliest > sequencer.line.idle  # the plan drops it
+            if end["fault"] == 0 and not needless:
                 priced = ls.evaluate(instance, to_plan(data, sequencer.schedule(lots)))
                 assert priced.violations == []
-                assert end["cost"] == pytest.approx(priced.objective, abs=1e-6)
+                assert data.fixed_cost + end["cost"] == pytest.approx(priced.objective, abs=1e-6)
                 compared += 1
     assert compared > 30
 
@@ -66,6 +71,25 @@ def test_the_search_passes_through_a_product_where_there_is_no_other_way():
     assert ls.solve(instance, iterations=50_000, threads=1).objective == 4 * 6
 
 
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_of_weight_0_is_never_tried(move):
+    result = ls.solve(single_line.generate(seed=1, products=6), iterations=3000, moves={move: 0})
+    tried = result.details["moves"].set_index("move")["tried"]
+    assert tried[move] == 0 < tried.drop(move).min()
+
+
+def test_the_search_begins_from_a_start_that_the_demand_has_outgrown():
+    instance = single_line.generate(seed=4, products=15, days=10, bucket=240, load=0.6)
+    good = ls.solve(instance, iterations=300_000, threads=1)
+    grown = instance.replace(
+        demand=instance.demand.eval("quantity = quantity + 5"), min_production=1
+    )
+    start = good.plan.assign(quantity=good.plan["quantity"] * 1.01)
+    with pytest.warns(ls.Notice, match="the start breaks a rule"):
+        warm = ls.solve(grown, start=start, iterations=2000, threads=1)
+    assert warm.objective < 1.1 * good.objective < ls.solve(grown, iterations=2000).objective
+
+
 def test_one_seed_gives_one_plan():
     instance = single_line.generate(seed=2, products=12, days=7, bucket=240)
     first, second = (ls.solve(instance, iterations=30_000, seed=4) for _ in range(2))
@@ -74,6 +98,9 @@ def test_one_seed_gives_one_plan():
 
 @pytest.mark.filterwarnings("ignore:a changeover longer")
 def test_the_first_schedule_is_valid_where_backlog_is_allowed():
-    for instance in (sample(seed).replace(backlog_cost=1, min_production=0) for seed in range(30)):
+    for seed in range(30):
+        instance = sample(seed).replace(
+            backlog_cost=1, min_production=0, every_product_set_up=False
+        )
         data = arrays(instance)
         assert ls.evaluate(instance, to_plan(data, construct(data, 1))).violations == []
