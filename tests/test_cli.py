@@ -4,13 +4,16 @@ import signal
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
 
 from .conftest import BENCH, CASES
+from .core.files import with_notices
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +37,30 @@ def test_example_solve_check(problem, suffix, tmp_path):
     assert checked["valid"] and checked["objective"] == pytest.approx(solved["objective"])
     assert suffix or (tmp_path / "out" / "plan.png").exists()
     assert lotsizing("example", problem, plant).exit_code == 2
+
+
+@pytest.mark.parametrize("problem", [*PROBLEMS, "calendar"])
+def test_an_example_explains_every_column(problem):
+    lotsizing("example", problem, "plant.xlsx")
+    sheets = pd.read_excel("plant.xlsx", sheet_name=None)
+    about = sheets.pop("about")
+    assert about["meaning"].notna().all() and about["unit"][about["column"].notna()].notna().all()
+    explained = set(zip(about["table"], about["column"], strict=True))
+    assert {("settings", name) for name in sheets.pop("settings")["name"]} <= explained
+    assert {(name, column) for name, sheet in sheets.items() for column in sheet} <= explained
+    assert not with_notices(ls.read, "plant.xlsx")[1]
+
+
+@pytest.mark.parametrize("suffix", ["", ".xlsx"])
+def test_a_calendar_needs_no_python(suffix):
+    lotsizing("example", "calendar", f"line{suffix}")
+    solved = lotsizing("solve", f"line{suffix}", "--method", "mip", "--json", "--out", "out.xlsx")
+    checked = lotsizing("check", f"line{suffix}", "out.xlsx", "--json")
+    assert (solved.exit_code, checked.exit_code, checked.stderr) == (0, 0, "")
+    objective = json.loads(solved.stdout)["objective"]
+    assert json.loads(checked.stdout)["objective"] == pytest.approx(objective)
+    jobs = pd.read_excel("out.xlsx", sheet_name="jobs")
+    assert jobs["quantity"].sum() == pytest.approx(4800) and 3 not in set(jobs["start"].dt.day)
 
 
 def test_no_plan_and_an_invalid_plan_exit_with_1(tmp_path):

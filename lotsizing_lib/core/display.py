@@ -13,9 +13,20 @@ def figure(value: object) -> str:
     return str(value)
 
 
+def quantity(value: float) -> str:
+    """An amount within a sentence.
+
+    >>> quantity(299.9999999), quantity(12345.678), quantity(1 / 3)
+    ('300', '12,346', '0.333')
+    """
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value + 0.0:.3g}"
+
+
 def facts_text(title: str, facts: Mapping[str, object]) -> str:
     width = max(map(len, facts), default=0)
-    return "\n".join([title, *(f"  {k:<{width}}  {figure(v)}" for k, v in facts.items())])
+    indent = "\n" + " " * (width + 4)
+    lines = (f"  {k:<{width}}  {figure(v)}".replace("\n", indent) for k, v in facts.items())
+    return "\n".join([title, *lines])
 
 
 def facts_html(title: str, facts: Mapping[str, object]) -> str:
@@ -23,5 +34,6 @@ def facts_html(title: str, facts: Mapping[str, object]) -> str:
         f"<tr><th>{escape(name)}</th><td>{escape(figure(value))}</td></tr>"
         for name, value in facts.items()
     )
+    rows = rows.replace("\n", "<br>")
     head = f'<thead><tr><th colspan="2">{escape(title)}</th></tr></thead>'
     return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{rows}</tbody></table>'

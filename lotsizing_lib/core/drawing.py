@@ -9,4 +9,11 @@ from .registry import problem_of
 
 def plot(instance: Instance, plan: Any, ax: Any = None) -> Any:
     """Draw a plan, given as a DataFrame or a file, and return the axes. It may break rules."""
-    return problem_of(instance).plot(instance, given_plan(instance, plan)["plan"], ax=ax)
+    from .plotting import label_periods
+
+    plan = given_plan(instance, plan)["plan"]
+    if (own := instance._picture(plan, ax)) is not None:
+        return own
+    ax = problem_of(instance).plot(instance, plan, ax=ax)
+    label_periods(ax, instance.period_labels["label"].tolist())
+    return ax

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from . import display
 from .errors import InputError, unknown
 from .instance import Instance
+from .presenting import in_words, with_labels
 from .registry import problem_of
 from .tables.validation import validate_table
 
@@ -113,7 +114,13 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
     >>> ls.evaluate(plant, plan.assign(batches=0, overtime_batches=0)).valid
     False
     """
-    return problem_of(instance).evaluate(instance, **given_plan(instance, plan, **tables))
+    found = problem_of(instance).evaluate(instance, **given_plan(instance, plan, **tables))
+    return replace(
+        found,
+        violations=[replace(v, place=in_words(instance, v.place)) for v in found.violations],
+        tables=with_labels(instance, found.tables),
+        note=found.note and in_words(instance, found.note),
+    )
 
 
 def given_plan(instance: Instance, plan: Any, **tables: pd.DataFrame) -> dict[str, pd.DataFrame]:

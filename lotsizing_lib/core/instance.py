@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, TypeVar
@@ -9,8 +10,11 @@ from typing import Any, ClassVar, Self, TypeVar
 import pandas as pd
 
 from . import display
-from .errors import Fault, InputError, unknown
+from .errors import Fault, InputError, notice, unknown
+from .presenting import in_words
 from .schema import Schema, Table
+from .tables.omissions import omissions
+from .tables.periods import LABELS, labels_frame, labels_in
 from .tables.validation import validate
 
 T = TypeVar("T")
@@ -42,14 +46,28 @@ class Instance:
     def __init__(
         self, *, settings: Mapping[str, Any] | pd.DataFrame | None = None, **tables: Any
     ) -> None:
-        frames, values = validate(self._schema, tables, {} if settings is None else settings)
+        origin = tables.pop("_origin", None)  # the instance that this one is a changed copy of
+        settings = {} if settings is None else settings
+        frames, values = validate(self._schema, tables, settings, counted=origin is not None)
         self.__dict__.update(_frames=frames, _settings=values, _cache={})
         if faults := list(self._faults()):
-            raise InputError(faults)
+            raise InputError(replace(f, cause=in_words(self, f.cause)) for f in faults)
+        told = set() if origin is None else set(omissions(self._schema, origin._frames))
+        for text in omissions(self._schema, frames):
+            if text not in told:
+                notice(text)
 
     def _faults(self) -> Iterable[Fault]:
         """What the schema cannot say. A row's number is its label in `self._frames`."""
         return ()
+
+    def _shown(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """A result's "plan" and other tables, with whatever more a planner wants to see."""
+        return tables
+
+    def _picture(self, plan: pd.DataFrame, ax: Any) -> Any:
+        """The axes with a picture of `plan` that replaces the problem's, or None."""
+        return None
 
     def _derived(self, build: Callable[[Self], T]) -> T:
         """`build(self)`, computed once."""
@@ -73,6 +91,11 @@ class Instance:
         return {name: getattr(self, name) for name in self._frames}
 
     @property
+    def period_labels(self) -> pd.DataFrame:
+        """Each period and its label. There are no rows if the periods are only counted."""
+        return labels_frame(labels_in(self._frames)).reset_index(drop=True)
+
+    @property
     def horizon(self) -> int | None:
         """The number of periods, or None for a problem that has no horizon."""
         if self._schema.horizon is None:
@@ -84,6 +107,8 @@ class Instance:
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other tables or settings, each given by its name."""
         tables, settings = self.tables, dict(self._settings)
+        if LABELS.name in changes:
+            tables[LABELS.name] = self.period_labels
         given = changes.pop("settings", {})
         if isinstance(given, pd.DataFrame):
             given = dict(zip(given["name"], given["value"], strict=True))
@@ -93,6 +118,7 @@ class Instance:
                 raise InputError(unknown("table or setting", name, [*tables, *settings]))
             (tables if name in tables else settings)[name] = value
         return type(self)(
+            _origin=self,
             settings={name: value for name, value in settings.items() if value is not None},
             **{name: frame for name, frame in tables.items() if frame is not None},
         )
@@ -133,6 +159,8 @@ class Instance:
 def _digest(instance: Instance) -> str:
     """Equal where instances differ only in row order without meaning, or in rows of no demand."""
     content = [_rows(table, instance._frames[table.name]) for table in instance._schema.tables]
+    if labels := labels_in(instance._frames):
+        content.append(labels)
     whole = (instance.problem, sorted(instance._settings.items()), content)
     return hashlib.sha256(repr(whole).encode()).hexdigest()
 

@@ -24,6 +24,7 @@ SETUP = "#444444"
 OVERTIME = "#B2182B"
 _LONGEST_NAME = 28
 _MOST_IN_LEGEND = 24
+_LETTER = 5.2  # the width in points of a character of a period's label
 
 
 def axes(ax: Any = None, size: tuple[float, float] = (9, 4.5)) -> Any:
@@ -110,6 +111,21 @@ def label_rows(ax: Any, names: Sequence[Any]) -> None:
     font = {"fontsize": size, "fontfamily": plt.rcParams["font.family"]}
     ax.set_yticks(range(0, len(names), step), shown, **font)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def label_periods(ax: Any, labels: Sequence[str]) -> None:
+    """Put each period's label under its number, if the horizontal axis counts the periods."""
+    if not labels or not hasattr(ax, "get_xlim"):
+        return
+    left, right = ax.get_xlim()
+    if not (0 <= left <= 1 and len(labels) <= right <= 1.1 * len(labels) + 1):
+        return
+    shown = [text(label) for label in labels]
+    points = ax.get_position().width * ax.get_figure(root=True).get_figwidth() * 72
+    fitting = max(1, int(points / (_LETTER * (max(map(len, shown)) + 2))))
+    periods = range(1, len(labels) + 1, -(-len(labels) // fitting))
+    font = {"fontsize": 8, "fontfamily": plt.rcParams["font.family"]}
+    ax.set_xticks(periods, [f"{t}\n{shown[t - 1]}" for t in periods], **font)
 
 
 def bars(

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from . import display
+from .drawing import plot
 from .errors import InputError
 from .instance import Instance
-from .registry import problem_of
+from .presenting import in_words, with_labels
 from .run import relative_gap
 
 
@@ -17,7 +18,7 @@ class Result:
     """The outcome of one `solve`. Each of its further `tables` is an attribute too.
 
     `status` is optimal, feasible, infeasible or no_solution. Without a plan `reason` says why, and
-    with one it may hold a warning, such as the periods in which a cycle overflows.
+    with one it has a line for each thing that must not be missed, such as late demand.
     `timed_out` marks a run that the time limit cut short, and `interrupted` one that Ctrl-C did.
     """
 
@@ -36,6 +37,15 @@ class Result:
     timed_out: bool
     interrupted: bool
 
+    def __post_init__(self) -> None:
+        """Whatever method made it, a result speaks in the planner's terms."""
+        if self.reason:
+            self.__dict__["reason"] = in_words(self.instance, self.reason)
+        if self.plan is not None:
+            shown = self.instance._shown({"plan": self.plan, **self.tables})
+            tables = with_labels(self.instance, shown)
+            self.__dict__.update(plan=tables.pop("plan"), tables=tables)
+
     @property
     def gap(self) -> float | None:
         """|objective - bound| / |objective|, or None without either."""
@@ -47,7 +57,7 @@ class Result:
         """Draw the plan, and return the axes."""
         if self.plan is None:
             raise InputError(f"there is no plan to draw: {self.reason}")
-        return problem_of(self.instance).plot(self.instance, self.plan, ax=ax)
+        return plot(self.instance, self.plan, ax)
 
     def summary(self) -> dict[str, Any]:
         """One flat row for a table of runs, with NaN for a figure that there is not."""

@@ -24,6 +24,7 @@ class Column:
     positive: bool = False  # refuses zero as well
     choices: tuple[str, ...] = ()
     refers: str | None = None  # "table.column" that lists the valid names
+    aliases: tuple[str, ...] = ()  # other headers for it, beside the usual synonyms
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Table:
 
     A table with `adds` is a demand table: an absent row is zero, and it may come with one column
     for each period. A table with `matrix` may come as from-to matrices over those two columns.
+    `derived` are columns that a result shows in this table, and that reading passes over.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Table:
     ordered: bool = False  # the row order has a meaning
     adds: str | None = None
     matrix: tuple[str, str] | None = None
+    derived: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What the tests of reading and writing share."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import openpyxl
@@ -15,6 +16,7 @@ MILL = CASES / "parallel_machines" / "forbidden-changeovers"
 LINE = CASES / "single_line" / "holding"
 BAKERY = CASES / "two_stage_shifts" / "roomy"
 CYCLE = CASES / "family_cycle" / "five-by-five-1"
+FAULTS = CASES.parent / "faults"
 ONE_OF_EACH = [REACTOR, MILL, LINE, BAKERY, CYCLE]
 
 strict = pytest.mark.filterwarnings("error::lotsizing_lib.Notice")
@@ -66,3 +68,11 @@ def faults(function, *arguments, **keywords):
 
 def places(found):
     return [(fault.table, fault.row, fault.column) for fault in found]
+
+
+def with_notices(function, *arguments, **keywords):
+    """The outcome of a call, and its notices as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        outcome = function(*arguments, **keywords)
+    return outcome, "\n".join(str(w.message) for w in caught if w.category is ls.Notice)

@@ -8,7 +8,8 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core.schema import Column, Table
 from lotsizing_lib.core.tables.dates import parse_dates
-from lotsizing_lib.core.tables.reading import read_table
+from lotsizing_lib.core.tables.sources import Source
+from lotsizing_lib.core.tables.validation import validate_table
 
 from .files import faults, places, strict, workbook
 
@@ -83,17 +84,23 @@ def test_offsets_are_put_on_the_plants_clock():
         assert moments(values[1]) == ["2026-07-10 08:00:00"]
 
 
+def read_orders(path):
+    source = Source(path, None, None)
+    (sheet,) = source.sheets(source.labels, [ORDERS]).values()
+    return validate_table(ORDERS, sheet)
+
+
 def test_a_table_of_dates_from_a_workbook(tmp_path):
     days = dt.date(2026, 3, 17), dt.datetime(2026, 3, 17, 6), "18/03/2026"
     path = workbook(
         tmp_path / "a.xlsx", {"Sheet1": [["Product", "Due"], *(["A", d] for d in days)]}
     )
-    orders = read_table(path, ORDERS)
+    orders = read_orders(path)
     assert orders["due"].dt.day.tolist() == [17, 17, 18]
     assert orders["due_has_time"].tolist() == [False, True, False]
 
 
 def test_faults_in_a_table_of_dates_have_their_rows(tmp_path):
     (tmp_path / "a.csv").write_text("product;due\nA;01.02.2026\nA;\nB;01.02.2026\n")
-    found = faults(read_table, tmp_path / "a.csv", ORDERS)
+    found = faults(read_orders, tmp_path / "a.csv")
     assert places(found) == [("orders", row, "due") for row in (2, 3, 4)]

@@ -43,7 +43,7 @@ def test_a_total_column_is_pointed_out(tmp_path):
         ("family,1,,3\nFam1,5,6,7\n", (1, "number 3"), "not a period"),
         ("family,1,20260105\nFam1,5,6\n", (1, "20260105"), "limit"),
         ("family,1,2\nFam1,5,6\nTotal,5,6\n", (3, "family"), "total row"),
-        ("family,Jan,Feb\nFam1,5,6\n", (1, "period"), "head them 1, 2, 3"),
+        ("family,Early,Late\nFam1,5,6\n", (1, "period"), "head them 1, 2, 3"),
     ],
 )
 def test_faults_in_wide_demand_name_the_users_cell(text, place, cause, tmp_path):
@@ -93,7 +93,7 @@ def test_changeovers_in_planners_layouts(case, layout, tmp_path):
         lambda m: m.to_csv(index_label=""),
         lambda m: m.to_csv(index_label="from \\ to", na_rep="-", sep=";"),
         lambda m: "Plant North\n" + m.to_csv(index_label="product", na_rep="0"),
-        lambda m: m.T.to_csv(index_label="to / from"),
+        lambda m: m.T.to_csv(index_label="to ↓ from →"),
         lambda m: m.rename(columns=str.upper).to_csv(),
     ],
 )

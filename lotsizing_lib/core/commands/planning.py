@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from ..._registry import PROBLEMS
-from ..errors import InputError
+from ..._registry import FORMS, PROBLEMS
+from ..errors import InputError, unknown
 from .common import PATH, say
 
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
@@ -56,11 +56,13 @@ def solve(
 ) -> None:
     """Plan the instance in PATH: a workbook, or a folder of CSV files.
 
+    PATH may also hold the dated orders and shifts of a line, as `example calendar` writes them.
     Ctrl-C ends the search early, and keeps the best plan so far.
     """
+    from .. import solving
+    from ..reporting import report
     from ..tables import writing
     from ..tables.reading import read, read_plan
-    from .core import solving
 
     instance = read(path, **reading)
     if out is not None:
@@ -88,7 +90,7 @@ def solve(
     else:
         click.echo(repr(result))
     if out is not None and result.plan is not None:
-        tables = {"plan": result.plan, **result.tables}
+        tables = report(result)
         writing.write_tables(out, tables, files={"plan.png": _picture(result)}, inputs=(path,))
         say(f"wrote {out}")
     elif out is not None:
@@ -161,16 +163,38 @@ def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any
     sys.exit(int(not evaluation.valid))
 
 
-@click.command(epilog=f"PROBLEM is {', '.join(PROBLEMS)}, or an installed one.")
+@click.command(epilog=f"PROBLEM is {', '.join([*PROBLEMS, *FORMS])}, or an installed one.")
 @click.argument("problem")
 @click.argument("path", type=PATH)
 def example(problem: str, path: Path) -> None:
-    """Write a small instance to fill in, as a folder or an .xlsx file."""
-    from ..registry import load
-    from ..tables.writing import write
+    """Write a small instance to fill in, as a folder or an .xlsx file.
 
-    instance = load(problem).generate()
+    Its table "about" explains the columns and their units. The example "calendar" is a single
+    line with dated orders and shifts.
+    """
+    from ..tables.writing import write_input
+
+    tables = _example(problem)
     if path.is_file() or any(path.glob("*.csv")):
         raise InputError(f"{path} exists, and an example never replaces data: choose a new name")
-    write(instance, path)
+    write_input(path, tables, tables.__contains__)
     click.echo(f"wrote {path}")
+
+
+def _example(name: str) -> dict[str, Any]:
+    from ..registry import problems
+    from ..schema import Table
+    from ..tables.forms import forms
+    from ..tables.glossary import ABOUT, about, glossary_of
+    from ..tables.writing import instance_tables
+
+    if name in FORMS:
+        return forms()[name].example()
+    if name not in (known := problems()):
+        raise InputError(unknown("problem", name, [*known, *FORMS]))
+    instance = known[name].generate()
+    schema = instance._schema
+    optional = all(setting.optional for setting in schema.settings)
+    tables = [*schema.tables, Table("settings", schema.settings, (), optional=optional)]
+    explained = about(tables, glossary_of(type(instance).__module__))
+    return {ABOUT: explained, **instance_tables(instance)}

@@ -141,7 +141,7 @@ def _rules(column: Column) -> list[tuple[Callable[[np.ndarray], np.ndarray], str
     if column.kind != "number":
         rules.append((lambda v: v % 1 > 0, "{} is not a whole number"))
     if column.kind == "period":
-        too_late = f"period {{}} is above the limit of {MOST_PERIODS:,} periods: count them from 1"
+        too_late = f"period {{}} is above the limit of {MOST_PERIODS:,} periods"
         rules.append((lambda v: v < 1, "periods count from 1, so there is no period {}"))
         rules.append((lambda v: v > MOST_PERIODS, too_late))
     if column.positive:

@@ -29,6 +29,7 @@ _MONTH_NAMES = (
     "november novembre noviembre",
     "december dezember décembre diciembre",
 )
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|,?\s+(?:at\s+)?)(?P<hour>\d{1,2})"
@@ -99,7 +100,7 @@ def read_dates(
     for n, cell in enumerate(cells):
         try:
             if cell is not None:
-                readings[n] = _reading(cell)
+                readings[n] = readings_of(cell)
         except (ValueError, OverflowError):
             cause = f"{quoted(cell)} is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
             causes[n] = cell.cause if isinstance(cell, Unreadable) else cause
@@ -152,7 +153,7 @@ def _on_plant_clock(
     return [local[n].replace(tzinfo=None) if n in local else m for n, m in enumerate(moments)]
 
 
-def _reading(cell: Any) -> _Reading:
+def readings_of(cell: Any) -> _Reading:
     if isinstance(cell, np.datetime64 | pd.Timestamp):
         cell = pd.Timestamp(cell).to_pydatetime(warn=False)
     if isinstance(cell, dt.datetime):
@@ -219,20 +220,29 @@ def _days(text: str) -> list[tuple[int, int, int]]:
         raise ValueError
     first, second, third = parts = re.findall(r"\d+|[^\W\d_]+", text)
     if len(first) == 4 and first.isdecimal():
-        return [(int(first), int(second) if second.isdecimal() else _month(second), int(third))]
+        return [
+            (int(first), int(second) if second.isdecimal() else month_number(second), int(third))
+        ]
     if len(third) not in (2, 4):
         raise ValueError
     year = int(third) + (2000 if len(third) == 2 else 0)
     if all(part.isdecimal() for part in parts):
         return [(year, int(second), int(first)), (year, int(first), int(second))]
     day, month = (first, second) if first.isdecimal() else (second, first)
-    return [(year, _month(month), int(day))]
+    return [(year, month_number(month), int(day))]
 
 
-def _month(word: str) -> int:
+def month_number(word: str) -> int:
     (month,) = (
         n
         for n, names in enumerate(_MONTH_NAMES, 1)
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     )
     return month
+
+
+def weekday_number(word: str) -> int:
+    """0 for Monday or Mo, and -1 for what is no weekday."""
+    return next(
+        (n for n, day in enumerate(_WEEKDAYS) if len(word) > 1 and day.startswith(word)), -1
+    )

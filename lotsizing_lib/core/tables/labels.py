@@ -2,14 +2,33 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
 _TOTAL = re.compile(
     r"(grand|sub|eind|overall)?(totals?|totaal|totale|totales|totaux|totalt|sum|summe|suma|som"
-    r"|gesamt|gesamtsumme|gesamtergebnis|razem|итого|всего|合计|合計|总计)(general|général)?"
+    r"|gesamt|gesamtsumme|gesamtergebnis|razem|итого|всего|合计|合計|总计)(general|général|result)?"
 )
+# Words that planners use for one thing. Each stands for the first of its line.
+_SAME = (
+    "product products family families item items sku skus article articles",
+    "machine machines line lines resource resources",
+    "changeover changeovers setup setups",
+    "period periods week month day date bucket",
+    "time hours minutes capacity",
+    "quantity qty units demand volume amount",
+    "inventory stock",
+    "initial opening starting",
+    "backorder backlog",
+    "rate speed",
+    "cost costs",
+    "capabilities routings rates",
+    "batch unit",
+)
+_USUAL = {word: line.split()[0] for line in _SAME for word in line.split()}
+_FILLERS = ("available", "name", "id", "code", "number", "no")
 
 
 def slug(label: Any) -> str:
@@ -27,7 +46,30 @@ def words(label: Any) -> list[str]:
 
 def heading(label: Any) -> str:
     """The slug of a header without its unit: "Time (h)" heads the column `time`."""
-    return slug(_UNIT.sub("", label[:200]) if isinstance(label, str) else label)
+    return slug(without_unit(label) if isinstance(label, str) else label)
+
+
+def without_unit(label: str) -> str:
+    return _UNIT.sub("", label[:200])
+
+
+def meaning(label: str) -> tuple[str, ...]:
+    """What is the same for two names of one table or column.
+
+    >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Time per unit")
+    (True, ('batch', 'time'))
+    """
+    parts = words(re.sub(r"(?i)set[ -]up", "setup", without_unit(label)))
+    return tuple(sorted(_USUAL.get(w, w) for w in parts if w not in (*_FILLERS, "per")))
+
+
+def by_meaning(labels: Iterable[Any], names: Iterable[str]) -> dict[str, str]:
+    """The one of `names` that each of `labels` is another word for, where that is one to one."""
+    given = [(meaning(label), label) for label in dict.fromkeys(labels) if isinstance(label, str)]
+    wanted = [(meaning(name), name) for name in names]
+    counts = Counter(key for key, _ in given), Counter(key for key, _ in wanted)
+    single = {key: name for key, name in wanted if counts[0][key] == counts[1][key] == 1}
+    return {label: single[key] for key, label in given if key in single}
 
 
 def near_miss(label: Any, names: Iterable[str]) -> str | None:

@@ -12,9 +12,12 @@ import pandas as pd
 from ..limits import MOST_ROWS
 from ..schema import Table
 from . import cells
+from .corners import direction_of, rows_are_origins
+from .headers import column_names
 from .labels import heading, is_total, quoted, slug, words
-from .layouts import DASHES, arrange, column_names, report_long_lines
-from .sheets import Block, Report, Sheet, blank, distinct, objects
+from .layouts import arrange, report_long_lines
+from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
+from .wide import DASHES
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")
 _MOST_LABEL_COLUMNS = 6
@@ -48,6 +51,7 @@ def way_out(table: Table) -> str:
 def part_named(table: Table, label: str) -> Part | None:
     """Which part of `table` the sheet `label` holds, if it holds one."""
     stem, gap = table.name.removesuffix("s"), r"[\s_-]"
+    stem = "(?:changeover|setup)" if stem == "changeover" else stem
     pattern = rf"{stem}s?{gap}*({'|'.join(measures(table))})s?(?:{gap}*matrix)?(?:{gap}+(.+))?"
     match = re.fullmatch(pattern, label.strip(), flags=re.IGNORECASE)
     if match is None or (match[2] and not scope_of(table)):
@@ -85,7 +89,8 @@ def _is_tidy(table: Table, sheet: Sheet) -> bool:
     names = column_names(table)
     for line in [sheet.header] if sheet.header and any(sheet.header[1:]) else sheet.top():
         found = {names.get(heading(cell)) for cell in line if isinstance(cell, str)}
-        if found >= set(table.matrix or ()) or len(found & set(measures(table))) > 1:
+        both = found >= set(table.matrix or ()) and sum(cell is not None for cell in line) > 2
+        if both or len(found & set(measures(table))) > 1:
             return True
     return False
 
@@ -111,7 +116,7 @@ def _corner(sheet: Sheet) -> tuple[int, int] | None:
         for n, seen in last_seen.items():
             across = set(names[n + 1 :]) - {None}
             score = float(sum(seen.get(name, -1) > position for name in across))
-            score += 1.5 * bool(across and "from" in words(names[n]))
+            score += 1.5 * bool(across - {"to"} and "from" in words(names[n]))
             if score > best:
                 best, corner = score, (position, n)
     return corner
@@ -138,7 +143,8 @@ def _matrix_blocks(
     blocks = []
     for start, end, title in zip(starts, [*ends, None], titles, strict=True):
         measure = part.measure or _measure_in(table, lines[start][side]) or title
-        matrix = _unpivot(table, part.scope, sheet.below(start, end), side, report)
+        forward = rows_are_origins(table.name, sheet, start, side, report)
+        matrix = _unpivot(table, part.scope, sheet.below(start, end), side, forward, report)
         blocks += _by_measure(_without_marks(matrix, report), measure, report)
     return blocks
 
@@ -161,27 +167,24 @@ def _sorted_columns(
         if n > side and _name(label) in listed:
             across.append(n)
         elif heading(label) in _MEASURE_HEADERS:
-            labels["measure"] = _filled_down(sheet.columns[n])
+            labels["measure"] = filled_down(sheet.columns[n])
         elif scope and heading(label) == slug(scope):
-            labels[scope] = _filled_down(sheet.columns[n])
+            labels[scope] = filled_down(sheet.columns[n])
         elif n > side and label is not None and not is_total(label):
             across.append(n)
-        else:
+        elif not all(cell is None or direction_of(cell) for cell in distinct(sheet.columns[n])[1]):
             shown = f"number {n + 1}" if label is None else quoted(label)
             report.notices.append(f"table {table.name}: column {shown} is not read")
     return labels, across
 
 
-def _filled_down(column: np.ndarray) -> np.ndarray:
-    """A label that stands in the first row of its group only."""
-    return column[np.maximum.accumulate(np.where(blank(column), 0, np.arange(len(column))))]
-
-
-def _unpivot(table: Table, scope: str | None, sheet: Sheet, side: int, report: Report) -> Block:
+def _unpivot(
+    table: Table, scope: str | None, sheet: Sheet, side: int, forward: bool, report: Report
+) -> Block:
     """One record for each filled cell, whose figure is in the column "value"."""
     header = sheet.header or []
     down, along = table.matrix or ("", "")
-    if words(header[side])[:1] == ["to"]:
+    if not forward:
         down, along = along, down
     labels, across = _sorted_columns(table, sheet, side, report)
     if scope:

@@ -1,9 +1,8 @@
-"""Reads instances, plans and single tables from files."""
+"""Reads instances and plans from files."""
 
 import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,17 @@ from ..errors import InputError, Notice, unknown
 from ..instance import Instance
 from ..problem import Problem
 from ..registry import problem_of, problems
-from ..schema import Schema, Table
-from . import settings
-from .labels import listed, near_miss
-from .layouts import best_match
+from . import choosing
+from .forms import forms
+from .headers import MISSING
+from .labels import slug
 from .sheets import Sheet
-from .sources import TEXT_SUFFIXES, Source, existing, is_workbook
+from .sources import Source, existing, is_workbook
 from .text_files import read_text
-from .validation import role_of, validate_table
+from .validation import roles_of, validate_table
 
 _UNREAD = Sheet([], np.zeros(0, dtype=int))
+_RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
 
 
 def read(
@@ -72,71 +72,25 @@ def _read_format(path: Path, name: str, encoding: str | None) -> Instance:
 
 
 def _read_tables(path: Path, source: Source) -> Instance:
-    candidates = list(problems().values())
-    schemas = [problem.instance._schema for problem in candidates]
-    scores = [_fit(schema, source, schemas) for schema in schemas]
-    if max(scores) == -np.inf:
-        raise InputError(_no_problem(path, source, candidates))
-    kind = candidates[scores.index(max(scores))].instance
-    labels = [label for label in source.labels if role_of(kind._schema, label)]
-    tables = {label: _UNREAD for label in _others(source, kind._schema) if label != "self"}
-    tables |= source.sheets(labels, _expected(schemas))
-    return kind(**tables)
-
-
-def _others(source: Source, schema: Schema) -> list[str]:
-    """The labels to point out as not read. A folder's notes and workbooks are not among them."""
-    names = [*(table.name for table in schema.tables), "settings"]
-    return [
-        label
-        for label in source.labels
-        if label not in source.files
-        or source.files[label][0].suffix.lower() == TEXT_SUFFIXES[0]
-        or near_miss(label, names)
-    ]
-
-
-def _expected(schemas: list[Schema]) -> list[Table]:
-    """Every header that a file may have."""
-    across = [Table("settings", schema.settings, ()) for schema in schemas]
-    return [*(table for schema in schemas for table in schema.tables), settings.TABLE, *across]
-
-
-def _fit(schema: Schema, source: Source, schemas: list[Schema]) -> float:
-    """Up to a point for each table that is there, by its columns; less for those that are not."""
-    roles = {role.table: label for label in source.labels if (role := role_of(schema, label))}
-    others = [label for label in source.labels if not role_of(schema, label)]
-    points = []
-    for table in schema.tables:
-        if table.name in roles:
-            points.append(0.5 + 0.5 * _share_of_columns(table, source, roles[table.name], schemas))
-        elif any(near_miss(label, [table.name]) for label in others):
-            points.append(0.4)
-        elif not table.optional:
-            points.append(-0.25)
-    return sum(points) if max(points) > 0 else -np.inf
-
-
-def _share_of_columns(table: Table, source: Source, label: str, schemas: list[Schema]) -> float:
+    kinds = [problem.instance for problem in problems().values()]
+    known = {slug(table.name) for form in forms().values() for table in form.TABLES}
+    source.drop_prefix(
+        lambda label: slug(label) in known or any(roles_of(k._schema, [label]) for k in kinds)
+    )
+    complete = any(choosing.has_every_table(kind._schema, source) for kind in kinds)
+    for form in forms().values():
+        if not complete and form.fits(source.labels):
+            return form.read(source)
+    kind = choosing.nearest(path, source, kinds)
+    names = [*(table.name for table in kind._schema.tables), "settings"]
+    tables = {label: _UNREAD for label in source.worth_telling(names) if label not in _RESERVED}
+    tables |= source.sheets(roles_of(kind._schema, source.labels), choosing.expected(kinds))
     try:
-        sheet = source.sheets([label], _expected(schemas))[label]
-    except InputError:  # raised again if this problem is the one
-        return 0.5
-    named = best_match([table], sheet.top())
-    return min(1.0, named / sum(not column.optional for column in table.columns))
-
-
-def _no_problem(path: Path, source: Source, candidates: list[Problem]) -> str:
-    files = [file for files in source.files.values() for file in files]
-    if books := [file for file in files if is_workbook(file)]:
-        return f"{path} has no CSV tables. To read a workbook, give its own path: {books[0]}"
-    lines = [
-        f"{path} has none of the tables of a problem; it has {listed(source.labels) or 'none'}."
-    ]
-    for schema in (problem.instance._schema for problem in candidates):
-        needed = ", ".join(table.name for table in schema.tables if not table.optional)
-        lines.append(f"  {schema.problem} needs {needed}")
-    return "\n".join(lines)
+        return kind(**tables)
+    except InputError as error:
+        if not any(MISSING in fault.cause for fault in error.faults):
+            raise
+        raise choosing.Misfit(error.faults, choosing.advice(kind, kinds)) from None
 
 
 def read_plan(
@@ -148,9 +102,9 @@ def read_plan(
 ) -> dict[str, pd.DataFrame]:
     """The table "plan" from a file, or from a folder or workbook with what goes beside it."""
     schema = problem_of(instance).instance._schema
-    found = existing(path)
-    source = Source(found, encoding, decimal)
-    labels = {schema.plan: _label_of(source, "plan", found)}
+    source, extras = Source(existing(path), encoding, decimal), [t.name for t in schema.plan_extras]
+    source.drop_prefix(lambda label: slug(label) in ("plan", "summary", *extras))
+    labels = {schema.plan: source.holding("plan")}
     for table in schema.plan_extras:
         if (label := source.named(table.name)) and label not in labels.values():
             labels[table] = label
@@ -168,29 +122,3 @@ def read_plan(
     if faults:
         raise InputError(faults)
     return tables
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    table: Table,
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    timezone: Any = None,
-) -> pd.DataFrame:
-    """One table from a file, or by its name from a folder or workbook. See `validate_table`."""
-    found = existing(path)
-    source = Source(found, encoding, decimal)
-    label = _label_of(source, table.name, found)
-    sheet = source.sheets([label], [table])[label]
-    return validate_table(table, sheet, dayfirst=dayfirst, timezone=timezone)
-
-
-def _label_of(source: Source, name: str, path: Path) -> str:
-    """The table of that name, or the only one that a file has."""
-    if label := source.named(name):
-        return label
-    if len(source.labels) == 1 and not path.is_dir():
-        return source.labels[0]
-    raise InputError(f"{path} has no table {name!r}; it has {listed(source.labels) or 'none'}")

@@ -162,7 +162,7 @@ def last_period(block: Block, column: str, report: Report) -> int | None:
         row = block.rows[np.argmax(periods)]
         cause = (
             f"row {row} has period {last}, but there is no row for period {listed(missing)}: "
-            "list every period from 1"
+            "list every period, and across the turn of a year, list them in the order of time"
         )
         report.add(cause, block.table.name, column=column)
     return last

@@ -10,8 +10,9 @@ import pandas as pd
 from ..errors import Fault, unknown
 from ..schema import Column, Table
 from .cells import trimmed
+from .headers import matches
 from .labels import heading, listed, near_miss, slug
-from .layouts import arrange, matches, report_long_lines
+from .layouts import arrange, report_long_lines
 from .sheets import Block, Report, Sheet, as_sheet, objects
 
 TABLE = Table(

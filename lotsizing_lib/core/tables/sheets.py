@@ -24,6 +24,7 @@ class Sheet:
 
     A file's `header` is None until it has been found among the rows. `dialect` is a CSV file's
     delimiter, FRAME or WORKBOOK, and `lengths` counts the cells on each line of a CSV file.
+    `remarks` become notices if the sheet is used.
     """
 
     columns: list[np.ndarray]
@@ -33,6 +34,12 @@ class Sheet:
     dialect: str = FRAME
     decimal: str | None = None
     lengths: np.ndarray | None = None
+    remarks: tuple[str, ...] = ()
+
+    def only(self, keep: np.ndarray | slice) -> "Sheet":
+        columns = [column[keep] for column in self.columns]
+        lengths = None if self.lengths is None else self.lengths[keep]
+        return replace(self, columns=columns, rows=self.rows[keep], lengths=lengths)
 
     def line(self, position: int) -> list[Any]:
         return [trimmed(column[position]) for column in self.columns]
@@ -70,6 +77,7 @@ class Block:
     """The columns of `table` that were found, one record at each position.
 
     Where a sheet's row holds many records, `origins` has the header above each of their cells.
+    Where a record has cells from several rows, `own_rows` has the row of each.
     """
 
     table: Table
@@ -78,6 +86,8 @@ class Block:
     sheet: Sheet
     origins: dict[str, np.ndarray] = field(default_factory=dict)
     spread: str | None = None  # the column whose values were headers
+    heads: list[Any] = field(default_factory=list)  # those headers, also of empty columns
+    own_rows: dict[str, np.ndarray] = field(default_factory=dict)
 
     def only(self, keep: np.ndarray) -> "Block":
         return replace(
@@ -85,11 +95,13 @@ class Block:
             cells={name: cells[keep] for name, cells in self.cells.items()},
             rows=self.rows[keep],
             origins={name: labels[keep] for name, labels in self.origins.items()},
+            own_rows={name: rows[keep] for name, rows in self.own_rows.items()},
         )
 
     def fault(self, position: int, column: str | None, cause: str) -> Fault:
         in_header = column is not None and column == self.spread
-        row = self.sheet.header_row if in_header else int(self.rows[position])
+        rows = self.own_rows.get(str(column), self.rows)
+        row = self.sheet.header_row if in_header else int(rows[position])
         label = str(self.origins[column][position]) if column in self.origins else column
         return Fault(cause, self.table.name, row, label)
 
@@ -149,6 +161,11 @@ def blank(cells: np.ndarray) -> np.ndarray:
         return pd.isna(cells)
     codes, values = distinct(cells)
     return np.array([value is None for value in values])[codes]
+
+
+def filled_down(column: np.ndarray) -> np.ndarray:
+    """A label that stands in the first row of its group only."""
+    return column[np.maximum.accumulate(np.where(blank(column), 0, np.arange(len(column))))]
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

@@ -1,13 +1,15 @@
 """The tables at a path, by the names that their author gave them."""
 
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import Fault, InputError, unknown
 from ..schema import Table
-from .labels import slug
+from .glossary import ABOUT
+from .labels import listed, near_miss, slug
 from .sheets import Sheet
 from .text_files import read_csv
 from .workbooks import SUFFIXES, Workbook
@@ -62,7 +64,7 @@ class Source:
             raise InputError(unknown("decimal mark", decimal, ["'.'", "','"]))
         if encoding is not None and not isinstance(encoding, str):
             raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r}")
-        self._encoding, self._decimal = encoding, decimal
+        self.path, self._encoding, self._decimal = path, encoding, decimal
         self._read: dict[str, Sheet | InputError] = {}
         self._book = Workbook(path, decimal) if is_workbook(path) else None
         self.files: dict[str, list[Path]] = {}
@@ -70,6 +72,50 @@ class Source:
             for file in table_files(path) if path.is_dir() else [path]:
                 self.files.setdefault(file.stem, []).append(file)
         self.labels = self._book.names if self._book else list(self.files)
+
+    def drop_prefix(self, known: Callable[[str], bool]) -> None:
+        """Read plant-demand.csv as demand, if that is how most of the `known` tables are named.
+
+        LibreOffice and Google Sheets put the workbook's name before that of each sheet.
+        """
+        books: dict[str, dict[str, str]] = {}
+        for label in (label for label in self.files if not known(label)):
+            cuts = (found.end() for found in re.finditer("-", label))
+            if cut := next((cut for cut in cuts if known(label[cut:].strip())), None):
+                books.setdefault(label[:cut], {})[label] = label[cut:].strip()
+        most = max(map(len, books.values()), default=0)
+        if most <= sum(map(known, self.files)):
+            return
+        fullest = [prefix for prefix, names in books.items() if len(names) == most]
+        if len(fullest) > 1:
+            raise InputError(
+                f"{self.path} has the sheets of several workbooks, {listed(fullest)}: "
+                "give each a folder of its own"
+            )
+        for label, name in books[fullest[0]].items():
+            self.files.setdefault(name, []).extend(self.files.pop(label))
+        self.labels = list(self.files)
+
+    def worth_telling(self, names: list[str]) -> list[str]:
+        """The labels to point out if they are not read. Notes and other workbooks are not."""
+        return [
+            label
+            for label in self.labels
+            if slug(label) != ABOUT
+            if label not in self.files
+            or self.files[label][0].suffix.lower() == TEXT_SUFFIXES[0]
+            or near_miss(label, names)
+        ]
+
+    def holding(self, name: str) -> str:
+        """The label of the table `name`, or of the only table that a file has."""
+        if label := self.named(name):
+            return label
+        if len(self.labels) == 1 and not self.path.is_dir():
+            return self.labels[0]
+        raise InputError(
+            f"{self.path} has no table {name!r}; it has {listed(self.labels) or 'none'}"
+        )
 
     def named(self, name: str) -> str | None:
         """The label of the table `name`."""

@@ -14,8 +14,8 @@ import numpy as np
 from ..errors import Fault, InputError, notice
 from ..limits import MOST_CELLS, MOST_COLUMNS, MOST_FILE_BYTES
 from ..schema import Table
+from .headers import best_match
 from .labels import heading, quoted, slug
-from .layouts import best_match
 from .sheets import MOST_TITLE_ROWS, Sheet, check_size
 
 _DELIMITERS = ",|;\t"  # of two that fit equally well, the later one is taken

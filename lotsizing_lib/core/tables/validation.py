@@ -1,24 +1,27 @@
 """Checks tables and settings against a schema, and returns them typed.
 
 Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named columns (`layouts`,
-`matrices`, `settings`), is typed (`columns`), and is then checked across records (`records`).
+`matrices`, `settings`), has its periods numbered (`periods`), is typed (`columns`), and is then
+checked across records (`records`).
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, unknown
 from ..limits import MOST_PERIODS
 from ..schema import Schema, Table
-from . import columns, matrices, pairs, records
+from . import columns, footnotes, matrices, pairs, periods, records
 from .dates import DateOptions
-from .labels import listed, near_miss, slug
+from .headers import MISSING
+from .labels import by_meaning, listed, near_miss, slug
 from .layouts import arrange
 from .settings import arrange_settings, plain_value
-from .sheets import Block, Report, Sheet, as_sheet
+from .sheets import Block, Report, Sheet, as_sheet, objects
 
 
 class Role(NamedTuple):
@@ -31,7 +34,7 @@ class Role(NamedTuple):
 def role_of(schema: Schema, label: str) -> Role | None:
     if slug(label) == "settings":
         return Role("settings")
-    for table in schema.tables:
+    for table in (*schema.tables, periods.LABELS) if schema.horizon else schema.tables:
         if slug(label) == slug(table.name):
             return Role(table.name)
         if table.matrix and (part := matrices.part_named(table, label)):
@@ -39,11 +42,23 @@ def role_of(schema: Schema, label: str) -> Role | None:
     return None
 
 
+def roles_of(schema: Schema, labels: Iterable[str]) -> dict[str, Role]:
+    """The role of each label that has one. A table that is needed may go by another word."""
+    labels = list(labels)
+    roles = {label: role for label in labels if (role := role_of(schema, label))}
+    found = {role.table for role in roles.values()}
+    absent = [t.name for t in schema.tables if t.name not in found and not t.optional]
+    others = by_meaning((label for label in labels if label not in roles), absent)
+    return roles | {label: Role(name) for label, name in others.items()}
+
+
 def validate(
-    schema: Schema, tables: Mapping[str, Any], settings: Any
+    schema: Schema, tables: Mapping[str, Any], settings: Any, counted: bool = False
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Every table of the schema, indexed by the user's row numbers, and every setting.
 
+    Periods come as numbers from 1, with a table of their labels if they have any. Where
+    `counted`, plain numbers count from 1 whatever the labels are.
     Raises one InputError with all faults. What is given is left as it is.
     """
     report = Report()
@@ -52,8 +67,17 @@ def validate(
         if not isinstance(settings, Mapping) or settings:
             report.add("it is given twice", "settings")
         settings = sheet
-    arranged = {t.name: _arranged(t, given.get(t.name, {}), report) for t in schema.tables}
+    labels = _given_labels(given.pop(periods.LABELS.name, {}), report)
+    arranged = _all_arranged(schema.tables, given, report)
     arranged["settings"] = arrange_settings(schema.settings, settings, report)
+    report.notices += [f"table settings: {text}" for text in getattr(settings, "remarks", ())]
+    labels = periods.number_periods(
+        (block for blocks in arranged.values() for block in blocks),
+        _horizon_given(schema, arranged["settings"]),
+        labels,
+        counted or bool(labels),
+        report,
+    )
     typed = _typed(arranged, DateOptions(), report)
     records.unify_accents(block for blocks in typed.values() for block in blocks)
     known = _known_names(schema, arranged, typed)
@@ -65,7 +89,34 @@ def validate(
         for block in [*blocks.values(), *typed["settings"]]:
             records.check_horizon(block, horizon, report)
     report.close()
-    return {name: columns.as_frame(block) for name, block in blocks.items()}, values
+    frames = {name: columns.as_frame(block) for name, block in blocks.items()}
+    return frames | ({periods.LABELS.name: periods.labels_frame(labels)} if labels else {}), values
+
+
+def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report) -> list[str]:
+    if not given:
+        return []
+    table = periods.LABELS
+    (block,) = _all_arranged([table], {table.name: given}, report)[table.name]
+    if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
+        block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
+    before = len(report.faults)
+    block = _checked(table, _typed({"": [block]}, DateOptions(), report)[""], {}, report)
+    records.last_period(block, "period", report)
+    records.with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
+    ordered = block.cells["label"][np.argsort(block.cells["period"])]
+    return ordered.tolist() if len(report.faults) == before else []
+
+
+def _horizon_given(schema: Schema, settings: list[Block]) -> tuple[str, str] | int | None:
+    """The table and column that list the periods, or their number if a setting gives it."""
+    if schema.horizon is None:
+        return None
+    table, column = schema.horizon.split(".")
+    if table != "settings":
+        return table, column
+    given = {"": [block for block in settings if column in block.cells]}
+    return next(map(plain_value, _typed(given, DateOptions(), Report())[""]), None)
 
 
 def validate_table(
@@ -76,13 +127,18 @@ def validate_table(
     *,
     dayfirst: bool | None = None,
     timezone: Any = None,
+    means: Callable[[str], bool] | None = None,
 ) -> pd.DataFrame:
     """One table, such as a plan, whose names refer to the validated `known_frames`.
 
     A datetime column `due` is followed by a column `due_has_time`, false for a bare date.
+    `means` tells whether a lone text under the table is a row, and not a note.
     """
     report = Report()
-    arranged = {table.name: _arranged(table, {table.name: (matrices.Part(), frame)}, report)}
+    given = {table.name: {table.name: (matrices.Part(), frame)}}
+    arranged = _all_arranged([table], given, report, means)
+    labels = periods.labels_in(known_frames or {})
+    periods.number_periods(arranged[table.name], None, labels, True, report)
     typed = _typed(arranged, DateOptions(dayfirst, timezone), report)
     known = {}
     for column in table.columns:
@@ -102,12 +158,14 @@ def _by_table(
     """Sort what is given by table. Missing, misspelt and further tables are reported."""
     found: dict[str, dict[str, tuple[matrices.Part, Any]]] = {}
     others = []
+    tables = {label: given for label, given in tables.items() if given is not None}
+    roles = roles_of(schema, tables)
     for label, given in tables.items():
-        if given is None:
-            continue
-        if (role := role_of(schema, label)) is None:
+        if (role := roles.get(label)) is None:
             others.append(label)
             continue
+        if role_of(schema, label) is None:
+            report.notices.append(f"{label!r} is read as table {role.table} of {schema.problem}")
         parts = found.setdefault(role.table, {})
         if any(part == role.part for part, _ in parts.values()):
             report.add(f"it is given twice, once as {label!r}: keep one", role.table)
@@ -128,22 +186,43 @@ def _by_table(
     for table in schema.tables:
         if table.name in absent and not table.optional:
             needed = ", ".join(column.name for column in table.columns if not column.optional)
-            report.add(
-                f"the table is missing; {schema.problem} needs it, with {needed}", table.name
-            )
+            report.add(f"the table {MISSING}; {schema.problem} needs it, with {needed}", table.name)
     if ignored:
         report.notices.append(f"tables that {schema.problem} does not read: {listed(ignored)}")
     return found
 
 
+def _all_arranged(
+    tables: Iterable[Table],
+    given: Mapping[str, Mapping[str, tuple[matrices.Part, Any]]],
+    report: Report,
+    means: Callable[[str], bool] | None = None,
+) -> dict[str, list[Block]]:
+    """The blocks of each table, without the notes under it."""
+    sheets: dict[Table, dict[str, tuple[matrices.Part, Sheet]]] = {}
+    for table in tables:
+        try:
+            parts = given.get(table.name, {}).items()
+            sheets[table] = {name: (part, as_sheet(name, frame)) for name, (part, frame) in parts}
+        except InputError as error:
+            report.faults += error.faults
+            sheets[table] = {}
+    everything = [
+        (table, name, sheet, footnotes.possible_notes(table, sheet))
+        for table, parts in sheets.items()
+        for name, (_, sheet) in parts.items()
+    ]
+    means = means or footnotes.mentions([(sheet, notes) for *_, sheet, notes in everything])
+    for table, name, sheet, notes in everything:
+        report.notices += [f"table {name}: {text}" for text in sheet.remarks]
+        body = footnotes.without_notes(replace(table, name=name), sheet, notes, means, report)
+        sheets[table][name] = (sheets[table][name][0], body)
+    return {table.name: _arranged(table, parts, report) for table, parts in sheets.items()}
+
+
 def _arranged(
-    table: Table, given: Mapping[str, tuple[matrices.Part, Any]], report: Report
+    table: Table, sheets: Mapping[str, tuple[matrices.Part, Sheet]], report: Report
 ) -> list[Block]:
-    try:
-        sheets = {name: (part, as_sheet(name, frame)) for name, (part, frame) in given.items()}
-    except InputError as error:
-        report.faults += error.faults
-        sheets = {}
     if not sheets:
         nothing = as_sheet(table.name, pd.DataFrame())
         return [Block(table, {}, nothing.rows, nothing)]

@@ -16,6 +16,8 @@ import numpy as np
 from ..errors import InputError
 from ..limits import MOST_ROWS, MOST_UNPACKED_BYTES
 from .cells import Unreadable
+from .formulas import worked_out
+from .labels import listed
 from .sheets import WORKBOOK, Sheet, check_size
 from .text_files import file_bytes
 
@@ -23,9 +25,14 @@ SUFFIXES = (".xlsx", ".xlsm")
 _EXCEL_ROWS = 1_048_576
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_NOT_CALCULATED = Unreadable(
-    "the formula has no stored value: open the workbook in Excel or LibreOffice, and save it"
+_CALCULATE = (
+    "open the workbook in Excel and save it. In LibreOffice, choose Data > Calculate > "
+    "Recalculate Hard (Ctrl+Shift+F9) before you save"
 )
+_NOT_CALCULATED = Unreadable(
+    f"the formula has no stored value, or only a placeholder: {_CALCULATE}"
+)
+_FIGURE = re.compile(r"\s*[-+]?\d[\d\s.,]*")
 
 
 class Workbook:
@@ -90,21 +97,28 @@ class Workbook:
                 for cell in _cells(name, self._values[name])
                 if cell.value is not None or cell.data_type == "str"
             }
-            if _FORMULA.search(xml):
-                cells |= dict.fromkeys(self._not_calculated(name, cells), _NOT_CALCULATED)
-            return _as_sheet(name, cells, _MERGED.findall(xml), self._decimal)
+            remarks = self._check_formulas(name, cells) if _FORMULA.search(xml) else []
+            return _as_sheet(name, cells, _MERGED.findall(xml), self._decimal, remarks)
 
-    def _not_calculated(
-        self, name: str, cells: dict[tuple[int, int], Any]
-    ) -> list[tuple[int, int]]:
-        """Programs that write formulas store no value, or zero with a request to calculate."""
+    def _check_formulas(self, name: str, cells: dict[tuple[int, int], Any]) -> list[str]:
+        """Mark the formulas that were never calculated, and return a remark on those in doubt.
+
+        Programs that write formulas store no value, or zero with a request to calculate.
+        LibreOffice keeps such a zero and drops the request, so only arithmetic can show it up.
+        """
         found = _cells(name, self._formulas[name])
-        places = [(cell.row, cell.column) for cell in found if cell.data_type == "f"]
-        stale = b'fullCalcOnLoad="1"' in self._archive.read("xl/workbook.xml")
-        by_xlsxwriter = stale and b'calcId="124519"' in self._archive.read("xl/workbook.xml")
-        if by_xlsxwriter and all(cells.get(place, 0) == 0 for place in places):
-            return places
-        return [place for place in places if place not in cells]
+        formulas = {(cell.row, cell.column): cell.value for cell in found if cell.data_type == "f"}
+        empty = [place for place in formulas if cells.get(place) in (0, "", None)]
+        right = {worked_out(formulas[place], cells) for place in empty}
+        book = self._archive.read("xl/workbook.xml")
+        by_a_program = b'fullCalcOnLoad="1"' in book and b'calcId="124519"' in book
+        all_empty = len(empty) == len(formulas)
+        stale = False in right or (by_a_program and all_empty and right != {True})
+        doubted = all_empty and None in right and any(cells.get(place) == 0 for place in empty)
+        cells |= {place: _NOT_CALCULATED for place in empty if stale or place not in cells}
+        if doubted and not stale:
+            return [f"every formula has the value 0. If they were never calculated, {_CALCULATE}"]
+        return []
 
 
 def _cells(name: str, sheet: Any) -> Iterator[Any]:
@@ -130,8 +144,13 @@ def _value(cell: Any) -> Any:
 
 
 def _as_sheet(
-    name: str, cells: dict[tuple[int, int], Any], merged: list[bytes], decimal: str | None
+    name: str,
+    cells: dict[tuple[int, int], Any],
+    merged: list[bytes],
+    decimal: str | None,
+    remarks: list[str],
 ) -> Sheet:
+    """A merged cell holds for each of its rows, and a merged figure for each of its columns too."""
     from openpyxl.utils import range_boundaries
 
     places = np.array(list(cells), dtype=int).reshape(-1, 2)
@@ -140,9 +159,15 @@ def _as_sheet(
     check_size(name, len(rows) - 1, width)
     grid = np.full((len(rows), width), None, dtype=object)
     grid[positions, places[:, 1] - 1] = np.fromiter(cells.values(), dtype=object)
-    for area in merged:  # a cell that is merged down a column holds for each of its rows
-        left, top, _, bottom = range_boundaries(area.decode())
-        if (top, left) in cells:
+    used, spread = np.unique(places[:, 1]), []
+    for area in map(bytes.decode, merged):
+        left, top, right, bottom = range_boundaries(area)
+        if (value := cells.get((top, left))) is not None:
             start, end = np.searchsorted(rows, [top, bottom + 1])
-            grid[start:end, left - 1] = cells[top, left]
-    return Sheet(list(grid.T), rows, dialect=WORKBOOK, decimal=decimal)
+            last = right if _FIGURE.fullmatch(str(value)) else left
+            columns = used[(used >= left) & (used <= last)]
+            grid[start:end, columns - 1] = value
+            spread += [area] if len(columns) > 1 else []
+    if spread:
+        remarks = [*remarks, f"a merged figure counts in full in each column: {listed(spread)}"]
+    return Sheet(list(grid.T), rows, dialect=WORKBOOK, decimal=decimal, remarks=tuple(remarks))

@@ -10,7 +10,7 @@ import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -47,10 +47,24 @@ def write(instance: Instance, path: AnyPath) -> None:
     True
     """
     schema = problem_of(instance).instance._schema
-    target = _destination(path, [instance._source], "instance")
+    tables = instance_tables(instance)
+    write_input(path, tables, lambda name: bool(role_of(schema, name)), instance._source)
+
+
+def instance_tables(instance: Instance) -> dict[str, pd.DataFrame]:
     given = [(name, value) for name, value in instance.settings.items() if value is not None]
     settings = pd.DataFrame(given, columns=["name", "value"], dtype=object)
-    tables = {**instance.tables, "settings": settings}
+    return {**instance.tables, "settings": settings}
+
+
+def write_input(
+    path: AnyPath,
+    tables: Mapping[str, pd.DataFrame],
+    is_read: Callable[[str], bool],
+    source: Path | None = None,
+) -> None:
+    """Write tables that are to be read as an instance. `is_read` tells the names that are."""
+    target = _destination(path, [source], "instance")
     with _failing_as_input_error(path):
         if is_workbook(target):
             _write_workbook(target, tables, {}, "instance")
@@ -60,7 +74,7 @@ def write(instance: Instance, path: AnyPath) -> None:
         in_the_way = [
             file.name
             for file in (table_files(target) if target.is_dir() else [])
-            if role_of(schema, file.stem) and file.name not in ours
+            if is_read(file.stem) and file.name not in ours
             if not _holds(file, contents.get(file.name))
         ]
         if in_the_way:
@@ -184,7 +198,7 @@ def _scratch(target: Path) -> Iterator[Path]:
 def _write_workbook(
     target: Path, tables: Mapping[str, pd.DataFrame], pictures: Mapping[str, bytes], kind: Kind
 ) -> None:
-    data = workbook_bytes(tables, pictures, _mark(kind))
+    data = workbook_bytes(tables, pictures, _mark(kind), rounded=kind == "result")
     with _scratch(target) as scratch:
         (scratch / target.name).write_bytes(data)
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 """Dated orders and shifts: to an instance of any bucket size, and a plan back to clock times."""
 
 import datetime as dt
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ...core.arguments import number
-from ...core.errors import Fault, InputError, unknown
+from ...core.errors import Fault, InputError, Notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.limits import MOST_PERIODS
 from ...core.tables.dates import DateOptions, parse_dates
 from ..evaluation import evaluate
 from ..instance import Instance
-from .calendar_tables import BREAKS, CHANGEOVERS, ORDERS, SHIFTS, read_tables
+from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, SHIFTS, read_tables
+from .closed_buckets import may_forbid_every_plan
 from .jobs import follow_orders, lay_out
-from .shifts import WallClock, working_time
+from .shifts import WallClock, without_times, working_time
 
 MOST_DAYS = 3_660
 _DAY = dt.timedelta(days=1)
@@ -67,8 +69,9 @@ class Calendar:
     ) -> None:
         dates: dict[str, Any] = {"dayfirst": dayfirst, "timezone": timezone}
         zone = DateOptions(**dates).zone()
-        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, CHANGEOVERS: changeovers}
-        orders, shifts, breaks, self._changeovers = read_tables(given, dates, encoding, decimal)
+        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, HOLIDAYS: breaks}
+        tables = read_tables(given | {CHANGEOVERS: changeovers}, dates, encoding, decimal)
+        orders, shifts, breaks, holidays, self._changeovers = tables
         self._cost_period = number("cost_period", cost_period, positive=True)
         self._clock = WallClock(_moment("start", start, dates), zone, dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
@@ -77,7 +80,8 @@ class Calendar:
         self._check_span(due)
         seconds = [self._clock.seconds(moment, earliest=True) for moment in due.dt.to_pydatetime()]
         self._orders = orders[["product", "quantity"]].assign(due=seconds).reset_index(drop=True)
-        self._work = working_time(_with_rate(shifts, rate), breaks, self._clock, self._end)
+        pauses = {BREAKS.name: breaks, HOLIDAYS.name: holidays}
+        self._work = working_time(_with_rate(shifts, rate), pauses, self._clock, self._end)
         self._settings = self._checked(settings)
 
     def _check_span(self, due: pd.Series) -> None:
@@ -104,7 +108,7 @@ class Calendar:
             products=pd.DataFrame({"product": self._products}),
             periods=pd.DataFrame({"period": [1], "time": MOST_DAYS * 1440, "rate": 1}),
             changeovers=self._changeovers,
-            demand=pd.DataFrame(columns=["product", "period", "quantity"]),
+            demand=pd.DataFrame({"product": self._products, "period": 1, "quantity": 0}),
             settings=settings,
         )
         return {name: value for name, value in line.settings.items() if value is not None}
@@ -122,9 +126,13 @@ class Calendar:
         """The `start`, `end`, working `time` and `rate` of each period of `bucket` minutes.
 
         Buckets follow the wall clock from the calendar's start. One that spans several rates has
-        the lowest. The first ends early if an order falls due within it.
+        the lowest. The first ends early if an order falls due within it. Where closed buckets
+        could leave no valid plan, each is joined to the working bucket before it.
         """
-        edges, work = self._edges(bucket), self._work
+        return self._dated(self._periods(self._edges(bucket)), "start", "end")
+
+    def _periods(self, edges: np.ndarray) -> pd.DataFrame:
+        work = self._work
         rates = [work.within(*span).rate for span in zip(edges[:-1], edges[1:], strict=True)]
         table = {
             "period": np.arange(1, len(edges)),
@@ -133,7 +141,7 @@ class Calendar:
             "time": np.diff(work.worked(edges)) / 60,
             "rate": [rate.min(initial=work.rate.max()) for rate in rates],
         }
-        return self._dated(pd.DataFrame(table), "start", "end")
+        return pd.DataFrame(table)
 
     def instance(self, bucket: float) -> Instance:
         """The instance with periods of `bucket` minutes.
@@ -141,7 +149,10 @@ class Calendar:
         An order is due in the last period whose working time is over by then, so no plan is late
         on the clock without being late in the instance.
         """
-        periods = self._due_periods(self._edges(bucket))
+        return self._instance(self._edges(bucket), bucket)
+
+    def _instance(self, edges: np.ndarray, bucket: float) -> Instance:
+        periods = self._due_periods(edges)
         demand = self._orders.assign(period=periods).groupby(["product", "period"], sort=False)
         scale = bucket / self._cost_period
         scaled = {
@@ -149,7 +160,7 @@ class Calendar:
         }
         return Instance(
             products=pd.DataFrame({"product": self._products}),
-            periods=self.buckets(bucket)[["period", "time", "rate"]],
+            periods=self._periods(edges)[["period", "time", "rate"]],
             changeovers=self._changeovers,
             demand=demand["quantity"].sum().reset_index(),
             settings=self._settings | scaled,
@@ -199,6 +210,17 @@ class Calendar:
         return frame.assign(**{name: self._clock.moments(frame[name]) for name in columns})
 
     def _edges(self, bucket: float) -> np.ndarray:
+        edges = self._regular_edges(bucket)
+        if "backlog_cost" in self._settings:
+            return edges
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Notice)  # the instance that is handed out gives them
+            if not may_forbid_every_plan(self._instance(edges, bucket)):
+                return edges
+        works = np.diff(self._work.worked(edges)) > 0
+        return edges[np.append(works | (works.cumsum() == 0), True)]
+
+    def _regular_edges(self, bucket: float) -> np.ndarray:
         start, end = self._clock.origin, self._clock.seconds(self._end)
         step = dt.timedelta(minutes=number("bucket", bucket, 0.1, MOST_DAYS * 1440))
         count = -((start - self._end) // step)
@@ -259,7 +281,7 @@ def _products(orders: pd.DataFrame, changeovers: pd.DataFrame) -> list[str]:
 def _with_rate(shifts: pd.DataFrame, rate: float | None) -> pd.DataFrame:
     if rate is not None:
         return shifts.assign(rate=shifts["rate"].fillna(number("rate", rate, positive=True)))
-    if len(rows := shifts.index[shifts["rate"].isna()]):
-        cause = "the shift has no rate: give it one, or pass rate= in units a minute"
+    if len(rows := shifts.index[shifts["rate"].isna() & ~without_times(shifts)]):
+        cause = "the shift has no rate: give it one, or give the calendar a rate in units a minute"
         raise InputError(Fault(cause, "shifts", row, "rate") for row in rows)
     return shifts

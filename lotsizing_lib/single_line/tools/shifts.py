@@ -2,20 +2,22 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...core.errors import Fault, InputError
-from ...core.tables.dates import parse_dates
+from ...core.errors import Fault, InputError, notice
+from ...core.tables.dates import parse_dates, readings_of, weekday_number
+from ...core.tables.labels import listed
 
 _DAY = dt.timedelta(days=1)
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 _TIME = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?")
+_NO_TIME = ("closed", "off", "none", "-", "–", "—")
+_MIDNIGHT = re.compile(r"(.{6,}?)[ T]0?0:00(:00(?:\.0+)?)?")
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,18 @@ class Stretches(NamedTuple):
 
 
 def working_time(
-    shifts: pd.DataFrame, breaks: pd.DataFrame, clock: WallClock, end: dt.datetime
+    shifts: pd.DataFrame, pauses: Mapping[str, pd.DataFrame], clock: WallClock, end: dt.datetime
 ) -> Stretches:
     """Shifts less breaks, up to `end`. Where shifts overlap, the lowest rate holds."""
     faults: list[Fault] = []
-    on = list(_spans("shifts", shifts, clock, end, faults))
-    off = list(_spans("breaks", breaks.assign(rate=0.0), clock, end, faults))
+    idle = without_times(shifts)
+    on = list(_spans("shifts", shifts[~idle], clock, end, faults))
+    off = [
+        span
+        for table, rows in pauses.items()
+        for span in _spans(table, rows.assign(rate=0.0), clock, end, faults)
+    ]
+    _check_days_off(shifts[idle], on, clock, end, faults)
     if faults:
         raise InputError(faults)
     spans = np.array(on + off, float).reshape(-1, 3)
@@ -84,14 +92,72 @@ def working_time(
     return Stretches(knots[:-1][works], knots[1:][works], rates[works])
 
 
+def without_times(shifts: pd.DataFrame) -> pd.Series:
+    """The rows that have only a day, or a word such as "closed" for their times."""
+    times = shifts[["start", "end"]].fillna("-").map(str.casefold)
+    return times.isin(_NO_TIME).all(axis=1) & shifts["day"].notna()
+
+
+def _check_days_off(
+    rows: pd.DataFrame, on: list[tuple], clock: WallClock, end: dt.datetime, faults: list[Fault]
+) -> None:
+    """A shift without times is a day off, which another row must not contradict."""
+    starts = np.array([span[0] for span in on])
+    for row in rows.index:
+        whole = rows.loc[[row]].assign(start=None, end=None)
+        days = _spans("shifts", whole, clock, end, faults)
+        if any(((starts >= first) & (starts < last)).any() for first, last, _ in days):
+            cause = (
+                "this row has no times, and another has a shift on the same day: give it times, "
+                "or close the day in table breaks"
+            )
+            faults.append(Fault(cause, "shifts", row, "start"))
+    if len(rows):
+        notice(
+            f"table shifts: a row without times is a day off: {listed(rows['day'])}. "
+            "For a day that is worked throughout, write 00:00 and 24:00"
+        )
+
+
+def _as_days(table: str, cells: pd.DataFrame) -> pd.DataFrame:
+    """A range from midnight to midnight includes its last day, if a program wrote the times.
+
+    Spreadsheets and pandas store a date as a timestamp, and export it with its seconds. Shifts
+    may well change at midnight, so among them this holds only if no other range has a time.
+    """
+    ranges = cells[cells["day"].isna()].dropna(subset=["start", "end"])
+    found = {
+        row: (first, last)
+        for row, _, start, end in ranges.itertuples()
+        if (first := _MIDNIGHT.fullmatch(start)) and (last := _MIDNIGHT.fullmatch(end))
+    }
+    cells = cells.copy()
+    for row, (first, last) in found.items():
+        stamps = last[2] is not None and (table != "shifts" or len(found) == len(ranges))
+        if stamps:
+            cells.loc[row, ["start", "end"]] = first[1], last[1]
+        if stamps or table != "shifts":
+            notice(
+                f"table {table}, row {row}: {last[1]} is included. To end before it, give the "
+                "day before"
+                if stamps
+                else f"table {table}, row {row}: it ends as {last[1]} begins. To include that "
+                "day, leave out the time"
+            )
+    return cells
+
+
 def _spans(
     table: str, rows: pd.DataFrame, clock: WallClock, end: dt.datetime, faults: list[Fault]
 ) -> Iterator[tuple[float, float, float]]:
     """Start, end and rate of every shift or break that a table stands for."""
     cells = rows[["day", "start", "end"]].astype(object).where(rows.notna(), None)
+    cells = _as_days(table, cells)
     texts = {text for text in cells.to_numpy().ravel() if text is not None}
     reader = _Reader(clock, end, _dayfirst(texts, clock))
     for (number, *when), rate in zip(cells.itertuples(), rows["rate"], strict=True):
+        if table == "shifts" and when[1] == when[2] and _TIME.fullmatch(when[1] or ""):
+            notice(f"table shifts, row {number}: from {when[1]} to {when[2]} is read as 24 hours")
         try:
             for start, stop in reader.spans(*when):
                 yield clock.seconds(start), clock.seconds(stop), rate
@@ -157,17 +223,26 @@ def _weekdays(text: str) -> set[int] | None:
     """The days of "Mon-Fri", "Sat, Sun" or "Sun-Thu", with Monday as 0, or else None."""
     found: set[int] = set()
     for part in re.split(r"[,;/ ]+", re.sub(r"\s*[-–]\s*", "-", text.casefold())):
-        ends = [_weekday(word) for word in _GROUPS.get(part, part).split("-")]
+        ends = [weekday_number(word) for word in _GROUPS.get(part, part).split("-")]
         if len(ends) > 2 or min(ends) < 0:
             return None
         found |= {(ends[0] + n) % 7 for n in range((ends[-1] - ends[0]) % 7 + 1)}
     return found
 
 
-def _weekday(word: str) -> int:
-    return next(
-        (n for n, day in enumerate(_WEEKDAYS) if len(word) > 1 and day.startswith(word)), -1
-    )
+def tells_day(text: str) -> bool:
+    """Whether `text` is a date or some weekdays, which a shift's name or a remark is not."""
+    if len(text) > 2 and _weekdays(text):
+        return True
+    try:
+        return not text.isdecimal() and bool(readings_of(text))
+    except (ValueError, OverflowError):
+        return False
+
+
+def tells_time(text: str) -> bool:
+    """Whether `text` starts with a time of day, as 06:00 and 10:00-10:30 do."""
+    return re.match(r"\d\d?(:\d\d|\s?[ap]m\b)", text.casefold()) is not None
 
 
 def _time_of_day(text: str, column: str) -> dt.timedelta:
