@@ -42,13 +42,32 @@ def _row(relation: Any) -> Row:
 
 
 def documented(model: Model) -> Model:
-    """Make each rule's docstring the `doc` of its component, which `pprint()` shows."""
+    """Make each rule's docstring the `doc` of its component, which `pprint()` shows.
+
+    The model also remembers its integer variables, so that `mip` can tell if they were relaxed.
+    """
+    model._whole = _whole_variables(model)
     for component in model.component_objects((pyo.Constraint, pyo.Objective, pyo.Expression)):
         rule = getattr(component, "_rule", None)  # Pyomo has no public way to the function
         function = getattr(rule, "_fcn", None)
         if component.doc is None and function is not None and function.__doc__:
             component.doc = " ".join(function.__doc__.split())
     return model
+
+
+def _whole_variables(model: Model) -> list[str]:
+    """The variables of which every entry is an integer."""
+    variables = model.component_objects(pyo.Var)
+    return [v.name for v in variables if all(entry.is_integer() for entry in v.values())]
+
+
+def relaxed_variables(run: Run, model: Model) -> list[str]:
+    """The variables of a user's model that were built as integers, and no longer are."""
+    built = getattr(model, "_whole", None)
+    if built is None:  # a problem from outside does not mark its models
+        built = _whole_variables(model_for(run))
+    present = {variable.name for variable in model.component_objects(pyo.Var)}
+    return sorted(present.intersection(built) - set(_whole_variables(model)))
 
 
 def model_for(run: Run, formulation: str | None = None) -> Model:

@@ -14,6 +14,7 @@ from .evaluation import Evaluation, clean_plan
 from .freezing import Frozen
 from .problem import I, Problem
 from .registry import problem_of
+from .solver.choice import Solver
 from .tuning import Tuning
 
 
@@ -22,6 +23,11 @@ def relative_gap(objective: float, bound: float) -> float:
     if distance <= 1e-9:
         return 0.0
     return distance / abs(objective) if objective else math.inf
+
+
+def refutes(cost: float, bound: float) -> bool:
+    """Whether a plan is cheaper than a lower bound by more than a solver's tolerances explain."""
+    return bound > cost + 1e-6 * abs(cost) + 1e-7
 
 
 @dataclass
@@ -33,6 +39,8 @@ class Clock:
     cut_short: bool = False  # some stage ended on its time limit
     threads: list[threading.Thread] = field(default_factory=list)
     errors: list[BaseException] = field(default_factory=list)
+    deaths: list[str] = field(default_factory=list)  # of solver processes, each in words
+    last_words: str | None = None  # of the latest solve, if it ended in an unusual way
 
 
 class Record:
@@ -47,7 +55,9 @@ class Record:
         self.rejected: Evaluation | None = None
         self.keeps_latest = False  # for a model with an objective of the user's own
         self.trace: list[tuple[float, float | None, float | None]] = []
-        self._bounds: list[float] = []
+        self.bound_source: Any = None  # the model on which the solver proved the bound, if it did
+        self.distrusts_solver = False  # a plan has refuted one of its bounds
+        self._bounds: list[tuple[float, Any]] = []  # each times `sign`, with its source
         self._lock = threading.Lock()
 
     def add_plan(self, now: float, objective: float, tables: dict[str, pd.DataFrame]) -> None:
@@ -57,12 +67,18 @@ class Record:
                 self.tables, self.objective = tables, objective
                 self._note(now)
 
-    def add_bound(self, now: float, bound: float) -> None:
+    def discard_plan(self) -> None:
         with self._lock:
-            if math.isfinite(bound) and (
-                self.bound is None or self.sign * (bound - self.bound) > 0
-            ):
-                self._bounds = [*self._bounds[-100:], bound]
+            self.tables, self.objective, self.trace = {}, None, []
+
+    def add_bound(self, now: float, bound: float, source: Any = None) -> None:
+        """A `source` is the model on which the solver found it."""
+        with self._lock:
+            alike = [b for b, other in self._bounds if (other is None) == (source is None)]
+            if math.isfinite(bound) and self.sign * bound > max(alike, default=-math.inf):
+                if source is not None:  # the solver's bounds stand and fall together
+                    self._bounds = [entry for entry in self._bounds if entry[1] is None]
+                self._bounds.append((self.sign * bound, source))
                 self._note(now)
 
     def snapshot(self) -> tuple[dict[str, pd.DataFrame], float | None, list[tuple]]:
@@ -71,13 +87,17 @@ class Record:
             return self.tables, self.bound, list(self.trace)
 
     def _note(self, now: float) -> None:
-        """A bound that a valid plan refutes was a numerical failure, and is forgotten."""
-        bounds = [self.sign * bound for bound in self._bounds]
-        if self.objective is not None:
-            cost = self.sign * self.objective
-            bounds = [min(b, cost) for b in bounds if b <= cost + 1e-6 * abs(cost) + 1e-7]
-        self.bound = self.sign * max(bounds) + 0.0 if bounds else None
-        self.trace.append((now, self.objective, self.bound))
+        """A bound that a valid plan refutes is dropped, and the solver is then not believed."""
+        cost = math.inf if self.objective is None else self.sign * self.objective
+        if any(source is not None and refutes(cost, b) for b, source in self._bounds):
+            self.distrusts_solver = True
+        self._bounds = [entry for entry in self._bounds if not refutes(cost, entry[0])]
+        self.bound = self.bound_source = None
+        if self._bounds:
+            best, self.bound_source = max(self._bounds, key=lambda entry: entry[0])
+            self.bound = self.sign * min(best, cost) + 0.0
+        if not self.trace or self.trace[-1][1:] != (self.objective, self.bound):
+            self.trace.append((now, self.objective, self.bound))
 
 
 class Run(Generic[I]):
@@ -106,6 +126,7 @@ class Run(Generic[I]):
         self.start: pd.DataFrame | None = None  # the user's plan, even if it breaks a rule
         self.frozen: Frozen | None = None
         self.tuning = Tuning(self.problem.moves)
+        self.solver, self.verifies = Solver(), True
         self.checks_tables = False  # a user's method may offer anything
         self._deadline = self.clock.start + seconds
         self._endings: tuple[Callable[[], bool], ...] = ()

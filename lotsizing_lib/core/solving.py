@@ -2,13 +2,14 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 
 from .arguments import number, whole
+from .errors import InputError, notice
 from .evaluation import clean_plan, given_plan
 from .instance import Instance
 from .methods import check_options, method_of
@@ -16,11 +17,15 @@ from .result import Result
 from .run import Run, relative_gap
 from .search import compile_time
 from .solver import lanes
+from .solver.challenge import challenge_proof
+from .solver.choice import chosen
 from .starting import begin
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
 BEFORE: ContextVar[Callable[[Instance, Any], None] | None] = ContextVar("before", default=None)
+_GAP = 1e-6
+_REFUTED = "the solver gave a bound that a valid plan refutes, so none of its bounds is used"
 _GRACE = 0.7  # seconds that a method may take to hand in its last plan
 
 
@@ -35,13 +40,16 @@ def solve(
     time_limit: float = 60,
     seed: int = 0,
     threads: int | None = None,
-    gap: float = 1e-6,
+    gap: float = _GAP,
     iterations: int | None = None,
     start: Any = None,
     freeze: int = 0,
     formulation: str | None = None,
     model: Any = None,
     solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    log: bool | str | os.PathLike[str] = False,
+    verify: bool = True,
     **options: Any,
 ) -> Result:
     """Plan an instance within `time_limit` seconds. Ctrl-C returns the best plan so far.
@@ -53,6 +61,8 @@ def solve(
 
     `start` is a plan to begin from, as a DataFrame, a file or a result, and `freeze=3` keeps its
     periods 1 to 3. "mip" solves a `formulation` ("tight" or "published") or your own `model`.
+    It and the papers' methods take a Pyomo `solver`, its `solver_options`, and `log=True` or a file
+    for its output. `verify=False` leaves out the second solve that tries to refute a proof.
 
     >>> import lotsizing_lib as ls
     >>> result = ls.solve(ls.batch_reactor.generate(seed=1), method="mip")
@@ -71,12 +81,19 @@ def solve(
         gap=max(number("gap", gap, high=1), 1e-12),
         iterations=None if iterations is None else whole("iterations", iterations, low=0),
     )
-    usual = {"formulation": formulation, "model": model, "solver": solver}
+    usual = {"formulation": formulation, "model": model}
     options |= {name: value for name, value in usual.items() if value is not None}
     interrupted, name = False, str(method)
     try:
         name, function = method_of(run.problem, method)
         check_options(run, name if isinstance(method, str) else None, function, options, freeze)
+        if solver is not None or solver_options is not None or log is not False:
+            if method == "auto":
+                given = "solver" if solver else "log" if log else "solver_options"
+                raise InputError(f"{given} is an option of the method mip, not of auto")
+            asked = {"gap": gap != _GAP, "threads": threads not in (None, 1), "seed": seed != 0}
+            run.solver = chosen(solver, solver_options, log, asked)
+        run.verifies = verify
         run.record.keeps_latest = method == "mip" and model is not None
         begin(run, start, freeze)
         run.checks_tables = not isinstance(method, str) or instance._problem is not None
@@ -92,6 +109,8 @@ def solve(
         raise run.clock.errors[0]
     if (compiling := compile_time.seconds() - compiled) > 0:
         run.details["compiling_seconds"] = compiling
+    if solver is not None and not run.solver.used and method != "mip" and not run.settled():
+        notice(f"the method {name} did not call the solver {solver}")
     return _result(run, name, timed_out, interrupted)
 
 
@@ -102,6 +121,8 @@ def _method(run: Run, function: Callable[..., Any], options: dict[str, Any]) -> 
         run.infeasible(reason)
     elif (plan := function(run, **options)) is not None:
         run.offer(**given_plan(run.instance, plan))
+    if run.verifies and run.iterations is None:
+        challenge_proof(run)
 
 
 def _wait(run: Run, finished: threading.Event, time_limit: float) -> None:
@@ -124,6 +145,11 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
         plan, objective = given.pop("plan"), float(evaluation.objective)
         costs = {name: float(cost) for name, cost in evaluation.costs.items()}
         tables, reason = given | evaluation.tables, evaluation.note
+        troubles = [_REFUTED] if run.record.distrusts_solver else []
+        troubles += run.clock.deaths[:1]
+        if method == "mip" and run.clock.last_words:
+            troubles.append(run.clock.last_words)
+        reason = "; ".join(filter(None, [reason, *troubles])) or None
         proven = bound is not None and relative_gap(objective, bound) <= run.gap
         status = "optimal" if proven else "feasible"
     elif run.record.reason is not None:
@@ -158,6 +184,8 @@ def _tidied(run: Run, given: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]
 def _why_none(run: Run, timed_out: bool, interrupted: bool) -> str:
     if interrupted:
         return "interrupted before a plan was found"
+    if cause := next(iter(run.clock.deaths), run.clock.last_words):
+        return cause
     if timed_out:
         return "no plan was found within the time limit"
     if run.record.rejected is not None:

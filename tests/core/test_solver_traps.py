@@ -17,7 +17,8 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.solver import highs
-from lotsizing_lib.core.solver.matrix import Builder, compile_model
+from lotsizing_lib.core.solver.compiler import compile_model
+from lotsizing_lib.core.solver.matrix import Builder
 from lotsizing_lib.core.solver.mip import solve_model
 
 from ..conftest import BENCH, CASES
@@ -135,7 +136,7 @@ def test_symmetry_does_not_cut_off_the_optimum():
 
 
 def test_no_second_copy_of_highs_is_loaded(small):
-    ls.solve(small)
+    ls.solve(small, "mip")
     assert not {"ortools", "gurobipy"} & sys.modules.keys()
 
 

@@ -14,8 +14,8 @@ from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.core import solving
 from lotsizing_lib.core.registry import load
 from lotsizing_lib.core.run import Record, Run
+from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.fix_and_optimize import fix_and_optimize
-from lotsizing_lib.core.solver.matrix import compile_model
 
 from ..conftest import BENCH, CASES
 from ..transforms import NAMES, renamed
@@ -27,10 +27,6 @@ HARD = {
     "family_cycle": "cycle-30x20",
     "single_line": "line-10x7d-4h",
 }
-
-
-def with_method(monkeypatch, method):
-    monkeypatch.setattr(solving, "methods", lambda problem: {"auto": method})
 
 
 @pytest.mark.parametrize(
@@ -54,7 +50,7 @@ def test_an_interrupt_returns_the_best_plan(problem, method):
     assert ls.evaluate(instance, result.plan).valid
 
 
-def test_a_method_that_ignores_the_clock_is_ended(small, monkeypatch):
+def test_a_method_that_ignores_the_clock_is_ended(small):
     plan, ended = ls.solve(small, "mip").plan, threading.Event()
 
     def endless(run):
@@ -65,13 +61,12 @@ def test_a_method_that_ignores_the_clock_is_ended(small, monkeypatch):
         finally:
             ended.set()
 
-    with_method(monkeypatch, endless)
-    result = ls.solve(small, time_limit=0.2)
+    result = ls.solve(small, endless, time_limit=0.2)
     assert (result.status, result.timed_out, result.bound) == ("feasible", True, None)
     assert ended.wait(60)
 
 
-def test_a_model_that_is_abandoned_half_built_logs_no_error(small, monkeypatch, caplog):
+def test_a_model_that_is_abandoned_half_built_logs_no_error(small, caplog):
     ended = threading.Event()
 
     def endless(run):
@@ -80,16 +75,14 @@ def test_a_model_that_is_abandoned_half_built_logs_no_error(small, monkeypatch, 
         finally:
             ended.set()
 
-    with_method(monkeypatch, endless)
-    assert ls.solve(small, time_limit=0.2).status == "no_solution"
+    assert ls.solve(small, endless, time_limit=0.2).status == "no_solution"
     assert ended.wait(60)
     assert not caplog.records
 
 
-def test_an_invalid_plan_is_never_returned(small, monkeypatch):
+def test_an_invalid_plan_is_never_returned(small):
     plan = ls.solve(small, "mip").plan
-    with_method(monkeypatch, lambda run: run.offer(plan.assign(batches=0.0)))
-    result = ls.solve(small)
+    result = ls.solve(small, lambda run: run.offer(plan.assign(batches=0.0)))
     assert (result.status, result.plan) == ("no_solution", None)
     assert "breaks a rule" in result.reason
 

@@ -7,8 +7,8 @@ import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.search.chance import generator
+from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.highs import optimize
-from lotsizing_lib.core.solver.matrix import compile_model
 from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
 from lotsizing_lib.family_cycle.model import bound, symmetry
 from lotsizing_lib.family_cycle.paper import enumeration, heuristics

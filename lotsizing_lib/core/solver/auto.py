@@ -1,17 +1,21 @@
 """The method `auto`: a problem's local search for the plan, its tight model for the proof."""
 
+import functools
+import itertools
+import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from ..run import Run
 from ..tuning import Tuning
-from . import lanes
+from . import budget, lanes
+from .compiler import compile_model
 from .fix_and_optimize import fix_and_optimize
-from .matrix import Matrix, compile_model
+from .matrix import Matrix
 from .mip import solve_model
 
-_TINY = 6_000  # terms of a model that is often solved before the search has loaded
-_LAST_RESORT = 3_000_000  # terms of a model that is built only if the search cannot do without
+_SEED_STEP = 1_000_003  # between the searches of one call, so that near seeds share none
+_POLL = 0.02  # seconds between two looks at a search
 
 
 def auto(
@@ -21,88 +25,88 @@ def auto(
     run.tuning = Tuning(run.problem.moves, moves, hot, cold)
     if run.iterations is not None:
         run.problem.search(run)
-    else:
-        _Auto(run).work()
+        return
+
+    @functools.cache
+    def matrix() -> Matrix:
+        from ..modelling import model_for  # a search can do without Pyomo
+
+        return compile_model(model_for(run))
+
+    terms = run.problem.model_terms(run.instance, run.problem.formulations[-1])
+    terms = len(matrix().coefficient) if terms is None else terms
+    lengths, seeds = budget.passes(run.remaining()), itertools.count(run.seed, _SEED_STEP)
+    if terms <= budget.TINY:
+        stage = run.part(budget.tiny_attempt(run.remaining()))
+        stage.threads = 1
+        solve_model(stage, matrix(), start=run.plan, exact=True)
+    for seconds in (*lengths[:-1], math.inf):
+        if not run.done():
+            _Pass(run.part(seconds), terms, matrix, seeds).work()
+    run.clock.cut_short = True
 
 
-class _Auto:
+class _Pass:
     """One thread takes the stages in turn. Further threads search all the time."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.seconds, self.threads = run.part(), run.remaining(), run.threads
-        self.run.threads = 1
-        self._matrix: Matrix | None = None
-        terms = run.problem.model_terms(run.instance, run.problem.formulations[-1])
-        self.terms = len(self.matrix().coefficient) if terms is None else terms
-        self._searches = 0
+    def __init__(
+        self, run: Run, terms: int, matrix: Callable[[], Matrix], seeds: Iterator[int]
+    ) -> None:
+        self.run, self.matrix, self.seeds = run, matrix, seeds
+        self.budget = budget.Budget(run.remaining(), terms, run.threads)
+        self.solvable = terms <= run.problem.exact_terms
+        run.threads = 1
 
     def work(self) -> None:
-        run = self.run
-        if self.terms <= _TINY:
-            solve_model(run, self.matrix(), seconds=min(1.0, self.seconds / 4), exact=True)
-        if run.done():
-            return
-        opening = min(0.05 * self.seconds, 0.3 + self.terms / 40_000, 5.0)
-        first = self.search(max(opening, 0.6))  # loading numba takes half a second
-        self.wait(first, opening + 1.0, for_plan=True)
-        others = [self.search() for _ in range(self.threads - 1)]
+        run, opening = self.run, self.budget.opening_search
+        first = self.search(max(opening, budget.LOADING))
+        self.wait(first, opening + budget.COMPILING)
+        others = [self.search() for _ in range(self.budget.threads - 1)]
         self.prove()
         self.wait(first)
         self.wait(self.search())
-        if self.terms <= _LAST_RESORT and run.remaining() > 0.1 * self.seconds:
+        if self.budget.pays_for_fallback(run.remaining()):
             self.fall_back()
         for other in others:
             self.wait(other)
-        run.clock.cut_short = True
 
-    def matrix(self) -> Matrix:
-        if self._matrix is None:
-            from ..modelling import model_for  # a search can do without Pyomo
-
-            self._matrix = compile_model(model_for(self.run))
-        return self._matrix
-
-    def search(self, seconds: float = float("inf")) -> threading.Event:
+    def search(self, seconds: float = math.inf) -> threading.Event:
         part = self.run.part(seconds)
-        part.seed += 1_000_003 * self._searches
-        self._searches += 1
+        part.seed = next(self.seeds)
         return lanes.start(part, _search)
 
-    def wait(
-        self, finished: threading.Event, seconds: float = float("inf"), for_plan: bool = False
-    ) -> None:
-        """A first search may be compiling, so the wait for it has a limit once there is a plan."""
+    def wait(self, finished: threading.Event, seconds: float = math.inf) -> None:
+        """A first search may be compiling. Past `seconds`, wait only if nothing else has a plan."""
         run, end = self.run, self.run.elapsed() + seconds
-        while not (finished.wait(0.02) or run.settled() or run.clock.stop.is_set()):
-            waits_on = for_plan and run.plan is None and self.terms > run.problem.exact_terms
-            if run.elapsed() > end and not waits_on:
+        while not (finished.wait(_POLL) or run.settled() or run.clock.stop.is_set()):
+            if run.elapsed() > end and (run.plan is not None or self.solvable):
                 return
 
     def prove(self) -> None:
-        """Spend a share of the time on a bound, and more while a proof is in sight."""
-        run, share = self.run, (0.25 if self.threads == 1 else 0.35) * self.seconds
-        if run.done() or (self.terms <= _TINY and share < 2.5 and run.bound is not None):
-            return  # a tiny model has had its first second, and this would add little
-        if self.terms > run.problem.exact_terms:
-            run.problem.bound(run.part(share))
-        elif self.terms / 100_000 < share or run.plan is None:  # else building takes all of it
-            begun = run.elapsed()
-            stage = run.part(until=lambda: self.hopeless(begun, share))
+        """The problem's own bound, and then the solver's: for longer while a proof is in sight."""
+        run, begun = self.run, self.run.elapsed()
+        solves = self.solvable and (self.budget.pays_for_solver or run.plan is None)
+        if not run.done():
+            run.problem.bound(run.part(self.budget.relaxing if solves else self.budget.proving))
+        if (solves or (self.solvable and run.bound is None)) and not run.done():
+            now = run.elapsed()
+            share = max(self.budget.proving - (now - begun), self.budget.relaxing)
+            stage = run.part(until=lambda: self.hopeless(now, share))
             solve_model(stage, self.matrix(), start=run.plan, exact=True)
 
     def hopeless(self, begun: float, share: float) -> bool:
-        """Whether the gap, closing as fast as it has lately, would outlast half the time left."""
-        run = self.run
-        spent = run.elapsed() - begun
-        if spent < share:
+        """Whether the solver has had its `share`, and the gap closes too slowly to go on."""
+        run, now = self.run, self.run.elapsed()
+        if now - begun < share:
             return False
         if run.objective is None:
-            return spent > 2 * share
-        then = [b for time, _, b in run.record.trace if time <= begun + spent * 0.6]
-        if run.bound is None or not then or then[-1] is None:
+            return now - begun > budget.patience_without_plan(share)
+        lately = budget.lately(now - begun)
+        earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
+        if run.bound is None or not earlier or earlier[-1] is None:
             return True
-        speed = abs(run.bound - then[-1]) / (0.4 * spent)
-        return abs(run.objective - run.bound) > speed * run.remaining() / 2
+        speed = abs(run.bound - earlier[-1]) / lately
+        return not budget.in_sight(abs(run.objective - run.bound), speed, run.remaining())
 
     def fall_back(self) -> None:
         """The search has ended early: it does not cover the instance, or has done what it can."""
@@ -110,8 +114,7 @@ class _Auto:
         if run.plan is None and not run.done():
             solve_model(run.part(until=lambda: run.plan is not None), self.matrix(), exact=True)
         if not run.done():
-            small = self.terms <= 5 * _TINY
-            fix_and_optimize(run.part(run.remaining() * (0.4 if small else 1)), self.matrix())
+            fix_and_optimize(run.part(self.budget.fixing(run.remaining())), self.matrix())
         if not run.done():
             solve_model(run, self.matrix(), start=run.plan, exact=True)
 

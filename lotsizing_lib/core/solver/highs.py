@@ -1,33 +1,38 @@
-"""Solve a `Matrix` with HiGHS, and stop when asked, which HiGHS itself does not always do."""
+"""Solve a `Matrix`, by HiGHS unless the run has another solver, and stop when asked."""
 
 import contextlib
 import math
-import os
-import pickle
 import queue
-import subprocess
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import highs_worker, scaling
+from . import highs_worker, places, scaling
+from .choice import Solver
 from .matrix import Matrix
+from .task import Answer, Task
 
 if TYPE_CHECKING:
     from ..run import Run
 
-_GRACE = 0.2  # seconds for HiGHS to notice its own time limit
+# In HiGHS 1.15.1, symmetry detection and the presolve's probing have each cut off an optimum.
+_PROBING = 1 << 15
+_SAFE = {"mip_detect_symmetry": False, "presolve_rule_off": _PROBING}
+_GAP_KEPT = 0.9  # of the gap that was asked for, so that rounding leaves a proof standing
+_SLACK = 1e-7  # HiGHS's own tolerance on a constraint
+_POLL = 0.05  # seconds between two looks at the run
+# HiGHS stops by itself soon enough to be spared the start of a process, if the model has at most
+# the first number of terms, or the second with a time limit of at most `_MOMENT` seconds.
+_BRIEF_LP, _BRIEF_MIP, _MOMENT = (40_000, 200_000), (5_000, 30_000), 2
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`status` is optimal, feasible, infeasible or no_solution. Only an LP has `duals`."""
+    """`status` is optimal, feasible, infeasible, unbounded or no_solution. An LP has `duals`."""
 
     status: str
     objective: float | None = None
@@ -50,14 +55,12 @@ def optimize(
 ) -> Solution:
     """Solve within `seconds` and until `run.done()`. `start` has a value for every column.
 
-    `balance` scales rows and columns; by default, where their numbers are extreme.
+    `options` are HiGHS's. `balance` scales rows and columns; by default, where they are extreme.
     """
     seconds = min(math.inf if seconds is None else seconds, run.remaining() if run else math.inf)
-    if (matrix.lower > matrix.upper + 1e-9).any():
+    if _is_plainly_infeasible(matrix):
         return Solution("infeasible")
     if not len(matrix.cost):
-        if (matrix.row_lower > 1e-7).any() or (matrix.row_upper < -1e-7).any():
-            return Solution("infeasible")
         zeros = np.zeros(len(matrix.row_lower))
         return Solution("optimal", matrix.offset, matrix.offset, np.empty(0), zeros)
     scaled = scaling.scale(matrix, scaling.is_wide(matrix) if balance is None else balance)
@@ -65,119 +68,119 @@ def optimize(
     inner = replace(
         scaled.matrix, cost=sign * scaled.matrix.cost, offset=sign * scaled.matrix.offset, labels={}
     )
-    brief = _is_brief(matrix, seconds)
+    unit, brief = sign / scaled.objective, _is_brief(matrix, seconds)
+    task = task_for(inner, run, seconds, gap, None if start is None else start / scaled.columns)
+    if brief and task.solver == "highs":
+        task.settings["threads"] = 1
+    task.settings.update(options or {})
+    if run and unit != 1:
+        run.solver.write(f"The solver minimises {1 / unit:g} times the objective.\n")
+
+    def tell(kind: str, value: Any) -> None:
+        if kind == "x" and on_solution:
+            on_solution(value * scaled.columns)
+        if kind == "bound" and on_bound:
+            on_bound(value * unit)
+
+    status, x, bound, duals, _ = ask(task, run, brief, tell)
+    if status == "undecided":  # without an objective, a model cannot be unbounded
+        aimless = replace(inner, cost=np.zeros_like(inner.cost))
+        second = ask(replace(task, model=aimless), run, brief)
+        found = "unbounded" if second.x is not None else "no_solution"
+        return Solution("infeasible" if second.status in ("infeasible", "undecided") else found)
+    if status in ("infeasible", "unbounded"):
+        return Solution(status)
+    bound = bound * unit if bound is not None and math.isfinite(bound) else None
+    if x is None:
+        return Solution("no_solution", bound=bound)
+    x = x * scaled.columns
+    duals = None if duals is None else duals * scaled.rows * unit
+    status = "optimal" if status == "optimal" else "feasible"
+    return Solution(status, matrix.objective(x), bound, x, duals)
+
+
+def task_for(model: Any, run: "Run | None", seconds: float, gap: float, start: Any = None) -> Task:
+    solver = run.solver if run else Solver()
+    solver.used = True
     settings = {
-        "threads": 1 if brief or run is None else run.threads,
+        "threads": run.threads if run else 1,
         "time_limit": float(max(seconds, 0.0)),
-        "mip_rel_gap": 0.9 * gap,
+        "mip_rel_gap": _GAP_KEPT * gap,
         "mip_abs_gap": 0.0,
-        "mip_detect_symmetry": False,  # in 1.15.1 it can cut off the optimum
-        "random_seed": run.seed % 2**31 if run else 0,
-        **(options or {}),
+        "random_seed": run.seed % (2**31 - 2) if run else 0,
+        **_SAFE,
     }
-    task = highs_worker.Task(inner, None if start is None else start / scaled.columns, settings)
-    unit, deadline = sign / scaled.objective, time.monotonic() + seconds + _GRACE
-    x: Any = None
-    status, bound, duals = "stopped", None, None
+    deadline = time.time() + seconds
+    return Task(model, start, settings, solver.name, solver.options, bool(solver.log), deadline)
+
+
+def ask(
+    task: Task, run: "Run | None", brief: bool, tell: Callable[[str, Any], None] | None = None
+) -> Answer:
+    """The solver's answer or, if it has to be stopped, the last solution and bound that it sent."""
+    latest: dict[str, Any] = {}
+    deadline = time.monotonic() + task.deadline - time.time() + places.GRACE
 
     def over() -> bool:
         if run is not None and run.done() and (run.remaining() > 0 or run.clock.stop.is_set()):
             return True
         return time.monotonic() > deadline
 
-    if seconds > 0:
-        with (_in_thread if brief else _in_process)(task) as messages:
-            while True:
-                ending, news = over(), _latest(messages)
-                if "error" in news:
-                    raise news["error"]
-                if "x" in news:
-                    x = news["x"] * scaled.columns
-                bound = news["bound"] * unit if "bound" in news else bound
-                if "end" in news:
-                    status, last, final, duals = news["end"]
-                    x = x if last is None else last * scaled.columns
-                    bound = final * unit if final is not None and math.isfinite(final) else None
-                if "end" in news or ending:
-                    break
-                if "x" in news and on_solution and x is not None:
-                    on_solution(x)
-                if "bound" in news and on_bound and bound is not None:
-                    on_bound(bound)
-    if status == "stopped" and run is not None:
-        run.clock.cut_short = True
-    if x is None:
-        return Solution("infeasible" if status == "infeasible" else "no_solution", bound=bound)
-    duals = None if duals is None else duals * scaled.rows * unit
-    status = "optimal" if status == "optimal" else "feasible"
-    return Solution(status, matrix.objective(x), bound, x, duals)
+    if task.deadline <= time.time():
+        if run is not None:
+            run.clock.cut_short = True
+        return Answer("stopped")
+    with _place(task, brief) as messages:
+        while True:
+            ending, news = over(), _news(messages, run)
+            latest |= news
+            if "error" in news:
+                raise news["error"]
+            if ending or "end" in news or "died" in news:
+                break
+            for kind in ("x", "bound"):
+                if tell and kind in news:
+                    tell(kind, news[kind])
+    answer = latest.get("end") or Answer("stopped", bound=latest.get("bound"))
+    if run is not None:
+        if "died" in latest:
+            run.clock.deaths.append(latest["died"])
+        elif answer.status == "stopped":
+            run.clock.cut_short = True
+        run.clock.last_words = answer.words
+    return answer if answer.x is not None else answer._replace(x=latest.get("x"))
+
+
+def _place(task: Task, brief: bool) -> contextlib.AbstractContextManager:
+    if task.solver != "highs":
+        from . import other_solvers
+
+        return places.in_process(other_solvers.solve, task, keep=True)
+    if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
+        return places.in_process(highs_worker.solve, task, keep=True)
+    if brief:
+        return places.in_thread(highs_worker.solve, task)
+    return places.in_process(highs_worker.solve, task, keep=False)
+
+
+def _is_plainly_infeasible(matrix: Matrix) -> bool:
+    empty = np.bincount(matrix.row, minlength=len(matrix.row_lower)) == 0
+    broken = (matrix.row_lower > _SLACK) | (matrix.row_upper < -_SLACK)
+    return bool((matrix.lower > matrix.upper + 1e-9).any() or (empty & broken).any())
 
 
 def _is_brief(matrix: Matrix, seconds: float) -> bool:
-    """Whether HiGHS will stop soon enough by itself to be spared the start of a process."""
-    size = len(matrix.coefficient)
-    if not matrix.integer.any():
-        return size <= 40_000 or (seconds <= 2 and size <= 200_000)
-    return size <= 5_000 or (seconds <= 2 and size <= 30_000)
+    small, modest = _BRIEF_MIP if matrix.integer.any() else _BRIEF_LP
+    return len(matrix.coefficient) <= (modest if seconds <= _MOMENT else small)
 
 
-def _latest(messages: queue.SimpleQueue) -> dict[str, Any]:
-    """The last message of each kind, after a short wait for the first."""
+def _news(messages: queue.SimpleQueue, run: "Run | None") -> dict[str, Any]:
+    """The last message of each kind, after a short wait for the first. The log is written out."""
     news: dict[str, Any] = {}
     with contextlib.suppress(queue.Empty):
         while "end" not in news:
-            kind, value = messages.get(block=not news, timeout=0.05)
+            kind, value = messages.get(block=not news, timeout=_POLL)
             news[kind] = value
+            if kind == "log" and run is not None:
+                run.solver.write(value)
     return news
-
-
-@contextlib.contextmanager
-def _in_thread(task: highs_worker.Task) -> Iterator[queue.SimpleQueue]:
-    """A new thread each time, since HiGHS fixes its thread count for the thread that calls it."""
-    messages: queue.SimpleQueue = queue.SimpleQueue()
-    stop = threading.Event()
-    arguments = (task, lambda *message: messages.put(message), stop.is_set)
-    thread = threading.Thread(target=highs_worker.work, args=arguments, daemon=False)
-    thread.start()
-    try:
-        yield messages
-    finally:
-        stop.set()
-        thread.join(_GRACE)
-
-
-@contextlib.contextmanager
-def _in_process(task: highs_worker.Task) -> Iterator[queue.SimpleQueue]:
-    """A process can be killed in the long stretches in which HiGHS does not look up."""
-    messages: queue.SimpleQueue = queue.SimpleQueue()
-    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path if path)
-    home = str(Path(__file__).parents[3])
-    process: Any = subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {highs_worker.__name__} import main; main()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, "PYTHONPATH": paths + os.pathsep + home, "OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,  # Ctrl-C is for the parent to handle
-    )
-
-    def converse() -> None:
-        try:
-            pickle.dump(task, process.stdin)
-            process.stdin.flush()
-            while True:
-                messages.put(pickle.load(process.stdout))
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            messages.put(("end", ("failed", None, None, None)))
-
-    reader = threading.Thread(target=converse, daemon=True)
-    try:
-        reader.start()
-        yield messages
-    finally:
-        process.kill()
-        process.wait()
-        reader.join()
-        process.stdout.close()
-        with contextlib.suppress(OSError):
-            process.stdin.close()

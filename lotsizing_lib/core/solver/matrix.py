@@ -1,12 +1,10 @@
-"""A linear model as arrays, from Pyomo or built directly."""
+"""A linear model as arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-
-from ..errors import InputError
 
 Values = dict[str, dict[Any, float]]
 
@@ -129,58 +127,3 @@ class Builder:
 
 def _stack(*arrays: Any) -> np.ndarray:
     return np.array([array.ravel() for array in np.broadcast_arrays(*arrays)], float)
-
-
-def compile_model(model: Any) -> Matrix:
-    """The arrays of a linear Pyomo model. A fixed variable stays, as a column with equal bounds."""
-    import pyomo.environ as pyo
-    from pyomo.repn import generate_standard_repn
-
-    labels: dict[str, dict[Any, int]] = {}
-    variables: list[Any] = []
-    for component in model.component_objects(pyo.Var):
-        labels[component.name] = {k: n for n, k in enumerate(component, len(variables))}
-        variables += component.values()
-    numbers = {id(variable): n for n, variable in enumerate(variables)}
-
-    def linear(owner: Any, expression: Any) -> tuple[list[int], Any, float]:
-        form = generate_standard_repn(expression, quadratic=False)
-        if form.nonlinear_expr is not None:
-            raise InputError(f"{owner.name} of the model is not linear, and HiGHS needs that")
-        try:
-            return [numbers[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
-        except KeyError:
-            raise InputError(f"{owner.name} uses a variable of another model") from None
-
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"the model has {len(objectives)} active objectives, and needs one")
-    for kind in (pyo.SOSConstraint, pyo.LogicalConstraint):
-        for other in model.component_objects(kind, active=True):
-            raise InputError(f"{other.name} of the model is not linear, and HiGHS needs that")
-    columns, coefficients, offset = linear(objectives[0], objectives[0].expr)
-    builder = Builder("min" if objectives[0].sense == pyo.minimize else "max")
-    builder.offset = float(offset)
-    cost = np.zeros(len(variables))
-    cost[columns] = coefficients
-    lower, upper = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
-    builder.variables(len(variables), cost, lower, upper, [v.is_integer() for v in variables])
-
-    sides, constants, lengths, columns, coefficients = [], [], [], [], []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        used, factors, constant = linear(constraint, body)
-        sides.append((low, high))
-        constants.append(constant)
-        lengths.append(len(used))
-        columns += used
-        coefficients += factors
-    lower, upper = _bounds(sides)
-    rows = builder.rows(len(sides), lower - constants, upper - constants)
-    builder.terms(np.repeat(rows, lengths), columns, coefficients)
-    return replace(builder.matrix(), labels=labels)
-
-
-def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = np.array(pairs, float).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

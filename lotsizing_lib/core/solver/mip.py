@@ -11,12 +11,16 @@ import pandas as pd
 from ..evaluation import Evaluation
 from ..run import Run, relative_gap
 from . import scaling
+from .choice import Solver
+from .compiler import compile_model
 from .highs import Solution, optimize
-from .matrix import Matrix, Values, compile_model
+from .matrix import Matrix, Values
 
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
-_DEEPEST = 12
+_DEEPEST = 12  # splits by hand, one below the other
 _EXPLAINING = 10  # seconds at most to find out why there is no plan
+_COMPLETING = 1 / 3  # of the time, at most, to find the values that a start leaves open
+_POLISHING = 0.5  # seconds for the last solution's quantities, even when the time is up
 NO_PLAN = "the solver proved that no plan meets all the rules"
 
 
@@ -28,6 +32,7 @@ class Outcome:
     objective: float | None
     bound: float | None
     values: Any
+    x: Any = None
 
 
 def offer_values(run: Run, values: Values) -> Evaluation:
@@ -50,9 +55,9 @@ def solve_model(
 ) -> Outcome:
     """Solve a Pyomo model or a compiled one.
 
-    `start` is a plan or its decisions. `exact` says that the model is the whole problem, so that
-    its bound and its infeasibility count. With `offer`, each solution is offered as a plan.
-    `fixed` fixes the named entries of variables, and `relax` solves the LP relaxation.
+    `start` is a plan, its decisions or a solution. `exact` says that the model is the whole
+    problem, so that its bound and its infeasibility count. With `offer`, each solution is offered
+    as a plan. `fixed` fixes the named entries of variables, and `relax` solves the LP relaxation.
     """
     stage = run.part(math.inf if seconds is None else seconds)
     matrix = model if isinstance(model, Matrix) else compile_model(model)
@@ -64,29 +69,41 @@ def solve_model(
     def take(x: np.ndarray) -> bool:
         return not offer or offer_values(run, matrix.values(x)).valid
 
-    first = None if start is None else complete(stage.part(stage.remaining() / 3), matrix, start)
+    def prove(bound: float | None) -> None:
+        if bound is not None and not run.record.distrusts_solver:
+            run.record.add_bound(run.elapsed(), float(bound), source=matrix)
+
+    if start is not None and not isinstance(start, np.ndarray):
+        start = complete(stage.part(_COMPLETING * stage.remaining()), matrix, start)
     gap = run.gap if gap is None else gap
     solver = _Solver(stage, gap, dict(options or {}), take, streams=offer)
-    solution = solver.solve(matrix, first, run.offer_bound if exact else None)
+    solution = solver.solve(matrix, start, prove if exact else None)
     if exact:
-        run.offer_bound(solution.bound)
+        prove(solution.bound)
         if solution.status == "infeasible" and run.plan is None:
             run.infeasible(why_infeasible(run))
     values = None if solution.x is None else matrix.values(solution.x)
-    return Outcome(solution.status, solution.objective, solution.bound, values)
+    return Outcome(solution.status, solution.objective, solution.bound, values, solution.x)
 
 
 def why_infeasible(run: Run) -> str:
     if run.frozen:
         return f"{NO_PLAN} with {run.frozen} frozen"
-    return run.problem.explain(run.apart(seconds=_EXPLAINING)) or NO_PLAN
+    return run.problem.explain(aside(run, _EXPLAINING)) or NO_PLAN
 
 
-def complete(run: Run, matrix: Matrix, start: Any) -> np.ndarray | None:
+def aside(run: Run, seconds: float | None = None) -> Run:
+    """A stage for a solve of our own, which takes neither the user's solver nor its options."""
+    stage = run.apart(seconds=seconds)
+    stage.solver = Solver()
+    return stage
+
+
+def complete(run: Run, matrix: Matrix, start: Any, zeros: bool = True) -> np.ndarray | None:
     """A value for every column that agrees with a plan or its decisions, if the model allows it."""
     if isinstance(start, pd.DataFrame):
         start = run.problem.decisions(run.instance, start)
-    return solve_free_part(run.apart(), matrix.fixing(*matrix.locate(start, zeros=True))).x
+    return solve_free_part(aside(run), matrix.fixing(*matrix.locate(start, zeros))).x
 
 
 def solve_free_part(
@@ -130,14 +147,10 @@ class _Solver:
             return solution
         wide = scaling.is_wide(matrix)
         raw, first = self._attempt(matrix, start, {}, wide, None if wide else on_bound)
-        finished = raw.status in ("optimal", "infeasible") or not self.run.done()
-        if not finished or (first.status == "optimal" and not wide):
+        if raw.status == "infeasible":  # this stands only if a second solve ends the same way
+            return self._attempt(matrix, start, {"presolve": "off"}, not wide)[1]
+        if (first.status == "optimal" and not wide) or self._is_final(raw, first):
             return first
-        if first.status == "infeasible":
-            second = self._attempt(matrix, start, {"presolve": "off"}, not wide)[1]
-            if second.x is None:
-                return first
-            return second
         start = start if first.x is None else first.x
         unchecked = wide and first.status != "optimal"  # presolve errs here, and none would notice
         options = _STRICT | ({"presolve": "off"} if unchecked else {})
@@ -145,6 +158,18 @@ class _Solver:
         if wide and first.bound is not None and second.status == "optimal":
             second = replace(second, bound=self._weaker(matrix, first, second))
         return self._judged(self._better(matrix, first, second), second.bound or first.bound)
+
+    def _is_final(self, raw: Solution, first: Solution) -> bool:
+        """Whether a stricter solve is of no use, since a limit and no rounding ended the first."""
+        solver = self.run.solver
+        limited = "mip_max_nodes" in self.options or bool(solver.options) or solver.name != "highs"
+        if raw.status == "unbounded" or self.run.clock.deaths:
+            return True
+        if raw.status != "optimal":
+            return limited or self.run.done()
+        if raw.objective is None or first.objective is None or first.status == "optimal":
+            return False
+        return limited and math.isclose(raw.objective, first.objective)  # the user's wider gap
 
     def _weaker(self, matrix: Matrix, first: Solution, second: Solution) -> float | None:
         """Where two solves both claim a proof, believe the more modest one."""
@@ -192,7 +217,7 @@ class _Solver:
 
     def _polish(self, matrix: Matrix, x: np.ndarray) -> np.ndarray | None:
         fixed = matrix.fixing(matrix.integer, rounded(matrix, x)[matrix.integer])
-        seconds = max(0.5, self.run.remaining())
+        seconds = max(_POLISHING, self.run.remaining())
         for balance in (False, True) if scaling.is_wide(matrix) else (False,):
             polished = solve_free_part(None, fixed, seconds=seconds, balance=balance).x
             if polished is not None:

@@ -6,8 +6,8 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
+from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.highs import optimize
-from lotsizing_lib.core.solver.matrix import compile_model
 from lotsizing_lib.single_line.arrays import arrays
 from lotsizing_lib.single_line.model.bound import counting_bound, relaxation
 from lotsizing_lib.single_line.model.build import model_terms
