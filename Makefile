@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.installed
 
-.PHONY: reproduce full test lint lab
+.PHONY: reproduce full test lint lab site
 
 reproduce: $(READY)  ## every notebook with its quick values, into reproduced/
 	"$(BIN)/lotsizing" reproduce
@@ -23,6 +23,9 @@ lint: $(READY)
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab --ip=127.0.0.1 $(LAB_OPTIONS) notebooks/tour.ipynb
+
+site: $(READY)  ## the docs, the notebooks and the scoreboard as one static site, in build/site/
+	"$(BIN)/python" docs/site/build.py
 
 $(READY): pyproject.toml constraints.txt
 	"$(PYTHON)" -m venv "$(VENV)"

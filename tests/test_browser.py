@@ -1,7 +1,8 @@
-"""JupyterLab in a real browser."""
+"""JupyterLab and the site in a real browser."""
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import pytest
 from .conftest import ROOT
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+needs_browser = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on the PATH")
+pytestmark = pytest.mark.filterwarnings("ignore:.*myst_parser.*is deprecated")
 OFFLINE = [
     "--LabApp.news_url=None",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -48,17 +51,21 @@ def lab(tmp_path):
             server.terminate()
 
 
-@pytest.mark.skipif(BROWSER is None, reason="needs Chromium on the PATH")
+def launch(playwright):
+    return playwright.chromium.launch(
+        executable_path=BROWSER,
+        chromium_sandbox=os.geteuid() != 0,
+        args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+    )
+
+
+@needs_browser
 def test_the_tour_runs_and_shows_its_figures(lab):
     from playwright.sync_api import expect, sync_playwright
 
     url, cells, figures = lab
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=BROWSER,
-            chromium_sandbox=os.geteuid() != 0,
-            args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-        )
+        browser = launch(playwright)
         page = browser.new_page()
         page.set_default_timeout(120_000)
         page.goto(url)
@@ -78,3 +85,50 @@ def test_the_tour_runs_and_shows_its_figures(lab):
 def test_make_lab_keeps_the_token_and_listens_on_loopback():
     line = next(line for line in (ROOT / "Makefile").read_text().split("\n") if "/jupyter" in line)
     assert "--ip=127.0.0.1" in line and "token" not in line
+
+
+def build_site(root, link):
+    """A repository in miniature, whose notebook has also been run into `results/`."""
+    pages = {
+        "README.md": "# Home\n\n[The model](notebooks/plant/0_model.ipynb)",
+        "docs/plant.md": "# The plant\n\n## Tables\n\nA changeover.",
+        "results/scoreboard.md": "# Scoreboard\n\n[A claim](notebooks/plant/0_model.ipynb)",
+    }
+    for folder, up in (("notebooks", "../.."), ("results/notebooks", "../../..")):
+        text = f"# In {folder}\n\nStock $I_t$:\n$$I_t = \\sum_s x_s$$\n[Tables]({up}/{link})"
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(text)])
+        pages[f"{folder}/plant/0_model.ipynb"] = nbformat.writes(notebook)
+    for name, text in pages.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    return runpy.run_path(ROOT / "docs" / "site" / "build.py")["build"](root, root / "site")
+
+
+@pytest.mark.parametrize("link", ["docs/plants.md", "docs/plant.md#tabels"])
+def test_a_broken_link_fails_the_site(tmp_path, link, capfd):
+    assert build_site(tmp_path, link) != 0
+    assert link[-6:] in capfd.readouterr().err
+
+
+@needs_browser
+def test_the_site_typesets_links_and_searches_offline(tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    assert build_site(tmp_path, "docs/plant.md#tables") == 0
+    with sync_playwright() as playwright:
+        browser = launch(playwright)
+        page, requests = browser.new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.set_default_timeout(120_000)
+        page.goto((tmp_path / "site" / "index.html").as_uri())
+        page.get_by_role("link", name="The model").click()
+        page.locator("mjx-container[display]").wait_for()
+        expect(page.locator("mjx-container")).to_have_count(2)
+        expect(page.locator("h1")).to_contain_text("In results/notebooks")
+        page.locator("article").get_by_role("link", name="Tables").click()
+        page.wait_for_url("**/docs/plant.html#tables")
+        page.get_by_placeholder("Search").fill("changeover")
+        page.keyboard.press("Enter")
+        page.locator("#search-results").get_by_role("link", name="The plant").wait_for()
+        browser.close()
+    assert [url for url in requests if not url.startswith(("file:", "data:"))] == []

@@ -9,7 +9,7 @@ import sys
 import nbformat
 import pytest
 
-from lotsizing_lib.core.notebooks import catalogue
+from lotsizing_lib.core.notebooks import catalogue, links
 
 from .conftest import ROOT
 
@@ -36,6 +36,18 @@ def test_a_list_parameter_accepts_one_value(notebook):
     lists |= {name for name, value in full.items() if isinstance(value, list)}
     later = "\n".join(c.source for c in code if c is not cell)
     assert lists - set(re.findall(r"\blisted\((\w+)\)", later)) == set()
+
+
+@pytest.mark.parametrize("notebook", catalogue.select([]), ids=lambda notebook: notebook.name)
+def test_a_notebooks_links_lead_somewhere(notebook):
+    targets, folder = [], notebook.path.parent
+
+    def note(target):
+        targets.append(target)
+        return target
+
+    links.rewrite(nbformat.read(notebook.path, 4), lambda t: links.moved(t, folder, folder, note))
+    assert [target for target in targets if not target.exists()] == []
 
 
 def test_nbval_notices_a_changed_cost(tmp_path):

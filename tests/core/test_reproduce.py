@@ -75,7 +75,7 @@ claims = Claims("A paper")
 claims.at_most("Cheap", reported=paper_table("paper.csv").cost[0], values=runs.cost)
 claims.level("Dollars", reported=5, values=runs.cost)
 display(claims)
-answer(claims.sentence())
+answer(claims.sentence() + "[a](paper.csv) [b](good.ipynb#top) `[c](d)`")
 """
 
 
@@ -88,6 +88,7 @@ def test_figures_are_redrawn_from_the_filed_runs(folder):
     assert list(pd.read_csv(first / "runs/drawn/costs.csv")["cost"]) == [10.1, 10.2, 10.3]
     top = nbformat.read(first / "notebooks/drawn.ipynb", 4).cells[-1].outputs[0]
     assert "**holds**" in top.data["text/markdown"]
+    assert "[a](../../mine/paper.csv) [b](good.ipynb#top) `[c](d)`" in top.data["text/markdown"]
     page = (first / "scoreboard.md").read_text()
     parts = "Of 1, holds: 1", "Cheap", "findings.png", "Dollars", "seeds ="
     order = [page.index(part) for part in parts]

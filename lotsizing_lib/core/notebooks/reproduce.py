@@ -16,7 +16,7 @@ from typing import Any
 from ... import __version__
 from ..errors import InputError, unknown
 from ..solving import cores
-from . import catalogue, filing, scoreboard
+from . import catalogue, filing, links, scoreboard
 from .catalogue import Notebook
 from .inputs import HOME
 from .records import FROM, TO
@@ -164,6 +164,18 @@ class _Execution:
             self.process.kill()  # its kernel notices, and ends too
             self.process.wait()
 
+    def _relinked(self, text: str, new: Path) -> str:
+        """Links lead to the other executed notebooks, and to the originals of all else."""
+        old = self.notebook.path.parent
+        collection = self.notebook.presets.parent if self.notebook.presets else old
+
+        def move(target: Path) -> Path:
+            if target.suffix == ".ipynb" and target.is_relative_to(collection):
+                return self.out.resolve() / "notebooks" / target.relative_to(collection)
+            return target
+
+        return links.moved(text, old, new, move)
+
     def file(self, origin: dict[str, Any], earlier: dict[str, Any] | None) -> str:
         """Save the executed notebook with its tables and figures, and say how it went."""
         seconds, failed = round(time.monotonic() - self.start), self.process.returncode != 0
@@ -178,6 +190,7 @@ class _Execution:
             "lotsizing": facts,
         }
         target = _target(self.notebook, self.out)
+        links.rewrite(content, lambda text: self._relinked(text, target.resolve().parent))
         filing.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
         filing.extract(content, self.notebook.name, self.runs, self.out)
         if not failed:
