@@ -21,11 +21,17 @@ def generate(
     machines_per_product: float = 2.0,
     min_batch: float = 400.0,
     min_batch_rule: str = "run",
+    shortfall_factor: float = 0.05,
+    target_cover: float = 1.0,
+    target_every: int | None = None,
 ) -> Instance:
     """A mill with weeks of 144 hours, two markets, and a few products that sell most.
 
     `load` is the demand over what the machines make without changeovers. Earlier machines are
-    faster and cheaper. Each product has a stock target of about a week, in the last period.
+    faster and cheaper. Each product has a stock target of `target_cover` weeks of its demand, in
+    the last period and in every `target_every`-th. A unit short of its target costs
+    `shortfall_factor` times what it costs to make on the first machine. Final stock earns nothing,
+    so the last target binds only with a factor well above 1, such as 1.25.
 
     >>> mill = generate(seed=1, products=12, machines=4)
     >>> len(mill.products), len(mill.machines), mill.horizon
@@ -35,6 +41,9 @@ def generate(
     products, machines = whole("products", products, 1, 2000), whole("machines", machines, 1, 200)
     periods, load = whole("periods", periods, 1, 520), number("load", load, 0, 100)
     choice("min_batch_rule", min_batch_rule, RULES)
+    shortfall_factor = number("shortfall_factor", shortfall_factor)
+    target_cover = number("target_cover", target_cover)
+    every = periods if target_every is None else whole("target_every", target_every)
     items = np.array([f"SKU{i + 1:02d}" for i in range(products)], object)
     lines = np.array([f"M{m + 1}" for m in range(machines)], object)
     capable = _capable(
@@ -53,7 +62,7 @@ def generate(
                 "product": items,
                 "holding_cost": (0.01 * cost).round(3),
                 "initial_inventory": (weekly * rng.uniform(0.2, 1.3, products)).round(),
-                "shortfall_cost": (0.05 * cost).round(2),
+                "shortfall_cost": (shortfall_factor * cost).round(2),
             }
         ),
         machines=pd.DataFrame(
@@ -90,7 +99,14 @@ def generate(
             ],
             columns=["product", "market", "period", "quantity"],
         ),
-        targets=pd.DataFrame({"product": items, "period": periods, "quantity": weekly.round()}),
+        targets=pd.DataFrame(
+            [
+                (item, t, quantity)
+                for item, quantity in zip(items, (target_cover * weekly).round(), strict=True)
+                for t in (*range(every, periods, every), periods)
+            ],
+            columns=["product", "period", "quantity"],
+        ),
         settings={"min_batch_rule": min_batch_rule},
     )
 

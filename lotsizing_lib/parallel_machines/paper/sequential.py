@@ -1,5 +1,7 @@
 """The solution strategy of Shaikh et al.: three algorithms, each alone and all in a row."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -20,10 +22,12 @@ from .tours import machine_tours
 
 # Shares of the remaining time. A stage that ends early leaves its time to the next.
 _TOURS, _INCLUSION = 0.25, 0.75
+# The paper gives polishing no stopping rule. True goes on to a proof, and "root" does not branch.
+Polish = bool | Literal["root"]
 
 
 def assignment(run: Run, *, formulation: str = "published") -> None:
-    """The model on the capabilities that the assignment LP uses."""
+    """Solve the model with only the product-machine pairs that an LP without changeovers uses."""
     sequential(run, arc_share=1, inclusion=False, formulation=formulation)
 
 
@@ -34,13 +38,13 @@ def arcs(
     tours: pd.DataFrame | None = None,
     formulation: str = "published",
 ) -> None:
-    """The model on the arcs that stay near each machine's cheapest tour."""
+    """Solve the model with only the changeovers that stay near each machine's cheapest tour."""
     off = {"assignment": False, "inclusion": False}
     sequential(run, arc_share=arc_share, tours=tours, formulation=formulation, **off)
 
 
-def inclusion(run: Run, *, polish: bool = True, formulation: str = "published") -> None:
-    """The machines one at a time, then the whole model from that plan."""
+def inclusion(run: Run, *, polish: Polish = True, formulation: str = "published") -> None:
+    """Sequence the machines one at a time, then polish that plan in the whole model."""
     sequential(run, assignment=False, arc_share=1, polish=polish, formulation=formulation)
 
 
@@ -50,17 +54,15 @@ def sequential(
     assignment: bool = True,
     arc_share: float = 0.5,
     inclusion: bool = True,
-    polish: bool = True,
+    polish: Polish = True,
     tours: pd.DataFrame | None = None,
     formulation: str = "published",
 ) -> None:
     """Filter the capabilities, keep `arc_share` of the arcs, add machines one by one, polish."""
     arc_share = number("arc_share", arc_share, 0, 1, positive=True)
-    for name, switch in {
-        "assignment": assignment,
-        "inclusion": inclusion,
-        "polish": polish,
-    }.items():
+    if not (isinstance(polish, bool | np.bool_) or (isinstance(polish, str) and polish == "root")):
+        raise InputError(f"polish must be True, False or 'root', not {polish!r}")
+    for name, switch in {"assignment": assignment, "inclusion": inclusion}.items():
         if not isinstance(switch, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {switch!r}")
     modelling.check(run.instance, formulation)
@@ -90,7 +92,7 @@ def _offer_idle(run: Run, data: Arrays) -> None:
         run.offer(data.to_plan(schedule))
 
 
-def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: bool) -> None:
+def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Polish) -> None:
     whole = arrays(run.instance)
     model = model_of(data, formulation)
     matrix = compile_model(model)
@@ -98,9 +100,15 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: bo
         seconds = run.remaining() * (_INCLUSION if polish else 1)
         completed = _include_machines(run.part(seconds), data, model, matrix)
         run.details["inclusion_time"] = run.elapsed()
-        if not polish and run.plan is not None:
-            run.details["completed"] = completed
-            return
+        if run.plan is not None:
+            run.offer(run.plan)  # with the best sales, which a step's incumbent need not have
+            run.details["inclusion_objective"] = run.objective
+            if polish == "root":
+                solve_model(run, matrix, start=run.plan, options={"mip_max_nodes": 1})
+                completed &= run.remaining() > 0
+            if polish == "root" or not polish:
+                run.details["completed"] = completed
+                return
     if run.done():
         return
     outcome = solve_model(run, matrix, start=run.plan if inclusion else None, exact=data is whole)
