@@ -231,3 +231,29 @@ def test_frames_may_use_the_planners_words_too():
     demand = plant.demand.set_axis(["SKU", "Week", "Qty"], axis=1)
     found, said = with_notices(plant.replace, demand=pd.DataFrame(demand))
     assert found == plant and "'Qty' is read as quantity" in said
+
+
+@pytest.mark.parametrize(
+    ("demand", "first"),
+    [
+        ("Sum,,,\n,2026,2027,\nRow Labels,Dec,Jan,Total\nFam1,1,2,3\nTotal,1,2,3\n", "Dec"),
+        ("family,W53,W1\n,2026-12-28,2027-01-04\nFam1,1,2\n", "W53"),
+        ("Product / Week,52,1,All\nFam1,1,2,3\nAll,1,2,3\n", "52"),
+        ("family,28.12.,04.01.\nFam1,1,2\n", "28.12."),
+        ("family,year,month,quantity\nFam1,2027,1,2\nFam1,2026,12,1\n", "2026-12"),
+        ("family,week,date,quantity\nFam1,53,2026-12-28,1\nFam1,1,2027-01-04,2\n", "2026-12-28"),
+    ],
+)
+def test_periods_over_several_rows_or_columns(demand, first, tmp_path):
+    capacity = "period,time\n1,9\n2,9\n"
+    found, _ = read(copied(REACTOR, tmp_path, demand=demand, capacity=capacity, storage=None))
+    assert dict(found.demand[["period", "quantity"]].to_numpy()) == {1: 1, 2: 2}
+    assert found.period_labels["label"][0] == first
+
+
+def test_other_words_are_not_stretched_too_far(tmp_path):
+    plant = ls.read(REACTOR)
+    per_unit = plant.families.rename(columns={"batch_time": "Time per unit"})
+    assert places(faults(plant.replace, families=per_unit)) == [("families", 1, "batch_time")]
+    headless = copied(REACTOR, tmp_path, demand="Fam1,1,2\nFam2,2,3\n")
+    assert ("demand", 1, "family") in places(faults(ls.read, headless))

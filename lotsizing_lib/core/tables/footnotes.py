@@ -1,5 +1,6 @@
 """Tells the notes under a table from its last rows."""
 
+import datetime
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -26,7 +27,8 @@ def possible_notes(table: Table, sheet: Sheet) -> dict[int, str]:
             lines = sheet.top()
             header = header_position(table, lines)
             width = max((n + 1 for n, c in enumerate(lines[header]) if c is not None), default=0)
-        alone = sum(cell is not None for cell in line[:width]) <= 1 or text.endswith(":")
+        filled = [c for c in line[:width] if c is not None and not isinstance(c, datetime.date)]
+        alone = len(filled) <= 1 or text.endswith(":")
         if position <= header or not alone:
             break
         found[position] = text

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..schema import Column, Table
-from .labels import by_meaning, heading, listed, near_miss, quoted, slug
+from .labels import by_meaning, heading, listed, near_miss, quoted, slug, words
 from .sheets import Report, Sheet, blank
 
 MISSING = "is missing"  # in the cause of each fault that more columns or tables would mend
@@ -27,7 +27,13 @@ def column_names(table: Table, header: Iterable[Any] = ()) -> dict[str, str]:
             found.add(column.name)
     absent = [column.name for column in table.columns if column.name not in found]
     unknown = [label for label in texts if heading(label) not in names] if absent else []
-    return names | {heading(label): name for label, name in by_meaning(unknown, absent).items()}
+    if "date" in given:  # it says more than the week or the weekday beside it
+        unknown = [label for label in unknown if heading(label) not in ("week", "month", "day")]
+    for label, name in by_meaning(unknown, absent).items():
+        in_batches = any("batch" in words(other) for other in texts if other != label)
+        if not (in_batches and "batch" in words(name) and "unit" in words(label)):
+            names[heading(label)] = name  # a time per unit is one per batch only without batches
+    return names
 
 
 def named_columns(table: Table, line: list[Any]) -> set[str]:
@@ -64,7 +70,7 @@ def places_of(table: Table, sheet: Sheet, report: Report) -> dict[str, int]:
             report.add("two columns have this name: drop one", table.name, sheet.header_row, name)
         elif slug(label) not in own and not _needs_no_word(table, name, label):
             renamed.append(f"{quoted(label)} is read as {name}")
-            with_unit |= heading(label) != slug(label)
+            with_unit |= heading(label) != slug(label) or "per" in words(label)
         places.setdefault(name, n)
     if renamed:
         units = "; units are not converted" if with_unit else ""

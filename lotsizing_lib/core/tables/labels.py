@@ -18,17 +18,18 @@ _SAME = (
     "changeover changeovers setup setups",
     "period periods week month day date bucket",
     "time hours minutes capacity",
-    "quantity qty units demand volume amount",
+    "quantity qty units demand volume amount forecast orders",
     "inventory stock",
     "initial opening starting",
     "backorder backlog",
     "rate speed",
     "cost costs",
     "capabilities routings rates",
-    "batch unit",
+    "batch unit processing production run",
 )
 _USUAL = {word: line.split()[0] for line in _SAME for word in line.split()}
-_FILLERS = ("available", "name", "id", "code", "number", "no")
+_FILLERS = ("available", "name", "id", "code", "number", "no", "per")
+_PER_PERIOD = re.compile(r"(?<=holding cost) per .*| per (period|week|month|day|hour)$")
 
 
 def slug(label: Any) -> str:
@@ -59,8 +60,8 @@ def meaning(label: str) -> tuple[str, ...]:
     >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Time per unit")
     (True, ('batch', 'time'))
     """
-    parts = words(re.sub(r"(?i)set[ -]up", "setup", without_unit(label)))
-    return tuple(sorted(_USUAL.get(w, w) for w in parts if w not in (*_FILLERS, "per")))
+    text = _PER_PERIOD.sub("", " ".join(words(without_unit(label)))).replace("set up", "setup")
+    return tuple(sorted({_USUAL.get(word, word) for word in text.split() if word not in _FILLERS}))
 
 
 def by_meaning(labels: Iterable[Any], names: Iterable[str]) -> dict[str, str]:

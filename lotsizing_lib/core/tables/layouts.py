@@ -8,7 +8,9 @@ import numpy as np
 from ..schema import Table
 from . import wide
 from .headers import matches, named_columns, places_of, report_columns
-from .sheets import Block, Report, Sheet, blank, distinct
+from .labels import slug
+from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
+from .stamps import in_year, readings
 
 
 def arrange(table: Table, sheet: Sheet, report: Report) -> Block:
@@ -17,10 +19,22 @@ def arrange(table: Table, sheet: Sheet, report: Report) -> Block:
     places = places_of(table, sheet, report)
     if (block := wide.spread(table, sheet, places, report)) is not None:
         return block
-    others = [n for n in range(len(sheet.columns)) if n not in places.values()]
+    sheet, others = _with_years(table, sheet, places)
     report_columns(table, sheet, set(places), others, report)
     cells = {name: sheet.columns[n] for name, n in places.items()}
     return _without_filler(Block(table, cells, sheet.rows, sheet), places)
+
+
+def _with_years(table: Table, sheet: Sheet, places: dict[str, int]) -> tuple[Sheet, list[int]]:
+    """Join a column "year" to the weeks or months beside it. Also returns what is not read."""
+    header, at = sheet.header or [], places.get(wide.period_of(table) or "")
+    others = [n for n in range(len(sheet.columns)) if n not in places.values()]
+    year = next((n for n in others if slug(header[n]) == "year"), None)
+    if at is None or year is None or slug(header[at]) not in ("week", "month"):
+        return sheet, others
+    columns = list(sheet.columns)
+    columns[at] = objects(map(in_year, filled_down(columns[year]), columns[at]))
+    return replace(sheet, columns=columns), [n for n in others if n != year]
 
 
 def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
@@ -39,7 +53,7 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
             report.notices.append(
                 f"table {table.name}: row {sheet.rows[n]} is above the header, and is not read"
             )
-    return _with_names_below(table, sheet.below(position))
+    return _with_second_line(table, sheet.below(position))
 
 
 def header_position(table: Table, lines: list[list[Any]]) -> int:
@@ -58,7 +72,7 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
     named = exact + 0.4 * (len(named_columns(table, line)) - exact)
     filled = sum(cell is not None for cell in line)
     if any(map(wide.is_caption, line)):
-        named += 1
+        named += 3  # above it may be a row of years
     if named and wide.period_of(table) and wide.lists_periods(line):
         named += 1.5  # they stand for the periods, and for the figures under them
     if named and len(table.columns) == 1:
@@ -68,11 +82,14 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
     return named, filled if named else min(filled, 2)
 
 
-def _with_names_below(table: Table, sheet: Sheet) -> Sheet:
-    """pandas writes the names of a pivot's rows on a line of their own, under the periods."""
+def _with_second_line(table: Table, sheet: Sheet) -> Sheet:
+    """Under the periods may stand their dates, or as pandas writes it, the names of the rows."""
     if not len(sheet.rows) or not wide.lists_periods(header := sheet.header or []):
         return sheet
     line = sheet.line(0)
+    pairs = [(above, cell) for above, cell in zip(header, line, strict=True) if cell is not None]
+    if pairs and all(readings(a) and readings(b) and readings(b)[-1].named for a, b in pairs):
+        return sheet.only(slice(1, None))
     named = named_columns(table, line)
     if not named or len(named & set(table.key)) < sum(cell is not None for cell in line):
         return sheet

@@ -280,7 +280,7 @@ def _by_count(
         return True
     alike = not first.named and first.unit == stamps[0].unit
     if None in places:
-        by_count = not alike or (first.bare and not any(places))
+        by_count = not alike or one is full or (first.bare and not any(places))
         if by_count and alike and one is not full:
             report.notices.append(f"table {one.table} is taken to count the periods {timeline}")
         return by_count

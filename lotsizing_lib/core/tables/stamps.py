@@ -92,10 +92,12 @@ def readings(cell: Any) -> tuple[Stamp, ...]:
 def _written(label: str) -> tuple[Stamp, ...]:
     text = _BEFORE_A_DATE.sub("", without_unit(label).casefold().strip())
     text = re.sub(r"^(\D*\d+)[.,]0$", r"\1", text)
+    if short := re.fullmatch(r"(\d\d?)\.(\d\d?)\.", text):  # 28.12. has its day first
+        return (Stamp("yearday", 0, 100 * int(short[2]) + int(short[1]), True),)
     parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if part != "fy"]
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
-    if not re.fullmatch(r"\w[\w\s./'’#-]*", text) or len(words) > 1 or len(numbers) > 2:
+    if not re.fullmatch(r"\w[\w\s.,/'’#-]*", text) or len(words) > 1 or len(numbers) > 2:
         return _dates(text)
     word = words[0] if words else ""
     if word and word not in _UNITS:
@@ -103,11 +105,11 @@ def _written(label: str) -> tuple[Stamp, ...]:
     unit = _UNITS.get(word, "")
     if len(numbers) == 1:
         return _numbered(unit, numbers[0])
-    if len(numbers) == 2:
+    if len(numbers) == 2 and not re.fullmatch(r"\d{4}[.,]\d+", text):
         if _YEAR.fullmatch(numbers[1]) or (parts[0] == word and not _YEAR.fullmatch(numbers[0])):
             numbers.reverse()
         if _YEAR.fullmatch(numbers[0]) or (unit and len(numbers[0]) == 2):
-            return _in_year(unit, numbers[0], int(numbers[1]))
+            return _of_year(unit, numbers[0], int(numbers[1]))
     return ()
 
 
@@ -115,11 +117,17 @@ def _numbered(unit: str, digits: str) -> tuple[Stamp, ...]:
     """Long numbers may be 202714, 20270405 or the number under which Excel stores a date."""
     count = Stamp(unit, 0, int(digits), unit == "quarter")
     if len(digits) == 6 and _YEAR.match(digits):
-        return (*_in_year(unit, digits[:4], int(digits[4:])), count)
+        return (*_of_year(unit, digits[:4], int(digits[4:])), count)
     return (*(_dates(digits) if len(digits) in (5, 8) else ()), count)
 
 
-def _in_year(unit: str, year: str, number: int) -> tuple[Stamp, ...]:
+def in_year(year: Any, cell: Any) -> Any:
+    """`cell` with the year in front, if the two together name a period."""
+    text = "-".join(str(part).strip().removesuffix(".0") for part in (year, cell))
+    return text if any(stamp.year for stamp in readings(text)) else cell
+
+
+def _of_year(unit: str, year: str, number: int) -> tuple[Stamp, ...]:
     whole = int(year) + (2000 if len(year) == 2 else 0)
     return (Stamp(unit, whole, number, True),) if 1 <= number <= max(_LAST[unit]) else ()
 
@@ -137,7 +145,7 @@ def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Stamp, ..
         return ()
     (digits,) = numbers
     with_year = _YEAR.fullmatch(digits) or (len(digits) == 2 and word_first)
-    as_month = _in_year("month", digits, month) if with_year else ()
+    as_month = _of_year("month", digits, month) if with_year else ()
     as_day = Stamp("yearday", 0, 100 * month + int(digits), True)
     return (*as_month, as_day) if int(digits) <= 31 else as_month
 
@@ -164,12 +172,12 @@ def views(stamp: Stamp) -> Iterator[tuple[str, int, int]]:
         day = stamp.moment
         year, week, weekday = day.isocalendar()
         yield from (("yearday", 0, 100 * day.month + day.day), ("weekday", 0, weekday))
-        for unit, in_year, number in (
+        for unit, its_year, number in (
             ("week", year, week),
             ("month", day.year, day.month),
             ("quarter", day.year, (day.month + 2) // 3),
         ):
-            yield from ((unit, in_year, number), (unit, 0, number))
+            yield from ((unit, its_year, number), (unit, 0, number))
     elif stamp.unit not in ("yearday", "weekday"):
         yield stamp.unit, 0, stamp.number
         yield from (("", stamp.year, stamp.number), ("", 0, stamp.number))

@@ -9,7 +9,7 @@ import numpy as np
 from ..limits import MOST_ROWS
 from ..schema import Table
 from .headers import column_names, report_columns
-from .labels import heading, is_total, mentions_total, near_miss, quoted, slug, words
+from .labels import heading, is_total, meaning, mentions_total, near_miss, quoted, slug, words
 from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
 from .stamps import follows, readings
 
@@ -106,7 +106,7 @@ def _periods_across(
     measure = next((n for n in side if _measures(table, sheet.columns[n]).any()), None)
     side = [n for n in side if n != measure]
     absent = _absent_names(table, places)
-    if len(absent) == len(side) == 1 and _may_head(header[side[0]], sheet.columns[side[0]]):
+    if len(absent) == len(side) == 1 and _may_head(header[side[0]], absent[0]):
         places = places | {absent[0]: side[0]}
         if not is_caption(header[side[0]]) and header[side[0]] is not None:
             report.notices.append(
@@ -127,9 +127,11 @@ def _periods_across(
     return _unpivot(table, sheet, places, period, across, rows, report)
 
 
-def _may_head(label: Any, column: np.ndarray) -> bool:
-    """A name that returns in its own column is a row of a table without a header."""
-    return label is None or (isinstance(label, str) and label not in column.tolist())
+def _may_head(label: Any, name: str) -> bool:
+    """Whether the only column of names may have this header, as "Product / Week" or "Sum of"."""
+    if label is None or is_caption(label) or mentions_total(label):
+        return True
+    return set(meaning(name)) <= set(meaning(str(label)))
 
 
 def _measures(table: Table, column: np.ndarray) -> np.ndarray:
@@ -145,13 +147,16 @@ def _without_totals(table: Table, sheet: Sheet, places: dict[str, int], report: 
     header = sheet.header or []
     keys = sorted(n for name, n in places.items() if name in table.key)
     grand = any(is_total(c) and len(words(c)) > 1 for n in keys for c in sheet.columns[n][-1:])
-    if not (grand or any(is_caption(label) or is_total(label) for label in header)):
+    margins = header[-1] == "All"  # pandas's word for both totals
+    if not (grand or margins or any(is_caption(label) or is_total(label) for label in header)):
         return sheet
     sums = np.zeros(len(sheet.rows), dtype=bool)
     for n in keys:
         codes, names = distinct(sheet.columns[n])
         listed = {slug(name) for name in names}
         sums |= np.array([is_total(name) or _is_subtotal(name, listed) for name in names])[codes]
+    if margins and keys and len(sums):
+        sums[-1] |= "All" in sheet.line(-1)
     if sums.any():
         rows = ", ".join(map(str, sheet.rows[sums][:8]))
         report.notices.append(f"table {table.name}: rows of totals are not read: {rows}")
