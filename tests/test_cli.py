@@ -60,7 +60,7 @@ def test_a_calendar_needs_no_python(suffix):
     objective = json.loads(solved.stdout)["objective"]
     assert json.loads(checked.stdout)["objective"] == pytest.approx(objective)
     jobs = pd.read_excel("out.xlsx", sheet_name="jobs")
-    assert jobs["quantity"].sum() == pytest.approx(4800) and 3 not in set(jobs["start"].dt.day)
+    assert jobs["quantity"].sum() == pytest.approx(4600) and 3 not in set(jobs["start"].dt.day)
 
 
 def test_no_plan_and_an_invalid_plan_exit_with_1(tmp_path):

@@ -59,7 +59,8 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
 def header_position(table: Table, lines: list[list[Any]]) -> int:
     scores = [_header_score(table, line) for line in lines]
     best = scores.index(max(scores))
-    if wide.period_of(table) and best and named_columns(table, lines[best]).isdisjoint(table.key):
+    named = named_columns(table, lines[best])
+    if wide.period_of(table) and named and named.isdisjoint(table.key):
         # "time" heads a row of figures here, and the periods stand above it
         above = (n for n in range(best) if wide.lists_periods(lines[n]))
         return next(above, best)

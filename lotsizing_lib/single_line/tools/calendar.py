@@ -1,7 +1,6 @@
 """Dated orders and shifts: to an instance of any bucket size, and a plan back to clock times."""
 
 import datetime as dt
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ...core.arguments import number
-from ...core.errors import Fault, InputError, Notice, unknown
+from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.limits import MOST_PERIODS
 from ...core.tables.dates import DateOptions, parse_dates
 from ..evaluation import evaluate
 from ..instance import Instance
-from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, SHIFTS, read_tables
+from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, PRODUCTS, SHIFTS, read_tables
 from .closed_buckets import may_forbid_every_plan
 from .jobs import follow_orders, lay_out
 from .shifts import WallClock, without_times, working_time
 
 MOST_DAYS = 3_660
 _DAY = dt.timedelta(days=1)
+_R3 = "setup_needs_production"
 
 
 class Calendar:
@@ -30,7 +30,8 @@ class Calendar:
     `orders` has product, due and quantity. `shifts` and `breaks` have day, start and end, and a
     shift may have a `rate` of its own. A bare date in `due` or `end` means the end of that day,
     and `end` is the last due date unless given. `settings` are those of an instance, except that
-    `holding_cost` and `postponement_factor` count for each `cost_period` minutes.
+    `holding_cost` and `postponement_factor` count for each `cost_period` minutes. `products` may
+    give each product an initial_inventory, and a holding_cost of its own.
 
     >>> calendar = Calendar(
     ...     orders=pd.DataFrame({"product": ["A"], "due": ["2026-03-03 12:00"], "quantity": [900]}),
@@ -50,6 +51,10 @@ class Calendar:
     True
     """
 
+    # For a calendar that was pickled without them
+    _listed: pd.DataFrame | None = None
+    _r3_is_given = False
+
     def __init__(
         self,
         *,
@@ -58,6 +63,7 @@ class Calendar:
         start: Any,
         changeovers: Any = None,
         breaks: Any = None,
+        products: Any = None,
         end: Any = None,
         rate: float | None = None,
         timezone: str | dt.tzinfo | None = None,
@@ -70,19 +76,21 @@ class Calendar:
         dates: dict[str, Any] = {"dayfirst": dayfirst, "timezone": timezone}
         zone = DateOptions(**dates).zone()
         given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, HOLIDAYS: breaks}
-        tables = read_tables(given | {CHANGEOVERS: changeovers}, dates, encoding, decimal)
-        orders, shifts, breaks, holidays, self._changeovers = tables
+        given |= {CHANGEOVERS: changeovers, PRODUCTS: products}
+        tables = read_tables(given, dates, encoding, decimal)
+        orders, shifts, breaks, holidays, self._changeovers, self._listed = tables
         self._cost_period = number("cost_period", cost_period, positive=True)
         self._clock = WallClock(_moment("start", start, dates), zone, dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
         self._end = due.max().to_pydatetime() if end is None else _moment("end", end, dates)
-        self._products = _products(orders, self._changeovers)
+        self._products = _products(orders, self._listed, self._changeovers)
         self._check_span(due)
         seconds = [self._clock.seconds(moment, earliest=True) for moment in due.dt.to_pydatetime()]
         self._orders = orders[["product", "quantity"]].assign(due=seconds).reset_index(drop=True)
         pauses = {BREAKS.name: breaks, HOLIDAYS.name: holidays}
         self._work = working_time(_with_rate(shifts, rate), pauses, self._clock, self._end)
         self._settings = self._checked(settings)
+        self._r3_is_given = isinstance(settings, Mapping) and settings.get(_R3) is not None
 
     def _check_span(self, due: pd.Series) -> None:
         start = self._clock.origin
@@ -126,13 +134,9 @@ class Calendar:
         """The `start`, `end`, working `time` and `rate` of each period of `bucket` minutes.
 
         Buckets follow the wall clock from the calendar's start. One that spans several rates has
-        the lowest. The first ends early if an order falls due within it. Where closed buckets
-        could leave no valid plan, each is joined to the working bucket before it.
+        the lowest. The first ends early if an order falls due within it.
         """
-        return self._dated(self._periods(self._edges(bucket)), "start", "end")
-
-    def _periods(self, edges: np.ndarray) -> pd.DataFrame:
-        work = self._work
+        edges, work = self._edges(bucket), self._work
         rates = [work.within(*span).rate for span in zip(edges[:-1], edges[1:], strict=True)]
         table = {
             "period": np.arange(1, len(edges)),
@@ -141,30 +145,48 @@ class Calendar:
             "time": np.diff(work.worked(edges)) / 60,
             "rate": [rate.min(initial=work.rate.max()) for rate in rates],
         }
-        return pd.DataFrame(table)
+        return self._dated(pd.DataFrame(table), "start", "end")
 
     def instance(self, bucket: float) -> Instance:
         """The instance with periods of `bucket` minutes.
 
         An order is due in the last period whose working time is over by then, so no plan is late
         on the clock without being late in the instance.
+        Where R3 and closed buckets could together leave no valid plan, R3 is switched off.
         """
-        return self._instance(self._edges(bucket), bucket)
+        line, relaxed = self._instance(bucket)
+        if relaxed:
+            notice(
+                f"so that a changeover can end a shift, {_R3} is off: the line may also pass "
+                "through a product without making it. Give the setting yourself to decide this"
+            )
+        return line
 
-    def _instance(self, edges: np.ndarray, bucket: float) -> Instance:
-        periods = self._due_periods(edges)
+    def _instance(self, bucket: float) -> tuple[Instance, bool]:
+        """Also whether R3 had to be switched off."""
+        periods = self._due_periods(self._edges(bucket))
         demand = self._orders.assign(period=periods).groupby(["product", "period"], sort=False)
         scale = bucket / self._cost_period
         scaled = {
             name: self._settings[name] * scale for name in ("holding_cost", "postponement_factor")
         }
-        return Instance(
-            products=pd.DataFrame({"product": self._products}),
-            periods=self._periods(edges)[["period", "time", "rate"]],
+        products = self._stock()
+        line = Instance(
+            products=products.assign(holding_cost=products["holding_cost"] * scale).reset_index(),
+            periods=self.buckets(bucket)[["period", "time", "rate"]],
             changeovers=self._changeovers,
             demand=demand["quantity"].sum().reset_index(),
             settings=self._settings | scaled,
         )
+        if self._r3_is_given or not may_forbid_every_plan(line):
+            return line, False
+        return line.replace(**{_R3: False}), True
+
+    def _stock(self) -> pd.DataFrame:
+        """Each product's own holding cost, if it has one, and its stock at the start."""
+        stock = pd.DataFrame(self._listed, columns=[c.name for c in PRODUCTS.columns])
+        stock = stock.set_index("product").reindex(self._products).astype(float)
+        return stock.fillna({"initial_inventory": 0.0})
 
     def clock_times(self, plan: pd.DataFrame, bucket: float) -> pd.DataFrame:
         """The jobs of a plan for `instance(bucket)`. A pause cuts a job in two.
@@ -181,12 +203,14 @@ class Calendar:
         """
         jobs, in_buckets = self._jobs(plan, bucket)
         due_from_start = self._orders.assign(due=self._orders["due"].clip(lower=0))
-        orders, stock, backlog = follow_orders(jobs, due_from_start, self._clock.seconds(self._end))
+        settings, seconds, own = self._settings, 60 * self._cost_period, self._stock()
+        end = self._clock.seconds(self._end)
+        orders, stock, backlog = follow_orders(jobs, due_from_start, own["initial_inventory"], end)
         orders = self.orders.assign(late=orders["late"], unmade=orders["unmade"])
-        settings, seconds = self._settings, 60 * self._cost_period
         weight = settings.get("backlog_cost", 0.0)
         costs = in_buckets.costs | {
-            "holding": settings["holding_cost"] * stock / seconds,
+            "holding": float(own["holding_cost"].fillna(settings["holding_cost"]) @ stock)
+            / seconds,
             "postponement": weight * settings["postponement_factor"] * backlog / seconds,
             "backlog": weight * float(orders["unmade"].sum()),
         }
@@ -210,17 +234,6 @@ class Calendar:
         return frame.assign(**{name: self._clock.moments(frame[name]) for name in columns})
 
     def _edges(self, bucket: float) -> np.ndarray:
-        edges = self._regular_edges(bucket)
-        if "backlog_cost" in self._settings:
-            return edges
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)  # the instance that is handed out gives them
-            if not may_forbid_every_plan(self._instance(edges, bucket)):
-                return edges
-        works = np.diff(self._work.worked(edges)) > 0
-        return edges[np.append(works | (works.cumsum() == 0), True)]
-
-    def _regular_edges(self, bucket: float) -> np.ndarray:
         start, end = self._clock.origin, self._clock.seconds(self._end)
         step = dt.timedelta(minutes=number("bucket", bucket, 0.1, MOST_DAYS * 1440))
         count = -((start - self._end) // step)
@@ -242,7 +255,7 @@ class Calendar:
     def _jobs(self, plan: pd.DataFrame, bucket: float) -> tuple[pd.DataFrame, Evaluation]:
         if plan is None:
             raise InputError("there is no plan to put on the clock")
-        instance = self.instance(bucket)
+        instance = self._instance(bucket)[0]
         plan = clean_plan(instance, plan)["plan"]
         evaluation = evaluate(instance, plan)
         for broken in evaluation.violations:
@@ -261,16 +274,17 @@ def _moment(name: str, value: Any, dates: dict[str, Any]) -> dt.datetime:
     return moment.to_pydatetime() + _DAY * (name == "end" and not has_time)
 
 
-def _products(orders: pd.DataFrame, changeovers: pd.DataFrame) -> list[str]:
+def _products(orders: pd.DataFrame, products: pd.DataFrame, changeovers: pd.DataFrame) -> list[str]:
     """Those that the changeovers name. A line with one product needs none."""
     listed = dict.fromkeys(changeovers[["from_product", "to_product"]].to_numpy().ravel())
     if not listed:
         if orders["product"].nunique() > 1:
             raise InputError(Fault("a line with several products needs this table", "changeovers"))
-        return [orders["product"].iloc[0]]
+        listed = {orders["product"].iloc[0]: None}
     faults = [
-        Fault(unknown("product", name, listed), "orders", row, "product")
-        for row, name in zip(orders.index, orders["product"], strict=True)
+        Fault(unknown("product", name, listed), table, row, "product")
+        for table, rows in (("orders", orders), ("products", products))
+        for row, name in zip(rows.index, rows["product"], strict=True)
         if name not in listed
     ]
     if faults:

@@ -32,6 +32,7 @@ BREAKS = Table("breaks", _WHEN, key=(), optional=True, may_be_empty=True)
 HOLIDAYS = replace(BREAKS, name="holidays")
 _DUE = Column("due", "datetime", aliases=("due date", "deadline", "delivery date", "date"))
 ORDERS = Table("orders", (Column("product", "name"), _DUE, Column("quantity")), key=())
+PRODUCTS = replace(SCHEMA.table("products"), optional=True, may_be_empty=True)
 _PAIRS = SCHEMA.table("changeovers")
 CHANGEOVERS = replace(_PAIRS, columns=tuple(replace(c, refers=None) for c in _PAIRS.columns))
 _PAUSES = {"break", "breaks", "pause", "lunch", "closed", "working", "active"}
@@ -82,7 +83,7 @@ def _typed(table: Table, sheets: dict[str, Sheet], dates: dict[str, Any]) -> pd.
         alone = replace(SCHEMA, tables=(table,), settings=(), horizon=None)
         return validate(alone, sheets, {})[0][table.name]
     (sheet,) = sheets.values()
-    if table is CHANGEOVERS:
+    if table in (CHANGEOVERS, PRODUCTS):
         return validate_table(table, sheet)
     if faults := _dropped(table, as_text(sheet)):
         raise InputError(faults)

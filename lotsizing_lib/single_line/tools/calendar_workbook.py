@@ -16,7 +16,16 @@ from ...core.tables.sources import Source
 from ...core.tables.validation import validate
 from ..instance import SCHEMA, Instance
 from .calendar import Calendar
-from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, SHIFTS, as_text, labels_of
+from .calendar_tables import (
+    BREAKS,
+    CHANGEOVERS,
+    HOLIDAYS,
+    ORDERS,
+    PRODUCTS,
+    SHIFTS,
+    as_text,
+    labels_of,
+)
 
 _OWN_SETTINGS = (
     Column("start", "name"),
@@ -27,8 +36,11 @@ _OWN_SETTINGS = (
     Column("dayfirst", "flag", optional=True),
     Column("cost_period", optional=True, default=1440.0, positive=True),
 )
-_SETTINGS = (*_OWN_SETTINGS, *(replace(column, refers=None) for column in SCHEMA.settings))
-TABLES = (ORDERS, SHIFTS, BREAKS, HOLIDAYS, CHANGEOVERS, Table("settings", _SETTINGS, ()))
+_SETTINGS = _OWN_SETTINGS + tuple(  # a switch that is not given is left to the calendar
+    replace(column, refers=None, default=None if column.kind == "flag" else column.default)
+    for column in SCHEMA.settings
+)
+TABLES = (ORDERS, SHIFTS, BREAKS, HOLIDAYS, CHANGEOVERS, PRODUCTS, Table("settings", _SETTINGS, ()))
 _ADVICE = (
     "These tables are nearest to a calendar: a single_line with dated orders and shifts. "
     "`lotsizing example calendar example.xlsx` writes a workbook that explains every column."
@@ -73,6 +85,7 @@ def read(source: Source) -> Instance:
         shifts=source,
         breaks=source if found[BREAKS] or found[HOLIDAYS] else None,
         changeovers=source if found[CHANGEOVERS] else None,
+        products=source if found[PRODUCTS] else None,
         settings={name: value for name, value in values.items() if value is not None},
         **own,
     )
@@ -123,6 +136,7 @@ def example() -> dict[str, pd.DataFrame]:
         ],
         "shifts": [("Mon-Fri", "06:00", "14:00", None), ("Mon-Thu", "14:00", "22:00", None)],
         "breaks": [("daily", "10:00", "10:30"), ("2027-03-03", None, None)],
+        "products": [("Red", None, 0), ("Blue", None, 0), ("White", 0.02, 200)],
         "changeovers": [(a, b, *((45, 90) if b == "White" else (20, 40))) for a, b in pairs],
     }
     tables = {

@@ -1,4 +1,4 @@
-"""Whether closed buckets can stay periods of their own.
+"""Whether R3 can hold on a line that closes for the night.
 
 R3 wants a unit made in the period of a changeover or the next. If the next is a night, the
 changeover cannot end a shift, and where no order may be late, that can leave no plan at all.

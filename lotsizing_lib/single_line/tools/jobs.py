@@ -60,29 +60,30 @@ def _fill(tasks: list[tuple], work: Stretches, start: float, end: float) -> Iter
 
 
 def follow_orders(
-    jobs: pd.DataFrame, orders: pd.DataFrame, end: float
-) -> tuple[pd.DataFrame, float, float]:
+    jobs: pd.DataFrame, orders: pd.DataFrame, initial: pd.Series, end: float
+) -> tuple[pd.DataFrame, pd.Series, float]:
     """The orders with what is `late` and `unmade`, and the unit-seconds of stock and of backlog.
 
-    Units come off the line evenly while a job lasts, and go to the earliest order.
+    Units come off the line evenly while a job lasts, and go to the earliest order. The `initial`
+    stock is by product, and so are the unit-seconds of stock.
     """
     orders = orders.sort_values("due", kind="stable").assign(late=0.0, unmade=0.0)
     making = jobs[jobs["activity"] == "production"]
-    stock = backlog = 0.0
+    stock, backlog = initial * end, 0.0
     for product, own in orders.groupby("product", sort=False):
         runs, due, size = making[making["product"] == product], own["due"], own["quantity"]
         times = np.append(0, runs[["start", "end"]].to_numpy().ravel())
-        made = np.append(0, runs["quantity"].cumsum()).repeat(2)[:-1]
+        made = initial[product] + np.append(0, runs["quantity"].cumsum()).repeat(2)[:-1]
         knots = np.unique([*times, *due, end])
         wanted = np.append(0, size.cumsum())[np.searchsorted(due, knots[:-1], "right")]
         level = np.interp(knots, times, made)
         opening, closing = level[:-1] - wanted, level[1:] - wanted
-        stock += _mean_above_zero(opening, closing) @ np.diff(knots)
+        stock[product] = _mean_above_zero(opening, closing) @ np.diff(knots)
         backlog += _mean_above_zero(-opening, -closing) @ np.diff(knots)
         for column, ready in (("late", np.interp(due, times, made)), ("unmade", made[-1])):
             short = (size.cumsum() - ready).clip(0, size)
             orders.loc[own.index, column] = short.where(short > 1e-5 + 1e-9 * size.cumsum(), 0.0)
-    return orders.sort_index(), float(stock), float(backlog)
+    return orders.sort_index(), stock, float(backlog)
 
 
 def _mean_above_zero(opening: np.ndarray, closing: np.ndarray) -> np.ndarray:

@@ -37,11 +37,27 @@ def test_an_input_is_its_clean_twin(name):
 @pytest.mark.parametrize("bucket", [120, 480])
 def test_a_changeover_may_end_a_shift(bucket):
     line = from_file("overnight-changeover")
-    result = ls.solve(line.instance(bucket), "mip", threads=1)
+    with pytest.warns(ls.Notice, match="can end a shift"):
+        result = ls.solve(line.instance(bucket), "mip", threads=1)
     assert (result.status, result.objective) == ("optimal", 81)
     priced = line.price(result.plan, bucket)
     (change,) = priced.tables["jobs"].query("activity == 'changeover'").itertuples()
     assert priced.valid and change.end == pd.Timestamp("2027-03-01 14:00")
+
+
+def test_r3_stays_where_it_does_no_harm_or_is_asked_for():
+    asked = from_file("overnight-changeover", setup_needs_production=True)
+    assert ls.solve(asked.instance(480), "mip", threads=1).status == "infeasible"
+    assert calendar().instance(240).settings["setup_needs_production"]
+
+
+def test_stock_at_the_start_serves_orders_and_is_charged():
+    products = table("product holding_cost initial_inventory", ("A", 2, 100), ("B", None, 200))
+    line = calendar(products=products, settings={"holding_cost": 1})
+    assert line.instance(720).products["holding_cost"][0] == 1
+    priced = line.price(table("period position product quantity"), 720)
+    assert priced.valid  # A waits 35 hours for its order, and B three days
+    assert priced.objective == pytest.approx(2 * 100 * 35 / 24 + 200 * 3)
 
 
 @pytest.mark.parametrize("time", [None, "closed", "-"])
