@@ -1,12 +1,14 @@
 """An instance as NumPy arrays, and a plan's way into and out of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..core.dense import positions, spread
+from ..core.evaluation import exceeds
+from ..core.freezing import Frozen
 from .instance import Instance
 
 
@@ -31,6 +33,10 @@ class Arrays:
     overtime: str
     whole_batches: bool
     overtime_cost: float
+    # These describe the frozen periods, if the arrays hold only the periods after them.
+    running: np.ndarray  # by family: whether it may be carried into the first period
+    periods_before: int = 0
+    cost_before: float = 0.0
 
     @property
     def overtime_periods(self) -> range:
@@ -59,6 +65,11 @@ class Arrays:
         return np.diff(self.due, axis=1, prepend=0)
 
     @cached_property
+    def still_due(self) -> np.ndarray:
+        """The batches that fall due in each period or later."""
+        return self.due[:, -1:] - self.due + self.need
+
+    @cached_property
     def least_stock(self) -> np.ndarray:
         """The units in stock when every batch is made just in time. No plan holds less."""
         stock = np.maximum(-self.uncovered, 0)
@@ -72,6 +83,16 @@ class Arrays:
         changeover = self.changeover_time[:, None] * (not self.continuous)
         return self.fitting(self.capacity - changeover)
 
+    @cached_property
+    def soft_penalty(self) -> np.ndarray:
+        """`storage_penalty`, with 0 for a hard limit."""
+        return np.where(np.isinf(self.storage_penalty), 0, self.storage_penalty)
+
+    @cached_property
+    def fixed_cost(self) -> float:
+        """What every plan pays: the frozen periods, and holding the least stock."""
+        return self.cost_before + float(self.holding_cost @ self.least_stock.sum(axis=1))
+
     def fitting(self, time: np.ndarray) -> np.ndarray:
         """The batches that fit into `time`, by family and period."""
         batches = np.maximum(time, 0) / self.batch_time[:, None]
@@ -79,7 +100,7 @@ class Arrays:
 
     def stored(self, stock: np.ndarray) -> np.ndarray:
         """Stock by family and period, summed by storage."""
-        total = np.zeros((len(self.storages) + 1, len(self.capacity)))
+        total = np.zeros((len(self.storages) + 1, stock.shape[1]))
         np.add.at(total, self.storage_of, stock)
         return total[:-1]
 
@@ -108,6 +129,39 @@ def _build(instance: Instance) -> Arrays:
         overtime=settings["overtime"],
         whole_batches=bool(settings["whole_batches"]),
         overtime_cost=instance.overtime_cost,
+        running=np.zeros(len(names), bool),
+    )
+
+
+def unfrozen(instance: Instance, frozen: Frozen | None) -> Arrays:
+    """The periods that are left to plan, as a unit of their own. There may be none."""
+    a = arrays(instance)
+    if frozen is None:
+        return a
+    n = frozen.periods
+    batches, overtime, setup, carried = from_plan(a, frozen.plan)[:, :, :n]
+    made = (batches + overtime).cumsum(axis=1) * a.batch_size[:, None]
+    stock = np.maximum(made - a.uncovered[:, :n], 0)
+    changeovers = setup - carried
+    excess = np.maximum(a.stored(stock) - a.storage_capacity[:, :n], 0)
+    cost = a.changeover_cost @ changeovers.sum(axis=1) + a.holding_cost @ stock.sum(axis=1)
+    cost += a.overtime_cost * overtime.sum() + (excess * a.soft_penalty[:, :n]).sum()
+
+    last = setup[:, -1] > 0
+    load = a.batch_time @ batches[:, -1] + a.changeover_time @ changeovers[:, -1]
+    full = not exceeds(a.capacity[n - 1] - a.batch_time[last].min(initial=np.inf), load)
+    closes = last & ((carried[:, -1] == 0) | (last.sum() == 1))
+    return replace(
+        a,
+        initial_inventory=stock[:, -1],
+        demand=a.demand[:, n:],
+        capacity=a.capacity[n:],
+        storage_capacity=a.storage_capacity[:, n:],
+        storage_penalty=a.storage_penalty[:, n:],
+        overtime="weekly" if a.overtime == "weekly" else "none",
+        running=closes & full & a.continuous,
+        periods_before=n,
+        cost_before=float(cost),
     )
 
 
@@ -131,7 +185,7 @@ def to_plan(
     return pd.DataFrame(
         {
             "family": pd.array(a.families, dtype="str")[i],
-            "period": t + 1,
+            "period": t + 1 + a.periods_before,
             "batches": counts[:, 0],
             "overtime_batches": counts[:, 1],
             "setup": setup[i, t].astype(int),
@@ -142,6 +196,7 @@ def to_plan(
 
 def from_plan(a: Arrays, plan: pd.DataFrame) -> np.ndarray:
     """A plan's batches, overtime, setups and carry-overs, each by family and period."""
-    axes = {"family": a.families, "period": range(1, len(a.capacity) + 1)}
+    periods = range(a.periods_before + 1, a.periods_before + len(a.capacity) + 1)
+    axes = {"family": a.families, "period": periods}
     columns = ("batches", "overtime_batches", "setup", "carried_over")
     return np.array([spread(plan, column, axes) for column in columns])

@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ..core.evaluation import Evaluation
+from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
+from .search.tuning import MOVES
 
 
 class BatchReactor(Problem[Instance]):
@@ -17,6 +19,7 @@ class BatchReactor(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "min"
     exact_terms = 150_000
+    moves = MOVES
     formats = ("trigeiro",)
     axes = dict.fromkeys(("setup", "batches", "carried_over"), ("family", "period"))
 
@@ -44,6 +47,11 @@ class BatchReactor(Problem[Instance]):
         from .model.translation import decisions
 
         return decisions(instance, plan)
+
+    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
+        from .model.freezing import freeze
+
+        freeze(instance, model, frozen)
 
     def search(self, run: Run[Instance]) -> None:
         from .search.main import search

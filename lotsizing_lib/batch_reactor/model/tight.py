@@ -79,7 +79,7 @@ def _add_stock(m: Model, a: Arrays) -> None:
 def _add_capacity(m: Model, a: Arrays) -> None:
     fits = a.fitting(a.capacity - a.changeover_time[:, None])
     if not a.continuous:  # in continuous operation, batches beyond all need can fill a period
-        fits = np.minimum(fits, a.due[:, -1:] - a.due + a.need)
+        fits = np.minimum(fits, a.still_due)
     after_changeover, running = by_period(a.families, fits), by_period(a.families, a.most_batches)
 
     @m.Constraint(m.families, m.periods)

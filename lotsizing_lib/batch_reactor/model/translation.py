@@ -51,9 +51,16 @@ def _top_up(a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: np.ndar
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
+    """The setups and carry-overs, and the batches too where the solver could not soon find them.
+
+    The tight model has no place for a lot beyond all need, so such a plan gives its setups alone.
+    """
     a = arrays(instance)
+    grids = dict(zip(_VARIABLES, from_plan(a, plan), strict=True))
+    wasteful = not a.continuous and (grids["batches"] > a.still_due).any()
+    if wasteful or not a.whole_batches:
+        del grids["batches"], grids["overtime"]
     return {
         name: {(a.families[i], t + 1): float(grid[i, t]) for i, t in np.argwhere(grid).tolist()}
-        for name, grid in zip(_VARIABLES, from_plan(a, plan), strict=True)
-        if a.whole_batches or name in ("setup", "carried_over")
+        for name, grid in grids.items()
     }

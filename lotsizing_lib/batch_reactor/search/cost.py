@@ -5,7 +5,8 @@ import numpy as np
 from ...core.search.compiling import inlined, inner
 from .state import NOBODY, Snapshot, State
 
-_SLACK = 1e-7  # of time or room; well inside what `evaluate` allows
+SLACK = 1e-7  # of time or room; well inside what `evaluate` allows
+_LIGHTEST, _HEAVIEST = 0.01, 1e7  # times its usual weight, between which a rule's weight stays
 
 
 @inlined
@@ -41,7 +42,7 @@ def _breach(s: State, t: int) -> float:
         time = idle(s, t) - shortest
     if runs_through_others(s, t):
         time = max(time, 0.0) + s.periods[t].capacity + 1
-    return time + s.totals[0].least_breach if time > _SLACK + 1e-11 * s.periods[t].capacity else 0.0
+    return time + s.totals[0].least_breach if time > SLACK + 1e-11 * s.periods[t].capacity else 0.0
 
 
 @inlined
@@ -87,12 +88,13 @@ def _add(s: State, i: int, slot: int, amount: float) -> None:
     elif slot > horizon(s):
         s.cells[i, period_of(s, slot)].overtime += amount
         s.totals[0].cost += amount * s.totals[0].overtime_cost
+        s.totals[0].penalty -= amount * s.totals[0].rebate
 
 
 @inlined
 def _charge_store(s: State, storage: int, t: int, sign: int) -> None:
     store, totals = s.stores[storage, t], s.totals[0]
-    if store.room < -_SLACK and store.hard:
+    if store.room < -SLACK and store.hard:
         totals.penalty -= sign * store.price * store.room
         totals.faults += sign
     elif store.room < 0 and not store.hard:
@@ -122,8 +124,8 @@ def _link(s: State, i: int, t: int) -> None:
             _charge_changeovers(s, family, t, changeovers)
     for family in (i, old):
         if family != NOBODY:
-            _settle(s, family, t - 1)
-            _settle(s, family, t)
+            for u in range(max(t - 1, 0), t + 1):
+                _settle(s, family, u)
 
 
 @inlined
@@ -159,7 +161,8 @@ def transfer(s: State, i: int, source: int, target: int, wish: float) -> None:
 @inner
 def carry(s: State, i: int, t: int) -> None:
     """Carry family i, or NOBODY, into period t."""
-    if 0 < t < horizon(s) and s.periods[t].carried != i:
+    possible = t > 0 or i == NOBODY or s.families[i].running
+    if possible and t < horizon(s) and s.periods[t].carried != i:
         _note(s, NOBODY, s.periods[t].carried, t, 0.0)
         _link(s, i, t)
 
@@ -197,6 +200,7 @@ def recount(s: State) -> None:
         for i in range(len(s.families)):
             cell, family = s.cells[i, t], s.families[i]
             totals.cost += cell.surplus * family.holding + cell.overtime * totals.overtime_cost
+            totals.penalty -= cell.overtime * totals.rebate
             period.load += cell.batches * family.batch_time
             _charge_changeovers(s, i, t, int(cell.position != NOBODY and period.carried != i))
         _review(s, t)
@@ -206,7 +210,7 @@ def recount(s: State) -> None:
 
 @inlined
 def _limited(weight: float, usual: float) -> float:
-    return min(max(weight, 0.01 * usual), 1e7 * usual)
+    return min(max(weight, _LIGHTEST * usual), _HEAVIEST * usual)
 
 
 @inner
@@ -224,6 +228,6 @@ def reweigh(s: State, rise: float, fall: float) -> None:
             store = s.stores[storage, t]
             if store.hard:
                 _charge_store(s, storage, t, -1)
-                price = store.price * (rise if store.room < -_SLACK else fall)
+                price = store.price * (rise if store.room < -SLACK else fall)
                 store.price = _limited(price, totals.usual_price)
                 _charge_store(s, storage, t, 1)

@@ -8,6 +8,16 @@ from ...core.solver.highs import optimize
 from ...core.solver.matrix import Builder
 from ..arrays import Arrays
 from ..model.translation import cleaned
+from .state import Snapshot
+
+
+def offer_with_best_quantities(run: Run, a: Arrays, plan: Snapshot) -> None:
+    """Offer a plan as it is and, where batches need not be whole, at its best."""
+    run.offer(plan.to_plan(a))
+    if not a.whole_batches and not run.done():
+        better = best_quantities(run, a, plan.setups(), plan.carry_overs())
+        if better is not None:
+            run.offer(better)
 
 
 def best_quantities(
@@ -28,7 +38,7 @@ def best_quantities(
 
     time = a.capacity - a.changeover_time @ (setup & ~carried)
     shortest = np.where(setup, a.batch_time[:, None], np.inf).min(axis=0)
-    full = np.roll(carried.any(axis=0), -1)
+    full = np.append(carried[:, 1:].any(axis=0), False)
     work = b.rows(time.shape, lower=np.where(full, time - shortest, -np.inf), upper=time)
     b.terms(work, batches, a.batch_time[:, None])
 
@@ -41,9 +51,7 @@ def _add_storage(b: Builder, a: Arrays, surplus: np.ndarray) -> None:
     if not np.isfinite(a.storage_capacity).any():
         return
     hard, stored = np.isinf(a.storage_penalty), a.storage_of >= 0
-    excess = b.variables(
-        hard.shape, cost=np.where(hard, 0, a.storage_penalty), upper=np.where(hard, 0, np.inf)
-    )
+    excess = b.variables(hard.shape, cost=a.soft_penalty, upper=np.where(hard, 0, np.inf))
     room = b.rows(hard.shape, upper=a.storage_capacity - a.stored(a.least_stock))
     b.terms(room, excess, -1)
     b.terms(room[a.storage_of[stored]], surplus[stored], a.batch_size[stored, None])

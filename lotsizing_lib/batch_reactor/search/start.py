@@ -1,11 +1,15 @@
-"""A first plan, without compiled code."""
+"""Plans to start from, without compiled code."""
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Arrays
+from ..arrays import Arrays, from_plan
+from .state import Snapshot, snapshot
+
+_DUST = 1e-6  # units: a shortage that rounding explains, and that `evaluate` allows
 
 
-def construct(a: Arrays) -> tuple[np.ndarray, np.ndarray]:
+def construct(a: Arrays) -> Snapshot:
     """Batches and overtime that meet all demand, made as late as the capacity allows.
 
     From the last period back, the families with the most work for their changeover time go first,
@@ -22,7 +26,28 @@ def construct(a: Arrays) -> tuple[np.ndarray, np.ndarray]:
         if no_room_to_wait:
             overtime[:, t], waiting = waiting, np.zeros_like(waiting)
     (batches if a.overtime == "none" else overtime)[:, 0] += waiting
-    return batches, overtime
+    return snapshot(batches, overtime, np.zeros_like(batches))
+
+
+def adopt(a: Arrays, plan: pd.DataFrame) -> Snapshot:
+    """Anyone's plan, changed so that it meets all demand. It may still overload periods.
+
+    What is missing joins the family's latest lot, and overtime that the unit does not allow
+    becomes regular work.
+    """
+    batches, overtime, _, carried = from_plan(a, plan)
+    barred = np.s_[:, len(a.overtime_periods) :]
+    batches[barred] += overtime[barred]
+    overtime[barred] = 0
+    if a.whole_batches:
+        batches, overtime = batches.round(), overtime.round()
+    short = np.maximum(a.due - (batches + overtime).cumsum(axis=1), 0)
+    missing = np.diff(np.maximum.accumulate(short, axis=1), axis=1, prepend=0)
+    for i, t in np.argwhere(missing * a.batch_size[:, None] > _DUST):
+        lots = np.flatnonzero(batches[i, : t + 1])
+        batches[i, lots[-1] if len(lots) else t] += missing[i, t]
+    carried[:, 0] *= a.running
+    return snapshot(batches, overtime, carried * a.continuous)
 
 
 def _fill(a: Arrays, waiting: np.ndarray, time: float) -> np.ndarray:

@@ -7,11 +7,14 @@ batches that are never made, and slot T + 1 + t is the overtime of period t.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Arrays
+from ..arrays import Arrays, to_plan
 
 NOBODY = -1
 _LONGEST_STEP = 64  # entries of the journal: two swaps of lots and a chain stay well below it
+_LEAST_BREACH = 0.3  # of a mean batch time, since a whole batch has to go for the least overload
+_GRAIN_BITS = 46  # of a float's 53, so that sums of amounts are exact
 
 
 def _record(floats: str, integers: str = "") -> np.dtype:
@@ -21,7 +24,10 @@ def _record(floats: str, integers: str = "") -> np.dtype:
 
 # `holding` is for one batch. Amounts are multiples of `grain`, which is 1 for whole batches and
 # else a small power of two, so that moving an amount and moving it back is exact.
-FAMILY = _record("changeover_cost changeover_time batch_size batch_time holding grain", "storage")
+# A family that is `running` may be carried into the first period.
+FAMILY = _record(
+    "changeover_cost changeover_time batch_size batch_time holding grain", "storage running"
+)
 # `surplus` is the batches made ahead of need. `position` is in `members`; NOBODY without a setup.
 CELL = _record("batches overtime surplus", "position")
 # `breach` is the time by which the period breaks a rule, at `weight` a unit.
@@ -32,8 +38,9 @@ STORE = _record("room price", "hard")
 # A transfer between slots. With family NOBODY: `source` used to be carried into period `target`.
 CHANGE = _record("amount", "family source target")
 # `faults` counts the periods and stores that break a rule, and `penalty` is what they weigh.
+# It is less by `rebate` for each batch in overtime, and a breach counts `least_breach` more.
 TOTALS = _record(
-    "cost penalty best overtime_cost usual_weight usual_price least_breach",
+    "cost penalty best overtime_cost rebate usual_weight usual_price least_breach",
     "faults changes steps overtime_periods continuous",
 )
 
@@ -60,7 +67,12 @@ class Snapshot(NamedTuple):
 
     def setups(self) -> np.ndarray:
         into = self.carry_overs()
-        return (self.batches > 0) | into | np.roll(into, -1, axis=1)
+        setups = (self.batches > 0) | into
+        setups[:, :-1] |= into[:, 1:]
+        return setups
+
+    def to_plan(self, a: Arrays) -> pd.DataFrame:
+        return to_plan(a, self.batches, self.overtime, carried=self.carry_overs())
 
 
 def snapshot(batches: np.ndarray, overtime: np.ndarray, carried: np.ndarray) -> Snapshot:
@@ -103,17 +115,17 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
     totals["overtime_cost"] = a.overtime_cost
     totals["overtime_periods"] = len(a.overtime_periods)
     totals["continuous"] = a.continuous
-    totals["least_breach"] = 0.3 * a.batch_time.mean() * a.whole_batches
+    totals["least_breach"] = _LEAST_BREACH * a.batch_time.mean() * a.whole_batches
     return State(families, cells, periods, members, stores, np.zeros(_LONGEST_STEP, CHANGE), totals)
 
 
 def _families(a: Arrays) -> np.ndarray:
     families = np.zeros(len(a.families), FAMILY)
-    for name in ("changeover_cost", "changeover_time", "batch_size", "batch_time"):
+    for name in ("changeover_cost", "changeover_time", "batch_size", "batch_time", "running"):
         families[name] = getattr(a, name)
     families["holding"] = a.holding_cost * a.batch_size
     largest = np.maximum(a.due[:, -1], 1e-9)
-    families["grain"] = 1 if a.whole_batches else 2 ** (np.ceil(np.log2(largest)) - 46)
+    families["grain"] = 1 if a.whole_batches else 2 ** (np.ceil(np.log2(largest)) - _GRAIN_BITS)
     limited = np.append(np.isfinite(a.storage_capacity).any(axis=1), False)
     families["storage"] = np.where(limited[a.storage_of], a.storage_of, NOBODY)
     return families
@@ -123,8 +135,3 @@ def cost_scale(a: Arrays) -> float:
     """What a typical move costs: a changeover, or holding one period's need for one period."""
     holding = (a.need.mean(axis=1) * a.holding_cost * a.batch_size).mean()
     return float(max(a.changeover_cost.mean(), 0.5 * holding)) or 1.0
-
-
-def fixed_cost(a: Arrays) -> float:
-    """The holding cost that no plan avoids, and that the state leaves out."""
-    return float(a.holding_cost @ a.least_stock.sum(axis=1))

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from ...core.search.chance import below, uniform
+from ...core.search.chance import below, pick, uniform
 from ...core.search.compiling import inlined, inner, kernel
+from ...core.tuning import ACCEPTED, TRIED
 from .cost import (
+    SLACK,
     carry,
     horizon,
     idle,
@@ -21,10 +23,14 @@ from .cost import (
 )
 from .moves import fitting, member, open_lot, partner, propose
 from .state import NOBODY, Snapshot, State
+from .tuning import RELINK
 
 _LONGEST_CHAIN = 8
 _SAMPLES = 5  # transfers that compete for each link of a chain
 _ADAPTATION = 0.04  # the share by which the weight of a broken rule rises
+_MOST_MISSES = 2  # links that change nothing, after which a chain is given up
+# The chances with which a period that is too idle loses its carry-over, or else gets a new lot
+_UNLINK, _NEW_LOT = 0.2, 0.25
 
 
 @inlined
@@ -34,7 +40,7 @@ def _overload_rise(s: State, slot: int, time: float) -> float:
         return 0.0
     before, least = -idle(s, slot), s.totals[0].least_breach
     after = before + time
-    rise = (after + least) * (after > 1e-7) - (before + least) * (before > 1e-7)
+    rise = (after + least) * (after > SLACK) - (before + least) * (before > SLACK)
     return rise * s.periods[slot].weight
 
 
@@ -43,7 +49,8 @@ def _estimate(s: State, i: int, source: int, target: int, amount: float) -> floa
     """What a transfer between existing lots would cost, storage and carry-over aside."""
     family, end = s.families[i], horizon(s)
     rise = family.holding * amount * (period_of(s, source) - period_of(s, target))
-    rise += s.totals[0].overtime_cost * amount * (int(target > end) - int(source > end))
+    overtime_price = s.totals[0].overtime_cost - s.totals[0].rebate
+    rise += overtime_price * amount * (int(target > end) - int(source > end))
     time = freed = amount * family.batch_time
     if source < end and amount == s.cells[i, source].batches:
         rise -= family.changeover_cost
@@ -54,7 +61,7 @@ def _estimate(s: State, i: int, source: int, target: int, amount: float) -> floa
 @inner
 def _trade(s: State, rng: np.ndarray, t: int) -> bool:
     """Relieve an overloaded period, or fill another, by the best of a few sampled transfers."""
-    relieve, last = idle(s, t) < -1e-7, s.journal[s.totals[0].changes - 1]
+    relieve, last = idle(s, t) < -SLACK, s.journal[s.totals[0].changes - 1]
     least = np.inf if s.periods[t].breach > 0 else 0.0
     best = (NOBODY, 0, 0, 0.0)
     for _ in range(_SAMPLES):
@@ -68,7 +75,7 @@ def _trade(s: State, rng: np.ndarray, t: int) -> bool:
         if i == last.family and source == last.target and target == last.source:
             continue
         amount = movable(s, i, source, target, wish)
-        if amount * family.batch_time > 1e-7:
+        if amount * family.batch_time > SLACK:
             rise = _estimate(s, i, source, target, amount)
             if rise < least:
                 least, best = rise, (i, source, target, amount)
@@ -84,7 +91,7 @@ def _broken_period(s: State) -> int:
         change = s.journal[entry]
         other = change.target - 1 if change.family == NOBODY else change.source
         for t in (change.target, other):
-            if t < horizon(s) and s.periods[t].breach > 0:
+            if 0 <= t < horizon(s) and s.periods[t].breach > 0:
                 return t
     return NOBODY
 
@@ -99,9 +106,9 @@ def _follow_up(s: State, rng: np.ndarray) -> bool:
         return t < horizon(s) and _trade(s, rng, t)
     if runs_through_others(s, t):
         carry(s, NOBODY, t + below(rng, 2))
-    elif idle(s, t) > 0 and uniform(rng) < 0.2:
+    elif idle(s, t) > 0 and uniform(rng) < _UNLINK:
         carry(s, NOBODY, t + 1)
-    elif idle(s, t) > 0 and uniform(rng) < 0.25:
+    elif idle(s, t) > 0 and uniform(rng) < _NEW_LOT:
         open_lot(s, rng, below(rng, len(s.families)), t)
     else:
         return _trade(s, rng, t)
@@ -109,17 +116,17 @@ def _follow_up(s: State, rng: np.ndarray) -> bool:
 
 
 @inner
-def _step(s: State, rng: np.ndarray, temperature: float) -> bool:
+def _step(s: State, rng: np.ndarray, move: int, ladder: np.ndarray, temperature: float) -> bool:
     """Take one step, by the Metropolis rule on cost plus penalty. Says whether it stands."""
     totals = s.totals[0]
     cost, penalty, totals.changes = totals.cost, totals.penalty, 0
-    propose(s, rng)
+    propose(s, rng, move, ladder)
     if totals.changes == 0:
         return False
     allowed = cost + penalty - temperature * math.log(1 - uniform(rng))
     misses = 0
     for _ in range(_LONGEST_CHAIN):
-        if totals.cost + totals.penalty <= allowed or misses == 2:
+        if totals.cost + totals.penalty <= allowed or misses == _MOST_MISSES:
             break
         misses += not _follow_up(s, rng)
     if totals.cost + totals.penalty <= allowed:
@@ -134,22 +141,32 @@ def anneal(
     s: State,
     best: Snapshot,
     rng: np.ndarray,
+    ladder: np.ndarray,
+    counts: np.ndarray,
     temperature: float,
     steps: int,
     interval: int,
     leniency: float,
-) -> None:
+) -> bool:
     """Take steps at one temperature, and keep the cheapest plan that breaks no rule in `best`.
 
     Every `interval` steps the weights adapt, until a period breaks its rules `leniency` times as
-    often as it keeps them.
+    often as it keeps them. `ladder` and `counts` are those of a `Tuning`. Says whether any
+    plan on the way was valid.
     """
     totals = s.totals[0]
     recount(s)
     keep_if_best(s, best)
+    valid = False
     for _ in range(steps):
-        if _step(s, rng, temperature):
-            keep_if_best(s, best)
+        move = pick(rng, ladder)
+        if move != RELINK or totals.continuous:
+            counts[TRIED, move] += 1
+            if _step(s, rng, move, ladder, temperature):
+                counts[ACCEPTED, move] += 1
+                keep_if_best(s, best)
+        valid |= totals.faults == 0
         totals.steps += 1
         if totals.steps % interval == 0:
             reweigh(s, 1 + _ADAPTATION, 1 - _ADAPTATION * leniency)
+    return valid

@@ -6,13 +6,15 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, generate
-from lotsizing_lib.batch_reactor.arrays import arrays, from_plan, to_plan
+from lotsizing_lib.batch_reactor.arrays import arrays, from_plan
 from lotsizing_lib.batch_reactor.search.quantities import best_quantities
 from lotsizing_lib.batch_reactor.search.start import construct
-from lotsizing_lib.batch_reactor.search.state import Snapshot, build_state, fixed_cost, snapshot
+from lotsizing_lib.batch_reactor.search.state import Snapshot, build_state
 from lotsizing_lib.batch_reactor.search.step import anneal
+from lotsizing_lib.batch_reactor.search.tuning import MOVES
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.search.chance import generator
+from lotsizing_lib.core.tuning import Tuning
 
 from ..samples import sample
 
@@ -26,16 +28,15 @@ CASES = pd.read_csv(ROOT / "tests/cases/expected.csv").query(
 def test_tracked_cost_and_faults_agree_with_evaluate(seed):
     plant = sample(seed)
     a = arrays(plant)
-    batches, overtime = construct(a)
-    best = snapshot(batches, overtime, 0 * batches)
+    best, tuning = construct(a), Tuning(MOVES)
     state, rng = build_state(a, best), generator(seed)
     for temperature in (500.0, 50.0, 5.0):
-        anneal(state, best, rng, temperature, 700, 20, 0.3)
+        anneal(state, best, rng, tuning.ladder(), tuning.counts(), temperature, 700, 20, 0.3)
         now = Snapshot(
             state.cells["batches"], state.cells["overtime"], state.periods["carried"][:-1]
         )
-        result = ls.evaluate(plant, to_plan(a, now.batches, now.overtime, None, now.carry_overs()))
-        assert state.totals["cost"][0] + fixed_cost(a) == pytest.approx(result.objective, abs=1e-6)
+        result = ls.evaluate(plant, now.to_plan(a))
+        assert state.totals["cost"][0] + a.fixed_cost == pytest.approx(result.objective, abs=1e-6)
         assert (state.totals["faults"][0] == 0) == result.valid
 
 
@@ -45,6 +46,14 @@ def test_search_alone_finds_the_optimum_of_each_case_within_five_seeds(case, opt
     costs = (ls.solve(plant, seed=seed, iterations=300_000).objective for seed in range(5))
     reached = next((cost for cost in costs if cost < optimum * (1 + 1e-5)), None)
     assert reached == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_move_without_weight_is_never_tried():
+    result = ls.solve(generate(**UNITS["PU3"]), iterations=5000, moves={"swap": 0})
+    moves = result.details["moves"].set_index("move")
+    assert moves["tried"].sum() == pytest.approx(5000, rel=0.01)
+    assert moves.loc["swap", "tried"] == 0
+    assert (moves.drop(index="swap")["accepted"] > 0).all()
 
 
 def test_one_seed_and_one_budget_give_one_plan():
@@ -58,7 +67,7 @@ def test_one_seed_and_one_budget_give_one_plan():
 def test_construction_is_valid_at_ten_times_the_families(operation):
     plant = generate(families=170, periods=26, load=1, operation=operation)
     a = arrays(plant)
-    assert ls.evaluate(plant, to_plan(a, *construct(a))).valid
+    assert ls.evaluate(plant, construct(a).to_plan(a)).valid
 
 
 def test_linear_program_recovers_the_optimum_from_its_setups():
