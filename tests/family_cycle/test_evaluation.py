@@ -104,3 +104,10 @@ def test_a_long_cycle_is_drawn_around_its_busiest_period():
     assert "of 256" in ax.get_ylabel()
     assert ax.get_xlim()[1] > 256
     plt.close(ax.figure)
+
+
+def test_a_crowded_cycle_is_drawn_in_named_families():
+    plant = family_cycle.generate(seed=0, families=10, items=20)
+    ax = ls.solve(plant, iterations=0).plot()
+    assert {text.get_text() for text in ax.texts} == set(plant.families.family)
+    plt.close(ax.figure)
