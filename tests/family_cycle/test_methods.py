@@ -115,7 +115,9 @@ def test_enumeration_and_mip_agree_on_the_lagrangian_relaxation(seed):
         assert value == pytest.approx(by_mip.solve(prices)[0], abs=1e-6 * data.basic_period)
 
 
-@pytest.mark.parametrize("limit", ["_MOST_JOBS", "_MOST_PATTERNS", "_MOST_NODES"])
+@pytest.mark.parametrize(
+    "limit", ["_MOST_JOBS", "_MOST_PATTERNS", "_MOST_NODES", "_MOST_NODES_IN_ALL"]
+)
 def test_the_bound_falls_back_to_the_mip(limit, monkeypatch):
     plant = with_multipliers([2, 1], [[1, 2, 4], [1, 2]])
     usual = family_cycle.lagrangian_bound(plant, iterations=1).bound

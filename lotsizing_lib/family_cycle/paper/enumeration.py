@@ -7,6 +7,7 @@ pattern does not depend on the prices. So what one iteration learns about it ser
 The tree is the search's, but numbered from left to right: node n has branches 2n and 2n + 1.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..support.jobs import jobs_of
 
 _MOST_JOBS = 32
 _MOST_PATTERNS = 500_000
-_MOST_NODES = 10_000_000  # for one set of prices
+_MOST_NODES = 10_000_000  # for one pattern: about a second, in which nobody looks at the clock
+_MOST_NODES_IN_ALL = 100_000_000  # for one set of prices, after which the MIP solver takes over
 _MARGIN = 1.0  # prove a little more than these prices need, since the next ones will be near
 _TIE = 1e-9
 
@@ -39,11 +41,11 @@ class _Tree(NamedTuple):
 
 
 class Enumeration:
-    """Usable where `patterns` is not None."""
+    """Usable where `patterns` is not None. It gives up once `done()`."""
 
-    def __init__(self, data: Arrays) -> None:
+    def __init__(self, data: Arrays, done: Callable[[], bool] = lambda: False) -> None:
         jobs, order = jobs_of(data)
-        self.data, self.item = data, order[::-1]
+        self.data, self.done, self.item = data, done, order[::-1]
         columns = (jobs.time, jobs.interval, jobs.family_interval, jobs.family)
         self.jobs = _Jobs(*(column[::-1].copy() for column in columns))
         self.is_item = self.item < len(data.family)
@@ -90,15 +92,16 @@ class Enumeration:
         best = int(np.where(self.exact, hope, -np.inf).argmax())
         score = hope[best] if self.exact[best] else -np.inf
         open_ = np.flatnonzero(hope > score + _TIE)
-        nodes = _MOST_NODES
+        spent = 0
         for pattern in open_[np.argsort(-hope[open_], kind="stable")].tolist():
             if hope[pattern] <= score + _TIE:
                 break
             cutoff = prize[pattern] - score + _MARGIN
-            peak, nodes = _least_peak(
-                self.jobs, patterns[pattern], self.data.periods, cutoff, nodes
+            peak, left = _least_peak(
+                self.jobs, patterns[pattern], self.data.periods, cutoff, _MOST_NODES
             )
-            if nodes <= 0:
+            spent += _MOST_NODES - left
+            if left <= 0 or spent > _MOST_NODES_IN_ALL or self.done():
                 return None
             self.at_least[pattern], self.exact[pattern] = peak, peak < cutoff
             if prize[pattern] - peak > score:

@@ -63,7 +63,7 @@ def lagrangian_bound(
         h1(heuristic)
         target = heuristic.objective
     target = number("target", target, -math.inf)
-    relaxation, enumeration = Relaxation(run), Enumeration(arrays(instance))
+    relaxation, enumeration = Relaxation(run), Enumeration(arrays(instance), run.done)
     prices, factor, stalled = np.zeros(len(relaxation.relaxed)), _FIRST_FACTOR, 0
     bound, converged, values = math.inf, False, []
     rows: list[tuple[int, float, float, float]] = []
