@@ -50,7 +50,10 @@ def test_scip_agrees_and_evaluate_prices_as_the_model_does(problem, seed):
 
 
 def test_no_method_beats_the_optimum_or_its_own_bound(problem, seed):
-    best, sign = optimum(problem, seed), 1 if load(problem).sense == "min" else -1
+    best, sign = (
+        optimum(problem, seed),
+        1 if load(problem).sense_of(sample(problem, seed)) == "min" else -1,
+    )
     for method in ("auto", *load(problem).methods()):
         budget = {"iterations": 2000} if method == "auto" or "-ns" in method else {}
         try:

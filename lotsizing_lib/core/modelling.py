@@ -78,3 +78,14 @@ def model_for(run: Run, formulation: str | None = None) -> Model:
     if run.frozen:
         problem.freeze(run.instance, model, run.frozen)
     return model
+
+
+def drop_decided_rows(model: Model) -> None:
+    """Deactivate the constraints whose variables are all fixed, as those of frozen periods are.
+
+    `evaluate` has judged these periods already. The model is stricter: it has a finer tolerance,
+    and limits that only a plan without waste keeps.
+    """
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if row.body.is_fixed():
+            row.deactivate()

@@ -50,6 +50,10 @@ class Problem(ABC, Generic[I]):
     def build_model(self, instance: I, formulation: str) -> Model:
         """A linear Pyomo model whose optimum is that of the instance."""
 
+    def sense_of(self, instance: I) -> Literal["min", "max"]:
+        """`sense`, unless an instance's tables decide between a cost and a profit."""
+        return self.sense
+
     def read_plan(self, instance: I, values: Values) -> pd.DataFrame | dict[str, pd.DataFrame]:
         """The plan in a solution of the model, alone or as {"plan": ..., **plan_extras}."""
         return conventions.read_plan(instance, values)

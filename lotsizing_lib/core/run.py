@@ -121,7 +121,7 @@ class Run(Generic[I]):
         self.instance = instance
         self.problem: Problem[I] = problem_of(instance)
         self.seed, self.threads, self.gap, self.iterations = seed, threads, gap, iterations
-        self.record = Record(self.problem.sense)
+        self.record = Record(self.problem.sense_of(instance))
         self.details: dict[str, Any] = {}
         self.start: pd.DataFrame | None = None  # the user's plan, even if it breaks a rule
         self.frozen: Frozen | None = None
@@ -204,7 +204,7 @@ class Run(Generic[I]):
         part.problem = problem_of(part.instance)
         if instance is not None:
             part.start = part.frozen = None
-        part.record, part.details = Record(part.problem.sense), {}
+        part.record, part.details = Record(part.problem.sense_of(part.instance)), {}
         return part
 
 

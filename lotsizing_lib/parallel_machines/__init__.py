@@ -1,4 +1,4 @@
-"""Lot sizing and sequencing on parallel machines, for profit.
+"""Lot sizing and sequencing on parallel machines, for profit or at least cost.
 
 After Shaikh, Prabhu, Abril, Sánchez, Arias, Rodríguez and Riaño, "Kimberly-Clark Latin America
 Builds an Optimization-Based System for Machine Scheduling".

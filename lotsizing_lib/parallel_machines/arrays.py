@@ -1,16 +1,17 @@
 """An instance as NumPy arrays, for the models and the heuristics. Periods count from 0 here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..core import dense
-from .instance import Instance
+from .instance import Instance, markets_and_demand
 
 # For each machine, for each period, its (product, quantity) lots in order.
 Schedule = list[list[list[tuple[int, float]]]]
+_URGENCY = 10  # times all else that a unit may cost: the price of lateness where none is allowed
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Arrays:
     shortfall_cost: np.ndarray  # [i]
     target: np.ndarray  # [i, t]
     initial_product: np.ndarray  # [m], -1 where the first setup is free
+    batch_owed: np.ndarray  # [m], by the initial run if it goes on; 0 unless periods are frozen
+    must_go_on: np.ndarray  # [m], whether that run has to
     capable: np.ndarray  # [i, m]
     rate: np.ndarray  # [i, m], 0 where not capable
     unit_cost: np.ndarray  # [i, m]
@@ -41,6 +44,7 @@ class Arrays:
     initial_backorder: np.ndarray  # [i, k]
     demand: np.ndarray  # [i, k, t], without the initial backorder
     price: np.ndarray  # [i, k, t]
+    must_meet_demand: bool  # then there is one market, whose backorder cost guides the heuristics
     min_batch_rule: str
     max_lots: int  # the number of products where there is no limit
     warehouse_capacity: float  # infinite where there is none
@@ -57,6 +61,10 @@ class Arrays:
         useful = np.maximum((self.required + self.target).max(axis=1)[:, None], self.min_batch)
         fits = self.rate[:, :, None] * self.capacity[None]
         return np.minimum(fits, np.minimum(useful, self.max_batch)[:, :, None])
+
+    def with_backorders(self) -> "Arrays":
+        """The same mill, in which demand may wait at `backorder_cost`."""
+        return replace(self, must_meet_demand=False) if self.must_meet_demand else self
 
     def products_of(self, machine: int) -> list[int]:
         return np.flatnonzero(self.capable[:, machine]).tolist()
@@ -88,7 +96,7 @@ def arrays(instance: Instance) -> Arrays:
 
 
 def _build(instance: Instance) -> Arrays:
-    frames, settings = instance._frames, instance.settings
+    frames, settings = instance._frames | markets_and_demand(instance), instance.settings
     products, machines = list(frames["products"]["product"]), list(frames["machines"]["machine"])
     markets, periods = list(frames["markets"]["market"].unique()), instance.horizon or 0
     axes: dict[str, list] = dict.fromkeys(("product", "from_product", "to_product"), products)
@@ -107,7 +115,7 @@ def _build(instance: Instance) -> Arrays:
         np.fill_diagonal(allowed[m], able)
     special = spread("demand", "price", np.nan)
     warehouse = settings["warehouse_capacity"]
-    return Arrays(
+    data = Arrays(
         products=products,
         machines=machines,
         markets=markets,
@@ -117,6 +125,8 @@ def _build(instance: Instance) -> Arrays:
         shortfall_cost=spread("products", "shortfall_cost"),
         target=spread("targets", "quantity"),
         initial_product=dense.positions(products, frames["machines"]["initial_product"]),
+        batch_owed=np.zeros(len(machines)),
+        must_go_on=np.zeros(len(machines), bool),
         capable=capable,
         rate=spread("capabilities", "rate"),
         unit_cost=spread("capabilities", "unit_cost"),
@@ -132,7 +142,22 @@ def _build(instance: Instance) -> Arrays:
         initial_backorder=spread("markets", "initial_backorder"),
         demand=spread("demand", "quantity"),
         price=np.where(np.isnan(special), spread("markets", "price")[:, :, None], special),
+        must_meet_demand=instance._must_meet_demand,
         min_batch_rule=settings["min_batch_rule"],
         max_lots=min(settings["max_lots"] or len(products), len(products)),
         warehouse_capacity=np.inf if warehouse is None else float(warehouse),
     )
+    return replace(data, backorder_cost=_lateness(data)) if data.must_meet_demand else data
+
+
+def _lateness(data: Arrays) -> np.ndarray:
+    """[i, 1]: a backorder cost at which it pays to make, store and change over for any demand."""
+    hourly = data.time_cost.max(axis=1)
+    making = data.unit_cost + hourly / np.where(data.capable, data.rate, np.inf)
+    changeover = (
+        data.setup_cost.max(axis=(1, 2)) + data.setup_time.max(axis=(1, 2)) * hourly
+    ).max()
+    orders = data.demand[:, 0]
+    order = np.where(orders.any(axis=1), orders.sum(axis=1), 1) / (orders > 0).sum(axis=1).clip(1)
+    per_unit = making.max(axis=1) + data.periods * data.holding_cost + changeover / order
+    return _URGENCY * np.where(per_unit > 0, per_unit, per_unit.max() or 1.0)[:, None]

@@ -1,4 +1,4 @@
-"""The profit of a plan and the rules that it breaks, by arithmetic on the instance's tables."""
+"""A plan's profit or cost and the rules that it breaks, by arithmetic on the tables alone."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -49,7 +49,10 @@ def _shop(instance: Instance) -> _Shop:
 def evaluate(
     instance: Instance, plan: pd.DataFrame, sales: pd.DataFrame | None = None
 ) -> Evaluation:
-    """Price a plan. Without `sales`, it sells its production in the best way."""
+    """Price a plan. Without `sales`, it sells its production in the best way.
+
+    A mill without markets has no sales to choose: it delivers all demand when it is due.
+    """
     shop, book = instance._derived(_shop), instance._derived(order_book)
     violations: list[Violation] = []
     rows: dict[str, list] = {machine: [] for machine in shop.initial}
@@ -66,9 +69,13 @@ def evaluate(
             costs["production"] += lot.making_cost
             costs["setup"] += lot.setup_cost
     costs["machine_time"] = sum(shop.capacity[m, t].time_cost * (a + b) for m, t, a, b, _ in use)
-    sold = best_sales(book, made) if sales is None else _given_sales(book, sales, violations)
-    revenue, stock_costs, tables = _trade(book, made, sold, violations)
-    parts = {"revenue": revenue} | {name: 0.0 - c for name, c in (costs | stock_costs).items()}
+    if instance._must_meet_demand:
+        stock_costs, tables = _deliveries(book, made, violations)
+        parts = costs | stock_costs
+    else:
+        sold = best_sales(book, made) if sales is None else _given_sales(book, sales, violations)
+        revenue, stock_costs, tables = _trade(book, made, sold, violations)
+        parts = {"revenue": revenue} | {name: 0.0 - c for name, c in (costs | stock_costs).items()}
     tables["machine_use"] = pd.DataFrame(
         use, columns=["machine", "period", "production_time", "setup_time", "capacity"]
     )
@@ -212,6 +219,23 @@ def _trade(
         ),
     }
     return float((book.price * sold).sum()), costs, tables
+
+
+def _deliveries(
+    book: Book, made: np.ndarray, violations: list[Violation]
+) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
+    """The costs and the table of stock where all demand must be met. An outlet is a product."""
+    missing, products = book.ordered - book.supply(made), list(book.products)
+    missing[~runs_short(-missing, book.ordered)] = 0.0
+    violations += [
+        Violation("unmet_demand", f"product {products[i]}, period {t + 1}", missing[i, t])
+        for t, i in np.argwhere(missing.T)
+    ]
+    _, costs, tables = _trade(book, made, best_sales(book, made), violations)
+    del costs["backorder"]
+    stock = tables["stock"].assign(unmet_demand=missing.ravel())
+    stock.insert(2, "demand", book.demand.ravel())
+    return costs, {"stock": stock}
 
 
 def _tidy(names: dict[str, list[str]], **figures: np.ndarray) -> pd.DataFrame:

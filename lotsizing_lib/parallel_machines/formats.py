@@ -5,9 +5,7 @@ from itertools import product as pairs
 import pandas as pd
 
 from ..core.scanning import Scanner
-from .instance import Instance
-
-MARKET = "all"
+from .instance import ONLY_MARKET, Instance
 
 
 def _product_list(numbers: Scanner, machine: int, products: int) -> list[str]:
@@ -86,9 +84,12 @@ def _tables(
         .query("from_product != to_product or time > 0 or cost > 0")
         .reset_index(drop=True),
         "markets": pd.DataFrame({"product": products}).assign(
-            market=MARKET, price=0.0, backorder_cost=backorder_cost, initial_backorder=backorder
+            market=ONLY_MARKET,
+            price=0.0,
+            backorder_cost=backorder_cost,
+            initial_backorder=backorder,
         ),
         "demand": pd.DataFrame(pairs(products, periods), columns=["product", "period"]).assign(
-            market=MARKET, quantity=demand
+            market=ONLY_MARKET, quantity=demand
         ),
     }

@@ -1,11 +1,12 @@
 """What this package gives to the rest of the library."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from ..core.evaluation import Evaluation
+from ..core.evaluation import Evaluation, Violation
+from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
@@ -24,6 +25,9 @@ class ParallelMachines(Problem[Instance]):
         "stays": ("product", "machine", "period"),
         "change": (None, "product", "machine", "period"),
     }
+
+    def sense_of(self, instance: Instance) -> Literal["min", "max"]:
+        return "min" if instance._must_meet_demand else "max"
 
     def evaluate(
         self, instance: Instance, plan: pd.DataFrame, sales: pd.DataFrame | None = None
@@ -51,6 +55,16 @@ class ParallelMachines(Problem[Instance]):
         from .model.translation import decisions
 
         return decisions(instance, plan)
+
+    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
+        from .model.freezing import freeze
+
+        freeze(instance, model, frozen)
+
+    def frozen_faults(self, instance: Instance, frozen: Frozen) -> list[Violation]:
+        from .model.freezing import frozen_faults
+
+        return frozen_faults(instance, frozen)
 
     def search(self, run: Run[Instance]) -> None:
         from .search.main import search

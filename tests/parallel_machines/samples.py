@@ -36,7 +36,7 @@ def sample(seed):
     }
     outlets = [(i, market) for i in products for market in ("home", "export")[: pick(1, 2)]]
     missing_arcs = pick(0, 0, 0.4)
-    return mill(
+    plant = mill(
         products=[(i, pick(0, 0.2, 1), pick(0, 0, 15, 40), pick(0, 1, 9)) for i in products],
         machines=[(k, pick(None, *able[k], *able[k])) for k in able],
         capabilities=[
@@ -66,6 +66,13 @@ def sample(seed):
             **pick({}, {}, {"warehouse_capacity": 25}, {"warehouse_capacity": 70}),
         },
     )
+    return without_markets(plant, 0.5) if seed % 4 == 3 else plant
+
+
+def without_markets(plant, share=1.0):
+    """The same mill, which must meet `share` of its demand on time."""
+    demand = plant.demand.groupby(["product", "period"], as_index=False)["quantity"].sum()
+    return plant.replace(markets=None, demand=demand.assign(quantity=share * demand["quantity"]))
 
 
 def small(settings=None, **changes):

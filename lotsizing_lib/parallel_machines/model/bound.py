@@ -60,18 +60,22 @@ def bound(run: Run) -> None:
     lots = int(data.capable.sum()) * data.periods
     if lots > _MOST_LOTS:
         return
+
+    def offer(profit: float | None) -> None:
+        run.offer_bound(-profit if profit and data.must_meet_demand else profit)
+
     options, error = (_INTERIOR, _INTERIOR_ERROR) if lots > _MOST_FOR_SIMPLEX else ({}, 0.0)
     for detail in LADDER:
         begun = run.elapsed()
         solution = optimize(relaxation(data, detail).relaxed(), run, options=options)
         if solution.status != "optimal" or solution.objective is None:
             return
-        run.offer_bound(solution.objective + error * abs(solution.objective))
+        offer(solution.objective + error * abs(solution.objective))
         too_slow = 2 * (run.elapsed() - begun) > run.remaining()
         if too_slow or lots * (data.periods + 1) > _MOST_SHARES or run.done():
             return
     model = relaxation(data, FINEST)
-    run.offer_bound(optimize(model, run, options=_NO_HEURISTICS, on_bound=run.offer_bound).bound)
+    offer(optimize(model, run, options=_NO_HEURISTICS, on_bound=offer).bound)
 
 
 def relaxation(data: Arrays, detail: Detail) -> Matrix:

@@ -12,6 +12,7 @@ from .split_lots import LONGEST_SPLIT
 def build_model(instance: Instance, formulation: str = "tight") -> Model:
     """A Pyomo model that maximises profit: `"published"` follows Appendix A of Shaikh et al.
 
+    For a mill without markets it minimises cost, and allows no backorder.
     Both formulations have `make` and `setup` by product, machine and period, `sales` and
     `backorder` by product, market and period, `stock` by product and period, and `busy` by
     machine and period.
@@ -34,7 +35,11 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
     """Roughly how many nonzeros the model has."""
     frames, periods = instance._frames, instance.horizon or 0
     arcs, lots = len(frames["changeovers"]) * periods, len(frames["capabilities"]) * periods
-    goods = 8 * (len(frames["products"]) + len(frames["markets"])) * periods
+    goods = (
+        8
+        * (len(frames["products"]) + (len(frames["markets"]) or len(frames["products"])))
+        * periods
+    )
     if formulation == "published":
         return 11 * arcs + 15 * lots + goods
     split = 9 * lots * periods if periods <= LONGEST_SPLIT else 0

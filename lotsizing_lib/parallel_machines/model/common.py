@@ -140,6 +140,10 @@ def add_profit(m: Model, mill: Mill, changes: Callable[[str, int], list[tuple]])
         running = sum(m.make[i, k, t] / mill.rate[i, k] for i in mill.products_of[k])
         return changing + running == m.busy[k, t]
 
+    if mill.data.must_meet_demand:
+        _add_cost(m, mill, changes)
+        return
+
     @m.Objective(sense=pyo.maximize)
     def profit(m: Model) -> Row:
         """(A1) Income less costs, with machine time paid once and not once for each product."""
@@ -151,4 +155,20 @@ def add_profit(m: Model, mill: Mill, changes: Callable[[str, int], list[tuple]])
             - sum(mill.holding_cost[i] * m.stock[i, t] for i, t in m.stock)
             - sum(mill.shortfall_cost[i] * m.shortfall[i, t] for i, t in m.shortfall)
             - sum(mill.setup_cost[i, j, k] * x for k, t in m.busy for i, j, x in changes(k, t))
+        )
+
+
+def _add_cost(m: Model, mill: Mill, changes: Callable[[str, int], list[tuple]]) -> None:
+    """Without markets, the usual lot-sizing model takes the place of the paper's."""
+    m.backorder.setub(0)
+
+    @m.Objective(sense=pyo.minimize)
+    def cost(m: Model) -> Row:
+        """The costs of (A1), where nothing is earned and no demand may wait."""
+        return (
+            sum(mill.unit_cost[i, k] * m.make[i, k, t] for i, k, t in m.make)
+            + sum(mill.time_cost[k, t] * m.busy[k, t] for k, t in m.busy)
+            + sum(mill.holding_cost[i] * m.stock[i, t] for i, t in m.stock)
+            + sum(mill.shortfall_cost[i] * m.shortfall[i, t] for i, t in m.shortfall)
+            + sum(mill.setup_cost[i, j, k] * x for k, t in m.busy for i, j, x in changes(k, t))
         )

@@ -1,4 +1,4 @@
-"""Why a mill has no plan. Demand may wait, so the cause is the warehouse or a minimum batch."""
+"""Why a mill has no plan. The cause is the warehouse, a minimum batch, or demand that is due."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from ...core.display import figure
 from ...core.evaluation import exceeds
+from ...core.problem import Model
 from ...core.run import Run
+from ...core.tables.labels import listed
 from ..arrays import Arrays, arrays
 from ..instance import Instance
 
 _MOST_SHOWN = 5
+_WAY_OUT = "To let demand wait, add the table markets with a backorder_cost"
 
 
 def diagnose(instance: Instance) -> str | None:
@@ -22,6 +25,8 @@ def diagnose(instance: Instance) -> str | None:
                 f"the initial stock still unsold after period {t} is {figure(float(unsold))}: the "
                 f"warehouse is {figure(float(unsold - data.warehouse_capacity))} too small"
             )
+    if data.must_meet_demand and (reason := _too_much_demand(data)):
+        return f"{reason}. {_WAY_OUT}"
     for m, machine in enumerate(data.machines):
         able = data.products_of(m)
         for first, last in _spans_with_a_batch(data, m):
@@ -39,6 +44,30 @@ def diagnose(instance: Instance) -> str | None:
     return None
 
 
+def _too_much_demand(data: Arrays) -> str | None:
+    """The first period by which some machines cannot make the products that only they can make."""
+    due, fastest = data.required.clip(0), data.rate.max(axis=1)
+    for t, i in np.argwhere((exceeds(due, 0) & (fastest == 0)[:, None]).T)[:1]:
+        return (
+            f"product {data.products[i]} is {figure(float(due[i, t]))} short in period {t + 1}, "
+            "and table capabilities gives it no machine"
+        )
+    groups = np.unique(np.vstack([data.capable, data.capable.any(axis=0)]), axis=0)
+    groups = groups[groups.sum(axis=1).argsort(kind="stable")]
+    confined = ((~groups).astype(float) @ data.capable.T == 0) & (fastest > 0)  # [group, i]
+    needed = confined @ (due / np.where(fastest > 0, fastest, np.inf)[:, None])
+    available = groups @ data.capacity.cumsum(axis=1)
+    for t, g in np.argwhere(exceeds(needed, available).T)[:1]:
+        products = listed(data.products[i] for i in np.flatnonzero(confined[g] * due[:, t]))
+        machines = listed(data.machines[m] for m in np.flatnonzero(groups[g]))
+        return (
+            f"the demand for {products} up to period {t + 1} takes a time of at least "
+            f"{figure(float(needed[g, t]))} on {machines}, even without changeovers, and table "
+            f"capacity gives {figure(float(available[g, t]))}"
+        )
+    return None
+
+
 def _spans_with_a_batch(data: Arrays, m: int) -> Iterator[tuple[int, int]]:
     """Periods, from first to last, within which any plan has a whole batch on machine m."""
     rule, last = data.min_batch_rule, data.periods
@@ -52,27 +81,40 @@ def _spans_with_a_batch(data: Arrays, m: int) -> Iterator[tuple[int, int]]:
 
 
 def explain(run: Run) -> str | None:
-    """The minimum batches that fall short in the plan that misses the fewest units."""
+    """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from ...core.solver.mip import solve_model
-    from ..evaluation import evaluate
     from .build import model_of
-    from .translation import read_plan
 
-    model = model_of(arrays(run.instance), "tight")
+    data = arrays(run.instance)
+    model = model_of(data.with_backorders(), "tight")
+    if data.must_meet_demand:
+        model.profit.set_value(-sum(model.backorder.values()))
+        if broken := _broken(run, model):
+            return (
+                "the machines cannot meet all demand on time, given their changeovers and the "
+                f"limits on lots and stock. The nearest plan has {broken}. {_WAY_OUT}"
+            )
     rows = [*model.min_batch.values(), *getattr(model, "min_batch_in_two_periods", {}).values()]
     model.missing = pyo.Var(range(len(rows)), domain=pyo.NonNegativeReals)
     for n, row in enumerate(rows):
         needed, made = row.expr.args
         row.set_value(needed <= made + model.missing[n])
     model.profit.set_value(-sum(model.missing.values()))
+    if broken := _broken(run, model, but="unmet_demand"):
+        limits = "the machines' time, changeovers and max_batch, and the warehouse"
+        return f"the minimum batches do not fit {limits}. The nearest plan breaks {broken}"
+    return None
+
+
+def _broken(run: Run, model: Model, but: str | None = None) -> str:
+    """The first rules that the best plan of a lenient model breaks."""
+    from ...core.solver.mip import solve_model
+    from ..evaluation import evaluate
+    from .translation import read_plan
+
     values = solve_model(run, model, offer=False).values
     if values is None:
-        return None
+        return ""
     broken = evaluate(run.instance, **read_plan(run.instance, values)).violations
-    if not broken:
-        return None
-    limits = "the machines' time, changeovers and max_batch, and the warehouse"
-    nearest = "; ".join(map(str, broken[:_MOST_SHOWN]))
-    return f"the minimum batches do not fit {limits}. The nearest plan breaks {nearest}"
+    return "; ".join([str(v) for v in broken if v.rule != but][:_MOST_SHOWN])

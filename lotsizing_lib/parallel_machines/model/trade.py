@@ -21,7 +21,8 @@ def add_trade(lp: Builder, data: Arrays) -> Trade:
     stock = lp.variables(data.target.shape, cost=-data.holding_cost[:, None])
     shortfall = lp.variables(data.target.shape, cost=-data.shortfall_cost[:, None])
     sales = lp.variables(data.demand.shape, cost=data.price)
-    backorder = lp.variables(data.demand.shape, cost=-data.backorder_cost[:, :, None])
+    fee, most = (0.0, 0.0) if data.must_meet_demand else (data.backorder_cost[:, :, None], np.inf)
+    backorder = lp.variables(data.demand.shape, cost=-fee, upper=most)
     first = np.arange(data.periods) == 0
 
     opening = -data.initial_inventory[:, None] * first

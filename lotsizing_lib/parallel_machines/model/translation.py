@@ -1,27 +1,24 @@
 """From the values of a model's variables to a plan, and back."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.problem import Values
 from ..arrays import Schedule, arrays
 from ..instance import Instance
+from ..support.remainder import output
 from ..support.sales import order_book, within_reach
-
-Values = Mapping[str, Mapping[Any, float]]
 
 
 def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
     """The plan, and the model's own sales, which a user's added rows may have constrained."""
     schedule, book = read_schedule(instance, values), instance._derived(order_book)
-    made, sold = np.zeros_like(book.target), np.zeros_like(book.demand)
-    for periods in schedule:
-        for t, lots in enumerate(periods):
-            for i, quantity in lots:
-                made[i, t] += quantity
+    data = arrays(instance)
+    if data.must_meet_demand:
+        return {"plan": data.to_plan(schedule)}
+    made, sold = output(data, schedule), np.zeros_like(book.demand)
     for (product, market, t), quantity in values["sales"].items():
         sold[book.outlets[product, market], t - 1] = quantity
     rows = [
@@ -30,7 +27,7 @@ def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
         for t, quantity in enumerate(row, 1)
     ]
     sales = pd.DataFrame(rows, columns=["product", "market", "period", "quantity"])
-    return {"plan": arrays(instance).to_plan(schedule), "sales": sales}
+    return {"plan": data.to_plan(schedule), "sales": sales}
 
 
 def read_schedule(instance: Instance, values: Values) -> Schedule:
@@ -99,14 +96,15 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, f
                     ones["between"].append((state, j, k, t - 1))
                 else:
                     ones["within"].append((state, j, k, t))
-                if position == 0:
-                    ones["state"].append((state or j, k, t - 1))
+                if position == 0 and t == 1:
+                    ones["state"].append((state or j, k, 0))
                 if state in (None, j):
                     ones["stays"].append((j, k, t))
                 else:
                     ones["change"].append((state, j, k, t))
                 ones["setup"].append((j, k, t))
                 state = j
+            if lots:
+                ones["state"].append((state, k, t))
         ones["closes"].append((state, k))
-        ones["state"].append((state, k, data.periods))
     return {name: dict.fromkeys(indices, 1.0) for name, indices in ones.items()}

@@ -98,7 +98,13 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Po
     matrix = compile_model(model)
     if inclusion:
         seconds = run.remaining() * (_INCLUSION if polish else 1)
-        completed = _include_machines(run.part(seconds), data, model, matrix)
+        steps = model, matrix
+        if data.must_meet_demand:  # the first machines cannot meet it alone
+            steps = (
+                (lenient := model_of(data.with_backorders(), formulation)),
+                compile_model(lenient),
+            )
+        completed = _include_machines(run.part(seconds), data, *steps)
         run.details["inclusion_time"] = run.elapsed()
         if run.plan is not None:
             run.offer(run.plan)  # with the best sales, which a step's incumbent need not have
@@ -140,10 +146,13 @@ def _include_machines(run: Run, data: Arrays, model: Model, matrix: Matrix) -> b
             for i, quantity in lots
         }
         seconds, start = run.remaining() / (count - step), plan if all(schedule) else None
-        outcome = solve_model(run, matrix, seconds=seconds, start=start, fixed=fixed)
+        offer = not data.must_meet_demand  # or else a step's plan counts even if it is not valid
+        outcome = solve_model(run, matrix, seconds=seconds, start=start, fixed=fixed, offer=offer)
         completed &= outcome.status == "optimal"
         if outcome.values is not None:
             schedule = read_schedule(run.instance, outcome.values)
+            if not offer:
+                run.offer(data.to_plan(schedule))
     return completed
 
 

@@ -172,7 +172,7 @@ class _Planner:
         lot = max(useful, line.least(i))
         hours = setup_time + lot / data.rate[i, m]
         cost = setup_cost + lot * data.unit_cost[i, m] + hours * data.time_cost[m, t]
-        return useful * (data.price[i, :, t].max() + waiting) > cost
+        return data.must_meet_demand or useful * (data.price[i, :, t].max() + waiting) > cost
 
     def _storable(self, i: int) -> float:
         """How much more of i can be sold in this period or put in the warehouse."""

@@ -1,99 +1,120 @@
-"""Drives the compiled annealing: temperatures, the warehouse rent, and offers of the best plan."""
+"""Drives the compiled annealing: where it starts, its temperatures, and its offers."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.run import Run
 from ...core.search.chance import generator
-from ...core.search.pacing import cooling
+from ...core.search.pacing import Offers, cooling
 from ..arrays import Arrays, Schedule
-from . import step
+from ..support.remainder import Remainder
+from . import step, tuning
 from .cost import lay_out
-from .network import idle_network, stock_unit
+from .prices import Prices
 from .quantities import best_quantities
-from .state import Sequences, layout_for, sequences_of, shop_of
-
-_SLICES_PER_OFFER = 30  # the network is built anew as often, which clears its rounding errors
-_WORK_PER_OFFER = 15  # times as long as the offer takes
+from .state import BEST, Draws, Sequences, layout_for, sequences_of, shop_of
 
 
-def temperatures(data: Arrays) -> tuple[float, float]:
-    """Hot and cold, from what a changeover costs and what it costs to move a period's demand."""
+class Heat(NamedTuple):
+    """A temperature, as parts of the two costs that a move trades against each other."""
+
+    changeover: float  # the median cost of one
+    timing: float  # the cost of making a product's demand of one period a period early or late
+
+
+_HOT = Heat(1.2, 0.6)  # any changeover may come or go
+_WARM = Heat(0.1, 0.03)  # a good plan keeps its shape
+_COLD = Heat(0.025, 0.003)
+_LATE_CHANCE = 0.1  # a lot that moves is more often early than late
+_PRICE_SHARE = 0.001  # of a unit's price counts as its cost of timing, in case it has no other
+_REFINING = 0.15  # the share of the time that goes to the user's start, before it is melted
+_SLICES_PER_LOAD = 30  # the network is built anew as often, which clears its rounding errors
+
+
+def temperature(data: Arrays, heat: Heat) -> float:
     efforts = [
         (data.setup_cost[m][arcs] + data.setup_time[m][arcs] * data.time_cost[m].mean())
         for m, arcs in enumerate(data.allowed)
     ]
     effort = np.concatenate(efforts)
     changeover = float(np.median(effort[effort > 0])) if effort.any() else 0.0
-    waiting = (data.backorder_cost.max(axis=1) + data.shortfall_cost) / 10
-    per_unit = (data.holding_cost + waiting) / 2 + data.price.max(axis=(1, 2)) / 1000
+    backorder = 0.0 if data.must_meet_demand else data.backorder_cost.max(axis=1)
+    waiting = _LATE_CHANCE * (backorder + data.shortfall_cost)
+    per_unit = (data.holding_cost + waiting) / 2 + _PRICE_SHARE * data.price.max(axis=(1, 2))
     timing = float((per_unit * (data.demand.sum(axis=1) + data.target).mean(axis=1)).mean())
-    return 1.2 * changeover + 0.6 * timing, 0.025 * changeover + 0.003 * timing
+    return heat.changeover * changeover + heat.timing * timing
 
 
 class Annealer:
-    """One cooling from a schedule. Its sequences get their final quantities from the exact LP."""
+    """One search of the periods that are not frozen. `greedy` is a schedule to fall back on."""
 
-    def __init__(self, run: Run, data: Arrays, start: Schedule) -> None:
-        self.run, self.data = run, data
-        self.shop, self.layout = shop_of(data), layout_for(data)
-        plan = sequences_of(data, start)
-        self.plans = step.Plans(plan.copy(), plan, plan.copy(), np.array([np.inf]))
-        keeping = data.backorder_cost.max() + data.holding_cost.max() + data.shortfall_cost.max()
-        fine = float(data.price.max() + data.periods * keeping) or 1.0
-        rent, stock = np.zeros((2, data.periods))
-        self.warehouse = step.Warehouse(
-            data.warehouse_capacity, fine, stock_unit(data), rent, stock
-        )
-        self._rent_step = np.zeros(data.periods)
-        self._offered_cost, self._offered_at, self._offer_seconds = np.inf, 0.0, 0.0
+    def __init__(self, run: Run, rest: Remainder, greedy: Schedule | None) -> None:
+        self.run, self.rest, self.data, self.greedy = run, rest, rest.data, greedy
+        self.shop, self.layout = shop_of(self.data), layout_for(self.data)
+        self.prices, self.offers = Prices(self.data), Offers(run, self.offer_best)
+        made = np.zeros(tuning.MOST_MOVES, np.int64)
+        self.draws = Draws(generator(run.seed), _ladder(run, self.data), run.tuning.counts(), made)
 
     def work(self) -> None:
-        """Anneal until the run is done, less the time for a last offer."""
-        run, rng = self.run, generator(self.run.seed)
-        if not self.load():
+        """Anneal from the best plan in hand until the run is done, less the time for an offer."""
+        run, loaded = self.run, False
+        if run.start is not None:  # its sequences may be good even if its quantities break a rule
+            loaded = self.begin(self.rest.cut(self.rest.whole.from_plan(run.start)))
+        if run.plan is not None:
+            loaded = self.begin(self.rest.cut(self.rest.whole.from_plan(run.plan))) or loaded
+        if not (loaded or (self.greedy and self.begin(self.greedy))) or not self.draws.ladder.any():
             return
-        self.offer_best()
-        reserve = min(3 * self._offer_seconds + 0.03, run.remaining() / 2)
-        stage = run if run.iterations is not None else run.part(run.remaining() - reserve)
-        for n, (temperature, steps) in enumerate(cooling(stage, *temperatures(self.data)), 1):
-            state = self.shop, self.net, self.plans, self.layout, self.warehouse
-            step.anneal(*state, rng, run.tuning.ladder(), temperature, steps)
-            due = n % _SLICES_PER_OFFER == 0
-            if (self.adjust_rent() or due) and not self.load():
+        refining = 0.0 if run.start is None else _REFINING
+        if refining:
+            self.cool(_WARM, refining)
+        self.cool(_HOT, 1.0 if run.iterations is None else 1 - refining)
+
+    def begin(self, schedule: Schedule) -> bool:
+        """Take up a schedule, with the greedy one on the machines where it breaks a rule."""
+        plan = sequences_of(self.data, schedule)
+        broken = [m for m in range(len(schedule)) if not lay_out(self.shop, plan, m, self.layout)]
+        if broken:
+            if self.greedy is None:
+                return False
+            mended = [self.greedy[m] if m in broken else own for m, own in enumerate(schedule)]
+            plan = sequences_of(self.data, mended)
+        record = np.array([(np.inf, np.inf, 0.0)], BEST)
+        self.plans, self._offered = step.Plans(plan.copy(), plan, plan.copy(), record), None
+        if loaded := self.load():
+            self.offers.now()
+        return loaded
+
+    def cool(self, heat: Heat, share: float) -> None:
+        ends = (temperature(self.data, end) for end in (heat, _COLD))
+        slices = cooling(self.offers.working_time(), *self.run.tuning.temperatures(*ends), share)
+        for n, (level, steps) in enumerate(slices, 1):
+            state = self.shop, self.net, self.plans, self.layout, self.prices.limits
+            step.anneal(*state, self.draws, level, steps)
+            changed = self.prices.adjust(late=self.plans.record["late_now"][0] > 0)
+            due = n % _SLICES_PER_LOAD == 0
+            if (changed or due) and not self.load():
                 break
-            rested = run.elapsed() - self._offered_at > _WORK_PER_OFFER * self._offer_seconds
-            if due and (rested or run.iterations is not None):
-                self.offer_best()
-        self.offer_best()
+            if self.run.iterations is None:
+                self.offers.when_due()
+            elif due and self.prices.limits.rent.any():
+                self.offers.now()
+        self.offers.now()
 
     def load(self) -> bool:
         """Put the current plan on a new network. False if its numbers defeat the simplex method."""
-        self.net = idle_network(self.data, self.warehouse.rent)
-        return step.load(self.shop, self.net, self.plans, self.layout, self.warehouse)
-
-    def adjust_rent(self) -> bool:
-        """Raise the rent where stock is too high, else lower it. Steps grow on a streak."""
-        capacity, fine, _, rent, stock = self.warehouse
-        over = stock > capacity * (1 + 1e-9)
-        if not (over.any() or rent.any()):
-            return False
-        sign = np.where(over, 1.0, np.where(rent > 0, -1.0, 0.0))
-        size = np.abs(self._rent_step) * np.where(sign * self._rent_step > 0, 1.5, 0.5)
-        self._rent_step = sign * np.clip(size, 1e-4 * fine + 0.01 * rent, 0.1 * fine)
-        rent[:] = np.clip(rent + self._rent_step, 0, 2 * fine)
-        return True
+        self.net = self.prices.network()
+        return step.load(self.shop, self.net, self.plans, self.layout, self.prices.limits)
 
     def offer_best(self) -> None:
         """Where the warehouse binds, the LP may make more of the current plan than of the best."""
-        begun, cost = self.run.elapsed(), self.plans.best_cost[0]
-        candidates = [self.plans.best] if cost < self._offered_cost else []
-        candidates += [self.plans.current] if self.warehouse.rent.any() else []
+        best = self.plans.record[["cost", "late"]][0].item()
+        candidates = [self.plans.best] if best != self._offered else []
+        candidates += [self.plans.current] if self.prices.limits.rent.any() else []
+        self._offered = best
         for plan in candidates:
-            if schedule := best_quantities(self.run, self.data, self.rows(plan)):
-                self.run.offer(self.data.to_plan(schedule))
-        if candidates:
-            self._offered_cost, self._offered_at = cost, self.run.elapsed()
-            self._offer_seconds = self._offered_at - begun
+            if schedule := best_quantities(self.run, self.rest, self.rows(plan)):
+                self.run.offer(self.rest.whole.to_plan(schedule))
 
     def rows(self, plan: Sequences) -> np.ndarray:
         """Machine, period and product of each row of a plan."""
@@ -102,3 +123,12 @@ class Annealer:
             laid = self.layout.rows[: lay_out(self.shop, plan, m, self.layout)]
             rows.append(np.column_stack([np.full(len(laid), m), laid["period"], laid["product"]]))
         return np.vstack(rows)
+
+
+def _ladder(run: Run, data: Arrays) -> np.ndarray:
+    """The run's weights, less that of a move which the minimum-batch rule leaves nothing to do."""
+    weights = np.diff(run.tuning.ladder(), prepend=0)
+    if data.min_batch_rule == "start":
+        weights[tuning.REBATCH] = 0
+    sums = weights.cumsum()
+    return sums / (sums[-1] or 1)

@@ -49,7 +49,9 @@ def lay_out(shop: Shop, plan: Sequences, m: int, layout: Layout) -> int:
 @inlined
 def _place_minimum_batches(shop: Shop, plan: Sequences, m: int, layout: Layout, count: int) -> bool:
     """Give each row its least time. False if that does not fit."""
-    period, room, owed = -1, 0.0, 0.0
+    if shop.must_go_on[m] and layout.rows[0].fresh:
+        return False
+    period, room, owed = -1, 0.0, shop.time_owed[m]
     for n in range(count):
         row = layout.rows[n]
         if row.period != period:

@@ -75,17 +75,17 @@ def shift(plan: Sequences, rng: Random, m: int, k: int) -> None:
 
 
 @inlined
-def reorder(plan: Sequences, rng: Random, m: int, k: int) -> None:
+def reorder(plan: Sequences, rng: Random, move: int, m: int, k: int) -> None:
     """Swap two runs, reverse a stretch, or swap its two parts. The periods stay in their places."""
     runs, count = plan.runs[m], plan.lines[m].count
     reach = 1 + below(rng, tuning.LEAST_REACH + 2 * count // plan.cells.shape[1])
     other = min(max(k + reach * _either_way(rng), 0), count - 1)
-    first, stop, chance = min(k, other), max(k, other) + 1, uniform(rng)
-    if chance < tuning.SWAP:
+    first, stop = min(k, other), max(k, other) + 1
+    if move == tuning.SWAP:
         runs[k].product, runs[other].product = runs[other].product, runs[k].product
     else:
         reverse(plan, m, first, stop)
-    if chance > tuning.SWAP + tuning.REVERSE and stop - first > 2:
+    if move == tuning.ROTATE and stop - first > 2:
         cut = first + 1 + below(rng, stop - first - 1)
         reverse(plan, m, first, cut)
         reverse(plan, m, cut, stop)

@@ -3,65 +3,72 @@
 import numpy as np
 
 from ...core.search.chance import below, pick, uniform
-from ...core.search.compiling import inlined, inner
+from ...core.search.compiling import inlined
 from . import moves, tuning
 from .moves import Random, near, one_of
 from .runs import first_from, tidy
-from .state import START, Sequences, Shop
+from .state import Draws, Sequences, Shop
 
 
-@inner
-def propose(shop: Shop, plan: Sequences, rng: Random, ladder: np.ndarray) -> None:
-    """Edit the plan, more often on a machine with many runs. Mark the machines as edited."""
+@inlined
+def propose(shop: Shop, plan: Sequences, draws: Draws) -> int:
+    """Make a few moves, mark their machines as edited, and count what is listed in `draws.made`.
+
+    The first move is more often on a machine with many runs. The others go on from there, at a
+    neighbouring run or at another run of the same product.
+    """
+    rng, count = draws.rng, 0
     m, rival = below(rng, len(plan.lines)), below(rng, len(plan.lines))
     if plan.lines[rival].count > plan.lines[m].count and uniform(rng) < tuning.BUSIER_MACHINE:
         m = rival
-    if shop.rule != START and uniform(rng) < tuning.REBATCH:
-        moves.rebatch(shop, plan, rng, m)
-        if uniform(rng) < tuning.REBATCH_ALONE:
-            return
-    if plan.lines[m].count == 0 or uniform(rng) < tuning.NEW_RUN:
-        product, period = one_of(rng, shop.products_of, m), below(rng, plan.cells.shape[1])
-        moves.add(shop, plan, rng, m, product, period)
-        k = first_from(plan, m, period)
-    else:
-        k = below(rng, plan.lines[m].count)
+    k = below(rng, plan.lines[m].count)
+    while k >= 0:
+        move, idle = pick(rng, draws.ladder), plan.lines[m].count == 0
+        if idle and move != tuning.REBATCH:  # every other move needs a run
+            if draws.ladder[tuning.ADD] == 0:
+                break
+            move = tuning.ADD
         product, period = plan.runs[m, k].product, plan.runs[m, k].period
-        _make(shop, plan, rng, pick(rng, ladder), m, k)
-    for _ in range(tuning.MOST_MOVES - 1):
-        if uniform(rng) > tuning.FOLLOW_UP or plan.lines[m].count == 0:
+        if move == tuning.ADD:
+            product = one_of(rng, shop.products_of, m)
+            anywhere = idle or (count == 0 and uniform(rng) < tuning.ANY_PERIOD)
+            periods = plan.cells.shape[1]
+            period = below(rng, periods) if anywhere else near(rng, period, 1, periods)
+            moves.add(shop, plan, rng, m, product, period)
+            k = first_from(plan, m, period)
+        else:
+            _change(shop, plan, rng, move, m, k)
+        draws.made[count] = move
+        count += 1
+        if count == len(draws.made) or uniform(rng) > tuning.FOLLOW_UP or plan.lines[m].count == 0:
             break
         if uniform(rng) < tuning.NEXT_DOOR:
             k = near(rng, k, tuning.NEARBY_RUNS, plan.lines[m].count)
         else:
             m, k = _other_run(shop, plan, rng, product, period)
-            if k < 0:
-                break
-        product, period = plan.runs[m, k].product, plan.runs[m, k].period
-        _make(shop, plan, rng, pick(rng, ladder), m, k)
     for m in range(len(plan.lines)):
         if plan.lines[m].edited:
             tidy(shop, plan, m)
+    return count
 
 
-@inner
-def _make(shop: Shop, plan: Sequences, rng: Random, move: int, m: int, k: int) -> None:
-    run, plan.lines[m].edited = plan.runs[m, k], True
+@inlined
+def _change(shop: Shop, plan: Sequences, rng: Random, move: int, m: int, k: int) -> None:
+    plan.lines[m].edited = True
     if move == tuning.REMOVE:
         moves.remove(plan, rng, m, k)
     elif move == tuning.REPLACE:
-        run.product = one_of(rng, shop.products_of, m)
-    elif move == tuning.ADD:
-        product = one_of(rng, shop.products_of, m)
-        moves.add(shop, plan, rng, m, product, near(rng, run.period, 1, plan.cells.shape[1]))
+        plan.runs[m, k].product = one_of(rng, shop.products_of, m)
     elif move == tuning.RELOCATE:
         moves.relocate(shop, plan, rng, m, k)
     elif move == tuning.EXCHANGE:
         moves.exchange(shop, plan, rng, m, k)
     elif move == tuning.SHIFT:
         moves.shift(plan, rng, m, k)
+    elif move == tuning.REBATCH:
+        moves.rebatch(shop, plan, rng, m)
     else:
-        moves.reorder(plan, rng, m, k)
+        moves.reorder(plan, rng, move, m, k)
 
 
 @inlined

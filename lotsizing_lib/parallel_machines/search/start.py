@@ -40,10 +40,14 @@ class _Greedy:
         least = data.min_batch[:, m].copy()
         if state >= 0 and data.min_batch_rule != "period":
             least[state] = max(least[state] - last, 0) if data.min_batch_rule == "pair" else 0
+        if t == 0 and data.batch_owed[m] > 0:
+            least[state] = data.batch_owed[m]
         lots: list[tuple[int, float]] = []
         room, unused = data.capacity[m, t], np.flatnonzero(data.capable[:, m])
         while len(lots) < data.max_lots:
             choices = unused[data.allowed[m, state, unused]] if state >= 0 else unused
+            if t == 0 and not lots and data.must_go_on[m]:
+                choices = np.array([state])
             lot = self.best_lot(m, t, state, choices, least[choices], room, forced=not lots)
             if lot is None:
                 break
@@ -72,9 +76,8 @@ class _Greedy:
         short = data.required[:, t] - self.made
         space = max(data.warehouse_capacity - (-short).clip(0).sum(), 0) + short[choices].clip(0)
         ahead = min(t + 1, data.periods - 1)
-        need = (data.required[choices, ahead] + data.target[choices, t] - self.made[choices]).clip(
-            0
-        )
+        wanted = data.required[choices, ahead] + data.target[choices, t]
+        need = (wanted - self.made[choices]).clip(0)
         fits = np.minimum((room - setup_time) * rate, data.max_batch[choices, m])
         quantity = np.maximum(np.minimum(need, np.minimum(fits, space)), least)
         usable = (fits >= least) & (forced | (space >= least))

@@ -20,6 +20,9 @@ LINE = np.dtype([("setup_cost", "f8"), ("count", "i8"), ("edited", "?")], align=
 ROW = np.dtype([("lower", "f8"), ("product", "i4"), ("period", "i4"), ("fresh", "?")], align=True)
 # A product on a machine: its lot in the first period as an arc, and its batch limits as times.
 ABILITY = np.dtype([("least", "f8"), ("most", "f8"), ("arc", "i8")])
+# The cost of the best plan, and the time that it would take to make what it and the current plan
+# deliver late. Where demand must be met, the less late of two plans is the better.
+BEST = np.dtype([("cost", "f8"), ("late", "f8"), ("late_now", "f8")])
 
 
 class Sequences(NamedTuple):
@@ -43,6 +46,8 @@ class Shop(NamedTuple):
     capacity: np.ndarray
     time_cost: np.ndarray
     initial_product: np.ndarray
+    time_owed: np.ndarray  # [m]: `batch_owed` as a time
+    must_go_on: np.ndarray
     products_of: np.ndarray  # [m, :]: how many, then which
     machines_of: np.ndarray  # [i, :]: how many, then which
     rule: int
@@ -57,6 +62,26 @@ class Layout(NamedTuple):
     wanted: np.ndarray  # [i, t], all false between two uses
 
 
+class Limits(NamedTuple):
+    """The rules that are not part of the network, which pays `prices.Prices` in their place."""
+
+    warehouse: float
+    fine: float  # for each unit that does not fit in it, when the best plan is chosen
+    unit: np.ndarray  # [i], the quantity in one unit of flow
+    rent: np.ndarray  # [t]
+    stock: np.ndarray  # [t], of the current plan
+    must_meet_demand: bool
+
+
+class Draws(NamedTuple):
+    """How moves are drawn and counted."""
+
+    rng: np.ndarray
+    ladder: np.ndarray
+    counts: np.ndarray
+    made: np.ndarray  # the moves of the present step
+
+
 def shop_of(data: Arrays) -> Shop:
     ability = np.zeros(data.capable.T.shape, ABILITY)
     able, rate = data.capable.T, data.rate.T[data.capable.T]
@@ -64,6 +89,7 @@ def shop_of(data: Arrays) -> Shop:
     ability["arc"][able] = (sum(able.shape) + np.arange(len(rate))) * data.periods
     ability["least"][able] = data.min_batch.T[able] / rate
     ability["most"][able] = data.largest_lot.max(axis=2).T[able] / rate
+    initial_rate = data.rate[data.initial_product, np.arange(len(data.machines))]
     return Shop(
         ability,
         data.allowed,
@@ -72,6 +98,8 @@ def shop_of(data: Arrays) -> Shop:
         data.capacity,
         data.time_cost,
         data.initial_product.astype(np.int64),
+        data.batch_owed / np.where(data.batch_owed > 0, initial_rate, 1),
+        data.must_go_on,
         _counted_lists(able),
         _counted_lists(data.capable),
         RULES.index(data.min_batch_rule),
@@ -94,15 +122,16 @@ def layout_for(data: Arrays) -> Layout:
 
 
 def sequences_of(data: Arrays, schedule: Schedule) -> Sequences:
-    """The changeovers of a valid schedule."""
+    """The changeovers of a schedule, less its rows that the machine cannot have."""
     runs = np.zeros((len(schedule), _most_rows(data) + SPARE_RUNS), CHANGE)
     cells, lines = np.ones(data.capacity.shape, CELL), np.zeros(len(schedule), LINE)
     for m, periods in enumerate(schedule):
         state, changes = data.initial_product[m], []
         for t, lots in enumerate(periods):
+            order = list(dict.fromkeys(i for i, _ in lots if data.capable[i, m]))[: data.max_lots]
             if data.min_batch_rule in ("period", "pair"):
-                cells["resumes"][m, t] = lots[0][0] == state
-            for product, _ in lots:
+                cells["resumes"][m, t] = order[:1] == [state]
+            for product in order:
                 if product != state:
                     changes.append((product, t))
                 state = product

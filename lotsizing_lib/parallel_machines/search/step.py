@@ -6,12 +6,15 @@ import numpy as np
 
 from ...core.search.chance import uniform
 from ...core.search.compiling import entry, inlined, inner
+from ...core.tuning import ACCEPTED, TRIED
 from .cost import lay_out, open_rows
 from .network import Network
 from .proposal import propose
 from .simplex import end_trial, reoptimize
-from .state import Layout, Sequences, Shop
+from .state import Draws, Layout, Limits, Sequences, Shop
 from .tuning import MOST_PIVOTS
+
+_NOISE = 10  # times the network's tolerance: a shortage below this is a rounding error
 
 
 class Plans(NamedTuple):
@@ -20,17 +23,7 @@ class Plans(NamedTuple):
     draft: Sequences
     current: Sequences
     best: Sequences
-    best_cost: np.ndarray  # [1]
-
-
-class Warehouse(NamedTuple):
-    """The limit on total stock is not part of the network, which pays a rent in its place."""
-
-    capacity: float
-    fine: float  # for each unit over capacity, when the best plan is chosen
-    unit: np.ndarray  # [i], the quantity in one unit of flow
-    rent: np.ndarray  # [t]
-    stock: np.ndarray  # [t], of the current plan
+    record: np.ndarray  # [1] of BEST
 
 
 @inlined
@@ -44,25 +37,30 @@ def _copy_machine(source: Sequences, target: Sequences, m: int) -> None:
 
 
 @inner
-def _note_best(net: Network, plans: Plans, warehouse: Warehouse) -> None:
+def _note_best(net: Network, plans: Plans, limits: Limits) -> None:
     """Keep the current plan if it is the best, judged without the rent and with the fine."""
-    cost, periods = net.tally[0].cost, len(warehouse.rent)
-    if warehouse.capacity < np.inf:
+    cost, periods, record = net.tally[0].cost, len(limits.rent), plans.record[0]
+    if limits.warehouse < np.inf:
         for t in range(periods):
             stock = 0.0
-            for i in range(len(warehouse.unit)):
-                stock += warehouse.unit[i] * max(net.arcs[i * periods + t].flow, 0.0)
-            excess = max(stock - warehouse.capacity * (1 + 1e-9), 0.0)
-            cost += warehouse.fine * excess - warehouse.rent[t] * stock
-            warehouse.stock[t] = stock
-    if cost < plans.best_cost[0]:
-        plans.best_cost[0] = cost
+            for i in range(len(limits.unit)):
+                stock += limits.unit[i] * max(net.arcs[i * periods + t].flow, 0.0)
+            excess = max(stock - limits.warehouse * (1 + 1e-9), 0.0)
+            cost += limits.fine * excess - limits.rent[t] * stock
+            limits.stock[t] = stock
+    late = 0.0
+    if limits.must_meet_demand:
+        for stock_arc in range(len(limits.unit) * periods):
+            late += max(-net.arcs[stock_arc].flow - _NOISE * net.tally[0].tolerance, 0.0)
+    record.late_now = late
+    if late < record.late or (late == record.late and cost < record.cost):
+        record.cost, record.late = cost, late
         for m in range(len(plans.best.lines)):
             _copy_machine(plans.current, plans.best, m)
 
 
 @entry
-def load(shop: Shop, net: Network, plans: Plans, layout: Layout, warehouse: Warehouse) -> bool:
+def load(shop: Shop, net: Network, plans: Plans, layout: Layout, limits: Limits) -> bool:
     """Put the current plan on an idle network. False if that fails."""
     plan = plans.current
     for m in range(len(plan.lines)):
@@ -75,7 +73,7 @@ def load(shop: Shop, net: Network, plans: Plans, layout: Layout, warehouse: Ware
             return False
         end_trial(net, True)
         _copy_machine(plan, plans.draft, m)
-    _note_best(net, plans, warehouse)
+    _note_best(net, plans, limits)
     return True
 
 
@@ -98,20 +96,22 @@ def anneal(
     net: Network,
     plans: Plans,
     layout: Layout,
-    warehouse: Warehouse,
-    rng: np.ndarray,
-    ladder: np.ndarray,
+    limits: Limits,
+    draws: Draws,
     temperature: float,
     steps: int,
 ) -> None:
-    """Try `steps` moves. The rise that a move may cause is drawn first, to stop pricing early."""
+    """Take `steps` steps. The rise that one may cause is drawn first, to stop pricing early."""
     draft, current, machines = plans.draft, plans.current, len(plans.draft.lines)
     for _ in range(steps):
-        propose(shop, draft, rng, ladder)
-        keep = _passes(shop, net, plans, layout, -temperature * np.log(1 - uniform(rng)))
+        count = propose(shop, draft, draws)
+        keep = _passes(shop, net, plans, layout, -temperature * np.log(1 - uniform(draws.rng)))
         end_trial(net, keep)
+        for n in range(count):
+            draws.counts[TRIED, draws.made[n]] += 1
+            draws.counts[ACCEPTED, draws.made[n]] += keep
         for m in range(machines):
             if draft.lines[m].edited:
                 _copy_machine(draft if keep else current, current if keep else draft, m)
         if keep:
-            _note_best(net, plans, warehouse)
+            _note_best(net, plans, limits)

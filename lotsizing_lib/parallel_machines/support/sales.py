@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..instance import Instance
+from ..instance import Instance, markets_and_demand
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Book:
 
 
 def order_book(instance: Instance) -> Book:
-    frames, periods = instance._frames, instance.horizon or 0
+    frames, periods = instance._frames | markets_and_demand(instance), instance.horizon or 0
     items, markets = frames["products"], frames["markets"]
     products = {name: i for i, name in enumerate(items["product"])}
     pairs = zip(markets["product"], markets["market"], strict=True)

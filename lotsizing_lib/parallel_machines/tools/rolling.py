@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arguments import number, whole
 from ...core.errors import InputError
 from ...core.solving import solve
-from ..instance import Instance, require
+from ..instance import Instance, markets_and_demand, require
 from ..support.sales import Book, best_sales, order_book
 
 # A later plan knows nothing of a batch that is half made, so each plan leaves none behind.
@@ -43,17 +43,23 @@ def replan(
     window, seed = whole("window", window), whole("seed", seed, 0)
     every = whole("every", every, 1, window)
     spread = np.sqrt(np.log1p(number("forecast_error", forecast_error, 0, 10) ** 2))
-    stock, owed = book.initial_inventory, instance.markets["initial_backorder"].to_numpy(float)
+    markets = markets_and_demand(instance)["markets"]
+    stock, owed = book.initial_inventory, markets["initial_backorder"].to_numpy(float)
     machines, done, timed_out = instance.machines, [], 0
     for start in range(0, horizon, every):
         ahead = _cut(instance, start, window)
         rng = np.random.default_rng([seed, start])
         ahead["demand"]["quantity"] *= rng.lognormal(-(spread**2) / 2, spread, len(ahead["demand"]))
+        if instance._must_meet_demand:  # what a forecast has missed is due at once
+            late = markets[["product"]].assign(period=1, quantity=owed)
+            orders = pd.concat([ahead["demand"], late]).groupby(["product", "period"])
+            ahead["demand"] = orders["quantity"].sum().reset_index()
+        else:
+            ahead["markets"] = markets.assign(initial_backorder=owed)
         rule = instance.settings["min_batch_rule"]
         seen = instance.replace(
             **ahead,
             products=instance.products.assign(initial_inventory=stock),
-            markets=instance.markets.assign(initial_backorder=owed),
             machines=machines,
             min_batch_rule=_SELF_CONTAINED.get(rule, rule) if every < horizon else rule,
         )
@@ -66,6 +72,8 @@ def replan(
             )
         plan = result.plan[result.plan["period"] <= every]
         actual = book.demand[:, start : start + every]
+        if instance._must_meet_demand:
+            actual = np.column_stack([actual[:, 0] + owed, actual[:, 1:]])
         stock, owed = _carry_out(order_book(seen), result.plan, actual)
         last = plan.sort_values(["period", "position"]).groupby("machine")["product"].last()
         machines = machines.assign(initial_product=machines["machine"].map(last))

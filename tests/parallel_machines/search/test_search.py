@@ -17,6 +17,7 @@ from lotsizing_lib.parallel_machines.model.bound import FINEST, LADDER, Detail, 
 from lotsizing_lib.parallel_machines.search.annealer import Annealer
 from lotsizing_lib.parallel_machines.search.main import search
 from lotsizing_lib.parallel_machines.search.start import first_schedule
+from lotsizing_lib.parallel_machines.support.remainder import remainder
 
 from ..samples import mill, sample
 
@@ -54,7 +55,8 @@ def test_the_first_plan_is_valid(rule):
 
 def test_the_first_plan_does_not_wait_for_numba():
     code = (
-        "import sys; from lotsizing_lib.parallel_machines import generate, search as module;"
+        "import sys; from lotsizing_lib.parallel_machines import generate;"
+        "from lotsizing_lib.parallel_machines.search import main as module;"
         "from lotsizing_lib.core.run import Run; run = Run(generate(), 0); module.search(run);"
         "assert run.plan is not None and 'numba' not in sys.modules"
     )
@@ -69,9 +71,9 @@ def test_the_tracked_cost_is_that_of_evaluate_and_of_the_lp(rule, load):
     plant = generate(products=12, machines=3, load=load, min_batch=least, min_batch_rule=rule)
     plant = one_market(plant)
     run, data = Run(plant, 600, iterations=5_000), arrays(plant)
-    annealer = Annealer(run, data, first_schedule(data))
+    annealer = Annealer(run, remainder(plant, None), first_schedule(data))
     annealer.work()
-    assert run.objective == pytest.approx(-annealer.plans.best_cost[0], rel=1e-8)
+    assert run.objective == pytest.approx(-annealer.plans.record["cost"][0], rel=1e-8)
     tracked = annealer.net.tally["cost"][0]
     assert annealer.load()
     assert annealer.net.tally["cost"][0] == pytest.approx(tracked, rel=1e-8)
@@ -88,8 +90,9 @@ def test_tiny_mills_get_valid_plans_and_mostly_the_optimum():
             reached.append(False)
         else:
             assert ls.evaluate(instance, run.plan).valid
-            assert run.objective <= optimum + 1e-4
-            reached.append(run.objective > optimum - 1e-4)
+            loss = run.record.sign * (run.objective - optimum)
+            assert loss >= -1e-4
+            reached.append(loss < 1e-4)
     assert np.mean(reached) >= 0.85
 
 
@@ -127,9 +130,9 @@ def test_one_seed_gives_one_plan():
 def test_a_second_search_starts_from_the_plan_in_hand():
     plant = generate(seed=1, products=20, machines=3)
     run = searched(plant, 20_000)
-    annealer = Annealer(run, arrays(plant), arrays(plant).from_plan(run.plan))
-    assert annealer.load()
-    assert -annealer.plans.best_cost[0] == pytest.approx(run.objective, rel=0.005)
+    annealer = Annealer(run, remainder(plant, None), None)
+    assert annealer.begin(arrays(plant).from_plan(run.plan))
+    assert -annealer.plans.record["cost"][0] == pytest.approx(run.objective, rel=0.005)
 
 
 @pytest.mark.parametrize(("name", "published"), [("P1", 634_373), ("P5", 18_343.4)])
@@ -142,7 +145,8 @@ def test_the_real_plant_gets_a_cheaper_plan_than_the_published_one(public, name,
 def test_no_relaxation_cuts_off_the_optimum(seed):
     instance, optimum = solved(seed)
     for detail in (*LADDER, Detail(1, True, True), FINEST) if optimum is not None else ():
-        assert optimize(relaxation(arrays(instance), detail)).objective >= optimum - 1e-4
+        profit = -optimum if instance.markets.empty else optimum
+        assert optimize(relaxation(arrays(instance), detail)).objective >= profit - 1e-4
 
 
 def test_the_bound_is_valid_and_close():
