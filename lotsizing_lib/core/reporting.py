@@ -24,7 +24,7 @@ def report(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def _summary(result: Result) -> pd.DataFrame:
-    profit = problem_of(result.instance).sense == "max"
+    profit = problem_of(result.instance).sense_of(result.instance) == "max"
     rows: list[tuple[str, object, str | None]] = [
         ("problem", result.instance.problem, None),
         ("status", result.status, _STATUS.get(result.status)),

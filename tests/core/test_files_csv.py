@@ -176,7 +176,7 @@ def test_row_numbers_are_the_spreadsheets(tmp_path):
 
 @pytest.mark.parametrize("case", ONE_OF_EACH, ids=lambda case: case.parent.name)
 def test_the_problem_is_known_with_any_one_table_missing(case, tmp_path):
-    for name in texts(case).keys() - {"settings", "storage", "targets"}:
+    for name in texts(case).keys() - {"settings", "storage", "targets", "markets"}:
         (fault,) = faults(ls.read, copied(case, tmp_path / name, **{name: None}))
         assert (fault.table, case.parent.name in fault.cause) == (name, True)
 

@@ -157,7 +157,7 @@ def _with_distances(
     first = ["instance", "method", "seed", "status", "distance", "best", *_FIGURES]
     runs = pd.DataFrame([*runs.to_dict("records"), *unread])
     runs = runs.reindex(columns=list(dict.fromkeys([*first, *runs])))
-    signs = {label: 1 if problem_of(p).sense == "min" else -1 for label, p in plants.items()}
+    signs = {label: 1 if problem_of(p).sense_of(p) == "min" else -1 for label, p in plants.items()}
     sign = runs["instance"].map(signs)
     cost = sign * runs["objective"]
     least = cost.groupby(runs["instance"]).transform("min")
