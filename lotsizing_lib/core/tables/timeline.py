@@ -10,6 +10,7 @@ from .stamps import Stamp, follows, steps, views
 
 WAY_OUT = "name the periods alike in all tables, or list them in a table period_labels"
 _LONG_WEEKEND = 4 * 1440  # minutes from one working day to the next, at most
+_WEEKS = 53  # the most periods without a year that can be the first
 _MONTH = 28 * 1440  # minutes; from this length on, periods may differ by a few days
 
 
@@ -78,7 +79,7 @@ def completed(stamps: list[Stamp], count: int) -> list[Stamp] | None:
         return ordered[:count]
     keys = {stamp.key for stamp in stamps}
     cyclic = not _dated(stamps) and stamps[0].unit in ("week", "month", "quarter", "weekday")
-    firsts = ordered if cyclic else ordered[:1]
+    firsts = ordered[:_WEEKS] if cyclic else ordered[:1]
     runs = [_run(first, step, count) for first in firsts for step in steps(ordered)]
     runs = [run for run in runs if len(set(run)) == count and keys <= {s.key for s in run}]
     whole = [run for run in runs if run[-1].key in keys]

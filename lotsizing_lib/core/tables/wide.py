@@ -50,7 +50,9 @@ def spread(table: Table, sheet: Sheet, places: dict[str, int], report: Report) -
     side = places.get(period, next((n for n in free if is_caption(header[n])), None))
     down = side is not None and _holds_periods(sheet.columns[side])
     if side is not None and down and (period in places or not across):
-        return _names_across(table, sheet, places | {period: side}, value, report)
+        block = _names_across(table, sheet, places | {period: side}, value, report)
+        if block is not None or value in places:
+            return block
     if not across:
         return None
     places = {name: n for name, n in places.items() if name not in (period, value)}
