@@ -64,22 +64,32 @@ def _groups(keys: Iterable, pairs: Iterable[tuple]) -> dict[Any, list]:
     return groups
 
 
+def amount(*sets: Any, doc: str) -> Any:
+    """A variable that is continuous and not negative."""
+    return pyo.Var(*sets, domain=pyo.NonNegativeReals, doc=doc)
+
+
+def binary(*sets: Any, doc: str) -> Any:
+    """A variable that is 1 where `doc` is true, and else 0."""
+    return pyo.Var(*sets, domain=pyo.Binary, doc=doc)
+
+
 def lot_model(mill: Mill, name: str) -> Model:
-    """Lots, stock and sales. In the rows, i and j are products, k a machine and c a market."""
+    """Lots, stock and sales. The indices are products i and j, machine k, market c, period t."""
     m = pyo.ConcreteModel(name)
     m.products = pyo.Set(initialize=mill.data.products)
     m.machines = pyo.Set(initialize=mill.data.machines)
     m.periods = pyo.RangeSet(mill.data.periods)
     m.capabilities = pyo.Set(initialize=list(mill.rate), dimen=2, doc="product, machine")
     m.outlets = pyo.Set(initialize=list(mill.backorder_cost), dimen=2, doc="product, market")
-    m.make = pyo.Var(m.capabilities, m.periods, domain=pyo.NonNegativeReals, doc="x")
-    m.setup = pyo.Var(m.capabilities, m.periods, domain=pyo.Binary, doc="y: the plan has this row")
-    m.sales = pyo.Var(m.outlets, m.periods, domain=pyo.NonNegativeReals, doc="s")
-    m.backorder = pyo.Var(m.outlets, m.periods, domain=pyo.NonNegativeReals, doc="B")
-    m.stock = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals, doc="I")
-    m.overage = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals, doc="I+")
-    m.shortfall = pyo.Var(m.products, m.periods, domain=pyo.NonNegativeReals, doc="I-")
-    m.busy = pyo.Var(m.machines, m.periods, domain=pyo.NonNegativeReals, doc="W")
+    m.make = amount(m.capabilities, m.periods, doc="x: the quantity of a lot")
+    m.setup = binary(m.capabilities, m.periods, doc="y: the plan has this lot, even if it is empty")
+    m.sales = amount(m.outlets, m.periods, doc="s: the quantity sold")
+    m.backorder = amount(m.outlets, m.periods, doc="B: the demand unmet when the period ends")
+    m.stock = amount(m.products, m.periods, doc="I: the stock when the period ends")
+    m.overage = amount(m.products, m.periods, doc="I+: net stock above its target")
+    m.shortfall = amount(m.products, m.periods, doc="I-: net stock below its target")
+    m.busy = amount(m.machines, m.periods, doc="W: the time of production and changeovers")
 
     @m.Constraint(m.products, m.periods)
     def stock_balance(m: Model, i: str, t: int) -> Row:
@@ -107,7 +117,7 @@ def lot_model(mill: Mill, name: str) -> Model:
 
     @m.Constraint(m.capabilities, m.periods)
     def lot_needs_a_setup(m: Model, i: str, k: str, t: int) -> Row:
-        """(A8) U is the least of the maximum batch, the period's output and all that is of use."""
+        """(A8) A product is made only where it is set up, and in no more than its largest lot."""
         return m.make[i, k, t] <= mill.largest_lot[i, k, t] * m.setup[i, k, t]
 
     _add_limits(m, mill)
@@ -124,7 +134,7 @@ def _add_limits(m: Model, mill: Mill) -> None:
 
     @m.Constraint(m.machines, m.periods)
     def max_lots(m: Model, k: str, t: int) -> Row:
-        """A machine has at most so many rows in a period."""
+        """A machine has at most so many lots in a period."""
         if len(mill.products_of[k]) <= mill.data.max_lots:
             return pyo.Constraint.Skip
         return sum(m.setup[i, k, t] for i in mill.products_of[k]) <= mill.data.max_lots
@@ -146,7 +156,7 @@ def add_profit(m: Model, mill: Mill, changes: Callable[[str, int], list[tuple]])
 
     @m.Objective(sense=pyo.maximize)
     def profit(m: Model) -> Row:
-        """(A1) Income less costs, with machine time paid once and not once for each product."""
+        """(A1) Profit is income less costs. Machine time is paid once, not for each product."""
         return (
             sum(mill.price[i, c, t] * m.sales[i, c, t] for i, c, t in m.sales)
             - sum(mill.backorder_cost[i, c] * m.backorder[i, c, t] for i, c, t in m.backorder)

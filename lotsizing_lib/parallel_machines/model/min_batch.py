@@ -1,4 +1,4 @@
-"""The rows of the four minimum-batch rules, for both formulations."""
+"""The constraints of the four minimum-batch rules, for both formulations."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...core.modelling import Model, Row
-from .common import Mill
+from .common import Mill, amount
 
 Continues = Callable[[str, str, int], Any]
 
@@ -19,21 +19,21 @@ def add_min_batch(m: Model, mill: Mill, carried: Continues) -> None:
         return 0 if no_run_before or t > mill.data.periods else carried(i, k, t)
 
     m.batched = pyo.Set(initialize=[key for key, x in mill.min_batch.items() if x > 0], dimen=2)
-    rules = {"period": _each_row, "start": _first_row, "pair": _pairs, "run": _whole_run}
+    rules = {"period": _each_lot, "start": _first_lot, "pair": _pairs, "run": _whole_run}
     rules[mill.data.min_batch_rule](m, mill.min_batch, continues)
 
 
-def _each_row(m: Model, least: dict, continues: Continues) -> None:
+def _each_lot(m: Model, least: dict, continues: Continues) -> None:
     @m.Constraint(m.batched, m.periods)
     def min_batch(m: Model, i: str, k: str, t: int) -> Row:
-        """(A7) Every row makes the minimum batch."""
+        """(A7) Every lot makes the minimum batch."""
         return m.make[i, k, t] >= least[i, k] * m.setup[i, k, t]
 
 
-def _first_row(m: Model, least: dict, continues: Continues) -> None:
+def _first_lot(m: Model, least: dict, continues: Continues) -> None:
     @m.Constraint(m.batched, m.periods)
     def min_batch(m: Model, i: str, k: str, t: int) -> Row:
-        """(A7) for the rows that start a run."""
+        """(A7) A lot that starts a run makes the minimum batch."""
         return m.make[i, k, t] >= least[i, k] * (m.setup[i, k, t] - continues(i, k, t))
 
 
@@ -46,12 +46,12 @@ def _pairs(m: Model, least: dict, continues: Continues) -> None:
 
     @m.Constraint(m.batched, list(m.periods)[1:])
     def min_batch_in_two_periods(m: Model, i: str, k: str, t: int) -> Row:
-        """(A7), second replacement: so do any two successive periods of a longer run."""
+        """(A7), second replacement: two successive lots of a run make the minimum batch."""
         return m.make[i, k, t - 1] + m.make[i, k, t] >= least[i, k] * continues(i, k, t)
 
 
 def _whole_run(m: Model, least: dict, continues: Continues) -> None:
-    m.batch_left = pyo.Var(m.batched, m.periods, domain=pyo.NonNegativeReals)
+    m.batch_left = amount(m.batched, m.periods, doc="what a run still owes of its minimum batch")
 
     @m.Constraint(m.batched, m.periods)
     def min_batch(m: Model, i: str, k: str, t: int) -> Row:

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...core.modelling import Model, Row
-from .common import Mill, add_profit, lot_model
+from .common import Mill, add_profit, amount, binary, lot_model
 from .min_batch import add_min_batch
 from .split_lots import add_split_lots, dwarfed_demands
 
@@ -25,13 +25,12 @@ def build(mill: Mill) -> Model:
         doc="the arcs from period t to t + 1, which include those from a product to itself",
     )
     free = [(i, k) for i, k in m.capabilities if mill.initial[k] is None]
-    m.within = pyo.Var(m.arcs, m.periods, domain=pyo.Binary, doc="delta")
-    m.between = pyo.Var(m.crossings, domain=pyo.Binary, doc="gamma")
-    m.opens = pyo.Var(
-        pyo.Set(initialize=free, dimen=2), domain=pyo.Binary, doc="a free first setup"
-    )
-    m.closes = pyo.Var(m.capabilities, domain=pyo.Binary, doc="gamma into the dummy product")
-    m.rank = pyo.Var(m.capabilities, m.periods, domain=pyo.NonNegativeReals, doc="r")
+    m.free_starts = pyo.Set(initialize=free, dimen=2, doc="product, machine with no initial one")
+    m.within = binary(m.arcs, m.periods, doc="delta: j follows i within the period")
+    m.between = binary(m.crossings, doc="gamma: period t ends on i, and t + 1 opens with j")
+    m.opens = binary(m.free_starts, doc="the machine's first setup, which is free, is this one")
+    m.closes = binary(m.capabilities, doc="gamma into the dummy product: the horizon ends on i")
+    m.rank = amount(m.capabilities, m.periods, doc="r: the place in the period's sequence")
 
     def crossing(i: str, j: str, k: str, t: int) -> Any:
         return m.between[i, j, k, t] if t > 0 or i == mill.initial[k] else 0
@@ -72,7 +71,7 @@ def build(mill: Mill) -> Model:
 
     @m.Constraint(m.arcs, m.periods)
     def no_subtours(m: Model, i: str, j: str, k: str, t: int) -> Row:
-        """(A13) The rank rises along every arc that is used."""
+        """(A13) The rank rises along every arc that is used, so no arcs form a cycle."""
         unused = len(mill.products_of[k]) * (1 - m.within[i, j, k, t])
         return m.rank[j, k, t] - m.rank[i, k, t] + unused >= 1
 

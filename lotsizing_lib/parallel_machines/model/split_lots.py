@@ -4,11 +4,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.modelling import Model, Row
-from .common import Mill
+from .common import Mill, amount
 from .min_batch import Continues
 
-# The rows grow with the square of the horizon, and are left out of a longer one.
+# The constraints grow with the square of the horizon, and are left out of a longer one.
 LONGEST_SPLIT = 60
+_INTEGER_TOLERANCE = 1e-6  # HiGHS takes a binary variable this near to 0 for 0
 NetDemands = dict[str, dict[int, float]]
 
 
@@ -29,7 +30,7 @@ def dwarfed_demands(mill: Mill) -> NetDemands:
     return {
         i: due
         for i, due in net_demands(mill).items()
-        if min(due.values(), default=np.inf) < 1e-6 * largest[i]
+        if min(due.values(), default=np.inf) < _INTEGER_TOLERANCE * largest[i]
     }
 
 
@@ -41,9 +42,9 @@ def add_split_lots(m: Model, mill: Mill, net: NetDemands, stays: Continues) -> N
     lots = [(i, k, t) for i, k, t in m.make if i in net]
     m.demands = pyo.Set(initialize=[(i, u) for i in net for u in net[i]], dimen=2)
     m.parts = pyo.Set(initialize=[(i, k, t, u) for i, k, t in lots for u in net[i]], dimen=4)
-    m.share = pyo.Var(m.parts, domain=pyo.NonNegativeReals)
-    m.credit = pyo.Var(m.parts, domain=pyo.NonNegativeReals, doc="the share open to a run going on")
-    m.unmet = pyo.Var(m.demands, m.periods, domain=pyo.NonNegativeReals, doc="the share left at t")
+    m.share = amount(m.parts, doc="the share of the net demand of period u that this lot makes")
+    m.credit = amount(m.parts, doc="the share that a run may make without a new changeover")
+    m.unmet = amount(m.demands, m.periods, doc="the share of that demand not made when t ends")
 
     @m.Constraint(m.parts)
     def share_needs_a_setup(m: Model, i: str, k: str, t: int, u: int) -> Row:
@@ -59,7 +60,7 @@ def add_split_lots(m: Model, mill: Mill, net: NetDemands, stays: Continues) -> N
 
     @m.Constraint(lots)
     def lot_holds_its_shares(m: Model, i: str, k: str, t: int) -> Row:
-        """A lot may be larger, for a minimum batch or an earlier target."""
+        """A lot holds its shares, and may be larger for a minimum batch or an earlier target."""
         return m.make[i, k, t] >= sum(d * m.share[i, k, t, u] for u, d in net[i].items())
 
     @m.Constraint(m.demands, m.periods)

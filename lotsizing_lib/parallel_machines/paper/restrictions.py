@@ -14,6 +14,8 @@ from ..arrays import Arrays
 from ..model.common import Mill, add_profit, lot_model
 from ..support.idle import idle_lots
 
+_NOTHING = 1e-7  # a quantity within the solver's tolerance of zero
+
 
 def assigned_only(run: Run, data: Arrays) -> Arrays:
     """Keep the capabilities that the LP without changeovers uses: (A1) to (A8), relaxed."""
@@ -24,7 +26,7 @@ def assigned_only(run: Run, data: Arrays) -> Arrays:
     values = solve_model(run, model, relax=True, offer=False).values
     if values is None:
         return data
-    used = {(i, k) for (i, k, _), quantity in values["make"].items() if quantity > 1e-7}
+    used = {(i, k) for (i, k, _), quantity in values["make"].items() if quantity > _NOTHING}
     capable = np.array([[(i, k) in used for k in data.machines] for i in data.products])
     allowed = np.zeros_like(data.allowed)
     for m, kept in enumerate(capable.T):

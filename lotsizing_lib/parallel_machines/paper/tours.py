@@ -15,6 +15,9 @@ from ...core.tables.validation import validate_table
 from ..arrays import Arrays, arrays
 from ..instance import Instance, require
 
+_DEAREST_ARC = 1000  # costs are scaled to this, well clear of the solver's tolerances
+_NOISE = 1e-4  # in the value of an arc
+
 # Stored tours outlive products and machines, so their names need not be the instance's.
 _STORED = Table(
     "tours",
@@ -85,7 +88,7 @@ def _solve_tours(
         able = data.products_of(m)
         among = np.ix_(able, able)
         cost = data.setup_cost[m][among] / (data.setup_cost[m][among].max() or 1)
-        cost = 1000 * np.where(data.allowed[m][among], cost, len(able) + 1)
+        cost = _DEAREST_ARC * np.where(data.allowed[m][among], cost, len(able) + 1)
         share = (deadline - time.monotonic()) * min(2 / (len(machines) - done), 1)
         order = _exact_tour(cost, run, time.monotonic() + share)
         if order is None:
@@ -112,10 +115,10 @@ def _exact_tour(cost: np.ndarray, run: Run | None, deadline: float) -> list[int]
         if solution.status != "optimal" or solution.x is None:
             break
         used = solution.x[arc]
-        groups = _components(used > 1e-4)
+        groups = _components(used > _NOISE)
         if len(groups) > 1:
             subtours += groups
-        elif np.allclose(used, used.round(), atol=1e-4):
+        elif np.allclose(used, used.round(), atol=_NOISE):
             return groups[0]
         else:
             integer = True

@@ -15,11 +15,14 @@ from ..arrays import Arrays, Schedule, arrays
 from ..support.idle import idle_lots
 from .tours import machine_tours
 
-_COVERS = (1, 2, 3, 4, 6, 8)
+_COVERS = (1, 2, 3, 4, 6, 8)  # from making what one week needs to making two months at once
 
 
 def traditional(run: Run, *, cover: int | None = None, tours: pd.DataFrame | None = None) -> None:
-    """Plan with lots of at most `cover` periods. Without one, try several and keep the best."""
+    """Our stand-in for the planners: lowest stock first, on the preferred machine, in tour order.
+
+    A lot lasts at most `cover` periods. Without `cover`, several are tried and the best is kept.
+    """
     data = arrays(run.instance)
     covers = sorted({min(periods, data.periods) for periods in _COVERS})
     if cover is not None:

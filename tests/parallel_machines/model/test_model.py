@@ -1,4 +1,5 @@
 import matplotlib.pyplot as plt
+import pyomo.environ as pyo
 import pytest
 
 import lotsizing_lib as ls
@@ -136,3 +137,13 @@ def test_the_chart_has_a_bar_for_each_lot_and_changeover():
     spans = [path.get_extents().intervalx for path in ax.collections[0].get_paths()]
     assert [tuple(span.round(6)) for span in spans] == [(0.5, 0.7), (0.7, 0.8), (0.8, 1.1)]
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("formulation", ["published", "tight"])
+@pytest.mark.parametrize("rule", ["run", "period", "pair", "start"])
+def test_every_part_of_the_model_says_what_it_is(formulation, rule):
+    mill = ls.parallel_machines.generate(periods=2, min_batch_rule=rule)
+    parts = build_model(mill, formulation).component_objects(
+        (pyo.Var, pyo.Constraint, pyo.Objective)
+    )
+    assert [part.name for part in parts if len((part.doc or "").split()) < 3] == []

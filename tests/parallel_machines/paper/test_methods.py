@@ -142,3 +142,13 @@ def test_replanning_on_forecasts_is_valid_and_seeded(rule):
     assert ls.evaluate(instance, one).valid
     assert one.equals(same)
     assert not one.equals(other)
+
+
+def test_polishing_at_the_root_improves_the_plan_and_proves_nothing():
+    instance = generate(seed=1, products=5, machines=3, periods=2, load=0.8, shortfall_factor=1.25)
+    unpolished = solve(instance, "inclusion", polish=False).objective
+    result = solve(instance, "inclusion", polish="root")
+    assert result.details["inclusion_objective"] == pytest.approx(unpolished)
+    assert result.objective > 1.01 * unpolished
+    assert (result.status, result.bound, result.timed_out) == ("feasible", None, False)
+    assert result.details["completed"]
