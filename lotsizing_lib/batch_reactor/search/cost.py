@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.search.compiling import inlined, inner
-from .state import NOBODY, Snapshot, State
+from .state import GRAIN_BITS, NOBODY, Snapshot, State
 
 SLACK = 1e-7  # of time or room; well inside what `evaluate` allows
 _LIGHTEST, _HEAVIEST = 0.01, 1e7  # times its usual weight, between which a rule's weight stays
@@ -144,6 +144,8 @@ def movable(s: State, i: int, source: int, target: int, wish: float) -> float:
     if source != horizon(s):
         cell = s.cells[i, old]
         wish = min(wish, cell.batches if source == old else cell.overtime)
+    elif grain < 1:
+        wish = min(wish, grain * 2.0**GRAIN_BITS)
     for t in range(old, period_of(s, target)):
         wish = min(wish, s.cells[i, t].surplus)
     return np.floor(wish / grain) * grain

@@ -14,7 +14,7 @@ from ..arrays import Arrays, to_plan
 NOBODY = -1
 _LONGEST_STEP = 64  # entries of the journal: two swaps of lots and a chain stay well below it
 _LEAST_BREACH = 0.3  # of a mean batch time, since a whole batch has to go for the least overload
-_GRAIN_BITS = 46  # of a float's 53, so that sums of amounts are exact
+GRAIN_BITS = 46  # of a float's 53, so that sums of amounts are exact
 
 
 def _record(floats: str, integers: str = "") -> np.dtype:
@@ -124,8 +124,9 @@ def _families(a: Arrays) -> np.ndarray:
     for name in ("changeover_cost", "changeover_time", "batch_size", "batch_time", "running"):
         families[name] = getattr(a, name)
     families["holding"] = a.holding_cost * a.batch_size
-    largest = np.maximum(a.due[:, -1], 1e-9)
-    families["grain"] = 1 if a.whole_batches else 2 ** (np.ceil(np.log2(largest)) - _GRAIN_BITS)
+    filling = a.most_batches.max(axis=1) * a.continuous  # a lot may be made only to fill a period
+    largest = np.maximum(a.due[:, -1], filling).clip(1e-9)
+    families["grain"] = 1 if a.whole_batches else 2 ** (np.ceil(np.log2(largest)) - GRAIN_BITS)
     limited = np.append(np.isfinite(a.storage_capacity).any(axis=1), False)
     families["storage"] = np.where(limited[a.storage_of], a.storage_of, NOBODY)
     return families
