@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.evaluation import Evaluation
+from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, Values
 from ..core.run import Method, Run
 from .instance import Instance
@@ -50,6 +51,11 @@ class TwoStageShifts(Problem[Instance]):
         from .model.translation import decisions
 
         return decisions(instance, plan)
+
+    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
+        from .model.freezing import freeze
+
+        freeze(instance, model, frozen)
 
     def search(self, run: Run[Instance]) -> None:
         from .search.main import search

@@ -7,7 +7,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.matrix import compile_model
+from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.mip import complete
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.arrays import arrays

@@ -23,6 +23,7 @@ _ROUNDING = 1e-10  # relative
 
 
 def bound(run: Run) -> None:
+    """Offer ever better bounds, until the steps have become too small or the run is done."""
     data = arrays(run.instance)
     needed = np.maximum(data.required, 0)
     fixed = data.holding_cost @ (needed - data.required).sum(axis=1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..arrays import arrays
 from ..instance import Instance
-from ..support.tidying import renumbered, trim
+from ..support.tidying import renumbered, trim, without_surplus
 
 
 def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> pd.DataFrame:
@@ -26,12 +26,16 @@ def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> 
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
-    """The binaries of a plan, with each machine's open shifts renumbered from 1."""
+    """The binaries of a plan, with each machine's open shifts renumbered from 1.
+
+    Surplus lots get no setup, since the models' limits on a lot leave no room for them.
+    """
     data = arrays(instance)
-    chosen: dict[str, dict[Any, float]] = {"setup": {}, "open": {}, "runs": {}}
-    for i, m, t, s in renumbered(data.from_plan(plan)):
-        shift = (data.machines[m], t + 1, s + 1)
-        chosen["setup"][data.products[i], *shift] = chosen["open"][shift] = 1
+    lots = renumbered(data.from_plan(plan))
+    opened = {(data.machines[m], t + 1, s + 1): 1.0 for _, m, t, s in lots}
+    chosen: dict[str, dict[Any, float]] = {"setup": {}, "open": opened, "runs": {}}
+    for i, m, t, s in without_surplus(data, lots):
+        chosen["setup"][data.products[i], data.machines[m], t + 1, s + 1] = 1
         if data.finishes[i, m]:
             chosen["runs"][data.products[i], t + 1] = 1
     return chosen

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...core.run import Run
 from ...core.search.chance import generator
-from ...core.search.pacing import cooling
+from ...core.search.pacing import Offers, cooling
 from ..arrays import Arrays, Lots
+from ..support.remainder import Remainder
 from ..support.tidying import tidied
 from . import staffing, step
 from .quantities import best_quantities
-from .state import State, lots_of, plant_of, state_of
+from .state import lots_of, plant_of, state_of
 
 
 class Phase(NamedTuple):
@@ -29,50 +30,62 @@ class Phase(NamedTuple):
 
 DAYS = Phase(hot=1.0, cold=0.1, soft=0.05, stiff=5.0, rate=0.2)
 SHIFTS = Phase(hot=0.4, cold=0.02, soft=1.0, stiff=50.0, rate=0.1)
-_DAYS_SHARE = 0.5
-_SWEEP = 4  # the most steps for each lot between two changes of prices and crews
+REFINING = Phase(hot=0.05, cold=0.02, soft=10.0, stiff=50.0, rate=0.1)  # keeps a plan's shape
+_REFINING_SHARE = 0.1  # of the time, for the user's start before it is melted
+_DAYS_SHARE = 0.5  # of the rest
+_SWEEP, _LEAST_SWEEP = 4, 200  # steps between two changes of prices: for each lot, and besides
+_OFFERS_FROM = 0.5  # of a phase; before, its plans are too hot to be worth an LP
+_OFFERS_APART = 0.1  # of a phase, under a budget of iterations
+_DAYS_HELD = 20  # days in stock that cost as much as a day late, where holding costs are all 0
 
 
 class Annealer:
-    """One search. Its states may overload shifts, so plans come from `polish`."""
+    """One search of the days that are not frozen. `state` may overload shifts, and offers don't."""
 
-    def __init__(self, run: Run, data: Arrays, sizes: np.ndarray) -> None:
-        self.run, self.data, self.rng = run, data, generator(run.seed)
-        self.plant = plant_of(data, sizes)
-        self.cost_unit, self.hour_unit = _units(data, sizes)
-        self.draws = self.rng, run.tuning.ladder(), run.tuning.counts()
-        self.polish_seconds = 0.0
+    def __init__(self, run: Run, rest: Remainder, sizes: np.ndarray) -> None:
+        self.run, self.rest, self.data = run, rest, rest.data
+        self.plant = plant_of(self.data, sizes)
+        self.cost_unit, self.hour_unit = _units(self.data, sizes)
+        self.draws = generator(run.seed), run.tuning.ladder(), run.tuning.counts()
+        self.offers = Offers(run, self.offer)
 
-    def improve(self, lots: Lots) -> None:
-        days = state_of(self.data, self.plant, lots, pooled=True)
-        step.book(self.plant, days)
-        for _ in self.cool(days, DAYS, _DAYS_SHARE):
+    def work(self, lots: Lots) -> None:
+        """Anneal from `lots`, or from the user's start where that gives the better plan."""
+        run, share = self.run, 1.0
+        if run.start is not None:  # its lots may be good even if their quantities break a rule
+            self.take_up(self.rest.from_plan(run.start))
+            self.offers.now()
+            self.take_up(self.rest.from_plan(run.plan))
+            self.cool_shifts(REFINING, _REFINING_SHARE)
+            lots = self.rest.from_plan(run.plan)
+            share = 1.0 if run.iterations is None else 1 - _REFINING_SHARE
+        self.state = state_of(self.data, self.plant, lots, pooled=True)
+        step.book(self.plant, self.state)
+        for _ in self.cool(run, DAYS, share * _DAYS_SHARE):
             pass
-        if self.run.done():
+        if run.done():
             return
-        shifts = self.split(days)
-        self.polish(shifts)
-        share = 1 - _DAYS_SHARE
-        if self.run.iterations is None:
-            share = max(0.3, 0.98 - 2 * self.polish_seconds / max(self.run.remaining(), 1e-9))
-        due = 0.5
-        for progress in self.cool(shifts, SHIFTS, share):
-            if progress >= due:
-                self.polish(shifts)
-                due = progress + self.pause()
-        self.polish(shifts)
+        self.split()
+        self.offers.now()
+        self.cool_shifts(SHIFTS, 1.0 if run.iterations is None else share * (1 - _DAYS_SHARE))
 
-    def pause(self) -> float:
-        """The part of the phase between two polishes, which together take a tenth of its time."""
-        if self.run.iterations is not None:
-            return 0.1
-        return max(0.01, 10 * self.polish_seconds / max(self.run.remaining(), 1e-9) / 3)
+    def cool_shifts(self, phase: Phase, share: float) -> None:
+        due = _OFFERS_FROM
+        for progress in self.cool(self.offers.working_time(), phase, share):
+            if progress >= due and self.run.iterations is None:
+                self.offers.when_due()
+            elif progress >= due:
+                self.offers.now()
+                due = progress + _OFFERS_APART
+        self.offers.now()
 
-    def cool(self, state: State, phase: Phase, share: float) -> Iterator[float]:
+    def cool(self, run: Run, phase: Phase, share: float) -> Iterator[float]:
         """Anneal through a phase, and yield now and then how much of it is done."""
-        sweep = _SWEEP * len(self.plant.draws) + 200
-        for heat, steps in cooling(self.run, phase.hot, phase.cold, share):
-            progress = math.log(phase.hot / heat) / math.log(phase.hot / phase.cold)
+        state, sweep = self.state, _SWEEP * len(self.plant.draws) + _LEAST_SWEEP
+        hot, cold = run.tuning.temperatures(phase.hot, phase.cold)
+        for left, steps in cooling(run, math.e, 1.0, share):  # the logarithm falls from 1 to 0
+            progress = 1 - math.log(left)
+            temperature = hot * (cold / hot) ** progress * self.cost_unit
             stiffness = phase.soft * (phase.stiff / phase.soft) ** progress
             stiffness *= self.cost_unit / self.hour_unit**2
             sweeps = -(-steps // sweep)
@@ -80,41 +93,47 @@ class Annealer:
                 if state.pooled:
                     staffing.staff(self.plant, state, stiffness)
                 staffing.reprice(state, stiffness, phase.rate)
-                temperature = heat * self.cost_unit
                 step.anneal(self.plant, state, *self.draws, temperature, stiffness, steps // sweeps)
             yield progress
 
-    def split(self, days: State) -> State:
+    def split(self) -> None:
         """Deal each pool's lots to its shifts, the longest first, to the shift with least work."""
-        data, placed = self.data, Lots()
+        data, days, placed = self.data, self.state, Lots()
         busy: dict[tuple[int, int, int], float] = defaultdict(float)
         for (i, m, t, _), quantity in sorted(lots_of(days).items(), key=lambda lot: -lot[1]):
             staffed = range(max(days.staffed[t, m], 1))
             s = min(staffed, key=lambda s: ((i, m, t, s) in placed, busy[m, t, s]))
             placed[i, m, t, s] = placed.get((i, m, t, s), 0.0) + quantity
             busy[m, t, s] += data.setup_time + data.unit_time[i, m] * quantity
-        state = state_of(data, self.plant, placed, pooled=False)
-        state.staffed[:] = days.staffed
-        is_open = (np.arange(data.shifts) < days.staffed[:, :, None]).ravel()
+        self.take_up(placed, days.staffed)
+        self.state.bins["price"] = days.bins["price"].repeat(data.shifts)
+
+    def take_up(self, lots: Lots, staffed: np.ndarray | None = None) -> None:
+        """Make these lots the state, shift by shift. By default, their shifts are staffed."""
+        data = self.data
+        self.state = state = state_of(data, self.plant, lots, pooled=False)
+        if staffed is None:
+            for _, m, t, s in lots:
+                state.staffed[t, m] = max(state.staffed[t, m], s + 1)
+        else:
+            state.staffed[:] = staffed
+        is_open = (np.arange(data.shifts) < state.staffed[:, :, None]).ravel()
         state.bins["regular"] = data.shift_time * is_open
         state.bins["overtime"] = data.max_overtime * is_open
-        state.bins["price"] = days.bins["price"].repeat(data.shifts)
         step.book(self.plant, state)
-        return state
 
-    def polish(self, state: State) -> None:
+    def offer(self) -> None:
         """Offer the best plan that has the state's lots, less those in shifts without a crew."""
-        run, data, started = self.run, self.data, self.run.elapsed()
-        manned = {k: q for k, q in lots_of(state).items() if k[3] < state.staffed[k[2], k[1]]}
-        if (lots := best_quantities(run, data, manned)) is not None:
-            run.offer(data.to_plan(tidied(data, lots)))
-        self.polish_seconds = run.elapsed() - started
+        staffed = self.state.staffed
+        manned = {k: q for k, q in lots_of(self.state).items() if k[3] < staffed[k[2], k[1]]}
+        if (lots := best_quantities(self.run, self.data, manned)) is not None:
+            self.run.offer(self.rest.to_plan(tidied(self.data, lots)))
 
 
 def _units(data: Arrays, sizes: np.ndarray) -> tuple[float, float]:
     """What it costs to keep a typical lot for a day, and how long it takes to make one."""
     made = sizes > 0
-    for rate in (data.holding_cost, data.backorder_cost / 20, np.ones(len(sizes))):
+    for rate in (data.holding_cost, data.backorder_cost / _DAYS_HELD, np.ones(len(sizes))):
         if (costs := (rate * sizes)[made & (rate > 0)]).size:
             break
     hours = (data.setup_time + data.unit_time * sizes[:, None])[data.largest_lot > 0]

@@ -9,7 +9,8 @@ from ...core.solver.highs import optimize
 from ...core.solver.matrix import Builder
 from ..arrays import Arrays, Lots
 
-_CAREFUL_ROUNDS = 3
+_CAREFUL_ROUNDS = 3  # of the LP, before all lots that are short go at once
+_MISSING = 10  # times the most that a unit can cost: the price of falling short of a minimum lot
 
 
 def best_quantities(run: Run, data: Arrays, lots: Lots) -> Lots | None:
@@ -54,7 +55,7 @@ def _solve(run: Run, data: Arrays, keys: list[tuple[int, int, int, int]]) -> np.
 
     lp = Builder()
     make = lp.variables(len(keys), lower=data.min_lot, upper=data.largest_lot[i, m])
-    missing = lp.variables(len(keys), cost=10 * dearest or 1.0, upper=data.min_lot)
+    missing = lp.variables(len(keys), cost=_MISSING * dearest or 1.0, upper=data.min_lot)
 
     def add_lots(rows: np.ndarray, which: np.ndarray | slice, coefficients: np.ndarray) -> None:
         lp.terms(rows, make[which], coefficients)
@@ -71,7 +72,8 @@ def _solve(run: Run, data: Arrays, keys: list[tuple[int, int, int, int]]) -> np.
     carry_over(stock, 1, data.holding_cost)
     carry_over(stock, -1, data.backorder_cost)
 
-    waiting, packed = lp.rows((data.two_stage.sum(), data.periods), 0, 0), data.two_stage[i]
+    opening = -np.outer(data.initial_work_in_process[data.two_stage], np.arange(data.periods) == 0)
+    waiting, packed = lp.rows(opening.shape, opening, opening), data.two_stage[i]
     row = (data.two_stage.cumsum() - 1)[i[packed]]
     add_lots(waiting[row, t[packed]], packed, np.where(last[packed], -1.0, 1.0))
     carry_over(waiting, 1, np.zeros(len(waiting)))

@@ -56,6 +56,21 @@ def renumbered(lots: Lots) -> Lots:
     }
 
 
+def without_surplus(data: Arrays, lots: Lots) -> Lots:
+    """The lots that begin before their stage has made all that demand has a use for."""
+    kept, totals = {}, np.zeros((len(data.products), 2))
+    for key in sorted(lots, key=lambda key: key[2]):
+        i, m = key[:2]
+        feeds = int(not data.finishes[i, m])  # a minimum lot of packing may need that much more
+        if (
+            data.largest_lot[i, m]
+            and totals[i, feeds] < data.required[i, -1] + feeds * data.min_lot
+        ):
+            kept[key] = lots[key]
+            totals[i, feeds] += max(lots[key], data.min_lot)
+    return kept
+
+
 def _join_shifts(floor: Floor) -> bool:
     """Close one shift of each machine and day, where another's regular time holds its lots."""
     data, joined = floor.data, False
@@ -85,6 +100,7 @@ def _feeding(data: Arrays, lots: Lots) -> list[Key]:
 def _waiting(data: Arrays, lots: Lots) -> np.ndarray:
     """[i, t]: the work in process at the end of the day, for products that are packed."""
     change = np.zeros(data.demand.shape)
+    change[:, 0] = data.initial_work_in_process
     for (i, m, t, _), quantity in lots.items():
         change[i, t] += -quantity if data.packs[m] else quantity
     return change.cumsum(axis=1)
