@@ -12,7 +12,8 @@ def search(run: Run) -> None:
     instance, data = run.instance, arrays(run.instance)
     if run.start is not None:
         run.offer(to_plan(instance, _mended(data, from_plan(instance, run.start))))
-    run.offer(to_plan(instance, construct(data)))
+    if run.start is not None or run.plan is None:
+        run.offer(to_plan(instance, construct(data)))
     run.offer_bound(quick_bound(instance))
     if run.done() or run.iterations == 0 or data.periods == 1:
         return
