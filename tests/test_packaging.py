@@ -31,16 +31,15 @@ def run(*command, **options):
 
 def test_the_conda_environment_is_in_step():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    listed = {*conda, *pip["pip"]}
-    assert listed - set(REQUIRED) == {"python=3.11", "pip", "-e .[test]"}
-    wanted = "jupyterlab pyomo highspy matplotlib pandas papermill pytest nbval"
-    assert set(wanted.split()) <= set(map(name_of, listed))
+    from_conda = {name.removeprefix("python-") for name in conda}  # as in python-tzdata
+    assert from_conda == {*PROJECT["dependencies"], "python=3.11", "pip", "pytest", "nbval"}
+    assert pip == {"pip": ["-e .[test]"]}
 
 
 def test_the_constraints_are_versions_of_all_that_is_required():
     lines = (ROOT / "constraints.txt").read_text().splitlines()[1:]
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
-    assert set(map(name_of, REQUIRED)) <= set(map(name_of, lines))
+    assert set(map(name_of, REQUIRED)) - {PROJECT["name"]} <= set(map(name_of, lines))
 
 
 def test_help_imports_nothing_heavy():
@@ -88,4 +87,5 @@ def test_an_installed_copy_works_outside_the_checkout(source, tmp_path):
     assert (work / "mine" / "presets.toml").exists()
     lotsizing("reproduce", "batch_reactor/5_single_item_rules")
     assert list((work / "reproduced" / "figures").rglob("*.png"))
+    assert (packages / "lotsizing_lib" / "py.typed").exists()
     assert (packages / "lotsizing_lib" / "_notebooks" / "tour.ipynb").exists()

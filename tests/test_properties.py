@@ -11,9 +11,13 @@ import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.core.registry import load
 
+from .audit import disagreements, odd
 from .transforms import dearer, renamed, sample
 
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 12)))
+SEEDS_IN_CI = 12
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", SEEDS_IN_CI)))
+# A heuristic may find no plan where there is one. These are all the cases in which one does not.
+WITHOUT_PLAN = {}
 pytestmark = [pytest.mark.parametrize("seed", SEEDS), pytest.mark.parametrize("problem", PROBLEMS)]
 
 
@@ -50,10 +54,8 @@ def test_scip_agrees_and_evaluate_prices_as_the_model_does(problem, seed):
 
 
 def test_no_method_beats_the_optimum_or_its_own_bound(problem, seed):
-    best, sign = (
-        optimum(problem, seed),
-        1 if load(problem).sense_of(sample(problem, seed)) == "min" else -1,
-    )
+    best, without = optimum(problem, seed), []
+    sign = 1 if load(problem).sense_of(best.instance) == "min" else -1
     for method in ("auto", *load(problem).methods()):
         budget = {"iterations": 2000} if method == "auto" or "-ns" in method else {}
         try:
@@ -66,11 +68,14 @@ def test_no_method_beats_the_optimum_or_its_own_bound(problem, seed):
             continue
         assert result.status != "infeasible"
         slack = 1e-5 * abs(best.objective) + 1e-6
-        if result.plan is not None:
+        if result.plan is None:
+            without.append(method)
+        else:
             assert ls.evaluate(best.instance, result.plan).valid
             assert sign * (result.objective - best.objective) >= -slack, method
         if result.bound is not None:
             assert sign * (result.bound - best.objective) <= slack, method
+    assert set(without) == WITHOUT_PLAN.get((problem, seed), set()) or seed >= SEEDS_IN_CI
 
 
 def test_names_and_order_change_nothing(problem, seed):
@@ -83,3 +88,7 @@ def test_another_currency_changes_nothing(problem, seed):
     formulation = ("published", "tight")[seed % 2]
     result = ls.solve(dearer(best.instance, 1e6), "mip", formulation=formulation, threads=1)
     assert_same(result, best, factor=1 if problem == "family_cycle" else 1e6)
+
+
+def test_all_agree_on_odd_data(problem, seed):
+    assert disagreements(odd(problem, seed))[1] == []

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .arguments import number, whole
 from .errors import InputError, notice
-from .evaluation import clean_plan, given_plan
+from .evaluation import Evaluation, clean_plan, given_plan
 from .instance import Instance
 from .methods import check_options, method_of
 from .result import Result
@@ -119,7 +119,7 @@ def _method(run: Run, function: Callable[..., Any], options: dict[str, Any]) -> 
         return
     if not run.record.keeps_latest and (reason := run.problem.diagnose(run.instance)):
         run.infeasible(reason)
-    elif (plan := function(run, **options)) is not None:
+    elif not isinstance(plan := function(run, **options), Evaluation | None):
         run.offer(**given_plan(run.instance, plan))
     if run.verifies and run.iterations is None:
         challenge_proof(run)

@@ -1,0 +1,133 @@
+"""A method of one's own, a starting plan, frozen periods, and what `methods` tells."""
+
+import math
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from click.testing import CliRunner
+
+import lotsizing_lib as ls
+from lotsizing_lib._registry import PROBLEMS
+from lotsizing_lib.cli import main
+
+
+@pytest.fixture(scope="module")
+def plant():
+    return ls.batch_reactor.generate(seed=1, families=3, periods=4)
+
+
+@pytest.fixture(scope="module")
+def best(plant):
+    return ls.solve(plant, "mip")
+
+
+def overtime(best):
+    """A needless batch in period 1, in which the best plan makes nothing."""
+    return best.plan.iloc[:1].assign(period=1, batches=0, overtime_batches=1, setup=0)
+
+
+def test_a_function_gets_its_options_the_trace_and_a_result(plant, best):
+    poor = pd.concat([best.plan, overtime(best)])
+
+    def two_steps(run, *, patience):
+        run.details["patience"] = patience
+        assert not run.offer(best.plan.iloc[:0]).valid
+        run.offer(poor)
+        return best.plan
+
+    result = ls.solve(plant, two_steps, patience=5)
+    assert (result.method, result.status, result.details["patience"]) == (
+        "two_steps",
+        "feasible",
+        5,
+    )
+    assert list(result.trace["objective"]) == [ls.evaluate(plant, poor).objective, best.objective]
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "said"),
+    [
+        (lambda run, *, patience: None, {}, "needs the option patience"),
+        (lambda run, *, patience=1: None, {"patiense": 2}, "Did you mean 'patience'"),
+        (lambda: None, {}, "must take the run"),
+        (lambda run: pd.DataFrame({"family": ["?"], "period": 1}), {}, "batches"),
+        ("auto", {"moves": {"nonesuch": 1}}, "unknown move 'nonesuch'"),
+        ("auto", {"hot": 0}, "hot must be above 0"),
+        ("auto", {"log": True}, "log is an option of the method mip"),
+        ("auto", {"freeze": 1}, "freeze needs start"),
+        ("auto", {"freeze": 5}, "only 4 periods"),
+        ("kk-ns1", {"freeze": 1}, "use auto or mip"),
+    ],
+)
+def test_a_wrong_call_is_explained(plant, method, options, said):
+    with pytest.raises(ls.InputError, match=said):
+        ls.solve(plant, method, **options)
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_no_answer_is_worse_than_a_valid_start(problem):
+    instance = getattr(ls, problem).generate(seed=2)
+    good = ls.solve(instance, iterations=20_000)
+    for method in ("auto", "mip"):
+        result = ls.solve(instance, method, start=good, time_limit=0.01)
+        sign = 1 if problem not in ("parallel_machines", "family_cycle") else -1
+        assert sign * (result.objective - good.objective) <= 1e-9 * abs(good.objective)
+    plt.close(ls.plot(instance, good.plan).get_figure(root=True))
+
+
+def test_a_start_that_breaks_a_rule_is_named_and_the_solve_goes_on(plant, best):
+    with pytest.warns(ls.Notice, match="the start breaks a rule.*capacity at period 2"):
+        result = ls.solve(plant, "mip", start=best.plan.assign(batches=99))
+    assert result.objective == pytest.approx(best.objective)
+
+
+def test_a_frozen_part_that_breaks_a_rule_says_which_and_where(plant, best):
+    closed = plant.replace(capacity=plant.capacity.assign(time=[500, 1, 500, 500]))
+    result = ls.solve(closed, start=best.plan, freeze=2)
+    assert result.status == "infeasible"
+    assert "periods 1 to 2" in result.reason and "capacity at period 2" in result.reason
+
+
+def test_a_cycle_has_no_periods_to_freeze():
+    cycle = ls.family_cycle.generate()
+    with pytest.raises(ls.InputError, match="no periods to freeze"):
+        ls.solve(cycle, start=ls.solve(cycle, iterations=0), freeze=1)
+
+
+def test_the_command_line_starts_and_freezes(plant, best, tmp_path):
+    start = pd.concat([best.plan, overtime(best)])
+    ls.write(plant, tmp_path / "plant")
+    start.to_csv(tmp_path / "start.csv", index=False)
+    words = ["solve", tmp_path / "plant", "--start", tmp_path / "start.csv", "--freeze", 1]
+    outcome = CliRunner().invoke(main, list(map(str, [*words, "--out", tmp_path / "out"])))
+    assert outcome.exit_code == 0, outcome.output
+    written = pd.read_csv(tmp_path / "out" / "plan.csv")
+    assert written["overtime_batches"].sum() == start["overtime_batches"].sum() > 0
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_methods_lists_options_and_descriptions(problem):
+    table = ls.methods(problem).set_index("method")
+    assert "formulation='tight'" in table.loc["mip", "options"]
+    assert "moves={'" in table.loc["auto", "options"]
+    assert table["description"].str.len().min() > 10
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("formulation", ["published", "tight"])
+def test_every_constraint_is_documented_and_the_relaxation_is_scips(problem, formulation):
+    instance = getattr(ls, problem).generate()
+    model = getattr(ls, problem).build_model(instance, formulation)
+    parts = model.component_objects((pyo.Constraint, pyo.Objective))
+    assert [part.name for part in parts if not part.doc] == []
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    pyo.SolverFactory("scip_direct").solve(model)
+    relaxed = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    assert ls.lp_bound(instance, formulation) == pytest.approx(relaxed, rel=1e-6)
+
+
+def test_an_infeasible_relaxation_has_an_infinite_bound(plant):
+    closed = plant.replace(capacity=plant.capacity.assign(time=0), overtime="none")
+    assert ls.lp_bound(closed) == math.inf
