@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import nbformat
+import papermill
 import pytest
 
 from lotsizing_lib.core.notebooks import catalogue, links
@@ -19,6 +20,8 @@ def test_a_notebook_has_parameters_and_compared_cells(notebook):
     code = [c for c in nbformat.read(notebook.path, 4).cells if c.cell_type == "code"]
     assert sum("parameters" in c.metadata.get("tags", ()) for c in code) == 1
     assert catalogue.parameters(notebook, "full", {}).keys() <= set(catalogue.declared(notebook))
+    # papermill overlooks a parameter whose value holds an equals sign
+    assert set(papermill.inspect_notebook(notebook.path)) == set(catalogue.declared(notebook))
     assert all(cell.execution_count for cell in code)
     compared = [o for c in code if not c.metadata.get("tags") for o in c.outputs]
     assert any(re.search(r"\d", o.get("text") or o.data["text/plain"]) for o in compared)

@@ -25,7 +25,8 @@ def picture(findings: Sequence[Claim]) -> bytes:
     lines: list[Any] = []
     for paper, group in itertools.groupby(findings, key=lambda finding: finding["paper"]):
         lines += [paper, *group]
-    figure = Figure(figsize=(10.5, _LINE_INCHES * (len(lines) + 1.5)), layout="none")
+    figure = Figure(figsize=(10.5, _LINE_INCHES * (len(lines) + 1.5)))
+    figure.set_layout_engine("none")
     ax = figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(len(lines) - 0.3, -1.8))
     ax.set_axis_off()
     for y, line in enumerate(lines):
@@ -39,8 +40,8 @@ def picture(findings: Sequence[Claim]) -> bytes:
         "ours, with its 95 % interval": Line2D([], [], marker="o", color=_COLOURS[OPEN]),
         "figures that confirm it": Patch(color=_RULE),
     }
-    place = {"loc": "center right", "bbox_to_anchor": (1, -0.7), "bbox_transform": ax.transData}
-    ax.legend(keys.values(), keys, ncols=3, frameon=False, fontsize=9, **place)
+    place: dict[str, Any] = {"bbox_to_anchor": (1, -0.7), "bbox_transform": ax.transData}
+    ax.legend(keys.values(), keys, loc="right", ncols=3, frameon=False, fontsize=9, **place)
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
     return content.getvalue()
