@@ -13,7 +13,7 @@ from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
 
 from .conftest import BENCH, CASES
-from .core.files import with_notices
+from .core.files import FAULTS, with_notices
 
 
 @pytest.fixture(autouse=True)
@@ -121,3 +121,39 @@ def test_ctrl_c_writes_the_best_plan(tmp_path):
         summary = process.communicate(timeout=120)[0]
     assert process.returncode == 0 and "interrupted" in summary
     assert (tmp_path / "out" / "plan.csv").exists()
+
+
+def test_the_answer_tells_of_overtime_and_its_price():
+    plant = FAULTS / "overtime-in-week-one" / "input.xlsx"
+    shown = lotsizing("solve", plant, "--method", "mip", "--out", "out.xlsx").stdout
+    sheets = pd.read_excel("out.xlsx", sheet_name=None)
+    assert list(sheets)[:2] == ["summary", "plan"]
+    summary = sheets["summary"].set_index("name")
+    assert summary["value"][["status", "gap"]].tolist() == ["optimal", "0.00 %"]
+    assert summary["value"]["overtime"] % 2300 == 0  # 10 x 150 + 10 x 4 periods x 20
+    for text in (shown, summary["remark"]["note"]):
+        assert "overtime in period 1" in text and "2,300.00, which is our default" in text
+        assert "period 4: the demand up to then takes at least 45 units of time" in text
+    assert "default" not in ls.solve(ls.read(plant).replace(overtime_cost=9), "mip").reason
+
+
+def test_a_rounded_plan_with_labels_passes_check_and_serves_as_a_start():
+    ls.write(
+        ls.single_line.Instance(
+            products={"product": ["A"]},
+            periods={"week": [52, 1, 2], "time": [1, 1, 1], "rate": [100 / 3] * 3},
+            changeovers=[],
+            demand={"product": ["A", "A"], "week": [52, 2], "quantity": [50, 70]},
+            settings={"backlog_cost": 1},
+        ),
+        "plant",
+    )
+    shown = lotsizing("solve", "plant", "--method", "mip", "--out", "out").stdout
+    assert "20 of the 120 units of demand are never delivered (A: 20). They are due in " in shown
+    assert "16.7 of the 120 units of demand are delivered late" in shown
+    assert "period 3 (2)" in shown and "period 1 (52)" in shown
+    assert pd.read_csv("out/stock.csv")["made"].tolist() == [33.33] * 3
+    assert pd.read_csv("out/plan.csv")["quantity"].tolist() == [33.333333] * 3
+    for command in (("check", "out"), ("solve", "--method", "mip", "--start", "out")):
+        outcome = lotsizing(command[0], "plant", *command[1:])
+        assert outcome.exit_code == 0 and "notice" not in outcome.stderr

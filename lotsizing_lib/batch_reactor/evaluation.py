@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..core import notes
+from ..core.display import figure, quantity
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
@@ -62,7 +64,43 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     tables = {"stock": _stock(ledger), "load": _load(ledger)}
     if len(storage):
         tables["storage_use"] = storage
-    return Evaluation(sum(costs.values()), costs, violations, tables)
+    return Evaluation(
+        sum(costs.values()), costs, violations, tables, _overtime_note(instance, ledger)
+    )
+
+
+def _overtime_note(instance: Instance, ledger: _Ledger) -> str | None:
+    units = ledger.overtime * ledger.of("batch_size")
+    if not (used := exceeds(units, 0)).any():
+        return None
+    whose = notes.largest(ledger.families.index, units.sum(axis=1))
+    price = f"A batch in overtime costs {figure(instance.overtime_cost)}"
+    if instance.settings["overtime_cost"] is None:
+        price += ", which is our default penalty: give the setting overtime_cost your own price"
+    return (
+        f"{quantity(units.sum())} units ({whose}) are made in overtime "
+        f"{notes.in_periods(used.any(axis=0))}.{_shortage(instance, ledger, units)} {price}."
+    )
+
+
+def _shortage(instance: Instance, ledger: _Ledger, in_overtime: np.ndarray) -> str:
+    """The first period by which regular time cannot be enough, or else is not in this plan."""
+    due = ledger.demand.cumsum(axis=1)
+    batches = (due - ledger.of("initial_inventory")).clip(0) / ledger.of("batch_size")
+    if instance.settings["whole_batches"]:
+        batches = np.ceil(batches.round(9))
+    least = (batches * ledger.of("batch_time") + (batches > 0) * ledger.of("changeover_time")).sum(
+        0
+    )
+    available = ledger.capacity.cumsum()
+    for t in np.flatnonzero(exceeds(least, available)):
+        return (
+            f" Capacity is short by the end of period {t + 1}: the demand up to then takes at "
+            f"least {quantity(least[t])} units of time, and there are {quantity(available[t])}."
+        )
+    for t in np.flatnonzero(runs_short(ledger.stock - in_overtime.cumsum(axis=1), due).any(axis=0)):
+        return f" Without them, the plan would run short in period {t + 1}."
+    return ""
 
 
 def _production_rules(instance: Instance, ledger: _Ledger) -> Iterator[Violation]:

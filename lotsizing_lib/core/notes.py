@@ -1,6 +1,6 @@
 """The sentences by which an evaluation tells a planner what must not be missed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,8 +10,9 @@ _MOST_NAMED = 3
 _DUST = 1e-5  # of a quantity that is owed
 
 
-def largest(names: Sequence[str], amounts: np.ndarray) -> str:
+def largest(names: Iterable[str], amounts: np.ndarray) -> str:
     """The names with most, such as "B: 200, A: 100"."""
+    names = list(names)
     order = [n for n in np.argsort(-amounts, kind="stable") if amounts[n] > _DUST]
     shown = ", ".join(f"{names[n]}: {quantity(amounts[n])}" for n in order[:_MOST_NAMED])
     more = len(order) - _MOST_NAMED
@@ -25,7 +26,7 @@ def in_periods(where: np.ndarray) -> str:
     return f"in {first}" if len(periods) == 1 else f"in {len(periods)} periods, from {first} on"
 
 
-def delivery(names: Sequence[str], demand: np.ndarray, owed: np.ndarray) -> list[str]:
+def delivery(names: Iterable[str], demand: np.ndarray, owed: np.ndarray) -> list[str]:
     """What is delivered never, and what late. The oldest demand is served first.
 
     `demand` and what is `owed` at the end of a period are by name (rows) and period (columns).

@@ -52,6 +52,8 @@ def _shown(value: float | None) -> float | None:
 
 
 def _rounded(frame: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
+    for name, moments in frame.select_dtypes(["datetime", "datetimetz"]).items():
+        frame = frame.assign(**{str(name): moments.dt.tz_localize(None).dt.round("s")})
     figures = frame.select_dtypes("float")
     figures = figures.map(_shown) if decimals is None else figures.round(decimals) + 0.0
     return frame.assign(**{str(name): column for name, column in figures.items()})

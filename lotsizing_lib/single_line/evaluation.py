@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core import notes
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
@@ -79,7 +80,8 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
         ),
         "use": use,
     }
-    return Evaluation(sum(costs.values()), costs, violations, tables)
+    note = notes.joined(notes.delivery(names, demand, backlog))
+    return Evaluation(sum(costs.values()), costs, violations, tables, note)
 
 
 def _place(product: str, period: int) -> str:

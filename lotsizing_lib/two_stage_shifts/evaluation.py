@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..core import display, notes
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
@@ -32,7 +33,34 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
         *_shift_violations(instance, roster),
         *_broken("work_in_process", stock, ("product", "period"), unmade > 0, unmade),
     ]
-    return Evaluation(sum(costs.values()), costs, violations, {"stock": stock, "roster": roster})
+    note = notes.joined(_notes(instance, stock, roster))
+    tables = {"stock": stock, "roster": roster}
+    return Evaluation(sum(costs.values()), costs, violations, tables, note)
+
+
+def _notes(instance: Instance, stock: pd.DataFrame, roster: pd.DataFrame) -> Iterator[str]:
+    products = pd.Index(instance._frames["products"]["product"])
+    owed = stock["backorder"].to_numpy().reshape(len(products), -1)
+    yield from notes.delivery(
+        products, _daily(instance, products, instance._frames["demand"]), owed
+    )
+    shift_time = instance.settings["shift_time"]
+    long = roster[exceeds(roster["time"], shift_time)]
+    if len(long):
+        by_machine = long.groupby("machine")["overtime"].sum()
+        when = notes.in_periods(np.bincount(long["period"] - 1))
+        yield (
+            f"The plan has {display.quantity(by_machine.sum())} units of time in overtime "
+            f"({notes.largest(by_machine.index, by_machine.to_numpy())}), at the overtime_cost of "
+            f"table machines. Regular time is short {when}."
+        )
+
+
+def _daily(instance: Instance, products: pd.Index, rows: pd.DataFrame) -> np.ndarray:
+    daily = np.zeros((len(products), instance.settings["periods"]))
+    cells = products.get_indexer(rows["product"]), rows["period"].to_numpy(int) - 1
+    np.add.at(daily, cells, rows["quantity"].to_numpy(float))
+    return daily
 
 
 def _priced(table: pd.DataFrame, amount: str, key: str, prices: pd.Series) -> float:
@@ -62,10 +90,7 @@ def _stock(
     periods = instance.settings["periods"]
 
     def to_date(rows: pd.DataFrame) -> np.ndarray:
-        daily = np.zeros((len(products), periods))
-        cells = products.index.get_indexer(rows["product"]), rows["period"].to_numpy(int) - 1
-        np.add.at(daily, cells, rows["quantity"].to_numpy(float))
-        return daily.cumsum(axis=1)
+        return _daily(instance, products.index, rows).cumsum(axis=1)
 
     routings = instance._frames["routings"]
     packers = machines.index[machines["stage"] == "packing"]

@@ -162,13 +162,22 @@ def _way(
         0: sorted(listed, key=lambda cell: found[cell][0].number),
         -1: sorted(listed, key=lambda cell: found[cell][-1].number),
     }
-    if orders[0] != orders[-1] and listed not in orders.values():
+    if orders[0] == orders[-1]:
+        return min((0, -1), key=lambda way: _spread([found[cell][way] for cell in twofold]))
+    if listed not in orders.values():
         cause = (
             f"the order of the periods is unclear, as {quoted(twofold[0])} can be {first} or "
             f"{second}: write dates like 2027-01-31"
         )
         report.add(cause, longest.table)
-    return -1 if orders[0] != listed == orders[-1] else 0
+    return -1 if listed == orders[-1] else 0
+
+
+def _spread(dates: list[Stamp]) -> int:
+    """Firsts of months are likely periods, and after them dates that lie close together."""
+    if all(stamp.unit != "date" or stamp.moment.day == 1 for stamp in dates):
+        return 0
+    return max(stamp.number for stamp in dates) - min(stamp.number for stamp in dates)
 
 
 def _names_periods(full: Listing, counted: bool) -> bool:

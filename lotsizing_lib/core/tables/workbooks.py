@@ -18,6 +18,7 @@ from ..limits import MOST_ROWS, MOST_UNPACKED_BYTES
 from .cells import Unreadable
 from .formulas import worked_out
 from .labels import listed
+from .numerals import MARKS, parse
 from .sheets import WORKBOOK, Sheet, check_size
 from .text_files import file_bytes
 
@@ -32,7 +33,6 @@ _CALCULATE = (
 _NOT_CALCULATED = Unreadable(
     f"the formula has no stored value, or only a placeholder: {_CALCULATE}"
 )
-_FIGURE = re.compile(r"\s*[-+]?\d[\d\s.,]*")
 
 
 class Workbook:
@@ -164,7 +164,8 @@ def _as_sheet(
         left, top, right, bottom = range_boundaries(area)
         if (value := cells.get((top, left))) is not None:
             start, end = np.searchsorted(rows, [top, bottom + 1])
-            last = right if _FIGURE.fullmatch(str(value)) else left
+            is_figure = any(parse(str(value).strip(), mark) is not None for mark in MARKS)
+            last = right if is_figure else left
             columns = used[(used >= left) & (used <= last)]
             grid[start:end, columns - 1] = value
             spread += [area] if len(columns) > 1 else []

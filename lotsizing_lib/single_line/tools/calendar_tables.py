@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from ...core.errors import Fault, InputError
 from ...core.schema import Column, Table
 from ...core.tables.headers import places_of
-from ...core.tables.labels import quoted, words
+from ...core.tables.labels import heading, quoted, words
 from ...core.tables.layouts import with_header
 from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, objects
 from ...core.tables.sources import Source, existing
@@ -35,6 +36,7 @@ ORDERS = Table("orders", (Column("product", "name"), _DUE, Column("quantity")), 
 PRODUCTS = replace(SCHEMA.table("products"), optional=True, may_be_empty=True)
 _PAIRS = SCHEMA.table("changeovers")
 CHANGEOVERS = replace(_PAIRS, columns=tuple(replace(c, refers=None) for c in _PAIRS.columns))
+_LENGTHS = ("duration", "length", "hours", "total")  # which start and end already tell
 _PAUSES = {"break", "breaks", "pause", "lunch", "closed", "working", "active"}
 
 
@@ -104,7 +106,11 @@ def _dropped(table: Table, sheet: Sheet) -> list[Fault]:
         if table is ORDERS:
             matters = any(map(tells_time, cells)) and not {"created", "entered"} & {*words(label)}
         else:
-            matters = any(tells_time(cell) or tells_day(cell) for cell in cells)
+            days = sheet.columns[read["day"]] if "day" in read else [None]
+            by_date = all(re.search(r"\d", str(day)) for day in days)  # a weekday then adds nothing
+            told = [cell for cell in cells if not by_date or re.search(r"\d", cell)]
+            matters = any(tells_time(cell) or tells_day(cell) for cell in told)
+            matters &= not ("end" in read and heading(label) in _LENGTHS)
             matters |= bool(cells) and table is SHIFTS and not _PAUSES.isdisjoint(words(label))
         if matters:
             names = ", ".join(column.name for column in table.columns)

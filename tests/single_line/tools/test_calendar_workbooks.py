@@ -98,6 +98,8 @@ def test_a_column_that_would_change_the_plan_is_not_dropped(changes, column):
 def test_other_columns_are_only_pointed_out():
     found, said = hours(shifts=table("shift start end crew", ("Early", "6:00", "8:00", 4)))
     assert found == [2, 2, 2] and "not read" in said
+    dated = table("date weekday start end duration", ("2026-03-03", "Tue", "6:00", "8:00", "2:00"))
+    assert hours(shifts=dated)[0] == [0, 2, 0]
 
 
 SHEETS = {
