@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core import notes
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 from .support.sales import Book, best_sales, order_book
@@ -79,7 +80,22 @@ def evaluate(
     tables["machine_use"] = pd.DataFrame(
         use, columns=["machine", "period", "production_time", "setup_time", "capacity"]
     )
-    return Evaluation(sum(parts.values()), parts, violations, tables)
+    note = notes.joined(_service(book, tables["sales"])) if "sales" in tables else None
+    return Evaluation(sum(parts.values()), parts, violations, tables, note)
+
+
+def _service(book: Book, sales: pd.DataFrame) -> Iterator[str]:
+    """Demand may wait in a market, for good if that pays."""
+    owed = sales["backorder"].to_numpy().reshape(book.demand.shape)
+    several = len({market for _, market in book.outlets}) > 1
+    names = [f"{product} in {market}" if several else product for product, market in book.outlets]
+    told = notes.delivery(names, np.diff(book.ordered, prepend=0), owed)
+    yield from told
+    if told and runs_short(-owed[:, -1], book.ordered[:, -1]).any():
+        yield (
+            "Demand that is never delivered costs only its price and its backorder_cost. "
+            "Without table markets, all demand must be met on time."
+        )
 
 
 def _place(machine: str, period: int, product: str | None = None) -> str:

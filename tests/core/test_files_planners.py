@@ -257,3 +257,26 @@ def test_other_words_are_not_stretched_too_far(tmp_path):
     assert places(faults(plant.replace, families=per_unit)) == [("families", 1, "batch_time")]
     headless = copied(REACTOR, tmp_path, demand="Fam1,1,2\nFam2,2,3\n")
     assert ("demand", 1, "family") in places(faults(ls.read, headless))
+
+
+def test_the_textbook_case_is_read_as_it_stands():
+    plant, said = read(FAULTS / "plain-clsp-wrong-problem" / "input.xlsx")
+    assert (plant.problem, plant.horizon) == ("batch_reactor", 12) and "batch_reactor" in said
+    assert plant.families.iloc[0].tolist()[:7] == ["P01", 200, 1.5, 1, 0.059, 1, 200]
+
+
+def test_parallel_lines_in_a_planners_words(tmp_path):
+    square = [["From \\ To", "A", "B"], ["A", 0, 2], ["B", 1, 0]]
+    sheets = {
+        "Products": [["Product", "Holding cost", "Initial stock"], ["A", 1, 5], ["B", 1]],
+        "Lines": [["Line"], ["L1"], ["L2"]],
+        "Rates": [["Product", "Line", "Units per hour"], ["A", "L1", 9], ["B", "L2", 8]],
+        "Capacity": [["Line", "Week 14", "Week 15"], ["L1", 40, 32], ["L2", 40, 0]],
+        "Setup times": square,
+        "Setup costs": square,
+        "Demand": [["Product", "Week 14", "Week 15"], ["A", 50, 60], ["B", None, 70]],
+    }
+    mill = read(workbook(tmp_path / "a.xlsx", sheets))[0]
+    assert mill.capacity["time"].tolist() == [40, 32, 40, 0] and len(mill.changeovers) == 4
+    assert mill.capabilities["rate"].tolist() == [9, 8]
+    assert mill.products["initial_inventory"].tolist() == [5, 0]

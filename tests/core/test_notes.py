@@ -6,7 +6,7 @@ import pandas as pd
 import lotsizing_lib as ls
 from lotsizing_lib.core import notes
 
-from .files import BAKERY
+from .files import BAKERY, FAULTS
 
 
 def test_the_oldest_demand_is_served_first():
@@ -27,3 +27,10 @@ def test_the_bakery_tells_of_overtime_and_of_what_is_never_made():
     note = ls.evaluate(plant, pd.DataFrame([lot])).note
     assert "never delivered" in note and f"in overtime ({machine}: 0.5)" in note
     assert note.endswith("short in period 2.")
+
+
+def test_a_mill_tells_of_demand_that_does_not_pay():
+    folder = FAULTS / "unmet-demand-unreported"
+    unpaid, paid = (ls.solve(ls.read(folder / f"{name}.xlsx"), "mip") for name in ("input", "twin"))
+    assert unpaid.reason.startswith("300 of the 400 units of demand are never delivered (B: 200")
+    assert "never delivered" in unpaid._repr_html_() and paid.reason is None

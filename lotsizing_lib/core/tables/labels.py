@@ -29,6 +29,7 @@ _SAME = (
 )
 _USUAL = {word: line.split()[0] for line in _SAME for word in line.split()}
 _FILLERS = ("available", "name", "id", "code", "number", "no", "per")
+_RATE = re.compile(r"^(production rate|(units|output) per (hour|minute))$")
 _PER_PERIOD = re.compile(r"(?<=holding cost) per .*| per (period|week|month|day|hour)$")
 
 
@@ -60,7 +61,8 @@ def meaning(label: str) -> tuple[str, ...]:
     >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Time per unit")
     (True, ('batch', 'time'))
     """
-    text = _PER_PERIOD.sub("", " ".join(words(without_unit(label)))).replace("set up", "setup")
+    text = _RATE.sub("rate", " ".join(words(without_unit(label))))
+    text = _PER_PERIOD.sub("", text).replace("set up", "setup")
     return tuple(sorted({_USUAL.get(word, word) for word in text.split() if word not in _FILLERS}))
 
 
