@@ -280,3 +280,11 @@ def test_parallel_lines_in_a_planners_words(tmp_path):
     assert mill.capacity["time"].tolist() == [40, 32, 40, 0] and len(mill.changeovers) == 4
     assert mill.capabilities["rate"].tolist() == [9, 8]
     assert mill.products["initial_inventory"].tolist() == [5, 0]
+    del sheets["Setup times"], sheets["Setup costs"]
+    sheets["Setups"] = [
+        ["From", "To", "Setup time", "Setup cost"],
+        ["A", "B", 2, 2],
+        ["B", "A", 1, 1],
+    ]
+    sheets["Rates"] = [["Product", "L1", "L2"], ["A", 9], ["B", None, 8]]
+    assert read(workbook(tmp_path / "a.xlsx", sheets))[0] == mill

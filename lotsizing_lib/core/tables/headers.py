@@ -27,9 +27,15 @@ def column_names(table: Table, header: Iterable[Any] = ()) -> dict[str, str]:
             found.add(column.name)
     absent = [column.name for column in table.columns if column.name not in found]
     unknown = [label for label in texts if heading(label) not in names] if absent else []
+    if not unknown:
+        return names
     if "date" in given:  # it says more than the week or the weekday beside it
         unknown = [label for label in unknown if heading(label) not in ("week", "month", "day")]
-    for label, name in by_meaning(unknown, absent).items():
+    spelt_out = {f"{table.name} {name}": name for name in absent}  # as "Setup time" for time
+    meant = {label: spelt_out[name] for label, name in by_meaning(unknown, spelt_out).items()}
+    plain = by_meaning(unknown, absent)
+    meant = {label: name for label, name in meant.items() if name not in plain.values()} | plain
+    for label, name in meant.items():
         in_batches = any("batch" in words(other) for other in texts if other != label)
         if not (in_batches and "batch" in words(name) and "unit" in words(label)):
             names[heading(label)] = name  # a time per unit is one per batch only without batches

@@ -13,9 +13,9 @@ from ..limits import MOST_ROWS
 from ..schema import Table
 from . import cells
 from .corners import direction_of, rows_are_origins
-from .headers import column_names
+from .headers import column_names, named_columns
 from .labels import heading, is_total, quoted, slug, words
-from .layouts import arrange, report_long_lines
+from .layouts import arrange, report_long_lines, with_header
 from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
 from .wide import DASHES
 
@@ -75,8 +75,16 @@ def arrange_pairs(
         elif part.measure:
             blocks.append(arrange(_with(own, *table.key, part.measure), sheet, report))
         else:
-            blocks.append(arrange(table, sheet, report))
+            blocks.append(arrange(_as_listed(table, sheet), sheet, report))
     return blocks
+
+
+def _as_listed(table: Table, sheet: Sheet) -> Table:
+    """`table` without its machine, for a list of pairs that has just the other columns."""
+    others = [column.name for column in table.columns if column.name != scope_of(table)]
+    header = with_header(table, sheet, Report()).header or []
+    alone = sum(label is not None for label in header) == len(others) < len(table.columns)
+    return _with(table, *others) if alone and named_columns(table, header) == {*others} else table
 
 
 def _with(table: Table, *names: str) -> Table:

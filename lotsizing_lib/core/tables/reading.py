@@ -88,7 +88,8 @@ def _read_tables(path: Path, source: Source) -> Instance:
     try:
         return kind(**tables)
     except InputError as error:
-        if not any(MISSING in fault.cause for fault in error.faults):
+        certain = choosing.has_every_table(kind._schema, source)
+        if certain and not any(MISSING in fault.cause for fault in error.faults):
             raise
         raise choosing.Misfit(error.faults, choosing.advice(kind, kinds)) from None
 

@@ -41,12 +41,15 @@ def spread(table: Table, sheet: Sheet, places: dict[str, int], report: Report) -
     """The block of a table with its periods, or else its names, in the header. Else None."""
     period, header = period_of(table), sheet.header or []
     figures = [c for c in table.columns if c.name not in table.key]
-    if period is None or not figures:
+    if not figures or table.matrix:
         return None
     free = [n for n in range(len(header)) if n not in places.values()]
     across = [n for n in free if header[n] is not None and readings(header[n])]
     needed = [c.name for c in figures if not c.optional] or [figures[0].name]
     value = next((name for name in needed if name not in places), needed[0])
+    if period is None:  # such as rates, with a row for each product and a column for each machine
+        two_names = len(table.key) == 2 and len(places) == 1
+        return _names_across(table, sheet, places, value, report) if two_names else None
     side = places.get(period, next((n for n in free if is_caption(header[n])), None))
     down = side is not None and _holds_periods(sheet.columns[side])
     if side is not None and down and (period in places or not across):
@@ -77,7 +80,7 @@ def _has_figures(column: np.ndarray) -> bool:
 def _names_across(
     table: Table, sheet: Sheet, places: dict[str, int], value: str, report: Report
 ) -> Block | None:
-    """Periods down the side, and one column for each product or machine."""
+    """Periods or other names down the side, and one column for each product or machine."""
     header, absent = sheet.header or [], _absent_names(table, places)
     if len(absent) != 1 or value in places:
         return None
@@ -215,7 +218,7 @@ def _unpivot(
     for name in places.keys() - set(table.key) if table.adds else ():
         zeros = ~filled & ~blank(sheet.columns[places[name]])[:, None]  # a price holds there too
         grid[zeros], filled = 0, filled | zeros
-    if not table.may_be_empty:  # a blank must not shorten the horizon
+    if period_of(table) and not table.may_be_empty:  # a blank must not shorten the horizon
         filled = filled | filled.any(axis=1, keepdims=True)
     if filled.sum() > MOST_ROWS:
         report.add(f"it has more figures than the limit of {MOST_ROWS:,}", table.name)
