@@ -14,15 +14,16 @@ from ..solving import BEFORE, WATCHER, solve
 
 _ITERATIONS = 2_000  # enough to reach every kernel of a search
 _WORK = 2.0  # seconds that a method may spend on anything but compiling
+_SEARCH_WORK = 30.0  # `auto` ends with its iterations, and must have the time to load numba
 _PATIENCE = 1_800  # seconds, for a slow machine to compile one method
 
 
 def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
     """Run a method just long enough for its kernels to be compiled, or loaded from the cache."""
-    before = compile_time.seconds()
+    before, work = compile_time.seconds(), _SEARCH_WORK if method == "auto" else _WORK
 
     def stop_in_time(run: Run) -> None:
-        if run.elapsed() - (compile_time.seconds() - before) > _WORK:
+        if run.elapsed() - (compile_time.seconds() - before) > work:
             run.clock.stop.set()
 
     watcher, preparer = WATCHER.set(stop_in_time), BEFORE.set(None)
