@@ -100,10 +100,8 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Po
         seconds = run.remaining() * (_INCLUSION if polish else 1)
         steps = model, matrix
         if data.must_meet_demand:  # the first machines cannot meet it alone
-            steps = (
-                (lenient := model_of(data.with_backorders(), formulation)),
-                compile_model(lenient),
-            )
+            lenient = model_of(data.with_backorders(), formulation)
+            steps = lenient, compile_model(lenient)
         completed = _include_machines(run.part(seconds), data, *steps)
         run.details["inclusion_time"] = run.elapsed()
         if run.plan is not None:
