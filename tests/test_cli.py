@@ -128,6 +128,7 @@ def test_the_answer_tells_of_overtime_and_its_price():
     shown = lotsizing("solve", plant, "--method", "mip", "--out", "out.xlsx").stdout
     sheets = pd.read_excel("out.xlsx", sheet_name=None)
     assert list(sheets)[:2] == ["summary", "plan"]
+    assert sheets["plan"].groupby("family")["units"].sum().tolist() == [260, 140]
     summary = sheets["summary"].set_index("name")
     assert summary["value"][["status", "gap"]].tolist() == ["optimal", "0.00 %"]
     assert summary["value"]["overtime"] % 2300 == 0  # 10 x 150 + 10 x 4 periods x 20

@@ -91,6 +91,7 @@ SCHEMA = Schema(
         ),
         key=("family", "period"),
         may_be_empty=True,
+        derived=("units",),
     ),
 )
 
@@ -133,6 +134,14 @@ class Instance(instance.Instance):
         families, periods = self._frames["families"], len(self._frames["capacity"])
         holding = (families["holding_cost"] * families["batch_size"]).max()
         return float(10 * families["changeover_cost"].max() + 10 * periods * holding)
+
+    def _shown(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """The plan gets the units that its batches yield, those in overtime included."""
+        plan = tables["plan"].drop(columns="units", errors="ignore")
+        size = plan["family"].map(self._frames["families"].set_index("family")["batch_size"])
+        units = (plan["batches"] + plan["overtime_batches"]) * size.astype(float)
+        plan.insert(list(plan).index("overtime_batches") + 1, "units", units)
+        return tables | {"plan": plan}
 
     def _faults(self) -> Iterator[Fault]:
         families, storage = self._frames["families"], self._frames["storage"]
