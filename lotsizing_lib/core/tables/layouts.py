@@ -76,9 +76,10 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
         named += 3  # above it may be a row of years
     if named and wide.period_of(table) and wide.lists_periods(line):
         named += 1.5  # they stand for the periods, and for the figures under them
-    if named and len(table.columns) == 1:
+    needed = sum(not column.optional for column in table.columns)
+    if named and needed == 1:
         return named, 0
-    if filled == 1 and not exact and len([c for c in table.columns if not c.optional]) > 1:
+    if filled == 1 and not exact and needed > 1:
         return 0, 1  # a title, such as "Demand"
     return named, filled if named else min(filled, 2)
 

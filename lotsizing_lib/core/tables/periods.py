@@ -4,6 +4,7 @@ One table leads: the one that sets the horizon, or if that only counts, the one 
 periods. Its names in the order of time are the `Timeline`, on which every table's are looked up.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,6 +28,7 @@ LABELS = Table(
     may_be_empty=True,
 )
 LABEL = "period_label"  # the column beside `period` in a result's tables
+_DAY_OR_MONTH = re.compile(r"(?<![\d./-])(\d\d?)[./-]\d\d?[./-]\d\d")
 _ORDER = "list the periods in the order of time, or add their years, as in 2027-W01"
 
 
@@ -149,10 +151,9 @@ def _way(
         days = any(ways[0].unit == "yearday" for ways in found.values())
         return -1 if days or months[-1].year - months[0].year > len(months) // 12 + 1 else 0
     for cell, (stamp, *other) in found.items():  # 13/02/2027 settles the order for all
-        lead = str(cell).replace("-", "/").replace(".", "/").partition("/")[0]
-        in_digits = lead.isdecimal() and len(lead) <= 2 and not str(cell).lower().islower()
-        if stamp.unit == "date" and in_digits and not other and stamp.moment.day > 12:
-            return 0 if stamp.moment.day == int(lead) else -1
+        lead = _DAY_OR_MONTH.search(str(cell))
+        if stamp.unit == "date" and lead and not other and stamp.moment.day > 12:
+            return 0 if stamp.moment.day == int(lead[1]) else -1
     distinct_days = {way: len({ways[way] for ways in found.values()}) for way in (0, -1)}
     if distinct_days[0] != distinct_days[-1]:  # other tables spell the same dates otherwise
         return min(distinct_days, key=distinct_days.__getitem__)
@@ -163,7 +164,7 @@ def _way(
         -1: sorted(listed, key=lambda cell: found[cell][-1].number),
     }
     if orders[0] == orders[-1]:
-        return min((0, -1), key=lambda way: _spread([found[cell][way] for cell in twofold]))
+        return min((0, -1), key=lambda way: _spread([found[cell][way] for cell in listed]))
     if listed not in orders.values():
         cause = (
             f"the order of the periods is unclear, as {quoted(twofold[0])} can be {first} or "

@@ -149,7 +149,8 @@ def _is_rule(line: list[str]) -> bool:
 def _delimiter(text: str, tables: Sequence[Table]) -> str:
     """The one that shows most of a known header, and then splits most lines alike."""
     start = text[:100_000].lstrip()
-    lone = {slug(table.columns[0].name) for table in tables if len(table.columns) == 1}
+    needed = ([c.name for c in table.columns if not c.optional] for table in tables)
+    lone = {slug(names[0]) for names in needed if len(names) == 1}
     scores = {}
     for rank, delimiter in enumerate(_DELIMITERS):
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=delimiter)

@@ -27,8 +27,8 @@ _EXCEL_ROWS = 1_048_576
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _CALCULATE = (
-    "open the workbook in Excel and save it. In LibreOffice, choose Data > Calculate > "
-    "Recalculate Hard (Ctrl+Shift+F9) before you save"
+    "recalculate the whole workbook, and save it. That is Ctrl+Alt+F9 in Excel, and "
+    "Data > Calculate > Recalculate Hard in LibreOffice"
 )
 _NOT_CALCULATED = Unreadable(
     f"the formula has no stored value, or only a placeholder: {_CALCULATE}"
