@@ -114,7 +114,7 @@ def test_a_broken_link_fails_the_site(tmp_path, link, capfd):
 def test_the_site_typesets_links_and_searches_offline(tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
-    assert build_site(tmp_path, "docs/plant.md#tables") == 0
+    assert build_site(tmp_path, "docs/plant.md#Tables") == 0
     with sync_playwright() as playwright:
         browser = launch(playwright)
         page, requests = browser.new_page(), []

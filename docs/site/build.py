@@ -14,6 +14,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from sphinx.cmd.build import build_main
 
@@ -70,7 +71,7 @@ class Sources:
         return target
 
     def relinked(self, path: Path, target: Path, text: str) -> str:
-        return links.moved(text, path.parent, target.parent, self.add)
+        return anchored(links.moved(text, path.parent, target.parent, self.add))
 
     def listing(self, path: Path, target: Path) -> str:
         names = sorted(p.name for p in path.iterdir() if not p.name.startswith((".", "__")))
@@ -93,6 +94,15 @@ class Sources:
             "language_info": {"name": "python", "pygments_lexer": "ipython3"},
         }
         return notebook
+
+
+def anchored(text: str) -> str:
+    """Jupyter keeps a heading's capitals and punctuation in a link to it, and MyST drops them."""
+
+    def anchor(link: re.Match[str]) -> str:
+        return link[1] + re.sub(r"[^\w-]", "", unquote(link[2]).lower())
+
+    return re.sub(r"(\]\((?![a-z]+:)[^)#\s]*#)([^)\s]+)", anchor, text)
 
 
 def displayed(text: str) -> str:

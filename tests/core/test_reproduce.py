@@ -90,7 +90,7 @@ def test_figures_are_redrawn_from_the_filed_runs(folder):
     assert "**holds**" in top.data["text/markdown"]
     assert "[a](../../mine/paper.csv) [b](good.ipynb#top) `[c](d)`" in top.data["text/markdown"]
     page = (first / "scoreboard.md").read_text()
-    parts = "Of 1, holds: 1", "Cheap", "findings.png", "Dollars", "seeds ="
+    parts = "1 *holds*, 0", "Cheap", "findings.png", "Dollars", "seeds ="
     order = [page.index(part) for part in parts]
     assert order == sorted(order) and (first / "findings.png").exists()
 

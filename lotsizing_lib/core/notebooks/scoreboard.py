@@ -65,8 +65,8 @@ def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
         )
     if findings := [claim for claim in claims if claim["kind"] == FINDING]:
         verdicts = [claim["verdict"] for claim in findings]
-        counts = ", ".join(f"{verdict}: {verdicts.count(verdict)}" for verdict in VERDICTS)
-        yield f"A finding is what a paper was written to show. Of {len(findings)}, {counts}."
+        counts = ", ".join(f"{verdicts.count(verdict)} *{verdict}*" for verdict in VERDICTS)
+        yield f"A finding is a result that a paper was written to show. The verdicts: {counts}."
         yield _claims(findings, "source", "finding", "paper", "ours", "95 % interval", "verdict")
         yield "![Each finding: the paper's figure, and ours with its interval](findings.png)"
         yield "## How the verdicts follow"
