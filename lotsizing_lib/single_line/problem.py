@@ -64,6 +64,10 @@ class SingleLine(Problem[Instance]):
     def bound(self, run: Run[Instance]) -> None:
         from .model.bound import bound
 
+        if run.iterations is not None:  # only `lotsizing compile` asks for a bound in this way
+            from .search.main import compile_discrete
+
+            compile_discrete()
         bound(run)
 
     def diagnose(self, instance: Instance) -> str | None:

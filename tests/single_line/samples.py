@@ -47,6 +47,33 @@ def sample(seed):
         return line(names, times, changeovers, demand, rates, columns, **settings)
 
 
+def discrete_sample(seed):
+    """A random line of whole batches, with closed periods, forbidden pairs and odd costs."""
+    rng = np.random.default_rng(seed)
+    names, horizon = list("ABCD")[: rng.choice([1, 2, 3, 4, 4])], int(rng.choice([1, 6, 8, 10]))
+    batch, costs = rng.choice([0.5, 1, 1, 2.5]), [[10, 13, 19], [0, 2, 9, 30.5]][seed % 2]
+    times = batch * (rng.random(horizon) < 0.9)
+    pairs = [(a, b) for a in names for b in names if a != b]
+    changeovers = [(*pair, 0, rng.choice(costs)) for pair in pairs if rng.random() > seed % 2 / 8]
+    demand = [
+        (rng.choice(names), min(t + rng.choice([1, 1, 2, 4]), horizon), batch)
+        for t in np.flatnonzero(times)
+        if rng.random() < 0.8
+    ]
+    columns = {
+        "holding_cost": rng.choice([0, 0.3, 2, 7], len(names)),
+        "initial_inventory": batch * (rng.random(len(names)) < 0.15),
+    }
+    settings = {
+        "initial_product": rng.choice([None, names[0]]),
+        "setup_needs_production": rng.random() < 0.7,
+        "min_production": rng.choice([0, 0, 0, 2]),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        return line(names, times, changeovers, demand, 1, columns, **settings)
+
+
 def line(names, times, changeovers, demand, rates=1, columns=(), **settings):
     return single_line.Instance(
         products=pd.DataFrame({"product": list(names), **dict(columns)}),

@@ -83,5 +83,5 @@ def test_the_search_reaches_the_published_optima(public):
     files = sorted((public / "pigment").glob("pigment*"))
     assert len(files) == 8
     for file in files:
-        result = ls.solve(ls.read(file, format="pigment"), iterations=600_000, threads=1)
+        result = ls.solve(ls.read(file, format="pigment"), iterations=30_000, threads=1)
         assert result.objective == pytest.approx(reference[file.name]), file.name

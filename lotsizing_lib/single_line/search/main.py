@@ -1,8 +1,13 @@
-"""The search of `auto`: first plans in plain Python, then annealing over the sequence of lots."""
+"""The search of `auto`: first plans, a beam search if the line is discrete, and annealing."""
+
+import math
 
 from ...core.run import Run
+from ..formats import parse
+from ..support.discrete import as_discrete
 from ..support.remainder import open_part
 from ..support.schedule import to_plan
+from . import tuning
 from .start import construct, visits_as_quantities
 
 
@@ -15,7 +20,17 @@ def search(run: Run) -> None:
         starts.append(construct(lots_only, 0, minimum_first=True))
     for schedule in starts:
         run.offer(to_plan(line, schedule))
+    if not run.done() and (discrete := as_discrete(line)):
+        from .beam import widen  # loads numba
+
+        share = 1 if run.iterations else tuning.BEAM_SHARE
+        widen(run.part(share * run.remaining()), line, discrete)
     if (line.demand.any() or lots_only.minimum.any()) and line.capacity.any() and not run.done():
         from .annealer import improve  # loads numba
 
         improve(run, line, starts[0])
+
+
+def compile_discrete() -> None:
+    """Search a tiny discrete line, since the package's example reaches none of those kernels."""
+    search(Run(parse("2\n2\n1 0\n0 1\n1\n0 1\n1 0"), math.inf, iterations=100))

@@ -40,3 +40,13 @@ REFINING_HOT, REFINING_COLD = 4, 0.5  # times the cold temperature: the plan kee
 # three times in four.
 FIRST_PRICE, HIGHEST_PRICE = 10, 1e9
 PRICE_RISE, PRICE_FALL = 1.3, 1.1
+
+# The beam search of a discrete line.
+BEAM_SHARE = 0.85  # of the time. The annealer seldom improves on a wide beam
+PRICING_STEPS, PRICING_SHARE = 400, 0.6  # good prices are worth far more than width
+FIRST_WIDTH, WIDENING = 100, 6  # the narrower beams then take a fifth of the widest one's time
+WORTH_WIDENING = 1.5  # times the last beam's time: with less left, a beam would only repeat it
+WORK_TO_TIME = 2_000  # partial plans, after which a beam knows its speed
+ROOM_FOR_CHILDREN = 3  # times the width. When it is full, the worse children are dropped
+MOST_DECISIONS = 30_000_000  # width x periods, at six bytes each
+MOST_SLOTS = 6_000_000  # width x products, at four bytes each in two layers

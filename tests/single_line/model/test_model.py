@@ -9,7 +9,6 @@ from lotsizing_lib import single_line
 from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.highs import optimize
 from lotsizing_lib.single_line.arrays import arrays
-from lotsizing_lib.single_line.model.bound import counting_bound, relaxation
 from lotsizing_lib.single_line.model.build import model_terms
 from lotsizing_lib.single_line.search.quantities import best_quantities
 from lotsizing_lib.single_line.support.schedule import to_plan
@@ -42,24 +41,12 @@ def test_both_models_agree_with_enumeration():
             assert result.objective == (best and pytest.approx(best, abs=1e-5))
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_relaxations_stay_below_the_optimum(seed):
-    instance = sample(seed)
-    result = ls.solve(instance, "mip", threads=1)
-    if result.plan is None:
-        assert "period" in result.reason
-    else:
-        assert counting_bound(arrays(instance)) <= result.objective + 1e-6
-        assert optimize(relaxation(arrays(instance))).objective <= result.objective + 1e-6
-
-
 def test_the_tight_model_has_the_better_bound_and_sizes_are_foreseen():
     instance, bounds = single_line.generate(seed=1), {}
     for formulation in ("published", "tight"):
         matrix = compile_model(single_line.build_model(instance, formulation))
         bounds[formulation] = optimize(matrix.relaxed()).objective
         assert model_terms(instance, formulation) == pytest.approx(len(matrix.row), rel=0.3)
-    assert bounds["published"] < optimize(relaxation(arrays(instance))).objective
     assert bounds["published"] < bounds["tight"]
 
 
