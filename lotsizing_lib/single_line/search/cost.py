@@ -47,6 +47,7 @@ class Line(NamedTuple):
     arcs: np.ndarray
     orders: np.ndarray
     holding_cost: np.ndarray  # [product]
+    passable: np.ndarray  # the products that a detour may lead through
     horizon: int
     idle: int  # the number of a lot that only lets time pass. `idle + 1 + i` is a detour through i
     closing: int  # the product to end on, or FREE
@@ -121,14 +122,15 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
     if product == line.idle:
         _pass_time(line, clock, quantity)
         return
-    if product > line.idle:
-        if clock.product == FREE:
+    rank, number = cursor.rank, cursor.order
+    if product > line.idle:  # forward, a detour makes R3's unit for the last order, as a surplus
+        product, rank, number = product - line.idle - 1, 0.0, len(line.orders) - 1
+        if clock.product in (FREE, product):
             return
-        product, quantity = product - line.idle - 1, 0.0
+        quantity = 0.0 if line.backward else line.first_unit
     if clock.product != product and clock.product != FREE:
         _change_over(line, clock, product, log)
     clock.product = product
-    rank, number = cursor.rank, cursor.order
     dust = 1e-9 + 1e-13 * (rank + quantity)
     while quantity > dust:
         order = line.orders[number]

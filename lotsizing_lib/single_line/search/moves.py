@@ -146,13 +146,14 @@ def _split(trial: np.ndarray, size: int, a: int, b: int, amount: float) -> int:
 
 @inlined
 def _detour(line: Line, trial: np.ndarray, size: int, a: int, b: int, rng: np.ndarray) -> int:
-    """Under R3, part one unit of lot a from the rest. Otherwise add or drop a lot of nothing."""
-    if line.first_unit:
-        return _split(trial, size, a, b, 1.0 if below(rng, 2) else trial[a].quantity - 1)
+    """Add or drop a detour or, under R3, part one unit of lot a from the rest."""
     if trial[a].product > line.idle:
         trial[a].quantity = 0.0
         return size
-    trial[size].product, trial[size].quantity = line.idle + 1 + below(rng, line.idle), 1.0
+    if not len(line.passable) or (line.first_unit and below(rng, 2)):
+        return _split(trial, size, a, b, 1.0 if below(rng, 2) else trial[a].quantity - 1)
+    through = line.passable[below(rng, len(line.passable))]
+    trial[size].product, trial[size].quantity = line.idle + 1 + through, 1.0
     _relocate(trial, size, a + below(rng, 2))
     return size + 1
 

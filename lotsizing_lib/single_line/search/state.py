@@ -28,6 +28,7 @@ class Sequencer:
             self._arcs(),
             orders,
             data.holding_cost.copy(),
+            self._passable(),
             horizon=data.horizon,
             idle=len(data.products),
             closing=self.initial if backward else FREE,
@@ -38,6 +39,11 @@ class Sequencer:
             typical_units=float(data.capacity[data.capacity > 0].mean()),
         )
         self.no_log = Log(np.zeros((0, 0)), np.zeros(0, np.int64))
+
+    def _passable(self) -> np.ndarray:
+        """Under R3, a detour through a product that is wanted takes its unit from a real lot."""
+        needs_no_lot = (self.wanted == 0) | (self.data.first_unit == 0)
+        return np.flatnonzero(needs_no_lot & self.data.allowed.any(axis=0))
 
     def _periods(self) -> np.ndarray:
         data, step = self.data, -1 if self.backward else 1
@@ -58,11 +64,11 @@ class Sequencer:
     def _orders(self, late: np.ndarray) -> tuple[np.ndarray, list[int]]:
         """Each product's orders as they come, then one without end that absorbs rounding."""
         rows: list[tuple] = []
-        first = []
+        first, due = [], 0 if self.backward else self.data.horizon
         for i in range(len(self.wanted)):
             first.append(len(rows))
             rows += self._backward_orders(i) if self.backward else self._forward_orders(i, late)
-            rows.append((np.inf, late[-1], 0, self.data.horizon))
+            rows.append((np.inf, late[-1], due, self.data.horizon))
         return np.array(rows, ORDER), first
 
     def _forward_orders(self, i: int, late: np.ndarray) -> list[tuple]:
@@ -89,7 +95,9 @@ class Sequencer:
         """A schedule's runs, cut or filled up to what is wanted of each product."""
         left, idle, lots = self.wanted.copy(), self.line.idle, []
         for i, quantity in self._runs(schedule):
-            if i < idle:
+            if i < idle and not self.wanted[i]:
+                i, quantity = idle + 1 + i, 1.0
+            elif i < idle:
                 quantity = left[i] if quantity > left[i] - 1 else max(quantity, 1.0)
                 left[i] -= quantity
             lots.append((i, quantity))
