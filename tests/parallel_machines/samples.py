@@ -1,8 +1,11 @@
 """Tiny random mills that vary every option and edge."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
+import lotsizing_lib as ls
 from lotsizing_lib.parallel_machines import Instance
 
 COLUMNS = {
@@ -67,6 +70,13 @@ def sample(seed):
         },
     )
     return without_markets(plant, 0.5) if seed % 4 == 3 else plant
+
+
+@cache
+def solved(seed):
+    """A sample and its optimum, which is None where it has no plan."""
+    instance = sample(seed)
+    return instance, ls.solve(instance, method="mip", threads=1, verify=False).objective
 
 
 def without_markets(plant, share=1.0):

@@ -80,6 +80,15 @@ def _spans_with_a_batch(data: Arrays, m: int) -> Iterator[tuple[int, int]]:
         yield 1, last if rule == "run" else 1
 
 
+def demand_does_not_fit(run: Run) -> str:
+    """For a mill whose relaxation has no solution, with what the search's last plan lacked."""
+    reason = "the machines cannot meet all demand on time"
+    if run.record.rejected is not None:
+        broken = "; ".join(map(str, run.record.rejected.violations[:_MOST_SHOWN]))
+        reason += f". The last plan that was tried has {broken}"
+    return f"{reason}. {_WAY_OUT}"
+
+
 def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo

@@ -9,9 +9,11 @@ from ..arrays import Arrays
 
 
 class Trade(NamedTuple):
-    """Where an LP's production goes, and what its lack costs."""
+    """Where an LP's production goes, and what becomes of it."""
 
     supply: np.ndarray  # [i, t], rows in which production has coefficient 1
+    stock: np.ndarray  # [i, t], columns
+    sales: np.ndarray  # [i, k, t], columns
     backorder: np.ndarray  # [i, k, t], columns
     shortfall: np.ndarray  # [i, t], columns
 
@@ -43,4 +45,4 @@ def add_trade(lp: Builder, data: Arrays) -> Trade:
     lp.terms(targets[:, None], backorder, -1)
     if np.isfinite(data.warehouse_capacity):
         lp.terms(lp.rows(data.periods, upper=data.warehouse_capacity), stock)
-    return Trade(supply, backorder, shortfall)
+    return Trade(supply, stock, sales, backorder, shortfall)

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,26 +7,18 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.highs import optimize
 from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.formats import parse
 from lotsizing_lib.parallel_machines.instance import RULES
-from lotsizing_lib.parallel_machines.model.bound import FINEST, LADDER, Detail, bound, relaxation
 from lotsizing_lib.parallel_machines.search.annealer import Annealer
 from lotsizing_lib.parallel_machines.search.main import search
 from lotsizing_lib.parallel_machines.search.start import first_schedule
 from lotsizing_lib.parallel_machines.support.remainder import remainder
 
-from ..samples import mill, sample
+from ..samples import mill, solved
 
 SEEDS = range(40)
-
-
-@cache
-def solved(seed):
-    instance = sample(seed)
-    return instance, ls.solve(instance, method="mip", threads=1).objective
 
 
 def searched(instance, iterations, seed=0):
@@ -144,28 +135,3 @@ MISSED = pytest.mark.xfail(reason="seed 0 ends at 634,431 in this budget, 0.01 %
 def test_the_real_plant_gets_a_cheaper_plan_than_the_published_one(public, name, published):
     plant = parse((public / "araujo" / f"{name}.txt").read_text())
     assert -searched(plant, 300_000).objective < published
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_relaxation_cuts_off_the_optimum(seed):
-    instance, optimum = solved(seed)
-    for detail in (*LADDER, Detail(1, True, True), FINEST) if optimum is not None else ():
-        profit = -optimum if instance.markets.empty else optimum
-        assert optimize(relaxation(arrays(instance), detail)).objective >= profit - 1e-4
-
-
-def test_the_bound_is_valid_and_close():
-    plant = generate(seed=1, products=4, periods=3)
-    optimum, run = ls.solve(plant, method="mip", threads=1).objective, Run(plant, 600)
-    bound(run)
-    assert optimum * (1 - 1e-6) <= run.bound <= optimum * 1.005
-
-
-def test_the_interior_method_bounds_no_lower_than_the_simplex(monkeypatch):
-    plant = generate(seed=1, products=12, machines=3)
-    exact = optimize(relaxation(arrays(plant), LADDER[0]).relaxed()).objective
-    monkeypatch.setattr("lotsizing_lib.parallel_machines.model.bound._MOST_FOR_SIMPLEX", 0)
-    monkeypatch.setattr("lotsizing_lib.parallel_machines.model.bound._MOST_SHARES", 0)
-    run = Run(plant, 600)
-    bound(run)
-    assert exact <= run.bound <= exact * (1 + 1e-6)
