@@ -28,7 +28,7 @@ def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
 
 
 @pytest.mark.parametrize("rule", ["run", "period", "pair", "start"])
-def test_the_bound_on_a_cost_is_valid_and_beats_the_tight_relaxation(rule):
+def test_the_bound_on_a_cost_is_valid_and_close(rule):
     plant = generate(seed=1, products=5, periods=3, load=0.6, min_batch=4000, min_batch_rule=rule)
     plant = without_markets(plant)
     plant = plant.replace(capabilities=plant.capabilities.assign(unit_cost=0))

@@ -33,6 +33,7 @@ class Relaxation:
         trade = self.trade
         self._by_product = [trade.stock, trade.sales, trade.backorder, trade.shortfall]
         self._add_lots()
+        self._add_minimum_batches()
         self._add_changeovers(neighbours)
         if shares:
             self._add_shares()
@@ -64,8 +65,7 @@ class Relaxation:
 
     def _add_lots(self) -> None:
         data, lp, i, m, lots = self.data, self.lp, self.product, self.machine, self.shape
-        largest, least = data.largest_lot[i, m], data.min_batch[i, m, None]
-        hours = 1 / data.rate[i, m, None]
+        largest, hours = data.largest_lot[i, m], 1 / data.rate[i, m, None]
         cost = data.unit_cost[i, m, None] + hours * data.time_cost[m]
         self.made = made = lp.new(lots, cost=-cost, upper=largest)
         self.running = hours * made
@@ -90,22 +90,38 @@ class Relaxation:
         lp.require(lots, period_ends_on_a_row)
         lp.require(data.capacity.shape, few_enough_rows)
 
-        # `batch` is 1 where the lot alone must reach the minimum batch.
-        if data.min_batch_rule in ("period", "start"):
-            self.batch = row if data.min_batch_rule == "period" else entered
-        else:
+    def _add_minimum_batches(self) -> None:
+        """`batch` is 1 where a lot alone must reach the minimum batch."""
+        lp, lots, made, rule = self.lp, self.shape, self.made, self.data.min_batch_rule
+        least = self.data.min_batch[self.product, self.machine, None]
+        self.batch = self.row if rule == "period" else self.entered
+        if not least.any():
+            return
+        stays = self.row[:, 1:] - self.entered[:, 1:]  # a run goes on from the period before
+        goes_on = stays.by(*np.s_[:, :-1])
+        if rule in ("run", "pair"):
             self.batch = lp.new(lots, upper=1)
-            run_ends_in_its_first_period = self.batch >= entered - after
-            lp.require(lots, run_ends_in_its_first_period)
+            run_has_one_period = self.batch >= self.entered - goes_on
+            lp.require(lots, run_has_one_period)
         lot_reaches_its_batch = made >= least * self.batch
         lp.require(lots, lot_reaches_its_batch)
+        if rule == "pair":
+            two_periods_make_a_batch = made[:, :-1] + made[:, 1:] >= least * stays
+            lp.require(made[:, 1:].shape, two_periods_make_a_batch)
+        elif rule == "run":
+            owed = lp.new(lots, upper=1)  # the part of its batch that a run has yet to make
+            inherited = owed[:, :-1].by(*np.s_[:, 1:])
+            run_makes_its_batch = made >= least * (self.entered + inherited - owed)
+            only_a_run_that_goes_on_owes = owed <= goes_on
+            lp.require(lots, run_makes_its_batch)
+            lp.require(lots, only_a_run_that_goes_on_owes)
 
     def _add_changeovers(self, neighbours: int) -> None:
         data, lp, i, m = self.data, self.lp, self.product, self.machine
         arcs, (hub_cost, hub_time, hub_open) = [], np.zeros((3, 2, len(i)))
         for machine in range(len(data.machines)):
             own = np.flatnonzero(m == machine)
-            square = (machine, *np.ix_(i[own], i[own]))
+            square: Any = (machine, *np.ix_(i[own], i[own]))
             cost, time = data.setup_cost[square], data.setup_time[square]
             allowed = data.allowed[square] & ~np.eye(len(own), dtype=bool)
             effort = np.where(allowed, cost + time * data.time_cost[machine].mean(), np.inf)
@@ -153,7 +169,7 @@ class Relaxation:
         lot_holds_its_shares = (size * share).total() <= self.made
         demand_is_met_once = share.by(product, u) <= 1
         delivered = (size * share).by(product, np.maximum(t, u))
-        backlog_balance = late == late[:, :-1].by(slice(None), slice(1, None)) + net - delivered
+        backlog_balance = late == late[:, :-1].by(*np.s_[:, 1:]) + net - delivered
         backorder = Variables(self.trade.backorder.swapaxes(1, 2))
         late_demand_is_owed = late[:, :-1] <= backorder.total()
         unmade_demand_falls_short = late[:, -1] <= Variables(self.trade.shortfall[:, -1])
