@@ -98,6 +98,18 @@ class Arrays:
         batches = np.maximum(time, 0) / self.batch_time[:, None]
         return np.floor(batches + 1e-9) if self.whole_batches else batches
 
+    def shortfall(self, made: np.ndarray) -> np.ndarray:
+        """The batches to add to those `made`, each as late as possible, so that none is late."""
+        short = np.maximum(self.due - made.cumsum(axis=1), 0)
+        return np.diff(np.maximum.accumulate(short, axis=1), axis=1, prepend=0)
+
+    def overtime_for(self, batches: np.ndarray) -> np.ndarray:
+        """The overtime that makes up for what `batches` leave short, by family and period."""
+        short = self.shortfall(batches)
+        if self.overtime == "start":
+            short[:, 0], short[:, 1:] = short.sum(axis=1), 0
+        return short * (self.overtime != "none")
+
     def stored(self, stock: np.ndarray) -> np.ndarray:
         """Stock by family and period, summed by storage."""
         total = np.zeros((len(self.storages) + 1, stock.shape[1]))

@@ -58,6 +58,11 @@ class BatchReactor(Problem[Instance]):
 
         search(run)
 
+    def bound(self, run: Run[Instance]) -> None:
+        from .model.bound import bound
+
+        bound(run)
+
     def diagnose(self, instance: Instance) -> str | None:
         from .model.diagnosis import diagnose
 

@@ -1,7 +1,5 @@
 """Either formulation, with the first periods of a plan fixed."""
 
-import numpy as np
-
 from ...core.freezing import Frozen
 from ...core.modelling import Model
 from ..arrays import arrays, from_plan
@@ -18,8 +16,7 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     if a.whole_batches:
         batches, overtime = batches.round(), overtime.round()
     else:  # what rounding has left of a shortage would make the model infeasible
-        short = np.maximum(a.due - (batches + overtime).cumsum(axis=1), 0)
-        batches = batches + np.diff(np.maximum.accumulate(short, axis=1), axis=1, prepend=0)
+        batches = batches + a.shortfall(batches + overtime)
     row = {family: i for i, family in enumerate(a.families)}
     fixed = {"batches": batches, "overtime": overtime, "setup": setup, "carried_over": carried}
     for name, values in fixed.items():

@@ -41,8 +41,7 @@ def cleaned(
 
 def _top_up(a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: np.ndarray) -> None:
     """Add the slivers that are missing to the latest lot, or else to the overtime."""
-    missing = np.maximum(a.due - (batches + overtime).cumsum(axis=1), 0)
-    slivers = np.diff(np.maximum.accumulate(missing, axis=1), axis=1, prepend=0)
+    slivers = a.shortfall(batches + overtime)
     for i, t in np.argwhere(slivers * a.batch_size[:, None] > 1e-7):
         if len(lots := np.flatnonzero(setup[i, : t + 1])):
             batches[i, lots[-1]] += slivers[i, t]

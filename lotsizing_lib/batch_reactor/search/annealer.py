@@ -1,7 +1,6 @@
 """Simulated annealing over transfers of batches, one round of cooling at a time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..arrays import Arrays
 from .quantities import offer_with_best_quantities
 from .state import Snapshot, build_state, cost_scale
 from .step import anneal
+from .tuning import Round
 
 _COLD = 0.02  # the last temperature of a round, as a share of a changeover's cost
 _LAST_LENIENCY = 0.1  # of the first
@@ -23,19 +23,6 @@ _ADAPTATIONS = 4_000  # of the weights, in a round
 _SHORTEST_INTERVAL = 8  # steps between two of them
 
 
-class Round(NamedTuple):
-    """How a round starts.
-
-    `hot` is the temperature and `overtime` the price of a batch in overtime, both as shares of a
-    changeover's cost. That price rises to the true one: at the true price from the start, the
-    crowded periods would freeze at once. `leniency` is towards broken rules (see `anneal`).
-    """
-
-    hot: float
-    leniency: float
-    overtime: float = math.inf
-
-
 class Annealer:
     """Rounds that share a random stream and the count of their moves."""
 
@@ -43,8 +30,12 @@ class Annealer:
         self._a, self._scale = a, cost_scale(a)
         self._draws = generator(run.seed), run.tuning.ladder(), run.tuning.counts()
 
-    def cool(self, run: Run, start: Snapshot, how: Round, share: float, steps: int) -> Snapshot:
-        """Offer and return the best valid plan of one round, or `start` if it finds none.
+    def load(self, plan: Snapshot) -> None:
+        """Load or compile the kernel, before any time is shared out."""
+        anneal(build_state(self._a, plan), Snapshot(*map(np.copy, plan)), *self._draws, 1.0, 0, 1, 0.0)
+
+    def cool(self, run: Run, start: Snapshot, how: Round, share: float, steps: int) -> None:
+        """Offer the best valid plan of one round.
 
         The round takes `share` of the time left, which should be about `steps` steps. Under a
         budget of iterations it takes exactly those.
@@ -70,4 +61,3 @@ class Annealer:
                 offers.when_due()
         if totals["best"] < math.inf:
             offer_with_best_quantities(run, a, best)
-        return best

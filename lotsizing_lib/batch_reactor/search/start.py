@@ -41,8 +41,7 @@ def adopt(a: Arrays, plan: pd.DataFrame) -> Snapshot:
     overtime[barred] = 0
     if a.whole_batches:
         batches, overtime = batches.round(), overtime.round()
-    short = np.maximum(a.due - (batches + overtime).cumsum(axis=1), 0)
-    missing = np.diff(np.maximum.accumulate(short, axis=1), axis=1, prepend=0)
+    missing = a.shortfall(batches + overtime)
     for i, t in np.argwhere(missing * a.batch_size[:, None] > _DUST):
         lots = np.flatnonzero(batches[i, : t + 1])
         batches[i, lots[-1] if len(lots) else t] += missing[i, t]

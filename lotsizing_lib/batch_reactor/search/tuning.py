@@ -1,4 +1,7 @@
-"""The moves of the search. A lot is what one family makes in one period."""
+"""The moves and rounds of the annealer. A lot is what one family makes in one period."""
+
+import math
+from typing import NamedTuple
 
 from ...core.tuning import Move
 
@@ -12,3 +15,20 @@ MOVES = {
     "relink": Move(13, "carries another family into a period, or none (continuous operation)"),
 }
 NUDGE, OPEN, SPLIT, DISSOLVE, RELOCATE, SWAP, RELINK = range(len(MOVES))
+
+
+class Round(NamedTuple):
+    """How a round starts.
+
+    `hot` is the temperature and `overtime` the price of a batch in overtime, both as shares of a
+    changeover's cost. That price rises to the true one: at the true price from the start, the
+    crowded periods would freeze at once. `leniency` is towards broken rules (see `anneal`).
+    """
+
+    hot: float
+    leniency: float
+    overtime: float = math.inf
+
+
+POLISH = Round(hot=0.08, leniency=0.3)
+ROUNDS = (Round(0.3, 0.5, 0.3), Round(1.0, 1.2, 1.0), Round(0.2, 1.0), Round(0.6, 1.2, 0.3))  # in turn

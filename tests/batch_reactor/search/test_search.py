@@ -7,6 +7,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, generate
 from lotsizing_lib.batch_reactor.arrays import arrays, from_plan
+from lotsizing_lib.batch_reactor.search.guided import guided_search
 from lotsizing_lib.batch_reactor.search.quantities import best_quantities
 from lotsizing_lib.batch_reactor.search.start import construct
 from lotsizing_lib.batch_reactor.search.state import Snapshot, build_state
@@ -41,11 +42,25 @@ def test_tracked_cost_and_faults_agree_with_evaluate(seed):
 
 
 @pytest.mark.parametrize(("case", "optimum"), CASES[["case", "objective"]].to_numpy().tolist())
-def test_search_alone_finds_the_optimum_of_each_case_within_five_seeds(case, optimum):
+def test_search_alone_finds_the_optimum_of_each_case(case, optimum):
     plant = ls.read(ROOT / "tests/cases/batch_reactor" / case)
-    costs = (ls.solve(plant, seed=seed, iterations=300_000).objective for seed in range(5))
-    reached = next((cost for cost in costs if cost < optimum * (1 + 1e-5)), None)
-    assert reached == pytest.approx(optimum, rel=1e-5)
+    assert ls.solve(plant, iterations=300_000).objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [301, 310])
+def test_no_seed_is_left_with_overtime_that_another_avoids(seed):
+    plant = generate(seed=seed, load=0.97, **UNITS["PU1"])
+    results = [ls.solve(plant, seed=n, iterations=300_000) for n in range(2)]
+    assert results[0].costs["overtime"] == results[1].costs["overtime"]
+    assert max(result.objective for result in results) < 1.1 * results[0].bound
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("G57", 136509), ("G62", 61746), ("G69", 130596)])
+def test_the_backward_beam_reaches_the_optima_of_belvaux_and_wolsey(public, name, optimum):
+    plant = ls.read(public / "trigeiro_proven" / f"{name}.DAT", format="trigeiro")
+    run = Run(plant, 600, iterations=1)
+    guided_search(run, 0.2)
+    assert run.objective == pytest.approx(optimum)
 
 
 def test_a_move_without_weight_is_never_tried():
