@@ -107,6 +107,10 @@ class Problem(ABC, Generic[I]):
         """The small instance that `lotsizing example` writes."""
         raise InputError(f"the problem {self.instance._schema.problem} has no example")
 
+    def _further_examples(self) -> list[I]:
+        """For `lotsizing compile`: instances that reach the kernels which the example does not."""
+        return []
+
     def parse(self, format: str, text: str) -> I:
         """The instance in a file of one of the `formats`."""
         raise InputError(f"the problem {self.instance._schema.problem} cannot read {format}")

@@ -64,11 +64,10 @@ class SingleLine(Problem[Instance]):
     def bound(self, run: Run[Instance]) -> None:
         from .model.bound import bound
 
-        if run.iterations is not None:  # only `lotsizing compile` asks for a bound in this way
-            from .search.main import compile_discrete
-
-            compile_discrete()
         bound(run)
+
+    def _further_examples(self) -> list[Instance]:
+        return [self.parse("pigment", "2\n2\n1 0\n0 1\n1\n0 1\n1 0")]  # a discrete line
 
     def diagnose(self, instance: Instance) -> str | None:
         from .model.diagnosis import diagnose

@@ -32,7 +32,9 @@ class Annealer:
 
     def load(self, plan: Snapshot) -> None:
         """Load or compile the kernel, before any time is shared out."""
-        anneal(build_state(self._a, plan), Snapshot(*map(np.copy, plan)), *self._draws, 1.0, 0, 1, 0.0)
+        anneal(
+            build_state(self._a, plan), Snapshot(*map(np.copy, plan)), *self._draws, 1.0, 0, 1, 0.0
+        )
 
     def cool(self, run: Run, start: Snapshot, how: Round, share: float, steps: int) -> None:
         """Offer the best valid plan of one round.

@@ -104,7 +104,7 @@ def _fit(
     estimate: np.ndarray,
     width: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The best ways to fit the period: the row of each, what it leaves waiting, and its estimate."""
+    """The best ways to fit the period: each one's row, what it leaves waiting, its estimate."""
     count, price = lots.shape[1], earlier.time[t]
     excess = setup @ a.changeover_time + (setup * lots) @ a.batch_time - a.capacity[t]
     over = excess > tolerance(a)[t]

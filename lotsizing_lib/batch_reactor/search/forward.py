@@ -136,7 +136,10 @@ def _choose_lots(
         beam.least_dropped = min(beam.least_dropped, ceiling)
     parents, lot = np.divmod(labels[:count], len(lots.kind))
     beam.note(parents, lot.astype(np.min_scalar_type(len(lots.kind))))
-    kinds, used = states.kinds[parents] | lots.kind[lot], states.used[parents] + grid.cells[t, i, lot]
+    kinds, used = (
+        states.kinds[parents] | lots.kind[lot],
+        states.used[parents] + grid.cells[t, i, lot],
+    )
     return _Partial(estimates[:count], states.origin[parents], kinds, used)
 
 

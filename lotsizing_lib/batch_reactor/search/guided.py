@@ -85,10 +85,14 @@ def _forward(
             yield plan
 
 
-def _backward(run: Run, pricing: Pricing, progress: _Progress, seconds: float) -> Iterator[Snapshot]:
+def _backward(
+    run: Run, pricing: Pricing, progress: _Progress, seconds: float
+) -> Iterator[Snapshot]:
     a = pricing.a
     for effort in _efforts(run, progress, seconds, parts=len(_MARGINS)):
         for margin in _MARGINS:
             if margin not in progress.prices:
                 progress.prices[margin] = price_capacity(run, a, margin)
-            yield from plan_backward(run, a, progress.prices[margin], _width(pricing, effort * _BACKWARD_RATE))
+            yield from plan_backward(
+                run, a, progress.prices[margin], _width(pricing, effort * _BACKWARD_RATE)
+            )

@@ -31,4 +31,9 @@ class Round(NamedTuple):
 
 
 POLISH = Round(hot=0.08, leniency=0.3)
-ROUNDS = (Round(0.3, 0.5, 0.3), Round(1.0, 1.2, 1.0), Round(0.2, 1.0), Round(0.6, 1.2, 0.3))  # in turn
+ROUNDS = (
+    Round(0.3, 0.5, 0.3),
+    Round(1.0, 1.2, 1.0),
+    Round(0.2, 1.0),
+    Round(0.6, 1.2, 0.3),
+)  # in turn

@@ -12,7 +12,7 @@ from ..run import Run
 from ..search import compile_time
 from ..solving import BEFORE, WATCHER, solve
 
-_ITERATIONS = 2_000  # enough to reach every kernel of a search
+_ITERATIONS = 200_000  # enough to reach every kernel of a search
 _WORK = 2.0  # seconds that a method may spend on anything but compiling
 _SEARCH_WORK = 30.0  # `auto` ends with its iterations, and must have the time to load numba
 _PATIENCE = 1_800  # seconds, for a slow machine to compile one method
@@ -45,3 +45,5 @@ def warm_problem(problem: Problem[Any]) -> None:
     for method in ("auto", lambda run: problem.bound(run), *problem.methods()):
         with contextlib.suppress(InputError):  # a method that does not take the example
             warm(example, method)  # type: ignore[arg-type]
+    for further in problem._further_examples():
+        warm(further)

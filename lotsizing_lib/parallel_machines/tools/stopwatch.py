@@ -35,7 +35,8 @@ def clocked(instance: Instance, method: Any, *, cpu_limit: float = 60, **options
     token = WATCHER.set(watch.look)
     try:
         defaults = {"threads": 1, "verify": False, "time_limit": _PATIENCE * watch.limit}
-        result = solve(instance, method, **(defaults | options))
+        options = defaults | options
+        result = solve(instance, method, **options)
     finally:
         WATCHER.reset(token)
     watch.note(result.runtime)

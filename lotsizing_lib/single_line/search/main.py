@@ -1,9 +1,6 @@
 """The search of `auto`: first plans, a beam search if the line is discrete, and annealing."""
 
-import math
-
 from ...core.run import Run
-from ..formats import parse
 from ..support.discrete import as_discrete
 from ..support.remainder import open_part
 from ..support.schedule import to_plan
@@ -29,8 +26,3 @@ def search(run: Run) -> None:
         from .annealer import improve  # loads numba
 
         improve(run, line, starts[0])
-
-
-def compile_discrete() -> None:
-    """Search a tiny discrete line, since the package's example reaches none of those kernels."""
-    search(Run(parse("2\n2\n1 0\n0 1\n1\n0 1\n1 0"), math.inf, iterations=100))

@@ -3,8 +3,8 @@
 With a price on each hour and on each place in storage, a family faces the problem of Wagner and
 Whitin, whose optimum is whole if the needs are. The sum of these optima, less what all hours and
 places are worth, is a bound for any prices. Subgradient steps, which aim a little above the best
-bound so far, look for the best. In continuous operation, each period is granted the dearest changeover's cost and
-the longest one's time, which is the most that a carry-over saves.
+bound so far, look for the best. In continuous operation, each period is granted the dearest
+changeover's cost and the longest one's time, which is the most that a carry-over saves.
 """
 
 from typing import NamedTuple
@@ -50,7 +50,7 @@ def _plan_alone(
             idle = best[t] + (need[i, t] * short[i, t] if need[i, t] > 0 else 0.0)
             if idle <= best[t + 1]:
                 best[t + 1], lot[t + 1] = idle, -1
-            cost, each = best[t] + setup[i, t], unit[i, t]
+            cost, each = best[t] + setup[i, t], float(unit[i, t])
             for u in range(t, horizon):
                 if need[i, u] * (each - unit[i, u]) > setup[i, u]:
                     break  # a new lot in u is cheaper for all that follows
@@ -60,8 +60,8 @@ def _plan_alone(
                     best[u + 1], lot[u + 1] = cost, t
         total, end = total + best[horizon], horizon
         while end > 0:
-            t = end - 1 if lot[end] < 0 else lot[end]
-            each = np.inf if lot[end] < 0 else unit[i, t]
+            t = end - 1 if lot[end] < 0 else int(lot[end])
+            each = np.inf if lot[end] < 0 else float(unit[i, t])
             for u in range(t, end):
                 if each < short[i, u]:
                     batches[i, t] += need[i, u]
@@ -109,7 +109,9 @@ class _Relaxation:
 
     def __init__(self, a: Arrays, margin: float) -> None:
         self.a = a
-        self.unit = np.r_[a.batch_time.mean(), np.full(len(a.storages), a.batch_size.mean())][:, None]
+        self.unit = np.r_[a.batch_time.mean(), np.full(len(a.storages), a.batch_size.mean())][
+            :, None
+        ]
         self.ceiling = np.vstack([np.full(len(a.capacity), np.inf), a.storage_penalty]) * self.unit
         carries = np.r_[a.running.any(), np.full(len(a.capacity) - 1, a.continuous)]
         self.capacity = a.capacity * (1 - margin) + carries * a.changeover_time.max()
@@ -129,7 +131,11 @@ class _Relaxation:
             a.need, setup, unit, holding, shortage_cost(a, holding)
         )
         load = a.batch_time @ batches + a.changeover_time @ (batches > 0)
-        extra = overtime.sum(axis=1, keepdims=True) if a.overtime == "start" else overtime.cumsum(axis=1)
+        extra = (
+            overtime.sum(axis=1, keepdims=True)
+            if a.overtime == "start"
+            else overtime.cumsum(axis=1)
+        )
         stock = (batches.cumsum(axis=1) + extra - a.due) * a.batch_size[:, None]
         excess = np.vstack([load - self.capacity, a.stored(stock) - self.room]) / self.unit
         rented = float((rent[:-1] * self.room).sum())

@@ -92,7 +92,6 @@ class LotPrices:
             if run.iterations is None:  # on a slower machine, sweeps are left out
                 done = max(done, int(len(grids) * (run.elapsed() - begun) / allowed))
         bound = self.solve(prices)
-        print("     round",len(grids),round(hot),round(bound),run.objective,round(run.elapsed()-begun,2)) if TALK else 0
         gain = bound - self.bound
         if gain > 0:
             self.prices, self.bound = prices, bound
@@ -135,4 +134,3 @@ class LotPrices:
         cells = (on.capacity[:, None, None] - on.cells) * (kinds & lots.kind == 0).sum(axis=0)
         entries = cells + (lots.most - lots.due[:-1])[:, :, None] + _OVERHEAD
         return float(3 * entries[lots.cost < BARRED].sum() / _ENTRIES_PER_SECOND)
-TALK=False

@@ -83,7 +83,9 @@ def grid(a: Arrays, lots: Lots, most_cells: int, rough: bool = False) -> Grid:
     A `rough` grid rounds them to the nearest cell. That gives better prices, but no bound.
     """
     cell = max(_common_unit(a), a.capacity.max() / most_cells) or 1.0
-    rounded = np.floor(np.minimum(lots.time, a.capacity.max() + cell) / cell + (0.5 if rough else 1e-9))
+    rounded = np.floor(
+        np.minimum(lots.time, a.capacity.max() + cell) / cell + (0.5 if rough else 1e-9)
+    )
     slack = tolerance(a)
     capacity = np.floor((a.capacity + 2 * slack) / cell + 1e-9 * len(a.families))
     lost = np.where(lots.cost < BARRED, lots.time - rounded * cell, 0).max(axis=2).sum(axis=1)

@@ -116,7 +116,9 @@ def _find_margins(
             for kinds in range(len(after)):
                 if not kinds & kind:
                     rest = after[kinds | kind, cells:end]
-                    period = least(period, least_sum(before[kinds], rest, tables.scratch, blur), blur)
+                    period = least(
+                        period, least_sum(before[kinds], rest, tables.scratch, blur), blur
+                    )
         tables.margins[0, lot], tables.margins[1, lot] = family + price, period - price
 
 
