@@ -8,7 +8,7 @@ from lotsizing_lib.batch_reactor import UNITS, build_model, generate
 from lotsizing_lib.batch_reactor.arrays import unfrozen
 from lotsizing_lib.core.freezing import Frozen
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.matrix import compile_model
+from lotsizing_lib.core.solver.compiler import compile_model
 from lotsizing_lib.core.solver.mip import complete
 
 from .samples import plan, sample, unit

@@ -58,7 +58,7 @@ def _plan_alone(
                 each += holding[i, u]
                 if cost < best[u + 1]:
                     best[u + 1], lot[u + 1] = cost, t
-        total, end = total + best[horizon], horizon
+        total, end = total + float(best[horizon]), horizon
         while end > 0:
             t = end - 1 if lot[end] < 0 else int(lot[end])
             each = np.inf if lot[end] < 0 else float(unit[i, t])
