@@ -94,3 +94,10 @@ def test_a_statement_counts_its_runs():
     claims.statement("Lots are smaller", values=[True] * 45)
     expected = "Lots are smaller: true in 45 of 45 runs. The finding **holds**."
     assert claims.sentence("Lots") == expected
+
+
+def test_a_direction_is_not_shown_as_the_papers_figure():
+    claims = Claims("Slides")
+    claims.at_least("Faster", reported=1, neutral=1, values=[3, 4, 5])
+    assert "the paper has above 1" in claims.sentence("Faster")
+    assert claims.verdict("Faster") == "holds"

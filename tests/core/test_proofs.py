@@ -107,3 +107,10 @@ def test_a_solver_process_that_dies_is_reported(small, monkeypatch):
     result = ls.solve(small, "mip")
     assert (result.status, result.timed_out) == ("no_solution", False)
     assert "process died with exit status 1" in result.reason
+
+
+def test_a_false_proof_of_highs_is_not_passed_on():
+    """Alone, HiGHS 1.15.1 proves 0.07262 here. SCIP and the published formulation have 0.07459."""
+    result = ls.solve(ls.family_cycle.generate(seed=1219), "mip", threads=1)
+    assert result.objective == pytest.approx(0.07458644)
+    assert result.bound is None or result.bound >= result.objective - 1e-9

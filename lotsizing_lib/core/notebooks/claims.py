@@ -227,6 +227,7 @@ class Claims:
             "wanted": [_finite(end) for end in wanted],
             "bound": bound.get((found.may_be_lower, found.may_be_higher), ""),
             "yes_or_no": yes_or_no,
+            "direction": neutral is not None and bool(neutral == reported),  # and no size
         }
 
     def _readable(self) -> pd.DataFrame:

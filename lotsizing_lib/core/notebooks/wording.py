@@ -38,6 +38,9 @@ def reported(claim: Claim) -> str:
     """The paper's figure."""
     if claim.get("yes_or_no"):
         return "true"
+    if claim.get("direction"):
+        side = "below" if claim["wanted"][0] is None else "above"
+        return f"{side} {_amount(claim, claim['reported'])}"
     return "no figure" if claim["reported"] is None else _amount(claim, claim["reported"])
 
 
