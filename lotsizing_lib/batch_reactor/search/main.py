@@ -20,6 +20,7 @@ _STEPS_PER_SECOND = 700_000  # a guess, which sets the number of rounds and conv
 _LONGEST = 1e6  # seconds that are planned for
 _GUIDED, _GUIDED_IN_PART = 0.75, 0.25  # of the time, where the beams know all rules, or do not
 _POLISHING = 0.15  # of the time that they leave, for each plan that is polished
+_REFINING = 0.6  # the same, where a user's start has to do without a beam
 _WORKING = 0.97  # of the time; the rest is for the last plan's quantities
 _ROUNDS_BEFORE_MODELS = 2  # without whole batches small MIPs are quick, and get the time after them
 
@@ -30,7 +31,7 @@ def search(run: Run) -> None:
         return
     first = construct(a)
     run.offer(first.to_plan(a))
-    if not run.done():
+    if run.iterations != 0 and not run.done():
         _improve(run, a, first)
 
 
@@ -44,8 +45,9 @@ def _improve(run: Run, a: Arrays, first: Snapshot) -> None:
     beam = guided_search(run if run.iterations else run.part(seconds), seconds)
 
     steps = _steps(run)
+    share = _REFINING if beam is None and run.start is not None else _POLISHING
     for plan in _worth_polishing(run, a, first, beam):
-        own = math.ceil(min(_POLISHING * steps, _round_steps(a)))
+        own = math.ceil(min(share * steps, _round_steps(a)))
         annealer.cool(run, plan, POLISH, own / steps, own)
         steps = max(1, steps - own)
 

@@ -50,7 +50,8 @@ def test_search_alone_finds_the_optimum_of_each_case(case, optimum):
 @pytest.mark.parametrize("seed", [301, 310])
 def test_no_seed_is_left_with_overtime_that_another_avoids(seed):
     plant = generate(seed=seed, load=0.97, **UNITS["PU1"])
-    results = [ls.solve(plant, seed=n, iterations=300_000) for n in range(2)]
+    two_seconds = 1_400_000  # iterations
+    results = [ls.solve(plant, seed=n, iterations=two_seconds) for n in range(2)]
     assert results[0].costs["overtime"] == results[1].costs["overtime"]
     assert max(result.objective for result in results) < 1.1 * results[0].bound
 

@@ -79,12 +79,14 @@ def price_capacity(run: Run, a: Arrays, margin: float = 0.0) -> CapacityPrices:
     """
     relaxation, least_aim = _Relaxation(a, margin), _ROUGH_AIM if margin else _LEAST_AIM
     prices = best_prices = np.zeros(relaxation.ceiling.shape)
-    best, direction = relaxation.solve(prices)
+    best, excess = relaxation.solve(prices)
+    direction = best_excess = excess
     first_aim = aim = _FIRST_AIM * ((a.changeover_cost @ (a.need > 0)).sum() or a.overtime_cost)
     found, waited = best, 0
     for _ in range(_MOST_STEPS):
-        blocked = np.where(direction < 0, prices <= 0, prices >= relaxation.ceiling)
-        way = np.where(blocked, 0, direction)
+        way = relaxation.feasible(direction, prices)
+        if not way.any():  # only the earlier subgradients may stand in the way
+            way = relaxation.feasible(direction := excess, prices)
         length = (way**2).sum()
         if not length or not least_aim * abs(best.bound) < aim < _HOPELESS * first_aim:
             break
@@ -98,9 +100,10 @@ def price_capacity(run: Run, a: Arrays, margin: float = 0.0) -> CapacityPrices:
         if found.bound > best.bound:
             aim *= _GROWTH if found.bound > best.bound + aim / 2 else 1
             waited *= found.bound < best.bound + aim / _PATIENCE
-            best, best_prices = found, prices
+            best, best_prices, best_excess = found, prices, excess
         if waited >= _PATIENCE:
             aim, waited, prices, found = aim / 2, 0, best_prices, best
+            direction = excess = best_excess
     return best
 
 
@@ -119,6 +122,10 @@ class _Relaxation:
         self.room = np.where(np.isinf(room), 0, room)
         self.fixed = a.fixed_cost - carries.sum() * a.changeover_cost.max()
         self.closed = np.where((a.most_batches > 0), 0, np.inf)
+
+    def feasible(self, direction: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """The part of a direction that keeps the prices between 0 and their ceiling."""
+        return np.where(np.where(direction < 0, prices <= 0, prices >= self.ceiling), 0, direction)
 
     def solve(self, prices: np.ndarray) -> tuple[CapacityPrices, np.ndarray]:
         """The bound at these prices, and by how much its solution exceeds each limit."""
