@@ -207,7 +207,7 @@ def _origin() -> dict[str, Any]:
         "date": time.strftime("%Y-%m-%d"),
         "commit": _commit(),
         "versions": versions | {name: version(name) for name in packages},
-        "machine": f"{_processor()}, {cores()} cores, {platform.system()}",
+        "machine": f"{_processor()}, {cores()} of {os.cpu_count()} cores, {platform.system()}",
     }
 
 

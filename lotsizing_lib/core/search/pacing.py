@@ -39,19 +39,6 @@ def cooling(
         steps = max(1, round(steps * min(4.0, max(0.5, min(_SLICE, seconds / 50) / took))))
 
 
-class Pace:
-    """Says yes at most once in so many seconds."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._last = seconds, time.monotonic()
-
-    def due(self) -> bool:
-        if time.monotonic() - self._last < self._seconds:
-            return False
-        self._last = time.monotonic()
-        return True
-
-
 class Offers:
     """Calls `offer`, which hands in a search's best plan, often enough and with time for the last.
 
