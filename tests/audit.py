@@ -45,6 +45,10 @@ def odd(problem, seed):
             if name in ("capacity", "periods"):
                 frame["time"] *= rng.random(len(frame)) > 0.12
             changes[name] = frame
+        if problem == "family_cycle":  # a load of 100 % or more is refused
+            items = changes["items"]
+            load = (items["demand_mean"] / items["production_rate"]).sum()
+            items["production_rate"] *= max(1, load / 0.99)
         return instance.replace(**changes)
 
 
