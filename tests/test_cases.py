@@ -23,6 +23,7 @@ def each(rows):
 def test_reaches_the_optimum(case, how):
     instance = ls.read(CASES / case["problem"] / case["case"])
     options = {} if how == "auto" else {"method": "mip", "formulation": how}
+    options["verify"] = how == "auto" or not case["objective"]  # here the case checks the proof
     result = ls.solve(instance, threads=1, **options)
     assert result.status == case["status"]
     assert not result.timed_out

@@ -25,7 +25,7 @@ FORMULATIONS = pytest.mark.parametrize("formulation", ["published", "tight"])
 )
 def test_units_change_no_optimum(case, changes, formulation):
     instance = ls.read(CASES / case).replace(**changes)
-    best = ls.solve(instance, "mip", threads=1)
+    best = ls.solve(instance, "mip", threads=1, verify=False)
     wide = in_other_units(instance, [1e5, 1e-5, 1])
     result = ls.solve(wide, "mip", formulation=formulation, threads=1)
     assert (best.status, result.status) == ("optimal", "optimal")

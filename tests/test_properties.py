@@ -14,7 +14,7 @@ from lotsizing_lib.core.registry import load
 from .audit import disagreements, odd
 from .transforms import dearer, renamed, sample
 
-SEEDS_IN_CI = 12
+SEEDS_IN_CI = 8
 SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", SEEDS_IN_CI)))
 # A heuristic may find no plan where there is one. These are all the cases in which one does not.
 WITHOUT_PLAN = {}

@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 import zipfile
@@ -121,6 +122,12 @@ def test_a_process_forked_during_a_compilation_can_compile(load):
     child.join(120)
     child.kill()
     assert child.exitcode == 0
+
+
+def test_the_command_compiles_several_problems():
+    command = [sys.executable, "-m", "lotsizing_lib", "compile", "family_cycle", "two_stage_shifts"]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "family_cycle is ready" in said and "two_stage_shifts is ready" in said
 
 
 def test_the_command_leaves_nothing_to_compile():

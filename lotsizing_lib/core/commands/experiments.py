@@ -2,8 +2,10 @@
 
 import io
 import os
+import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -124,8 +126,14 @@ def compile_(names: tuple[str, ...]) -> None:
     """Compile the searches now, so that no solve spends its time on that. By default, all."""
     from ..notebooks.warming import warm_problem
     from ..registry import load, problems
+    from ..solving import cores
 
-    for name, problem in ({name: load(name) for name in names} or problems()).items():
+    chosen = {name: load(name) for name in names} or problems()
+    if len(chosen) > 1 and cores() > 1:  # numba compiles one function at a time in a process
+        commands = [[sys.executable, "-m", "lotsizing_lib", "compile", name] for name in chosen]
+        with ThreadPoolExecutor(cores()) as pool:
+            sys.exit(int(any(list(pool.map(subprocess.call, commands)))))
+    for name, problem in chosen.items():
         start = time.monotonic()
         warm_problem(problem)
         click.echo(f"{name} is ready, after {time.monotonic() - start:.0f} s")
