@@ -55,12 +55,15 @@ def test_each_solver_proves_infeasibility(solver, small):
             "glpk", [r"--tmlim \d+\s", r"--mipgap 0\.09"], marks=needs("", "glpsol").marks
         ),
         ("scip_direct", ["gap limit reached"]),
-        # A solve ends once it has seen the gap met, which can be before HiGHS's closing report.
-        ("highs", ["Solving MIP model", "BestBound"]),
+        ("highs", ["Solving MIP model", "BestBound", r"tolerance: 9%"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::lotsizing_lib.Notice")
-def test_the_settings_reach_the_solver_and_its_log_the_user(solver, heard, small, capsys):
+def test_the_settings_reach_the_solver_and_its_log_the_user(
+    solver, heard, small, capsys, monkeypatch
+):
+    if solver == "highs":  # or the solve may see the gap met, and end before the closing report
+        monkeypatch.setattr(ls.Run, "done", lambda run: False)
     ls.solve(small, "mip", formulation="published", solver=solver, gap=0.1, seed=7, log=True)
     log = capsys.readouterr().out
     assert [pattern for pattern in heard if not re.search(pattern, log)] == [], log
