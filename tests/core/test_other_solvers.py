@@ -4,12 +4,13 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.solver import choice
+from lotsizing_lib.core.solver import choice, highs, highs_worker
 
 from ..conftest import CASES
 
@@ -59,14 +60,35 @@ def test_each_solver_proves_infeasibility(solver, small):
     ],
 )
 @pytest.mark.filterwarnings("ignore::lotsizing_lib.Notice")
-def test_the_settings_reach_the_solver_and_its_log_the_user(
-    solver, heard, small, capsys, monkeypatch
-):
-    if solver == "highs":  # or the solve may see the gap met, and end before the closing report
-        monkeypatch.setattr(ls.Run, "done", lambda run: False)
+def test_the_settings_reach_the_solver_and_its_log_the_user(solver, heard, small, capsys):
     ls.solve(small, "mip", formulation="published", solver=solver, gap=0.1, seed=7, log=True)
     log = capsys.readouterr().out
     assert [pattern for pattern in heard if not re.search(pattern, log)] == [], log
+
+
+@pytest.mark.parametrize(
+    ("reports", "patience", "last_line"),
+    [(True, 60, "closing report"), (False, 0.1, "The solver was stopped here")],
+)
+def test_a_log_ends_with_the_closing_report_or_says_why_not(
+    reports, patience, last_line, small, capsys, monkeypatch
+):
+    real = highs_worker.solve
+
+    def lingering(task, send, stopped):
+        answer = real(task, lambda *message: None, stopped)
+        send("x", answer.x)
+        send("bound", answer.bound)
+        time.sleep(0.3)
+        while not (reports or stopped()):
+            time.sleep(0.01)
+        send("log", "closing report\n")
+        return answer
+
+    monkeypatch.setattr(highs_worker, "solve", lingering)
+    monkeypatch.setattr(highs, "_REPORT", patience)
+    assert ls.solve(small, "mip", verify=False, log=True).status == "optimal"
+    assert capsys.readouterr().out.splitlines()[-1].startswith(last_line)
 
 
 def test_scip_knows_each_name_that_it_is_given():

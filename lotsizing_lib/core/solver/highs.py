@@ -25,6 +25,7 @@ _SAFE = {"mip_detect_symmetry": False, "presolve_rule_off": _PROBING}
 _GAP_KEPT = 0.9  # of the gap that was asked for, so that rounding leaves a proof standing
 _SLACK = 1e-7  # HiGHS's own tolerance on a constraint
 _POLL = 0.05  # seconds between two looks at the run
+_REPORT = 1.0  # seconds that a log waits for the closing report of a solver that has met the gap
 # HiGHS stops by itself soon enough to be spared the start of a process, if the model has at most
 # the first number of terms, or the second with a time limit of at most `_MOMENT` seconds.
 _BRIEF_LP, _BRIEF_MIP, _MOMENT = (40_000, 200_000), (5_000, 30_000), 2
@@ -141,6 +142,8 @@ def ask(
             for kind in ("x", "bound"):
                 if tell and kind in news:
                     tell(kind, news[kind])
+        if task.log and run is not None and not {"end", "died"} & latest.keys():
+            _close_log(messages, run, deadline)
     answer = latest.get("end") or Answer("stopped", bound=latest.get("bound"))
     if run is not None:
         if "died" in latest:
@@ -149,6 +152,15 @@ def ask(
             run.clock.cut_short = True
         run.clock.last_words = answer.words
     return answer if answer.x is not None else answer._replace(x=latest.get("x"))
+
+
+def _close_log(messages: queue.SimpleQueue, run: "Run", deadline: float) -> None:
+    """A run sees that the gap is met before the solver has reported it. Only the log waits."""
+    deadline = min(deadline, time.monotonic() + _REPORT)
+    while run.settled() and time.monotonic() < deadline and not run.clock.stop.is_set():
+        if {"end", "died", "error"} & _news(messages, run).keys():
+            return
+    run.solver.write("The solver was stopped here, before its closing report.\n")
 
 
 def _place(task: Task, brief: bool) -> contextlib.AbstractContextManager:
