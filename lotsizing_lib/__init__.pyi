@@ -12,12 +12,12 @@ from .core.errors import Notice as Notice
 from .core.evaluation import Evaluation as Evaluation
 from .core.evaluation import evaluate as evaluate
 from .core.instance import Instance as Instance
-from .core.methods import methods as methods
 from .core.result import Result as Result
 from .core.run import Run as Run
-from .core.solver.relaxation import lp_bound as lp_bound
-from .core.solving import solve as solve
-from .core.tables.reading import read as read
-from .core.tables.writing import write as write
+from .io.reading import read as read
+from .io.writing import write as write
+from .solver.methods import methods as methods
+from .solver.relaxation import lp_bound as lp_bound
+from .solver.solving import solve as solve
 
 __version__: str

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from . import __version__
-from .core.commands import experiments, planning
-from .core.commands.common import say
+from .commands import experiments, planning
+from .commands.common import say
 from .core.errors import InputError, Notice
 
 

@@ -13,7 +13,7 @@ from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
 
 from .conftest import BENCH, CASES
-from .core.files import FAULTS, with_notices
+from .io.files import FAULTS, with_notices
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
-from lotsizing_lib.core import solving
+from lotsizing_lib.solver import solving
 
 from .conftest import ROOT
 

@@ -15,10 +15,10 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core import registry
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.compiler import compile_model
-from lotsizing_lib.core.solver.fix_and_optimize import fix_and_optimize
 from lotsizing_lib.experiments import sweep
 from lotsizing_lib.extend import Column, Problem, Schema, Table, register
+from lotsizing_lib.solver.compiler import compile_model
+from lotsizing_lib.solver.fix_and_optimize import fix_and_optimize
 
 from .conftest import CASES, ROOT
 

@@ -10,7 +10,7 @@ import nbformat
 import papermill
 import pytest
 
-from lotsizing_lib.core.notebooks import catalogue, links
+from lotsizing_lib.experiments import catalogue, links
 
 from .conftest import ROOT
 

@@ -16,10 +16,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from sphinx.cmd.build import build_main
-
 from lotsizing_lib.core.notebooks import links
 from lotsizing_lib.core.notebooks.catalogue import under
+from sphinx.cmd.build import build_main
 
 HERE = Path(__file__).resolve().parent
 FIRST = ["notebooks/tour", "results/scoreboard", "docs/findings"]

@@ -1,7 +1,7 @@
 from .generator import UNITS as UNITS
 from .generator import generate as generate
 from .instance import Instance as Instance
-from .model.build import build_model as build_model
+from .problem import build_model as build_model
 from .tools.curves import lsc as lsc
 from .tools.curves import plot_lsc as plot_lsc
 from .tools.policy import policy_cost as policy_cost

@@ -2,76 +2,33 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
-import pandas as pd
-
-from ..core.evaluation import Evaluation
 from ..core.freezing import Frozen
-from ..core.problem import Model, Problem, Values
-from ..core.run import Method, Run
+from ..core.problem import Model, Problem, deferred
+from ..core.run import Method
 from .instance import Instance
-from .search.tuning import MOVES
 
 
 class BatchReactor(Problem[Instance]):
     instance = Instance
     formulations = ("published", "tight")
     sense = "min"
-    exact_terms = 150_000
-    moves = MOVES
     formats = ("trigeiro",)
     axes = dict.fromkeys(("setup", "batches", "carried_over"), ("family", "period"))
 
-    def evaluate(self, instance: Instance, plan: pd.DataFrame) -> Evaluation:
-        from .evaluation import evaluate
-
-        return evaluate(instance, plan)
-
-    def build_model(self, instance: Instance, formulation: str) -> Model:
-        from .model.build import build_model
-
-        return build_model(instance, formulation)
-
-    def model_terms(self, instance: Instance, formulation: str) -> int:
-        from .model.build import model_terms
-
-        return model_terms(instance, formulation)
-
-    def read_plan(self, instance: Instance, values: Values) -> pd.DataFrame:
-        from .model.translation import read_plan
-
-        return read_plan(instance, values)
-
-    def decisions(self, instance: Instance, plan: pd.DataFrame) -> Values:
-        from .model.translation import decisions
-
-        return decisions(instance, plan)
+    evaluate = deferred("evaluation")
+    build_model = deferred("model.build", "formulate")
+    model_terms = deferred("model.build")
+    read_plan = deferred("model.translation")
+    decisions = deferred("model.translation")
+    diagnose = deferred("model.diagnosis")
+    explain = deferred("model.diagnosis")
+    plot = deferred("plots")
 
     def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
         from .model.freezing import freeze
 
         freeze(instance, model, frozen)
-
-    def search(self, run: Run[Instance]) -> None:
-        from .search.main import search
-
-        search(run)
-
-    def bound(self, run: Run[Instance]) -> None:
-        from .model.bound import bound
-
-        bound(run)
-
-    def diagnose(self, instance: Instance) -> str | None:
-        from .model.diagnosis import diagnose
-
-        return diagnose(instance)
-
-    def explain(self, run: Run[Instance]) -> str | None:
-        from .model.diagnosis import explain
-
-        return explain(run)
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         """Three starts by two neighbourhoods, and Dixon-Silver."""
@@ -95,10 +52,21 @@ class BatchReactor(Problem[Instance]):
 
         return parse(text)
 
-    def plot(self, instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
-        from .plots import plot
-
-        return plot(instance, plan, ax)
-
 
 PROBLEM = BatchReactor()
+
+
+def build_model(instance: Instance, formulation: str | None = None) -> Model:
+    """The Pyomo model: `published` is the thesis's, and `tight` has a better bound.
+
+    Both have `batches`, `overtime`, `setup`, `stock` and, in continuous operation,
+    `carried_over`, by family and period.
+
+    >>> from lotsizing_lib.batch_reactor import UNITS, generate
+    >>> model = build_model(generate(**UNITS["PU1"]), "published")
+    >>> model.nconstraints() + model.nobjectives()  # Table 7
+    365
+    """
+    from ..core.modelling import users_model
+
+    return users_model(PROBLEM, instance, formulation)

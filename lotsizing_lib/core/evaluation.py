@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from ..io.validation import validate_table
 from . import display
 from .errors import InputError, unknown
 from .instance import Instance
 from .presenting import in_words, with_labels
 from .registry import problem_of
-from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
 
@@ -126,7 +126,7 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
 def given_plan(instance: Instance, plan: Any, **tables: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """As `clean_plan`, for a user's DataFrame, file or `Result`."""
     if isinstance(plan, str | os.PathLike):
-        from .tables.reading import read_plan
+        from ..io.reading import read_plan
 
         tables = {**read_plan(instance, plan), **tables}
         plan = tables.pop("plan")

@@ -8,21 +8,37 @@ from .arguments import choice
 from .errors import InputError
 from .limits import MOST_TERMS
 from .problem import Model as Model
+from .problem import Problem
 from .registry import problem_of
 from .run import Run
 
 Row = Any
 
 
-def check(instance: Any, formulation: str) -> None:
-    """Refuse an unknown formulation, or a model too large to build."""
-    choice("formulation", formulation, ("published", "tight"))
-    terms = problem_of(instance).model_terms(instance, formulation) or 0
+def users_model(problem: Problem, instance: Any, formulation: str | None) -> Model:
+    """What a package's `build_model` returns: a model that the user may change."""
+    if problem_of(instance) is not problem:
+        wanted = problem.instance._schema.problem
+        raise InputError(f"expected a {wanted} instance, not a {instance.problem}")
+    return _built(instance, formulation, lean=False)
+
+
+def check(instance: Any, formulation: str | None) -> str:
+    """The formulation's name. An unknown one is refused, and so is a model too large to build."""
+    problem = problem_of(instance)
+    name = choice("formulation", formulation or problem.formulations[-1], problem.formulations)
+    terms = problem.model_terms(instance, name) or 0
     if terms > MOST_TERMS:
         raise InputError(
-            f"the {formulation} model would have about {terms:,} terms, above the limit of "
+            f"the {name} model would have about {terms:,} terms, above the limit of "
             f"{MOST_TERMS:,} on model size. The method auto needs no model for a plan"
         )
+    return name
+
+
+def _built(instance: Any, formulation: str | None, lean: bool) -> Model:
+    problem, name = problem_of(instance), check(instance, formulation)
+    return documented((problem._lean_model if lean else problem.build_model)(instance, name))
 
 
 def at_most(left: Any, right: Any) -> Row:
@@ -72,11 +88,9 @@ def relaxed_variables(run: Run, model: Model) -> list[str]:
 
 def model_for(run: Run, formulation: str | None = None) -> Model:
     """The model of a run's instance, with its frozen periods. By default the strongest."""
-    problem = run.problem
-    name = choice("formulation", formulation or problem.formulations[-1], problem.formulations)
-    model = problem.build_model(run.instance, name)
+    model = _built(run.instance, formulation, lean=True)
     if run.frozen:
-        problem.freeze(run.instance, model, run.frozen)
+        run.problem.freeze(run.instance, model, run.frozen)
     return model
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from importlib import import_module
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
@@ -22,13 +23,33 @@ Model = Any  # Pyomo adds components at run time, so a type checker can say noth
 Values = Mapping[str, Mapping[Any, float]]  # by variable and index: values["make"][i, t]
 
 
+class _Deferred:
+    def __init__(self, module: str, name: str | None) -> None:
+        self.module, self.name = module, name
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.package, self.name = owner.__module__.rpartition(".")[0], self.name or name
+
+    def __get__(self, problem: object, owner: type) -> Any:
+        if problem is None:
+            return self
+        return getattr(import_module(f"{self.package}.{self.module}"), str(self.name))
+
+
+def deferred(module: str, name: str | None = None) -> Any:
+    """A method of a `Problem` that is the function of the same name in a module of its package.
+
+    The module is imported on first use, so Pyomo and Matplotlib load only when they are needed.
+    """
+    return _Deferred(module, name)
+
+
 class Problem(ABC, Generic[I]):
     """A kind of planning problem: its instances, the price of a plan, and a model.
 
     A subclass sets `instance` and `sense`, and defines `evaluate` and `build_model`. The defaults
     of the other methods expect a model with a variable for each figure of the plan, named like its
-    column and indexed by the plan's key. The library's own problems import inside their methods,
-    so that Pyomo, numba and Matplotlib load only when they are needed.
+    column and indexed by the plan's key.
     """
 
     instance: type[I]
@@ -48,7 +69,14 @@ class Problem(ABC, Generic[I]):
 
     @abstractmethod
     def build_model(self, instance: I, formulation: str) -> Model:
-        """A linear Pyomo model whose optimum is that of the instance."""
+        """A linear Pyomo model whose optimum is that of the instance.
+
+        Users add to it, so it cuts off no valid plan, not even one that makes more than is wanted.
+        """
+
+    def _lean_model(self, instance: I, formulation: str) -> Model:
+        """The model for a solve that nobody changes. It may cut off plans that are not optimal."""
+        return self.build_model(instance, formulation)
 
     def sense_of(self, instance: I) -> Literal["min", "max"]:
         """`sense`, unless an instance's tables decide between a cost and a profit."""
@@ -81,6 +109,10 @@ class Problem(ABC, Generic[I]):
         violations = self.evaluate(instance, frozen.plan).violations
         return [v for v in violations if v.period is not None and v.period <= frozen.periods]
 
+    def _excuses(self, instance: I, frozen: "Frozen", violation: "Violation") -> bool:
+        """Whether only what was already made breaks this rule, which a lower forecast has moved."""
+        return False
+
     def search(self, run: "Run[I]") -> None:  # noqa: B027
         """The local search of `auto`, until `run.done()`. Without one, `auto` uses the model."""
 
@@ -106,10 +138,6 @@ class Problem(ABC, Generic[I]):
     def generate(self) -> I:
         """The small instance that `lotsizing example` writes."""
         raise InputError(f"the problem {self.instance._schema.problem} has no example")
-
-    def _further_examples(self) -> list[I]:
-        """For `lotsizing compile`: instances that reach the kernels which the example does not."""
-        return []
 
     def parse(self, format: str, text: str) -> I:
         """The instance in a file of one of the `formats`."""

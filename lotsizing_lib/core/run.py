@@ -5,16 +5,16 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Concatenate, Generic, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Concatenate, Generic, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from .evaluation import Evaluation, clean_plan
+from .choice import Solver
+from .evaluation import Evaluation, Violation, clean_plan
 from .freezing import Frozen
 from .problem import I, Problem
 from .registry import problem_of
-from .solver.choice import Solver
 from .tuning import Tuning
 
 
@@ -43,6 +43,22 @@ class Clock:
     last_words: str | None = None  # of the latest solve, if it ended in an unusual way
 
 
+class Refutation(NamedTuple):
+    """A `bound` that a valid plan beats. It came from the solver, or else from a method."""
+
+    bound: float
+    objective: float
+    by_solver: bool
+
+    def __str__(self) -> str:
+        who = "the solver" if self.by_solver else "the method"
+        claim = f"the bound {self.bound:,.10g}" if math.isfinite(self.bound) else "infeasibility"
+        return (
+            f"{who} claimed {claim}, which a valid plan of {self.objective:,.10g} refutes, "
+            "so none of its bounds is used"
+        )
+
+
 class Record:
     """The best valid plan and the bounds of one instance. Threads may share it."""
 
@@ -56,8 +72,8 @@ class Record:
         self.keeps_latest = False  # for a model with an objective of the user's own
         self.trace: list[tuple[float, float | None, float | None]] = []
         self.bound_source: Any = None  # the model on which the solver proved the bound, if it did
-        self.distrusts_solver = False  # a plan has refuted one of its bounds
-        self._bounds: list[tuple[float, Any]] = []  # each times `sign`, with its source
+        self.refuted: dict[bool, Refutation] = {}  # by whether the solver gave the bound
+        self._bounds: dict[bool, tuple[float, Any]] = {}  # the best, times `sign`, and its source
         self._lock = threading.Lock()
 
     def add_plan(self, now: float, objective: float, tables: dict[str, pd.DataFrame]) -> None:
@@ -73,12 +89,11 @@ class Record:
 
     def add_bound(self, now: float, bound: float, source: Any = None) -> None:
         """A `source` is the model on which the solver found it."""
+        by_solver = source is not None
         with self._lock:
-            alike = [b for b, other in self._bounds if (other is None) == (source is None)]
-            if math.isfinite(bound) and self.sign * bound > max(alike, default=-math.inf):
-                if source is not None:  # the solver's bounds stand and fall together
-                    self._bounds = [entry for entry in self._bounds if entry[1] is None]
-                self._bounds.append((self.sign * bound, source))
+            known = self._bounds.get(by_solver, (-math.inf,))[0]
+            if math.isfinite(bound) and self.sign * bound > known and by_solver not in self.refuted:
+                self._bounds[by_solver] = (self.sign * bound, source)
                 self._note(now)
 
     def snapshot(self) -> tuple[dict[str, pd.DataFrame], float | None, list[tuple]]:
@@ -86,15 +101,20 @@ class Record:
         with self._lock:
             return self.tables, self.bound, list(self.trace)
 
+    def refute(self, refutation: Refutation) -> None:
+        """Whoever gave one wrong bound is not believed again, and the result will say so."""
+        self.refuted.setdefault(refutation.by_solver, refutation)
+        self._bounds.pop(refutation.by_solver, None)
+
     def _note(self, now: float) -> None:
-        """A bound that a valid plan refutes is dropped, and the solver is then not believed."""
         cost = math.inf if self.objective is None else self.sign * self.objective
-        if any(source is not None and refutes(cost, b) for b, source in self._bounds):
-            self.distrusts_solver = True
-        self._bounds = [entry for entry in self._bounds if not refutes(cost, entry[0])]
+        for by_solver, (bound, _) in list(self._bounds.items()):
+            if refutes(cost, bound):
+                self.refute(Refutation(self.sign * bound, self.sign * cost, by_solver))
+                self.trace = [(time, objective, None) for time, objective, _ in self.trace]
         self.bound = self.bound_source = None
-        if self._bounds:
-            best, self.bound_source = max(self._bounds, key=lambda entry: entry[0])
+        if self._bounds:  # of two equal bounds, the method's needs no second solve
+            best, self.bound_source = max(self._bounds.values(), key=lambda e: (e[0], e[1] is None))
             self.bound = self.sign * min(best, cost) + 0.0
         if not self.trace or self.trace[-1][1:] != (self.objective, self.bound):
             self.trace.append((now, self.objective, self.bound))
@@ -172,15 +192,31 @@ class Run(Generic[I]):
             plan = extras.pop("plan")
         if self.frozen:
             plan = self.frozen.completed_by(plan)
-        evaluation = self.problem.evaluate(self.instance, plan, **extras)
+        evaluation = self._evaluate(plan, **extras)
         if self.frozen and extras and not evaluation.valid:  # they were made for other rows
-            evaluation, extras = self.problem.evaluate(self.instance, plan), {}
+            evaluation, extras = self._evaluate(plan), {}
         if evaluation.valid:
             tables = {"plan": plan, **extras}
             self.record.add_plan(self.elapsed(), float(evaluation.objective), tables)
         else:
             self.record.rejected = evaluation
         return evaluation
+
+    def _evaluate(self, plan: pd.DataFrame, **extras: pd.DataFrame) -> Evaluation:
+        """Under a freeze, what the frozen periods cannot help is a note and no violation."""
+        found = self.problem.evaluate(self.instance, plan, **extras)
+        if not (excused := [v for v in found.violations if self._excuses(v)]):
+            return found
+        fact = f"what the frozen periods made is kept, although it breaks a rule: {excused[0]}"
+        return replace(
+            found,
+            violations=[v for v in found.violations if v not in excused],
+            note="; ".join(filter(None, [found.note, fact])),
+        )
+
+    def _excuses(self, violation: Violation) -> bool:
+        frozen = self.frozen
+        return frozen is not None and self.problem._excuses(self.instance, frozen, violation)
 
     def offer_bound(self, bound: float | None) -> None:
         """Only for a bound on the instance as given, never on a restriction of it."""

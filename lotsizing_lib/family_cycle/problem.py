@@ -1,15 +1,10 @@
 """What this package gives to the rest of the library."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import pandas as pd
-
-from ..core.evaluation import Evaluation
-from ..core.problem import Model, Problem, Values
-from ..core.run import Method, Run
+from ..core.problem import Model, Problem, deferred
+from ..core.run import Method
 from .instance import Instance
-from .search.tuning import MOVES
 
 
 class FamilyCycle(Problem[Instance]):
@@ -18,44 +13,14 @@ class FamilyCycle(Problem[Instance]):
     instance = Instance
     formulations = ("published", "tight")
     sense = "max"
-    exact_terms = 0  # `bound` ends on the whole tight model, so `auto` need not solve it again
-    moves = MOVES
     axes = {"family_starts": ("family", None), "item_starts": ("family", None, None)}
 
-    def evaluate(self, instance: Instance, plan: pd.DataFrame) -> Evaluation:
-        from .evaluation import evaluate
-
-        return evaluate(instance, plan)
-
-    def build_model(self, instance: Instance, formulation: str) -> Model:
-        from .model.build import build_model
-
-        return build_model(instance, formulation)
-
-    def model_terms(self, instance: Instance, formulation: str) -> int:
-        from .model.build import model_terms
-
-        return model_terms(instance, formulation)
-
-    def read_plan(self, instance: Instance, values: Values) -> pd.DataFrame:
-        from .model.translation import read_plan
-
-        return read_plan(instance, values)
-
-    def decisions(self, instance: Instance, plan: pd.DataFrame) -> Values:
-        from .model.translation import decisions
-
-        return decisions(instance, plan)
-
-    def search(self, run: Run[Instance]) -> None:
-        from .search.main import search
-
-        search(run)
-
-    def bound(self, run: Run[Instance]) -> None:
-        from .model.bound import bound
-
-        bound(run)
+    evaluate = deferred("evaluation")
+    build_model = deferred("model.build", "formulate")
+    model_terms = deferred("model.build")
+    read_plan = deferred("model.translation")
+    decisions = deferred("model.translation")
+    plot = deferred("plots")
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         from .paper.heuristics import h1, h2, h3
@@ -67,10 +32,21 @@ class FamilyCycle(Problem[Instance]):
 
         return generate()
 
-    def plot(self, instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
-        from .plots import plot
-
-        return plot(instance, plan, ax)
-
 
 PROBLEM = FamilyCycle()
+
+
+def build_model(instance: Instance, formulation: str | None = None) -> Model:
+    """Choose each family's and each item's first period, to maximise the least idle time L.
+
+    `family_starts[i, t]` is x, `item_starts[i, j, t]` is y, and the expression `idle` is L.
+    L is free: inequality (6) is left out, so that a cycle that overflows still has a plan.
+
+    >>> from lotsizing_lib import family_cycle
+    >>> model = build_model(family_cycle.generate(seed=1), "published")
+    >>> len(model.one_family_offset), len(model.one_item_offset)
+    (5, 25)
+    """
+    from ..core.modelling import users_model
+
+    return users_model(PROBLEM, instance, formulation)

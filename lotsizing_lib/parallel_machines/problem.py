@@ -1,90 +1,42 @@
 """What this package gives to the rest of the library."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
-import pandas as pd
-
-from ..core.evaluation import Evaluation, Violation
 from ..core.freezing import Frozen
-from ..core.problem import Model, Problem, Values
-from ..core.run import Method, Run
+from ..core.problem import Model, Problem, deferred
+from ..core.run import Method
 from .instance import Instance
-from .search.tuning import MOVES
 
 
 class ParallelMachines(Problem[Instance]):
     instance = Instance
     formulations = ("published", "tight")
     sense = "max"
-    exact_terms = 60_000
     formats = ("araujo",)
-    moves = MOVES
     axes = {
         "setup": ("product", "machine", "period"),
         "stays": ("product", "machine", "period"),
         "change": (None, "product", "machine", "period"),
     }
 
+    evaluate = deferred("evaluation")
+    build_model = deferred("model.build", "formulate")
+    model_terms = deferred("model.build")
+    read_plan = deferred("model.translation")
+    decisions = deferred("model.translation")
+    frozen_faults = deferred("model.freezing")
+    diagnose = deferred("model.diagnosis")
+    explain = deferred("model.diagnosis")
+    plot = deferred("plots")
+
     def sense_of(self, instance: Instance) -> Literal["min", "max"]:
         return "min" if instance._must_meet_demand else "max"
-
-    def evaluate(
-        self, instance: Instance, plan: pd.DataFrame, sales: pd.DataFrame | None = None
-    ) -> Evaluation:
-        from .evaluation import evaluate
-
-        return evaluate(instance, plan, sales)
-
-    def build_model(self, instance: Instance, formulation: str) -> Model:
-        from .model.build import build_model
-
-        return build_model(instance, formulation)
-
-    def model_terms(self, instance: Instance, formulation: str) -> int:
-        from .model.build import model_terms
-
-        return model_terms(instance, formulation)
-
-    def read_plan(self, instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
-        from .model.translation import read_plan
-
-        return read_plan(instance, values)
-
-    def decisions(self, instance: Instance, plan: pd.DataFrame) -> Values:
-        from .model.translation import decisions
-
-        return decisions(instance, plan)
 
     def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
         from .model.freezing import freeze
 
         freeze(instance, model, frozen)
-
-    def frozen_faults(self, instance: Instance, frozen: Frozen) -> list[Violation]:
-        from .model.freezing import frozen_faults
-
-        return frozen_faults(instance, frozen)
-
-    def search(self, run: Run[Instance]) -> None:
-        from .search.main import search
-
-        search(run)
-
-    def bound(self, run: Run[Instance]) -> None:
-        from .model.bound import bound
-
-        bound(run)
-
-    def diagnose(self, instance: Instance) -> str | None:
-        from .model.diagnosis import diagnose
-
-        return diagnose(instance)
-
-    def explain(self, run: Run[Instance]) -> str | None:
-        from .model.diagnosis import explain
-
-        return explain(run)
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         from .paper.sequential import arcs, assignment, inclusion, sequential
@@ -108,10 +60,23 @@ class ParallelMachines(Problem[Instance]):
 
         return parse(text)
 
-    def plot(self, instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
-        from .plots import plot
-
-        return plot(instance, plan, ax)
-
 
 PROBLEM = ParallelMachines()
+
+
+def build_model(instance: Instance, formulation: str | None = None) -> Model:
+    """A Pyomo model that maximises profit: `"published"` follows Appendix A of Shaikh et al.
+
+    For a mill without markets it minimises cost, and allows no backorder.
+    Both formulations have `make` and `setup` by product, machine and period, `sales` and
+    `backorder` by product, market and period, `stock` by product and period, and `busy` by
+    machine and period.
+
+    >>> from lotsizing_lib import parallel_machines
+    >>> model = build_model(parallel_machines.generate(seed=1), "published")
+    >>> model.make["SKU01", "M1", 1].name
+    'make[SKU01,M1,1]'
+    """
+    from ..core.modelling import users_model
+
+    return users_model(PROBLEM, instance, formulation)

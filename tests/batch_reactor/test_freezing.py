@@ -8,8 +8,8 @@ from lotsizing_lib.batch_reactor import UNITS, build_model, generate
 from lotsizing_lib.batch_reactor.arrays import unfrozen
 from lotsizing_lib.core.freezing import Frozen
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.compiler import compile_model
-from lotsizing_lib.core.solver.mip import complete
+from lotsizing_lib.solver.compiler import compile_model
+from lotsizing_lib.solver.mip import complete
 
 from .samples import plan, sample, unit
 

@@ -16,11 +16,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import lotsizing_lib as ls
 from lotsizing_lib.cli import main
-from lotsizing_lib.core.notebooks import worker
-from lotsizing_lib.experiments import sweep
+from lotsizing_lib.experiments import sweep, worker
 
 KERNEL = """
-from lotsizing_lib.core.search.compiling import entry
+from lotsizing_lib.core.compiled.compiling import entry
 from .steps import step
 @entry
 def advance(x):
@@ -29,7 +28,7 @@ def method(run):
     run.details["x"] = advance(1)
 """
 STEP = """
-from lotsizing_lib.core.search.compiling import inner
+from lotsizing_lib.core.compiled.compiling import inner
 @inner
 def step(x):
     return x + {}
@@ -51,7 +50,7 @@ def load(tmp_path, monkeypatch):
     def load(step=1):
         forget()
         (tmp_path / "tiny" / "steps.py").write_text(STEP.format(step))
-        importlib.import_module("lotsizing_lib.core.search.compiling")._stamp.cache_clear()
+        importlib.import_module("lotsizing_lib.core.compiled.compiling")._stamp.cache_clear()
         return importlib.import_module("tiny.kernels")
 
     yield load

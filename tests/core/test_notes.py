@@ -6,7 +6,7 @@ import pandas as pd
 import lotsizing_lib as ls
 from lotsizing_lib.core import notes
 
-from .files import BAKERY, FAULTS
+from ..io.files import BAKERY, FAULTS
 
 
 def test_the_oldest_demand_is_served_first():

@@ -5,17 +5,17 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
+from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.search.chance import generator
-from lotsizing_lib.core.solver.compiler import compile_model
-from lotsizing_lib.core.solver.highs import optimize
+from lotsizing_lib.engine.family_cycle import bound, cost, moves, step
+from lotsizing_lib.engine.family_cycle.annealer import Annealer
 from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
-from lotsizing_lib.family_cycle.model import bound, symmetry
+from lotsizing_lib.family_cycle.model import symmetry
 from lotsizing_lib.family_cycle.paper import enumeration, heuristics
 from lotsizing_lib.family_cycle.paper.lagrangian import Relaxation
-from lotsizing_lib.family_cycle.search import cost, moves, step
-from lotsizing_lib.family_cycle.search.annealer import Annealer
 from lotsizing_lib.family_cycle.support.greedy import construct
+from lotsizing_lib.solver.compiler import compile_model
+from lotsizing_lib.solver.highs import optimize
 
 from .samples import all_loads, plan_count, sample, two_families
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import lotsizing_lib as ls
+from lotsizing_lib import engine
 from lotsizing_lib import two_stage_shifts as bakery
+from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.search.chance import generator
-from lotsizing_lib.core.solver.mip import solve_model
+from lotsizing_lib.engine.two_stage_shifts import bound, state, step
+from lotsizing_lib.engine.two_stage_shifts.main import lot_sizes
+from lotsizing_lib.solver.mip import solve_model
 from lotsizing_lib.two_stage_shifts.arrays import arrays
-from lotsizing_lib.two_stage_shifts.model import bound
-from lotsizing_lib.two_stage_shifts.search import state, step
-from lotsizing_lib.two_stage_shifts.search.main import lot_sizes
 from lotsizing_lib.two_stage_shifts.support.tidying import tidy, trim
 
 from .samples import plan, sample, small
@@ -34,7 +34,7 @@ def test_bound_and_heuristics_enclose_the_optimum(seed):
     assert lagrangian_bound(plant) <= optimum + slack
     assert ls.solve(plant, "traditional", lot_size=30).objective >= optimum - slack
     run = Run(plant, 600, iterations=5000)
-    run.problem.search(run)
+    engine.search(run)
     assert run.record.rejected is None
     assert run.objective >= optimum - slack
 

@@ -1,6 +1,6 @@
 """The choice between the two formulations, and their sizes."""
 
-from ...core.modelling import Model, check, documented
+from ...core.modelling import Model
 from ..arrays import arrays
 from ..instance import Instance
 from .common import delicate
@@ -10,19 +10,8 @@ from .tight import covering_terms, tight
 _TERMS_PER_CELL = {False: 10, True: 30}  # for a family and a period, without and with carry-over
 
 
-def build_model(instance: Instance, formulation: str = "tight") -> Model:
-    """The Pyomo model: `published` is the thesis's, and `tight` has a better bound.
-
-    Both have `batches`, `overtime`, `setup`, `stock` and, in continuous operation,
-    `carried_over`, by family and period.
-
-    >>> from lotsizing_lib.batch_reactor import UNITS, generate
-    >>> model = build_model(generate(**UNITS["PU1"]), "published")
-    >>> model.nconstraints() + model.nobjectives()  # Table 7
-    365
-    """
-    check(instance, formulation)
-    return documented((published if formulation == "published" else tight)(arrays(instance)))
+def formulate(instance: Instance, formulation: str) -> Model:
+    return (published if formulation == "published" else tight)(arrays(instance))
 
 
 def model_terms(instance: Instance, formulation: str = "tight") -> int:

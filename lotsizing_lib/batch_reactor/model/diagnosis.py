@@ -52,15 +52,15 @@ def _time_runs_out(a: Arrays) -> str | None:
 
 def explain(run: Run) -> str | None:
     """What is missing where only the solver sees it: the least overtime that would give a plan."""
-    from ...core.solver.mip import solve_model
-    from .build import build_model
+    from ...solver.mip import solve_model
+    from .build import formulate
 
     families = run.instance.families.assign(changeover_cost=0, holding_cost=0)
     storage = run.instance.storage.assign(penalty=lambda rows: rows["penalty"] * 0)
     relaxed = run.apart(
         run.instance.replace(families=families, storage=storage, overtime="weekly", overtime_cost=1)
     )
-    solve_model(relaxed, build_model(relaxed.instance), exact=True)
+    solve_model(relaxed, formulate(relaxed.instance, "tight"), exact=True)
     if relaxed.plan is None or not relaxed.objective:
         return None
     a = arrays(run.instance)

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ...core.compiled.chance import generator
+from ...core.compiled.pacing import Offers
 from ...core.run import Run
-from ...core.search.chance import generator
-from ...core.search.pacing import Offers
 from ..instance import Instance
 from .annealing_costs import Planning, cost, planning
 from .annealing_moves import Best, iterate, remember

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.search.compiling import entry, inner
+from ...core.compiled.compiling import entry, inner
 from .weeks import SLACK, Plant
 
 NOBODY = -1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.search.chance import accepts, below
-from ...core.search.compiling import entry, inner
+from ...core.compiled.chance import accepts, below
+from ...core.compiled.compiling import entry, inner
 from .annealing_costs import NOBODY, Planning, allowed, cost, fitting, overtime_hours, shift
 from .weeks import Plant
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.solver.matrix import Builder, Matrix
+from ...solver.matrix import Builder, Matrix
 from ..arrays import Arrays
 
 # HiGHS spends longer on these than on the search, where a model has a few dozen variables.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.search.compiling import inlined, kernel
+from ...core.compiled.compiling import inlined, kernel
 from ..arrays import Arrays
 from ..support.jobs import jobs_of
 

@@ -14,7 +14,7 @@ import pandas as pd
 from ...core.arguments import choice
 from ...core.modelling import check
 from ...core.run import Run
-from ...core.solver.highs import Solution, optimize
+from ...solver.highs import Solution, optimize
 from ..arrays import Arrays, arrays, idle_times, to_plan
 from ..instance import Instance, checked
 from ..model.matrix import Program, build_program

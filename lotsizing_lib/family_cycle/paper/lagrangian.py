@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arguments import number, whole
 from ...core.modelling import check
 from ...core.run import Run
-from ...core.solver.highs import optimize
+from ...solver.highs import optimize
 from ..arrays import arrays
 from ..instance import Instance, checked
 from ..model.matrix import build_program

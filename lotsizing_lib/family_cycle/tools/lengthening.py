@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arguments import number
 from ...core.errors import InputError
 from ...core.evaluation import evaluate
-from ...core.solving import solve
+from ...solver.solving import solve
 from ..instance import Instance
 from ..support.planning import plan_families
 

@@ -1,6 +1,5 @@
 """The two formulations of the mill."""
 
-from ...core import modelling
 from ...core.modelling import Model
 from ..arrays import Arrays, arrays
 from ..instance import Instance
@@ -9,21 +8,8 @@ from .common import Mill
 from .split_lots import LONGEST_SPLIT
 
 
-def build_model(instance: Instance, formulation: str = "tight") -> Model:
-    """A Pyomo model that maximises profit: `"published"` follows Appendix A of Shaikh et al.
-
-    For a mill without markets it minimises cost, and allows no backorder.
-    Both formulations have `make` and `setup` by product, machine and period, `sales` and
-    `backorder` by product, market and period, `stock` by product and period, and `busy` by
-    machine and period.
-
-    >>> from lotsizing_lib import parallel_machines
-    >>> model = build_model(parallel_machines.generate(seed=1), "published")
-    >>> model.make["SKU01", "M1", 1].name
-    'make[SKU01,M1,1]'
-    """
-    modelling.check(instance, formulation)
-    return modelling.documented(model_of(arrays(instance), formulation))
+def formulate(instance: Instance, formulation: str) -> Model:
+    return model_of(arrays(instance), formulation)
 
 
 def model_of(data: Arrays, formulation: str) -> Model:

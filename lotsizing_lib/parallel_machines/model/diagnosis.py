@@ -8,7 +8,7 @@ from ...core.display import figure
 from ...core.evaluation import exceeds
 from ...core.problem import Model
 from ...core.run import Run
-from ...core.tables.labels import listed
+from ...io.labels import listed
 from ..arrays import Arrays, arrays
 from ..instance import Instance
 
@@ -118,7 +118,7 @@ def explain(run: Run) -> str | None:
 
 def _broken(run: Run, model: Model, but: str | None = None) -> str:
     """The first rules that the best plan of a lenient model breaks."""
-    from ...core.solver.mip import solve_model
+    from ...solver.mip import solve_model
     from ..evaluation import evaluate
     from .translation import read_plan
 

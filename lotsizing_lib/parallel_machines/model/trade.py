@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.solver.matrix import Builder
+from ...solver.matrix import Builder
 from ..arrays import Arrays
 
 

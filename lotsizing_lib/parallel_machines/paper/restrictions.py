@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.run import Run
-from ...core.solver.mip import solve_model
+from ...solver.mip import solve_model
 from ..arrays import Arrays
 from ..model.common import Mill, add_profit, lot_model
 from ..support.idle import idle_lots

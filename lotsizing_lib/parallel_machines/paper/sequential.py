@@ -10,9 +10,9 @@ from ...core.arguments import number
 from ...core.errors import InputError
 from ...core.modelling import Model
 from ...core.run import Run
-from ...core.solver.compiler import compile_model
-from ...core.solver.matrix import Matrix
-from ...core.solver.mip import solve_model
+from ...solver.compiler import compile_model
+from ...solver.matrix import Matrix
+from ...solver.mip import solve_model
 from ..arrays import Arrays, arrays
 from ..model.build import model_of
 from ..model.translation import decisions, read_schedule

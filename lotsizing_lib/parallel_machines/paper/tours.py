@@ -9,9 +9,9 @@ from ...core.arguments import number
 from ...core.errors import InputError, notice
 from ...core.run import Run
 from ...core.schema import Column, Table
-from ...core.solver.highs import optimize
-from ...core.solver.matrix import Builder
-from ...core.tables.validation import validate_table
+from ...io.validation import validate_table
+from ...solver.highs import optimize
+from ...solver.matrix import Builder
 from ..arrays import Arrays, arrays
 from ..instance import Instance, require
 

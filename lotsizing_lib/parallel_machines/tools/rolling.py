@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.arguments import number, whole
 from ...core.errors import InputError
-from ...core.solving import solve
+from ...solver.solving import solve
 from ..instance import Instance, markets_and_demand, require
 from ..support.sales import Book, best_sales, order_book
 

@@ -11,7 +11,7 @@ import psutil
 from ...core.arguments import number
 from ...core.result import Result
 from ...core.run import Run
-from ...core.solving import WATCHER, solve
+from ...solver.solving import WATCHER, solve
 from ..instance import Instance
 
 # Without a `time_limit`, a run may wait this many times as long as it may compute.

@@ -3,31 +3,20 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from ...core.modelling import Model, check, documented
+from ...core.modelling import Model
 from ..arrays import arrays
 from ..instance import Instance
 from . import published, tight
 from .common import add_shared_rows, declare
 
 
-def build_model(instance: Instance, formulation: str = "tight") -> Model:
-    """The line as a Pyomo model, `published` or `tight`.
-
-    Both have `make`, `stock`, `backlog` and `carry` by product and period, and `setup` by the
-    product left, the product entered and the period.
-
-    >>> from lotsizing_lib import single_line
-    >>> model = build_model(single_line.generate(seed=1), "published")
-    >>> len(model.make), len(model.setup)
-    (32, 96)
-    """
-    check(instance, formulation)
+def formulate(instance: Instance, formulation: str) -> Model:
     line = arrays(instance)
     m = pyo.ConcreteModel(name=f"single_line, {formulation}")
     declare(m, line, binary_setups=formulation == "published")
     add_shared_rows(m, line)
     (published if formulation == "published" else tight).add_rows(m, line)
-    return documented(m)
+    return m
 
 
 def model_terms(instance: Instance, formulation: str = "tight") -> int:

@@ -129,9 +129,9 @@ def explain(run: Run) -> str | None:
 
 
 def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
-    from ...core.solver.mip import solve_model
+    from ...solver.mip import solve_model
     from ..evaluation import evaluate
-    from .build import build_model
+    from .build import formulate
 
     changeovers = run.instance.changeovers
     fitting = changeovers[changeovers["time"] <= run.instance.periods["time"].max()]
@@ -147,7 +147,7 @@ def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
         every_product_set_up=False,
     )
     trial = run.apart(lenient, seconds=min(run.remaining(), 10))
-    solve_model(trial, build_model(lenient), exact=True)
+    solve_model(trial, formulate(lenient, "tight"), exact=True)
     if trial.plan is None:
         return None
     stock = evaluate(lenient, trial.plan).tables["stock"]

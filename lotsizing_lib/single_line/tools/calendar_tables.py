@@ -11,12 +11,12 @@ import pandas as pd
 
 from ...core.errors import Fault, InputError
 from ...core.schema import Column, Table
-from ...core.tables.headers import places_of
-from ...core.tables.labels import heading, quoted, words
-from ...core.tables.layouts import with_header
-from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, objects
-from ...core.tables.sources import Source, existing
-from ...core.tables.validation import role_of, validate, validate_table
+from ...io.headers import places_of
+from ...io.labels import heading, quoted, words
+from ...io.layouts import with_header
+from ...io.sheets import Report, Sheet, as_sheet, distinct, objects
+from ...io.sources import Source, existing
+from ...io.validation import role_of, validate, validate_table
 from ..instance import SCHEMA
 from .shifts import tells_day, tells_time
 

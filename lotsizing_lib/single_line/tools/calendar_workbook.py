@@ -8,12 +8,12 @@ import pandas as pd
 
 from ...core.errors import Fault, InputError, notice
 from ...core.schema import Column, Table
-from ...core.tables import glossary, settings
-from ...core.tables.choosing import Misfit
-from ...core.tables.headers import MISSING
-from ...core.tables.labels import listed, near_miss, slug
-from ...core.tables.sources import Source
-from ...core.tables.validation import validate
+from ...io import glossary, settings
+from ...io.choosing import Misfit
+from ...io.headers import MISSING
+from ...io.labels import listed, near_miss, slug
+from ...io.sources import Source
+from ...io.validation import validate
 from ..instance import SCHEMA, Instance
 from .calendar import Calendar
 from .calendar_tables import (

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import Fault, InputError, notice
-from ...core.tables.dates import parse_dates, readings_of, weekday_number
-from ...core.tables.labels import listed
+from ...io.dates import parse_dates, readings_of, weekday_number
+from ...io.labels import listed
 
 _DAY = dt.timedelta(days=1)
 _GROUPS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}

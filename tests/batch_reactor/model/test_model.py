@@ -8,8 +8,8 @@ import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, build_model, generate
 from lotsizing_lib.batch_reactor.model.build import model_terms
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.compiler import compile_model
-from lotsizing_lib.core.solver.mip import solve_model
+from lotsizing_lib.solver.compiler import compile_model
+from lotsizing_lib.solver.mip import solve_model
 
 from ..samples import unit
 

@@ -5,7 +5,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import batch_reactor as br
 
-from ..paper.test_annealing import unit
+from .test_annealing import unit
 
 
 def made(instance):

@@ -6,9 +6,9 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.core.solver.compiler import compile_model
-from lotsizing_lib.core.solver.mip import complete
 from lotsizing_lib.single_line import build_model
+from lotsizing_lib.solver.compiler import compile_model
+from lotsizing_lib.solver.mip import complete
 
 from ..samples import line, sample
 

@@ -9,7 +9,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
 
-from ...core.files import FAULTS, faults, places, with_notices, workbook
+from ...io.files import FAULTS, faults, places, with_notices, workbook
 from .test_calendar import calendar, orders, shifts, table
 
 

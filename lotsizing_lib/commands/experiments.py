@@ -1,0 +1,139 @@
+"""The commands for many runs."""
+
+import io
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import click
+
+from .common import PATH, say
+
+_JOBS = click.option("--jobs", type=click.IntRange(min=1), help="Runs at once; by default, cores.")
+_SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+
+
+@click.command()
+@click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
+@click.option("--preset", type=click.Choice(["quick", "full"]), default="quick", show_default=True)
+@click.option("--out", type=PATH, default="reproduced", show_default=True)
+@_JOBS
+@_SCHEDULER
+@click.option("-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
+@click.option("--from", "source", type=PATH, metavar="DIR", help="Redraw from its filed runs.")
+def reproduce(
+    notebooks: tuple[str, ...],
+    preset: str,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    given: tuple[tuple[str, str], ...],
+    source: Path | None,
+) -> None:
+    """Run notebooks, and assemble their tables, figures and scoreboard.
+
+    NOTEBOOK is a file, a folder, or a name such as tour or batch_reactor. By default, all run.
+    After an interruption, the same command resumes.
+    """
+    from ..experiments.inputs import parameter
+    from ..experiments.reproduce import reproduce
+
+    values = {name: parameter(text) for name, text in given}
+    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source)
+    click.echo(f"scoreboard: {out / 'scoreboard.md'}")
+    if failed:
+        say(f"failed: {', '.join(failed)}")
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+def notebooks(folder: Path) -> None:
+    """Copy the notebooks and their presets into DIR."""
+    from ..experiments.catalogue import copy_to
+
+    click.echo(f"copied {copy_to(folder)} notebooks to {folder}")
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
+@click.option("--format", help="A public benchmark format: trigeiro, pigment or araujo.")
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    default=["auto", "mip"],
+    show_default=True,
+    help="Once for each method: a name, or 'plain: mip formulation=published'.",
+)
+@click.option("--time-limit", type=float, default=10, show_default=True, help="Seconds a run.")
+@click.option("--seeds", type=click.IntRange(min=1), default=5, show_default=True, help="How many.")
+@click.option("--best", type=PATH, metavar="CSV", help="Known objectives: columns instance, best.")
+@_JOBS
+@_SCHEDULER
+@click.option("--out", type=PATH, default="benchmark", show_default=True)
+def benchmark(
+    files: tuple[Path, ...],
+    format: str | None,
+    methods: tuple[str, ...],
+    time_limit: float,
+    seeds: int,
+    best: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+) -> None:
+    """Run methods on instances with several seeds, and write the runs, a summary and a profile.
+
+    After an interruption, the same command resumes. The exit status is 1 if a file could not be
+    read or a run failed.
+    """
+    from matplotlib.figure import Figure
+
+    from ..experiments.comparing import compare
+    from ..experiments.filing import csv, save
+
+    if scheduler:
+        os.environ["LOTSIZING_SCHEDULER"] = scheduler
+    found = compare(
+        files,
+        methods,
+        range(seeds),
+        time_limit,
+        best,
+        format=format,
+        jobs=jobs,
+        store=out / ".runs",
+    )
+    click.echo(repr(found))
+    save(out / "runs.csv", csv(found.runs))
+    save(out / "summary.csv", csv(found.summary.reset_index()))
+    save(out / "profile.csv", csv(found.profile.reset_index()))
+    figure, picture = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
+    found.plot(figure.subplots())
+    figure.savefig(picture, format="png", dpi=130)
+    save(out / "profile.png", picture.getvalue())
+    say(f"wrote {out}")
+    sys.exit(int("error" in found.runs))
+
+
+@click.command("compile")
+@click.argument("names", nargs=-1, metavar="[PROBLEM]...")
+def compile_(names: tuple[str, ...]) -> None:
+    """Compile the searches now, so that no solve spends its time on that. By default, all."""
+    from ..core.registry import load, problems
+    from ..solver.solving import cores
+    from ..solver.warming import warm_problem
+
+    chosen = {name: load(name) for name in names} or problems()
+    if len(chosen) > 1 and cores() > 1:  # numba compiles one function at a time in a process
+        commands = [[sys.executable, "-m", "lotsizing_lib", "compile", name] for name in chosen]
+        with ThreadPoolExecutor(cores()) as pool:
+            sys.exit(int(any(list(pool.map(subprocess.call, commands)))))
+    for name, problem in chosen.items():
+        start = time.monotonic()
+        warm_problem(problem)
+        click.echo(f"{name} is ready, after {time.monotonic() - start:.0f} s")

@@ -1,0 +1,200 @@
+"""The commands for one instance: solve, check and example."""
+
+import io
+import json
+import math
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._registry import FORMS, PROBLEMS
+from ..core.errors import InputError, unknown
+from .common import PATH, say
+
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+
+
+def _reading(command: Callable) -> Callable:
+    for option in (
+        click.option("--decimal", help="The decimal mark, . or , where the files leave it open."),
+        click.option("--encoding", help="The encoding of CSV files, such as cp1251."),
+        click.option("--format", help="A public benchmark format: trigeiro, pigment or araujo."),
+    ):
+        command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("path", type=PATH)
+@_reading
+@click.option("--method", help="auto (the default), mip, or one of the paper's own.")
+@click.option("--formulation", help="The model of the method mip: tight or published.")
+@click.option("--time-limit", type=float, default=60, show_default=True, help="In seconds.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--threads", type=int, help="By default, the machine's cores.")
+@click.option("--start", type=PATH, metavar="PLAN", help="A plan to begin from.")
+@click.option("--freeze", type=int, default=0, metavar="N", help="Keep its periods 1 to N.")
+@click.option("--out", type=PATH, help="A folder or an .xlsx file for the tables and picture.")
+@_JSON
+def solve(
+    path: Path,
+    method: str | None,
+    formulation: str | None,
+    time_limit: float,
+    seed: int,
+    threads: int | None,
+    start: Path | None,
+    freeze: int,
+    out: Path | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Plan the instance in PATH: a workbook, or a folder of CSV files.
+
+    PATH may also hold the dated orders and shifts of a line, as `example calendar` writes them.
+    Ctrl-C ends the search early, and keeps the best plan so far.
+    """
+    from ..io import writing
+    from ..io.reading import read, read_plan
+    from ..io.reporting import report
+    from ..solver import solving
+
+    instance = read(path, **reading)
+    if out is not None:
+        writing.check_destination(out, inputs=(path,))
+    options: dict[str, Any] = {} if formulation is None else {"formulation": formulation}
+    if start is not None:
+        text = {name: reading[name] for name in ("encoding", "decimal")}
+        options["start"] = read_plan(instance, start, **text)["plan"]
+    method = method or ("mip" if formulation else "auto")
+    solving.WATCHER.set(_progress())
+    result = solving.solve(
+        instance,
+        method,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+        freeze=freeze,
+        **options,
+    )
+    if as_json:
+        names = ("status", "objective", "bound", "gap", "runtime", "costs")
+        _print_json({"problem": instance.problem} | {n: getattr(result, n) for n in names})
+        if result.reason:
+            say(f"{result.status}: {result.reason}")
+    else:
+        click.echo(repr(result))
+    if out is not None and result.plan is not None:
+        tables = report(result)
+        writing.write_tables(out, tables, files={"plan.png": _picture(result)}, inputs=(path,))
+        say(f"wrote {out}")
+    elif out is not None:
+        say(f"nothing was written to {out}: any plan there is an earlier one")
+    _leave(int(result.plan is None), result.interrupted)
+
+
+def _progress() -> Callable[[Any], None]:
+    """A line on standard error when there is news, at most once a second."""
+    from ..core.display import figure
+
+    shown: list[Any] = [0.0, (None, None)]
+
+    def watch(run: Any) -> None:
+        state = run.objective, run.bound
+        if state != shown[1] and run.elapsed() > shown[0] + 1:
+            shown[:] = run.elapsed(), state
+            say(f"{shown[0]:6.1f} s  objective {figure(state[0])}  bound {figure(state[1])}")
+
+    return watch
+
+
+def _picture(result: Any) -> bytes:
+    import matplotlib
+
+    matplotlib.use("agg")
+    picture = io.BytesIO()
+    result.plot().get_figure(root=True).savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
+
+
+def _print_json(facts: dict[str, Any]) -> None:
+    infinite = [k for k, v in facts.items() if isinstance(v, float) and not math.isfinite(v)]
+    click.echo(json.dumps(facts | dict.fromkeys(infinite)))
+
+
+def _leave(status: int, interrupted: bool) -> None:
+    """Python waits for a search that is still being compiled, which Ctrl-C should not."""
+    if any(thread.name == "lotsizing method" for thread in threading.enumerate()):
+        if interrupted:
+            sys.stdout.flush()
+            os._exit(status)
+        say("finishing work in the background: a search is compiled once, on its first use")
+    sys.exit(status)
+
+
+@click.command()
+@click.argument("path", type=PATH)
+@click.argument("plan", type=PATH)
+@_reading
+@_JSON
+def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any) -> None:
+    """Price PLAN for the instance in PATH, and list the rules that it breaks.
+
+    PLAN is a CSV file, or what solve wrote with --out.
+    """
+    from ..core.evaluation import evaluate
+    from ..io.reading import read, read_plan
+
+    instance = read(path, format=format, **text)
+    evaluation = evaluate(instance, **read_plan(instance, plan, **text))
+    if as_json:
+        violations = [vars(v) | {"amount": float(v.amount)} for v in evaluation.violations]
+        facts = {"problem": instance.problem, "valid": evaluation.valid}
+        costs = {name: float(cost) for name, cost in evaluation.costs.items()}
+        figures = {"objective": float(evaluation.objective), "costs": costs}
+        _print_json(facts | figures | {"violations": violations})
+    else:
+        click.echo(evaluation._text(most=len(evaluation.violations)))
+    sys.exit(int(not evaluation.valid))
+
+
+@click.command(epilog=f"PROBLEM is {', '.join([*PROBLEMS, *FORMS])}, or an installed one.")
+@click.argument("problem")
+@click.argument("path", type=PATH)
+def example(problem: str, path: Path) -> None:
+    """Write a small instance to fill in, as a folder or an .xlsx file.
+
+    Its table "about" explains the columns and their units. The example "calendar" is a single
+    line with dated orders and shifts.
+    """
+    from ..io.writing import write_input
+
+    tables = _example(problem)
+    if path.is_file() or any(path.glob("*.csv")):
+        raise InputError(f"{path} exists, and an example never replaces data: choose a new name")
+    write_input(path, tables, tables.__contains__)
+    click.echo(f"wrote {path}")
+
+
+def _example(name: str) -> dict[str, Any]:
+    from ..core.registry import problems
+    from ..core.schema import Table
+    from ..io.forms import forms
+    from ..io.glossary import ABOUT, about, glossary_of
+    from ..io.writing import instance_tables
+
+    if name in FORMS:
+        return forms()[name].example()
+    if name not in (known := problems()):
+        raise InputError(unknown("problem", name, [*known, *FORMS]))
+    instance = known[name].generate()
+    schema = instance._schema
+    optional = all(setting.optional for setting in schema.settings)
+    tables = [*schema.tables, Table("settings", schema.settings, (), optional=optional)]
+    explained = about(tables, glossary_of(type(instance).__module__))
+    return {ABOUT: explained, **instance_tables(instance)}

@@ -1,1 +1,0 @@
-"""What the notebooks share, and what runs them."""

@@ -1,0 +1,129 @@
+"""The method `auto`: a problem's local search for the plan, its tight model for the proof."""
+
+import functools
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+
+from .. import engine
+from ..core.errors import InputError
+from ..core.run import Run
+from ..core.tuning import Tuning
+from ..solver import workers
+from ..solver.compiler import compile_model
+from ..solver.fix_and_optimize import fix_and_optimize
+from ..solver.matrix import Matrix
+from ..solver.mip import solve_model
+from . import budget
+
+_SEED_STEP = 1_000_003  # between the searches of one call, so that near seeds share none
+_POLL = 0.02  # seconds between two looks at a search
+
+
+def auto(
+    run: Run, *, moves: Mapping[str, float] | None = None, hot: float = 1.0, cold: float = 1.0
+) -> None:
+    """The best we have: a local search for the plan, and the strongest model for the proof."""
+    run.tuning = Tuning(engine.moves_of(run.problem), moves, hot, cold)
+    if run.iterations is not None:
+        if not engine.has_search(run.problem):
+            raise InputError(f"{run.instance.problem} has no search, so auto takes no iterations")
+        engine.search(run)
+        return
+
+    @functools.cache
+    def matrix() -> Matrix:
+        from ..core.modelling import model_for  # a search can do without Pyomo
+
+        return compile_model(model_for(run))
+
+    terms = run.problem.model_terms(run.instance, run.problem.formulations[-1])
+    terms = len(matrix().coefficient) if terms is None else terms
+    lengths, seeds = budget.passes(run.remaining()), itertools.count(run.seed, _SEED_STEP)
+    if terms <= budget.TINY:
+        stage = run.part(budget.tiny_attempt(run.remaining()))
+        stage.threads = 1
+        solve_model(stage, matrix(), start=run.plan, exact=True)
+    for seconds in (*lengths[:-1], math.inf):
+        if not run.done():
+            _Pass(run.part(seconds), terms, matrix, seeds).work()
+    run.clock.cut_short = True
+
+
+class _Pass:
+    """One thread takes the stages in turn. Further threads search all the time."""
+
+    def __init__(
+        self, run: Run, terms: int, matrix: Callable[[], Matrix], seeds: Iterator[int]
+    ) -> None:
+        self.run, self.matrix, self.seeds = run, matrix, seeds
+        self.budget = budget.Budget(run.remaining(), terms, run.threads)
+        self.solvable = terms <= engine.exact_terms(run.problem)
+        run.threads = 1
+
+    def work(self) -> None:
+        run, opening = self.run, self.budget.opening_search
+        first = self.search(max(opening, budget.LOADING))
+        self.wait(first, opening + budget.COMPILING)
+        others = [self.search() for _ in range(self.budget.threads - 1)]
+        self.prove()
+        self.wait(first)
+        self.wait(self.search())
+        if self.budget.pays_for_fallback(run.remaining()):
+            self.fall_back()
+        for other in others:
+            self.wait(other)
+
+    def search(self, seconds: float = math.inf) -> threading.Event:
+        part = self.run.part(seconds)
+        part.seed = next(self.seeds)
+        return workers.start(part, _search)
+
+    def wait(self, finished: threading.Event, seconds: float = math.inf) -> None:
+        """A first search may be compiling. Past `seconds`, wait only if nothing else has a plan."""
+        run, end = self.run, self.run.elapsed() + seconds
+        while not (finished.wait(_POLL) or run.settled() or run.clock.stop.is_set()):
+            if run.elapsed() > end and (run.plan is not None or self.solvable):
+                return
+
+    def prove(self) -> None:
+        """The problem's own bound, and then the solver's: for longer while a proof is in sight."""
+        run, begun = self.run, self.run.elapsed()
+        solves = self.solvable and (self.budget.pays_for_solver or run.plan is None)
+        if not run.done():
+            engine.bound(run.part(self.budget.relaxing if solves else self.budget.proving))
+        if (solves or (self.solvable and run.bound is None)) and not run.done():
+            now = run.elapsed()
+            share = max(self.budget.proving - (now - begun), self.budget.relaxing)
+            stage = run.part(until=lambda: self.hopeless(now, share))
+            solve_model(stage, self.matrix(), start=run.plan, exact=True)
+
+    def hopeless(self, begun: float, share: float) -> bool:
+        """Whether the solver has had its `share`, and the gap closes too slowly to go on."""
+        run, now = self.run, self.run.elapsed()
+        if now - begun < share:
+            return False
+        if run.objective is None:
+            return now - begun > budget.patience_without_plan(share)
+        lately = budget.lately(now - begun)
+        earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
+        if run.bound is None or not earlier or earlier[-1] is None:
+            return True
+        speed = abs(run.bound - earlier[-1]) / lately
+        return not budget.in_sight(abs(run.objective - run.bound), speed, run.remaining())
+
+    def fall_back(self) -> None:
+        """The search has ended early: it does not cover the instance, or has done what it can."""
+        run = self.run
+        if run.plan is None and not run.done():
+            solve_model(run.part(until=lambda: run.plan is not None), self.matrix(), exact=True)
+        if not run.done():
+            fix_and_optimize(run.part(self.budget.fixing(run.remaining())), self.matrix())
+        if not run.done():
+            solve_model(run, self.matrix(), start=run.plan, exact=True)
+
+
+def _search(run: Run) -> None:
+    if not run.done():
+        engine.search(run)

@@ -1,0 +1,87 @@
+"""The best quantities for given lots, by linear programming."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ...core.run import Run
+from ...solver.highs import optimize
+from ...solver.matrix import Builder
+from ...two_stage_shifts.arrays import Arrays, Lots
+
+_CAREFUL_ROUNDS = 3  # of the LP, before all lots that are short go at once
+_MISSING = 10  # times the most that a unit can cost: the price of falling short of a minimum lot
+
+
+def best_quantities(run: Run, data: Arrays, lots: Lots) -> Lots | None:
+    """A valid plan from lots in staffed shifts, whatever their quantities. None if out of time.
+
+    Lots that cannot reach the minimum are dropped: at first one for each product, then all.
+    """
+    keys, rounds = _fitting(data, lots), 0
+    while keys:
+        quantities = _solve(run, data, keys)
+        if quantities is None:
+            return None
+        short = [k for k in np.argsort(-quantities) if quantities[k] < data.min_lot * (1 - 1e-9)]
+        if not short:
+            pairs = zip(keys, np.maximum(quantities, data.min_lot).tolist(), strict=True)
+            return {key: quantity for key, quantity in pairs if quantity > 1e-9}
+        rounds += 1
+        dropped = set(
+            {keys[k][0]: k for k in short}.values() if rounds < _CAREFUL_ROUNDS else short
+        )
+        keys = [key for k, key in enumerate(keys) if k not in dropped]
+    return {}
+
+
+def _fitting(data: Arrays, lots: Lots) -> list[tuple[int, int, int, int]]:
+    """As many lots as each shift could hold at their minimum, the largest first."""
+    busy: dict[tuple[int, ...], float] = defaultdict(float)
+    keys = []
+    for key in sorted(lots, key=lambda key: -lots[key]):
+        hours = busy[key[1:]] + data.setup_time + data.min_lot * data.unit_time[key[:2]]
+        if hours <= (data.shift_time + data.max_overtime) * (1 + 1e-12):
+            busy[key[1:]] = hours
+            keys.append(key)
+    return keys
+
+
+def _solve(run: Run, data: Arrays, keys: list[tuple[int, int, int, int]]) -> np.ndarray | None:
+    i, m, t, _ = np.array(keys).T
+    shifts, shift = np.unique(np.array(keys)[:, 1:], axis=0, return_inverse=True)
+    dearest = data.periods * max(data.holding_cost.max(), data.backorder_cost.max())
+    dearest += (data.unit_time * data.overtime_cost).max()
+
+    lp = Builder()
+    make = lp.variables(len(keys), lower=data.min_lot, upper=data.largest_lot[i, m])
+    missing = lp.variables(len(keys), cost=_MISSING * dearest or 1.0, upper=data.min_lot)
+
+    def add_lots(rows: np.ndarray, which: np.ndarray | slice, coefficients: np.ndarray) -> None:
+        lp.terms(rows, make[which], coefficients)
+        lp.terms(rows, missing[which], -coefficients)
+
+    def carry_over(rows: np.ndarray, sign: float, cost: np.ndarray) -> None:
+        level = lp.variables(rows.shape, cost=cost[:, None])
+        lp.terms(rows, level, -sign)
+        lp.terms(rows[:, 1:], level[:, :-1], sign)
+
+    net = np.diff(np.maximum(data.required, 0), prepend=0)
+    stock, last = lp.rows(net.shape, net, net), data.finishes[i, m]
+    add_lots(stock[i, t][last], last, np.ones(last.sum()))
+    carry_over(stock, 1, data.holding_cost)
+    carry_over(stock, -1, data.backorder_cost)
+
+    opening = -np.outer(data.initial_work_in_process[data.two_stage], np.arange(data.periods) == 0)
+    waiting, packed = lp.rows(opening.shape, opening, opening), data.two_stage[i]
+    row = (data.two_stage.cumsum() - 1)[i[packed]]
+    add_lots(waiting[row, t[packed]], packed, np.where(last[packed], -1.0, 1.0))
+    carry_over(waiting, 1, np.zeros(len(waiting)))
+
+    hours = lp.rows(len(shifts), upper=data.shift_time - data.setup_time * np.bincount(shift))
+    add_lots(hours[shift], slice(None), data.unit_time[i, m])
+    wage = data.overtime_cost[shifts[:, 0]]
+    lp.terms(hours, lp.variables(len(shifts), cost=wage, upper=data.max_overtime), -1)
+
+    x = optimize(lp.matrix(), run).x
+    return None if x is None else np.minimum(x[make] - x[missing], data.largest_lot[i, m])

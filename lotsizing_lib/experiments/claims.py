@@ -1,0 +1,292 @@
+"""A paper's claims as data, each with a verdict that follows from the figures by a rule."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from ..core.errors import InputError, unknown
+from . import wording
+from .estimates import Estimate, estimate, proportion
+from .wording import number
+
+HOLDS, DIRECTION, FAILS, OPEN = VERDICTS = (
+    "holds",
+    "direction only",
+    "does not hold",
+    "not decided",
+)
+FINDING, CHECK, LEVEL = KINDS = ("finding", "check", "level")
+COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict", "kind"]
+_CONCLUSIONS = {
+    HOLDS: "The {} **holds**.",
+    DIRECTION: "The {} holds in **direction only**.",
+    FAILS: "The {} **does not hold**.",
+    OPEN: "The {} is **not decided** by these runs.",
+}
+
+
+class Claims:
+    """The claims of one paper that one notebook tests. Shown, they reach the scoreboard.
+
+    `values` has one figure for each instance, and NaN for a run that cannot be used, or it comes
+    from `paired`. `measured` is their mean, and `low` to `high` its 95 % interval. A claim holds if
+    the whole interval meets its rule. `neutral` is the figure that would mean no effect, and
+    tolerances are relative.
+
+    `kind` is "finding", "check" or "level". Without it, one figure alone is a check and several are
+    a finding. `geometric` takes the geometric mean, as ratios of times need. `capped` marks the
+    runs that a limit cut short, whose figures are only lower bounds.
+
+    >>> claims = Claims("Shaikh et al.")
+    >>> claims.effect("Table 1: more profit", reported=6.0, values=[2.0, 3.0, 2.5], unit="%")
+    >>> claims.ours("Table 1"), claims.verdict("Table 1")
+    ('2.5 % (95 % interval 1.26 to 3.74 %, 3 runs)', 'direction only')
+    """
+
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
+        self._rows: dict[str, dict[str, Any]] = {}
+
+    def effect(
+        self,
+        claim: str,
+        *,
+        reported: float,
+        values: Any,
+        neutral: float = 0,
+        tolerance: float = 0.25,
+        note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """Holds if the figure goes from `neutral` all but `tolerance` of the way to `reported`."""
+        enough = neutral + (1 - tolerance) * (reported - neutral)
+        wanted = (enough, math.inf) if reported > neutral else (-math.inf, enough)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+
+    def at_most(
+        self,
+        claim: str,
+        *,
+        reported: float,
+        values: Any,
+        tolerance: float = 0,
+        neutral: float | None = None,
+        note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """Holds if the figure is at most `reported`, plus `tolerance`."""
+        wanted = -math.inf, reported + tolerance * abs(reported)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+
+    def at_least(
+        self,
+        claim: str,
+        *,
+        reported: float,
+        values: Any,
+        tolerance: float = 0,
+        neutral: float | None = None,
+        note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """Holds if the figure is at least `reported`, less `tolerance`."""
+        wanted = reported - tolerance * abs(reported), math.inf
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+
+    def about(
+        self,
+        claim: str,
+        *,
+        reported: float,
+        values: Any,
+        tolerance: float = 0.1,
+        neutral: float | None = None,
+        note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """Holds if the figure is within `tolerance` of `reported`."""
+        wanted = reported - tolerance * abs(reported), reported + tolerance * abs(reported)
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+
+    def statement(
+        self,
+        claim: str,
+        *,
+        values: Any,
+        note: str = "",
+        kind: str | None = None,
+        share: float | None = None,
+    ) -> None:
+        """A claim that is true or false of each run, and holds if it is true of `share` of them.
+
+        For a finding that is 0.9, and the share's interval must reach it. For a check it is 1.
+        """
+        found = proportion(values)
+        kind = _kind(kind, found)
+        share = share if share is not None else 1.0 if kind == CHECK else 0.9
+        neutral = 0.5 if share > 0.5 and kind != CHECK else None
+        self._add(claim, 1.0, found, (share, math.inf), neutral, kind, "", note, yes_or_no=True)
+
+    def level(
+        self,
+        claim: str,
+        *,
+        reported: float | None,
+        values: Any,
+        note: str = "",
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
+    ) -> None:
+        """A figure that depends on the plant's own data. It stands beside ours, unjudged."""
+        found = estimate(values, geometric=geometric, capped=capped)
+        self._add(claim, reported, found, (-math.inf, math.inf), None, LEVEL, unit, note, geometric)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each claim, with the rule of its verdict and the number of usable runs."""
+        return pd.DataFrame(list(self._rows.values()), columns=[*COLUMNS, "rule", "runs", "note"])
+
+    def verdict(self, claim: str) -> str:
+        """The verdict on a claim, given by its name or the start of that."""
+        return self._row(claim)["verdict"]
+
+    def ours(self, claim: str) -> str:
+        """Our figure with its interval, in words that fit into a sentence."""
+        return wording.ours(self._row(claim))
+
+    def sentence(self, claim: str | None = None) -> str:
+        """A claim, both figures and the verdict, as Markdown. By default, all the findings."""
+        if claim is None:
+            findings = [name for name, row in self._rows.items() if row["kind"] == FINDING]
+            return "\n".join(f"- {self.sentence(name)}" for name in findings)
+        row = self._row(claim)
+        figures = wording.ours(row)
+        if not row["yes_or_no"]:
+            figures = f"the paper has {wording.reported(row)}, and we have {figures}"
+        text = wording.markdown(f"{row['claim'].rstrip('.')}: {figures}.")
+        return f"{text} {_CONCLUSIONS.get(row['verdict'], '').format(row['kind'])}".strip()
+
+    def _row(self, claim: str) -> dict[str, Any]:
+        names = [claim] if claim in self._rows else [n for n in self._rows if n.startswith(claim)]
+        if len(names) > 1:
+            raise InputError(f"{len(names)} claims begin with {claim!r}")
+        if not names:
+            raise InputError(unknown("claim", claim, list(self._rows)))
+        return self._rows[names[0]]
+
+    def _add(
+        self,
+        claim: str,
+        reported: float | None,
+        found: Estimate,
+        wanted: tuple[float, float],
+        neutral: float | None,
+        kind: str | None,
+        unit: str,
+        note: str,
+        geometric: bool = False,
+        yes_or_no: bool = False,
+    ) -> None:
+        kind, verdict, rule = _kind(kind, found), "", ""
+        counted = kind == CHECK and (yes_or_no or found.runs == 1)  # no sample, so no interval
+        if kind != LEVEL and reported is not None:
+            verdict = _verdict(_exact(found) if counted else found, wanted, reported, neutral)
+            rule = f"true in {100 * wanted[0]:g} % of runs" if yes_or_no else _rule(*wanted)
+        bound = {(True, False): "at most", (False, True): "at least", (True, True): "undetermined,"}
+        self._rows[claim] = {
+            "claim": claim,
+            "reported": _finite(reported),
+            "measured": _finite(found.mean),
+            "low": None if counted else _finite(found.low),
+            "high": None if counted else _finite(found.high),
+            "verdict": verdict,
+            "kind": kind,
+            "rule": ", ".join(filter(None, [rule, "geometric mean" * geometric])),
+            "runs": f"{found.usable} of {found.runs}",
+            "note": note,
+            "unit": unit,
+            "usable": found.usable,
+            "wanted": [_finite(end) for end in wanted],
+            "bound": bound.get((found.may_be_lower, found.may_be_higher), ""),
+            "yes_or_no": yes_or_no,
+            "direction": neutral is not None and bool(neutral == reported),  # and no size
+        }
+
+    def _readable(self) -> pd.DataFrame:
+        words = {
+            "paper": wording.reported,
+            "ours": wording.measured,
+            "95 % interval": wording.spread,
+        }
+        rows = [
+            row | {name: say(row) for name, say in words.items()}
+            for row in sorted(self._rows.values(), key=lambda row: KINDS.index(row["kind"]))
+        ]
+        return pd.DataFrame(rows, columns=["claim", "kind", *words, "verdict", "rule", "note"])
+
+    def __repr__(self) -> str:
+        return self._readable().drop(columns=["rule", "note"]).to_string(index=False)
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
+        table = self._readable()
+        html = table.loc[:, table.ne("").any()].to_html(index=False, classes="mathjax_ignore")
+        rows = [{"paper": self.paper, **row} for row in self._rows.values()]
+        return {"text/plain": repr(self), "text/html": html}, {"lotsizing": {"claims": rows}}
+
+
+def _kind(kind: str | None, found: Estimate) -> str:
+    if kind is not None and kind not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS))
+    return kind or (CHECK if found.runs == 1 else FINDING)
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _exact(found: Estimate) -> Estimate:
+    low = -math.inf if found.may_be_lower else found.mean
+    return found._replace(low=low, high=math.inf if found.may_be_higher else found.mean)
+
+
+def _rule(least: float, most: float) -> str:
+    if math.isinf(least) or math.isinf(most):
+        return f"≤ {number(most, 5)}" if math.isinf(least) else f"≥ {number(least, 5)}"
+    return f"{number(least, 5)} to {number(most, 5)}" if least < most else f"= {number(most, 6)}"
+
+
+def _verdict(
+    found: Estimate, wanted: tuple[float, float], reported: float, neutral: float | None
+) -> str:
+    if not found.usable:
+        return OPEN
+    rounding = 1e-9 * max(1.0, abs(found.mean))
+    least, most = wanted[0] - rounding, wanted[1] + rounding
+    if least <= found.low and found.high <= most:
+        return HOLDS
+    refuted = found.high < least or found.low > most
+    if not refuted and (found.may_be_lower or found.may_be_higher):
+        return OPEN  # a longer limit might have made it hold
+    if neutral is not None and all(
+        (end - neutral) * (reported - neutral) > 0 for end in (found.low, found.high)
+    ):
+        return DIRECTION
+    return FAILS if refuted else OPEN

@@ -1,0 +1,262 @@
+"""Methods side by side: each on each instance, with several seeds."""
+
+import os
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arguments import number
+from ..core.errors import InputError, notice
+from ..core.instance import Instance
+from ..core.plotting import PALETTE, axes, text
+from ..core.registry import problem_of
+from ..io.reading import read
+from ..solver.methods import method_of
+from ..solver.solving import solve
+from . import records
+from .estimates import interval
+from .exhibits import colour
+from .inputs import listed, parameter
+from .sweeping import sweep
+from .tabulating import readable
+
+_FIGURES = ["objective", "bound", "gap", "runtime"]
+_SAME = 1e-4  # percent: the solver's own tolerance, within which two objectives are one
+_DASHES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """`runs` has one row for each run, with its `distance` from the `best` value in percent."""
+
+    runs: pd.DataFrame
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """For each method, the mean distance of its plans from the best, with its 95 % interval.
+
+        The interval is over the instances, or over the seeds if there is one instance.
+        """
+        runs = self.runs.dropna(subset="method")
+        unit = "instance" if runs["instance"].nunique() > 1 else "seed"
+        rows = {}
+        for method, own in runs.groupby("method", sort=False):
+            mean, low, high = interval(own.groupby(unit)["distance"].mean())
+            rows[method] = {
+                "runs": len(own),
+                "with a plan": own["objective"].count(),
+                "proved optimal": own["status"].eq("optimal").sum(),
+                "distance, %": mean,
+                "low": np.maximum(low, 0),
+                "high": high,
+                "seconds": own["runtime"].mean(),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """The share of each method's runs that end within a distance of the best, in percent."""
+        runs = self.runs.dropna(subset=["method", "best"])
+        steps = np.union1d([0.0], runs["distance"][np.isfinite(runs["distance"])])
+        shares = {
+            method: np.searchsorted(np.sort(own), steps, side="right") / len(own)
+            for method, own in runs.groupby("method", sort=False)["distance"]
+        }
+        return pd.DataFrame(shares, pd.Index(steps, name="distance, %"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the performance profile, and return the axes."""
+        ax, profile = axes(ax, (8, 4)), self.profile
+        end = max(1.0, 2 * profile.index[-1])
+        taken: list[str] = []
+        lines = []
+        for position, (method, shares) in enumerate(profile.items()):
+            taken.append(next((c for c in (colour(str(method)), *PALETTE) if c not in taken), "k"))
+            look = {"color": taken[-1], "linestyle": _DASHES[position % len(_DASHES)]}
+            heights = 100 * np.append(shares, shares.iloc[-1])
+            lines += ax.step([*profile.index, end], heights, where="post", clip_on=False, **look)
+        ax.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.set(xlim=(0, end), ylim=(0, 103), title="Performance profile: higher is better")
+        ax.set(xlabel="distance from the best known value, %", ylabel="runs within it, %")
+        ax.legend(lines, map(text, profile), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        return ax
+
+    def _shown(self) -> dict[str, str]:
+        return readable(self.summary, None, {"distance, %": "min"}, "column")
+
+    def __repr__(self) -> str:
+        return self._shown()["text/plain"]
+
+    def _repr_html_(self) -> str:
+        return self._shown()["text/html"]
+
+
+def compare(
+    instances: Any,
+    methods: Any,
+    seeds: Iterable[int] | int = range(5),
+    time_limit: float = 10,
+    best: Any = None,
+    *,
+    format: str | None = None,
+    name: str | None = None,
+    jobs: int | None = None,
+    store: str | os.PathLike | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run each method on each instance with each seed, as a `sweep`.
+
+    `instances` are instances or paths. A method is a name, a function, a pair of one and a dict of
+    its options, or a text such as "plain: mip formulation=published". Either may be a dict by
+    label. `best` has known objectives by instance, as a dict or a CSV file. `options` go to every
+    solve, and `name` files the runs. A file that cannot be read gets a row with the column `error`.
+
+    >>> import lotsizing_lib as ls
+    >>> plant = ls.batch_reactor.generate(seed=1, periods=4)
+    >>> found = compare(plant, ["mip", "plain: mip formulation=published"], seeds=[0])
+    >>> found.summary["distance, %"].to_dict()
+    {'mip': 0.0, 'plain': 0.0}
+    """
+    common = {"time_limit": number("time_limit", time_limit, positive=True), **options}
+    chosen, known = _methods(methods), _known(best)
+    if not (seeds := listed(seeds if isinstance(seeds, int | str) else list(seeds))):
+        raise InputError("there is no seed to run")
+
+    def table() -> pd.DataFrame:
+        plants, unread = _instances(instances, format)
+        _check(chosen, plants)
+        if known and not known.keys() & plants.keys():
+            notice(f"best names none of the instances, such as {next(iter(plants))!r}")
+        grid = [
+            {"instance": label, "method": method, "seed": seed, "call": (plant, how, common | own)}
+            for label, plant in plants.items()
+            for seed in seeds
+            for method, (how, own) in chosen.items()
+        ]
+        runs = sweep(_run, grid, jobs=jobs, store=store).drop(columns="call")
+        return _with_distances(runs, plants, known, unread)
+
+    return Comparison(table() if name is None else records.filed(name, [], table))
+
+
+def _run(instance: str, method: str, seed: int, call: tuple) -> dict[str, Any]:
+    plant, how, options = call
+    result = solve(plant, how, seed=seed, **options)
+    return result.summary() | {"reason": result.reason}
+
+
+def _with_distances(
+    runs: pd.DataFrame, plants: dict[str, Instance], known: dict[str, float], unread: list[dict]
+) -> pd.DataFrame:
+    first = ["instance", "method", "seed", "status", "distance", "best", *_FIGURES]
+    runs = pd.DataFrame([*runs.to_dict("records"), *unread])
+    runs = runs.reindex(columns=list(dict.fromkeys([*first, *runs])))
+    signs = {label: 1 if problem_of(p).sense_of(p) == "min" else -1 for label, p in plants.items()}
+    sign = runs["instance"].map(signs)
+    cost = sign * runs["objective"]
+    least = cost.groupby(runs["instance"]).transform("min")
+    least = np.fmin(least, sign * runs["instance"].map(known).astype(float))
+    distance = (100 * (cost - least) / least.abs()).mask(cost - least < 1e-9, 0.0)
+    return runs.assign(best=sign * least, distance=distance.mask(distance < _SAME, 0.0))
+
+
+def _instances(given: Any, format: str | None) -> tuple[dict[str, Instance], list[dict]]:
+    if not isinstance(given, Mapping):
+        items = [given] if isinstance(given, Instance | str | os.PathLike) else list(given)
+        paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]
+        labels = [p.resolve().stem if p else f"instance {n}" for n, p in enumerate(paths, 1)]
+        if len(set(labels)) < len(labels):
+            labels = [str(path or label) for path, label in zip(paths, labels, strict=True)]
+        given = dict(zip(labels, items, strict=True))
+    plants, unread = {}, []
+    for label, item in given.items():
+        try:
+            plant = read(item, format=format) if isinstance(item, str | os.PathLike) else item
+        except InputError as error:
+            unread.append({"instance": str(label), "error": str(error)})
+        else:
+            problem_of(plant)
+            plants[str(label)] = plant
+    if not plants:
+        raise InputError("\n".join(row["error"] for row in unread) or "there is no instance to run")
+    for row in unread:
+        notice(f"{row['instance']} is left out: {row['error']}")
+    return plants, unread
+
+
+def _methods(given: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Each method with its options, by label."""
+    pair = isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Mapping)
+    given = [given] if pair else given
+    items = given.items() if isinstance(given, Mapping) else enumerate(listed(given))
+    chosen: dict[str, tuple[Any, dict[str, Any]]] = {}
+    for key, item in items:
+        label, method, options = _method(item)
+        label = str(key) if isinstance(given, Mapping) else label
+        if label in chosen:
+            raise InputError(f"two methods are called {label}: give them labels")
+        chosen[label] = method, options
+    if not chosen:
+        raise InputError("there is no method to run")
+    return chosen
+
+
+def _method(item: Any) -> tuple[str, Any, dict[str, Any]]:
+    match item:
+        case [method, Mapping() as options]:
+            label, method, own = _method(method)
+            words = [label, *(f"{option}={value}" for option, value in options.items())]
+            return " ".join(words), method, {**own, **options}
+        case str():
+            return _from_text(item)
+        case _ if callable(item):
+            return getattr(getattr(item, "func", item), "__name__", type(item).__name__), item, {}
+    raise InputError(f"a method is a name, a function, or a pair of one and its options: {item!r}")
+
+
+def _from_text(item: str) -> tuple[str, str, dict[str, Any]]:
+    label, colon, rest = item.partition(":")
+    if not colon or "=" in label:
+        label, rest = item, item
+    try:
+        method, *settings = shlex.split(rest)
+        pairs = [setting.split("=", 1) for setting in settings]
+        return label.strip(), method, {option: parameter(value) for option, value in pairs}
+    except ValueError:
+        raise InputError(f"write a method as 'label: name option=value', not {item!r}") from None
+
+
+def _check(methods: dict[str, tuple[Any, dict]], plants: dict[str, Instance]) -> None:
+    """A method that no instance's problem has is a mistake, and is refused before any run."""
+    problems = {problem_of(plant) for plant in plants.values()}
+    for method, _ in methods.values():
+        errors = []
+        for problem in problems:
+            try:
+                method_of(problem, method)
+            except InputError as error:
+                errors.append(error)
+        if len(errors) == len(problems):
+            raise errors[0]
+
+
+def _known(best: Any) -> dict[str, float]:
+    """A table has the instance and `best`, or is just two columns."""
+    try:
+        if isinstance(best, str | os.PathLike):
+            best = pd.read_csv(best, dtype=str, encoding="utf-8-sig")
+        if isinstance(best, pd.DataFrame):
+            names = "instance" if "instance" in best else best.columns[0]
+            values = [column for column in ("best", "best_known") if column in best]
+            if not values and best.shape[1] != 2:
+                raise ValueError("it needs the columns instance and best")
+            best = best.set_index(names)[values[0] if values else best.columns[1]]
+        return {} if best is None else {str(name): float(value) for name, value in best.items()}
+    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"cannot read the best known values: {error}") from None

@@ -1,0 +1,139 @@
+"""Means with their 95 % intervals, from figures that may be paired or cut short by a limit."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, unknown
+
+_NORMAL_QUANTILE = 1.959964
+_PAIR = ["value", "least", "most"]
+_COMPARISONS = {
+    "ratio": lambda a, b: a / b,
+    "percent": lambda a, b: 100 * a / b,
+    "change": lambda a, b: 100 * (a - b) / b.abs(),
+    "difference": lambda a, b: a - b,
+}
+
+
+class Estimate(NamedTuple):
+    """An end of the interval that the runs leave open is infinite."""
+
+    mean: float
+    low: float
+    high: float
+    usable: int
+    runs: int
+    may_be_lower: bool = False  # than the mean, because of capped runs
+    may_be_higher: bool = False
+
+
+def interval(values: Any, *, geometric: bool = False) -> pd.Series:
+    """The `mean` of one figure for each instance, and its 95 % interval from `low` to `high`.
+
+    >>> interval([1, 2, 3]).round(2).to_dict()
+    {'mean': 2.0, 'low': -0.48, 'high': 4.48}
+    """
+    mean, low, high, *_ = estimate(values, geometric=geometric)
+    return pd.Series({"mean": mean, "low": low, "high": high}).replace([np.inf, -np.inf], np.nan)
+
+
+def paired(
+    values: Any,
+    against: Any,
+    how: str = "ratio",
+    *,
+    capped: Any = None,
+    against_capped: Any = None,
+) -> pd.DataFrame:
+    """Compare two methods instance by instance, for a claim's `values`.
+
+    `how` is "ratio", "percent" (100 times that), "change" (in percent) or "difference". Series are
+    matched by their index. `capped` and `against_capped` mark the runs that a limit cut short,
+    so that the true comparison lies between `least` and `most`.
+
+    >>> paired([2, 3], [10, 60], "percent", against_capped=[False, True])
+       value  least  most
+    0   20.0   20.0  20.0
+    1    5.0   -inf   5.0
+    """
+    if how not in _COMPARISONS:
+        raise InputError(unknown("comparison", how, list(_COMPARISONS)))
+    a, b = _bounded(values, capped), _bounded(against, against_capped)
+    if not (isinstance(values, pd.Series) and isinstance(against, pd.Series)):
+        if len(a) != len(b):
+            raise InputError(f"cannot pair {len(a)} figures with {len(b)}")
+        b.index = a.index
+    elif not a.index.equals(b.index):
+        if not (a.index.is_unique and b.index.is_unique) or a.index.intersection(b.index).empty:
+            raise InputError("to be paired, both series need the instance as their index")
+        a, b = a.align(b, axis=0)
+    value = _COMPARISONS[how](a["value"], b["value"])
+    least, most = value.mask(b["most"] == np.inf, -np.inf), value.mask(a["most"] == np.inf, np.inf)
+    return pd.DataFrame({"value": value, "least": least, "most": most})
+
+
+def estimate(values: Any, *, geometric: bool = False, capped: Any = None) -> Estimate:
+    """Student's interval. With capped runs, each end comes from the bounds on its side."""
+    figures = _bounded(values, capped)
+    usable = figures[np.isfinite(figures["value"])]
+    if usable.empty:
+        return Estimate(math.nan, -math.inf, math.inf, 0, len(figures))
+    if geometric and (usable["value"] <= 0).any():
+        raise InputError(f"a geometric mean needs positive figures, not {usable['value'].min():g}")
+    lower, higher = bool(np.isinf(usable["least"]).any()), bool(np.isinf(usable["most"]).any())
+    scaled = np.log(usable["value"]) if geometric else usable["value"]
+    mean, count = float(scaled.mean()), len(scaled)
+    reach = _student(count - 1) * float(scaled.sem()) if count > 1 else math.inf
+    ends = np.array([mean, mean - reach, mean + reach])
+    with np.errstate(over="ignore"):
+        mean, low, high = (np.exp(ends) if geometric else ends).tolist()
+    low = -math.inf if lower or count == 1 else low
+    return Estimate(mean, low, math.inf if higher else high, count, len(figures), lower, higher)
+
+
+def proportion(values: Any) -> Estimate:
+    """Wilson's interval, which stays wide when a few runs all agree."""
+    found = estimate(values)
+    if not found.usable:
+        return found
+    if not 0 <= found.mean <= 1:
+        raise InputError("a statement needs one truth value for each run")
+    share, weight = found.mean, _NORMAL_QUANTILE**2 / found.usable
+    centre = (share + weight / 2) / (1 + weight)
+    reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return found._replace(low=max(0.0, centre - reach), high=min(1.0, centre + reach))
+
+
+def _student(freedom: int) -> float:
+    """The 97.5 % quantile. With t = tan(angle) √freedom, the density is a power of the cosine."""
+    angles = np.linspace(0, math.atan(40 / math.sqrt(freedom)) if freedom > 9 else np.pi / 2, 20001)
+    density = np.cos(angles) ** (freedom - 1)
+    mass = np.cumsum(density) - (density + density[0]) / 2
+    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, angles))
+
+
+def _bounded(values: Any, capped: Any) -> pd.DataFrame:
+    if isinstance(values, pd.DataFrame) and list(values) == _PAIR:
+        if capped is not None:
+            raise InputError("for a comparison in pairs, give capped= to paired()")
+        return values
+    value = _series(values)
+    if capped is None:
+        return pd.DataFrame(dict.fromkeys(_PAIR, value))
+    marks = _series(capped)
+    labelled = isinstance(values, pd.Series) and isinstance(capped, pd.Series)
+    if labelled and not marks.index.equals(value.index):
+        marks = marks.reindex(value.index)
+    if len(marks) != len(value):
+        raise InputError(f"capped has {len(marks)} truth values for {len(value)} figures")
+    most = value.mask(marks.to_numpy() > 0, np.inf)
+    return pd.DataFrame({"value": value, "least": value, "most": most})
+
+
+def _series(values: Any) -> pd.Series:
+    listed = np.ravel(np.array(values if np.ndim(values) or np.isscalar(values) else [*values]))
+    figures = [math.nan if pd.isna(value) else value for value in listed]
+    return pd.Series(figures, values.index if isinstance(values, pd.Series) else None, float)

@@ -1,0 +1,136 @@
+"""Tables and figures in a notebook, marked so that `lotsizing reproduce` can file them."""
+
+import base64
+import inspect
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from cycler import cycler
+from IPython import get_ipython
+from IPython.display import display
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from ..core.errors import InputError
+from ..core.plotting import PALETTE, SETUP
+from ..core.registry import problems
+from .tabulating import counts_rows, readable
+
+_SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
+_PLACE: list[Any] = []  # the display that waits for the answer
+
+
+def show(
+    frame: Any,
+    name: str | None = None,
+    *,
+    decimals: int | Mapping[Any, int] | None = None,
+    best: str | Mapping[Any, str] | None = None,
+    within: str = "column",
+) -> None:
+    """Display a table, a figure (or its axes), or a text in Markdown.
+
+    `lotsizing reproduce` files a table or figure under `name`. A table is shown to about three
+    digits, or to `decimals` places, and filed unrounded. `best` is "min" or "max", and sets that
+    value in bold `within` each "column" or "row". `decimals` and `best` may be dicts by label.
+    """
+    if isinstance(frame, str):
+        display(_markdown(frame), raw=True)
+    elif isinstance(frame, pd.DataFrame | pd.Series):
+        table = frame.to_frame() if isinstance(frame, pd.Series) else frame
+        mark = {"table": name, "csv": _csv(table)} if name else {}
+        display(readable(table, decimals, best, within), metadata={"lotsizing": mark}, raw=True)
+    else:
+        _show_figure(frame.flat[0] if isinstance(frame, np.ndarray) else frame, name)
+
+
+def answer(text: str | None = None) -> None:
+    """Keep a place for the answer, under the question. Called with Markdown, fill that place."""
+    if text is None:
+        _PLACE.clear()
+        waiting = _markdown("*The answer appears here when the notebook has run.*")
+        _PLACE.append(display(waiting, raw=True, display_id=True))
+    elif _PLACE and _PLACE[0]:
+        _PLACE[0].update(_markdown(text), raw=True)
+    else:
+        show(text)
+
+
+def _markdown(text: str) -> dict[str, str]:
+    return dict.fromkeys(("text/markdown", "text/plain"), inspect.cleandoc(text))
+
+
+def _csv(table: pd.DataFrame) -> str:
+    flat = table.copy()
+    if isinstance(flat.columns, pd.MultiIndex):
+        flat.columns = [" ".join(map(str, column)).strip() for column in flat.columns]
+    return flat.to_csv(index=not counts_rows(flat), float_format="%.10g", lineterminator="\n")
+
+
+def _show_figure(drawn: Any, name: str | None) -> None:
+    if not isinstance(drawn, Artist):
+        raise InputError(f"show takes a table, a figure or a text, not {type(drawn).__name__}")
+    figure: Any = drawn.get_figure(root=True)
+    data, marks = _titled(figure)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", bbox_inches="tight", metadata={"Software": None})
+    plt.close(figure)  # or the end of the cell would show it again
+    marks["lotsizing"]["name"] = name
+    data["image/png"] = base64.b64encode(picture.getvalue()).decode()
+    display(data, metadata=marks, raw=True)
+
+
+def colour(method: str) -> str:
+    """The colour of a method or formulation, the same in every notebook.
+
+    >>> colour("auto") != colour("published")
+    True
+    """
+    if method in _SHARED:
+        return PALETTE[_SHARED[method]]
+    spare = [shade for shade in PALETTE[4:] if shade != "#F0E442"]  # a yellow line is hard to see
+    for problem in problems().values():
+        if method in problem.methods():
+            return spare[list(problem.methods()).index(method) % len(spare)]
+    return spare[sum(str(method).encode()) % len(spare)]
+
+
+def reference(ax: Any, value: float, label: str, axis: str = "y") -> Any:
+    """Mark a paper's value with a dashed, labelled line, and return the axes."""
+    (ax.axhline if axis == "y" else ax.axvline)(value, color=SETUP, linestyle="--", linewidth=1)
+    if axis == "y":
+        place = {"xy": (1, value), "xycoords": ax.get_yaxis_transform(), "xytext": (-2, 2)}
+    else:
+        place = {"xy": (value, 1), "xycoords": ax.get_xaxis_transform(), "xytext": (-2, -2)}
+    turn = {"va": "bottom"} if axis == "y" else {"va": "top", "rotation": 90}
+    look = {"textcoords": "offset points", "ha": "right", "fontsize": 8, "color": SETUP}
+    ax.annotate(label.replace("$", r"\$"), **place, **turn, **look)
+    return ax
+
+
+def use_style() -> None:
+    mpl.rcParams.update(
+        {
+            "axes.prop_cycle": cycler(color=PALETTE),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlesize": 11,
+            "figure.constrained_layout.use": True,
+            "figure.figsize": (8, 4),
+            "legend.frameon": False,
+            "legend.fontsize": 9,
+        }
+    )
+    if shell := get_ipython():
+        shell.display_formatter.mimebundle_formatter.for_type(Figure, _titled)
+
+
+def _titled(figure: Figure, **_: Any) -> tuple[dict, dict]:
+    titles = [ax.get_title(side) for ax in figure.axes for side in ("center", "left")]
+    title = next((title for title in (figure.get_suptitle(), *titles) if title), "figure")
+    return {"text/plain": f"Figure: {title}"}, {"lotsizing": {"figure": title}}

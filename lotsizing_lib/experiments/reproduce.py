@@ -1,0 +1,232 @@
+"""Run notebooks through papermill, on this interpreter, and file what they show."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..core.errors import InputError, unknown
+from ..solver.solving import cores
+from . import catalogue, filing, links, scoreboard
+from .catalogue import Notebook
+from .inputs import HOME
+from .records import FROM, TO
+
+_KERNEL = "lotsizing-reproduce"
+_PAPERMILL = "import json, sys, papermill; papermill.execute_notebook(**json.loads(sys.argv[1]))"
+
+
+def reproduce(
+    wanted: Sequence[str],
+    preset: str,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    given: Mapping[str, Any],
+    say: Callable[[str], None],
+    source: Path | None = None,
+) -> list[str]:
+    """Returns the names of the notebooks that failed. With `source`, redraws from its runs."""
+    notebooks = catalogue.select(wanted)
+    earlier = _earlier(source, notebooks if wanted else [], given) if source else {}
+    notebooks = [notebook for notebook in notebooks if notebook.name in earlier or not source]
+    names = list(dict.fromkeys(n for notebook in notebooks for n in catalogue.declared(notebook)))
+    for name in given.keys() - set(names):
+        raise InputError(unknown("parameter", name, names))
+    waiting = [
+        (n, earlier[n.name]["parameters"] if source else catalogue.parameters(n, preset, given))
+        for n in notebooks
+    ]
+    _prepare(notebooks, out)
+    if scheduler:
+        from .sweeping import connect
+
+        connect(scheduler).close()
+    jobs = min(jobs or cores(), cores())
+    # Quick sweeps are too short to repay starting workers, so there the notebooks share the cores.
+    abreast = jobs if preset == "quick" and len(notebooks) >= 2 * jobs and not scheduler else 1
+    origin = _origin() | {"preset": preset, "jobs": jobs}
+    running: list[_Execution] = []
+    failed = []
+    with tempfile.TemporaryDirectory() as scratch:
+        environment = _environment(Path(scratch), out, jobs // abreast, scheduler)
+        try:
+            while waiting or running:
+                while waiting and len(running) < abreast:
+                    notebook, values = waiting.pop(0)
+                    filed = source / "runs" / notebook.name if source else None
+                    running.append(_Execution(notebook, values, out, filed, scratch, environment))
+                    say(f"running {running[-1].notebook.name}")
+                for execution in [e for e in running if e.process.poll() is not None]:
+                    running.remove(execution)
+                    say(execution.file(origin, earlier.get(execution.notebook.name)))
+                    failed += [execution.notebook.name] * (execution.process.returncode != 0)
+                time.sleep(0.05)
+        finally:
+            for execution in running:
+                execution.stop()
+            scoreboard.assemble(out)
+    return failed
+
+
+def _earlier(source: Path, needed: list[Notebook], given: Mapping[str, Any]) -> dict[str, dict]:
+    """How each notebook in a folder of results was run."""
+    if given:
+        raise InputError("--from takes the parameters of the filed runs, so it cannot go with -p")
+    facts = {name: content["metadata"]["lotsizing"] for name, content in filing.executed(source)}
+    if not facts:
+        raise InputError(f"{source} holds no notebook that `lotsizing reproduce` has run")
+    for name in {notebook.name for notebook in needed} - facts.keys():
+        raise InputError(f"{source} holds no run of {name}")
+    return facts
+
+
+def _target(notebook: Notebook, out: Path) -> Path:
+    return out / "notebooks" / f"{notebook.name}.ipynb"
+
+
+def _prepare(notebooks: list[Notebook], out: Path) -> None:
+    for notebook in notebooks:
+        target = _target(notebook, out)
+        if target.resolve() == notebook.path:
+            raise InputError(f"the output would replace {notebook.path}: choose another --out")
+    try:
+        for notebook in notebooks:
+            _target(notebook, out).parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}") from None
+
+
+def _environment(scratch: Path, out: Path, jobs: int, scheduler: str | None) -> dict[str, str]:
+    """With a kernel of our own, since the user's "python3" may be any interpreter."""
+    kernel = scratch / "kernels" / _KERNEL
+    kernel.mkdir(parents=True)
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command.append("--HistoryManager.enabled=False")
+    spec = {"argv": command, "display_name": "Python 3", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    return {
+        **os.environ,
+        "JUPYTER_PATH": str(scratch),
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        "TQDM_DISABLE": "1",
+        "LOTSIZING_JOBS": str(jobs),
+        "LOTSIZING_SCHEDULER": scheduler or "",
+        "LOTSIZING_STORE": str((out / ".runs").resolve()),
+    }
+
+
+class _Execution:
+    """One notebook under papermill. Its earlier output stays in place until it has ended."""
+
+    def __init__(
+        self,
+        notebook: Notebook,
+        values: dict,
+        out: Path,
+        filed: Path | None,
+        scratch: str,
+        environment: dict,
+    ) -> None:
+        self.notebook, self.values, self.out = notebook, values, out
+        self.draft = Path(tempfile.mkdtemp(dir=scratch)) / "executed.ipynb"
+        self.log, self.start = self.draft.with_name("log"), time.monotonic()
+        self.runs = filed or self.draft.with_name("runs")
+        places = {FROM: "", TO: "", FROM if filed else TO: str(self.runs.resolve())}
+        environment = environment | places | {HOME: str(notebook.path.parent)}
+        call: dict[str, Any] = {"input_path": str(notebook.path), "output_path": str(self.draft)}
+        more = {"parameters": values, "kernel_name": _KERNEL, "progress_bar": False}
+        call["language"] = "python"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PAPERMILL, json.dumps(call | more, default=str)],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=environment,
+            )
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(1.5)
+        except subprocess.TimeoutExpired:
+            self.process.kill()  # its kernel notices, and ends too
+            self.process.wait()
+
+    def _relinked(self, text: str, new: Path) -> str:
+        """Links lead to the other executed notebooks, and to the originals of all else."""
+        old = self.notebook.path.parent
+        collection = self.notebook.presets.parent if self.notebook.presets else old
+
+        def move(target: Path) -> Path:
+            if target.suffix == ".ipynb" and target.is_relative_to(collection):
+                return self.out.resolve() / "notebooks" / target.relative_to(collection)
+            return target
+
+        return links.moved(text, old, new, move)
+
+    def file(self, origin: dict[str, Any], earlier: dict[str, Any] | None) -> str:
+        """Save the executed notebook with its tables and figures, and say how it went."""
+        seconds, failed = round(time.monotonic() - self.start), self.process.returncode != 0
+        source = self.draft if self.draft.exists() else self.notebook.path
+        content = json.loads(source.read_text(encoding="utf-8"))
+        facts = origin | {"parameters": self.values, "seconds": seconds, "failed": failed}
+        if earlier:  # the figures are still those of the run that was filed
+            facts = earlier | {"failed": failed, "redrawn": origin["date"]}
+        content["metadata"] = {
+            "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
+            "language_info": {"name": "python"},
+            "lotsizing": facts,
+        }
+        target = _target(self.notebook, self.out)
+        links.rewrite(content, lambda text: self._relinked(text, target.resolve().parent))
+        filing.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
+        filing.extract(content, self.notebook.name, self.runs, self.out)
+        if not failed:
+            return f"done    {self.notebook.name} in {seconds} s"
+        lines = self.log.read_text(errors="replace").strip().splitlines() or ["no message"]
+        cause = re.sub(r"\x1b\[[\d;]*m", "", lines[-1])
+        return f"FAILED  {self.notebook.name}: {cause}\n        its output is in {target}"
+
+
+def _origin() -> dict[str, Any]:
+    packages = ("highspy", "pyomo", "numba", "numpy", "pandas")
+    versions = {"lotsizing_lib": __version__, "python": platform.python_version()}
+    return {
+        "date": time.strftime("%Y-%m-%d"),
+        "commit": _commit(),
+        "versions": versions | {name: version(name) for name in packages},
+        "machine": f"{_processor()}, {cores()} of {os.cpu_count()} cores, {platform.system()}",
+    }
+
+
+def _commit() -> str | None:
+    checkout = Path(__file__).parents[2]
+    if not (checkout / ".git").exists():
+        return None
+
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(["git", *arguments], cwd=checkout, text=True).strip()
+
+    try:
+        changed = git("status", "--porcelain", "lotsizing_lib", "notebooks")
+        return git("rev-parse", "--short=12", "HEAD") + (", with changes" if changed else "")
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor() or platform.machine()

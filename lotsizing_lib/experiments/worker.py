@@ -1,0 +1,150 @@
+"""One run of a sweep, in whichever process takes it."""
+
+import contextlib
+import io
+import pickle
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+
+from ..core.compiled import compile_time
+from ..core.instance import Instance
+from ..core.registry import register, registered
+from ..solver.solving import BEFORE, IN_SWEEP
+from ..solver.warming import warm
+from . import provenance
+from .fingerprint import settings
+
+Rows = list[dict[str, Any]]
+LOADED = provenance.library()
+_ONE_AT_A_TIME = threading.RLock()  # a Dask worker with several threads would share its core
+_ATTEMPTS = 8  # a short run may reach only one new kernel at a time
+_WARM: set[str] = set()  # the problems whose search this process has loaded
+
+
+@dataclass
+class Outcome:
+    rows: Rows = field(default_factory=list)
+    error: str | None = None
+    doubt: str | None = None  # why the rows must not be stored
+    sources: dict[str, str | None] = field(default_factory=dict)
+
+
+class _Compiled(BaseException):
+    """Ends a run whose own timings would include a compilation."""
+
+
+class Task:
+    """A call, packed so that no run can change what the next one sees."""
+
+    def __init__(self, call: Callable[[], Any], modules: set[str], here: bool) -> None:
+        self.here, self.library = here, LOADED
+        self.modules, self.settings = modules, None if here else settings(modules)
+        self.classes: list[type] = []
+        packed = io.BytesIO()
+        (_KeepingClasses(packed, self.classes) if here else cloudpickle.Pickler(packed)).dump(
+            (call, [] if here else registered())
+        )
+        self.packed = packed.getvalue()
+
+    def run(self) -> Outcome:
+        if self.library != LOADED:
+            return Outcome(error="the worker has another version of the library: restart or update")
+        if not self.here and (edited := provenance.edited()):
+            return Outcome(error=f"the worker has an earlier version of {edited[0]}: restart it")
+        import_module("pyomo.environ")  # or the first run's time would include this
+        with _ONE_AT_A_TIME:
+            marks = IN_SWEEP.set(True), BEFORE.set(_prepare)
+            try:
+                return self._undisturbed()
+            except Exception as error:
+                return Outcome(error=f"{type(error).__name__}: {error}")
+            finally:
+                IN_SWEEP.reset(marks[0])
+                BEFORE.reset(marks[1])
+
+    def _undisturbed(self) -> Outcome:
+        """A run during which something was compiled is made again."""
+        for _ in range(_ATTEMPTS):
+            compile_time.settle()
+            before, call, doubt = compile_time.seconds(), self._unpacked(), self._doubt()
+            with contextlib.suppress(_Compiled):
+                rows = _rows(call())
+                if compile_time.seconds() == before:
+                    if edited := provenance.edited():
+                        doubt = edit_warning(edited)
+                    return Outcome(rows, doubt=doubt, sources=provenance.own_sources())
+        return Outcome(error="it compiles anew each time that it runs")
+
+    def _unpacked(self) -> Callable[[], Any]:
+        call, problems = _WithClasses(io.BytesIO(self.packed), self.classes).load()
+        for problem in problems:
+            register(problem)
+        return call
+
+    def _doubt(self) -> str | None:
+        if self.here:
+            return None
+        for name in self.modules:
+            with contextlib.suppress(ImportError):
+                import_module(name)
+        present = set(filter(provenance.is_own_module, self.modules))
+        if settings(present) == self.settings:
+            return None
+        return (
+            f"the workers import {', '.join(sorted(self.modules))} afresh, and see other values in"
+            " its variables. Pass such a value as an argument"
+        )
+
+
+def edit_warning(edited: list[str]) -> str:
+    return f"{', '.join(edited)} was edited after it was imported. Restart Python, or reload it"
+
+
+class _KeepingClasses(cloudpickle.Pickler):
+    """Unpickled where it was defined, a class would have its methods replaced by frozen copies."""
+
+    def __init__(self, file: io.BytesIO, classes: list[type]) -> None:
+        super().__init__(file)
+        self.classes = classes
+
+    def persistent_id(self, value: Any) -> int | None:
+        if not isinstance(value, type):
+            return None
+        self.classes.append(value)
+        return len(self.classes) - 1
+
+
+class _WithClasses(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, classes: list[type]) -> None:
+        super().__init__(file)
+        self.classes = classes
+
+    def persistent_load(self, position: int) -> type:
+        return self.classes[position]
+
+
+def _prepare(instance: Instance, method: Any) -> None:
+    """Load the search before a solve's clock starts, and only for a problem that is searched."""
+    if method != "auto" or not isinstance(instance, Instance) or instance.problem in _WARM:
+        return
+    before = compile_time.seconds()
+    with contextlib.suppress(Exception):  # the solve itself will report it
+        warm(instance)
+    _WARM.add(instance.problem)
+    if compile_time.seconds() > before:
+        raise _Compiled
+
+
+def _rows(outcome: Any) -> Rows:
+    if isinstance(outcome, pd.DataFrame):
+        return outcome.to_dict("records")  # type: ignore[return-value]
+    rows = outcome if isinstance(outcome, list) else [outcome]
+    if not all(isinstance(row, Mapping | pd.Series) for row in rows):
+        raise TypeError("a run must return a dict, a list of dicts or a DataFrame")
+    return [dict(row) for row in rows]

@@ -1,0 +1,248 @@
+"""Dates and times in their usual spellings. Day and month are never guessed."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import Fault, InputError, notice
+from .cells import Unreadable, trimmed
+from .labels import quoted
+
+_MONTH_NAMES = (
+    "january januar januari janvier enero jänner",
+    "february februar februari février febrero",
+    "march märz mrz maart mrt mars marzo",
+    "april avril abril",
+    "may mai mei mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august augustus août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_CLOCK = re.compile(
+    r"(?:(?<=\d)t|,?\s+(?:at\s+)?)(?P<hour>\d{1,2})"
+    r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?|(?=\s?[ap]\.?m))"
+    r"\s?(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
+)
+_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+_SERIALS = (20_000, 80_000)  # Excel's day numbers from 1954 to 2119
+_YEARS = (1900, 2200)
+
+
+@dataclass(frozen=True)
+class DateOptions:
+    """Whether 01/02/2026 is in February, and the plant's time zone, such as "Europe/Paris"."""
+
+    dayfirst: bool | None = None
+    timezone: str | dt.tzinfo | None = None
+
+    def zone(self) -> dt.tzinfo | None:
+        if self.timezone is None or isinstance(self.timezone, dt.tzinfo):
+            return self.timezone
+        try:
+            return ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError, TypeError):
+            cause = f"unknown timezone {self.timezone!r}: write one like 'Europe/Paris'"
+            raise InputError(cause) from None
+
+
+class _Reading(NamedTuple):
+    """What a cell is with the day first and with the month first. None is no date."""
+
+    day_first: dt.datetime | None
+    month_first: dt.datetime | None
+    has_time: bool | None  # None for a timestamp at midnight, which may stand for a date
+
+
+def parse_dates(
+    values: Iterable[Any],
+    *,
+    dayfirst: bool | None = None,
+    timezone: str | dt.tzinfo | None = None,
+    name: str = "date",
+) -> pd.DataFrame:
+    """The `moment` of each value on the plant's clock, and whether it `has_time`.
+
+    A date without a time is at 00:00. `name` is what an error calls the values.
+
+    >>> parse_dates(["13/01/2026", "02/01/2026 14:30"])
+                   moment  has_time
+    0 2026-01-13 00:00:00     False
+    1 2026-01-02 14:30:00      True
+    """
+    given = [trimmed(value) for value in values]
+    moments, timed, causes = read_dates(given, DateOptions(dayfirst, timezone))
+    if causes:
+        raise InputError(Fault(f"{name}: {cause}") for cause in dict.fromkeys(causes.values()))
+    return pd.DataFrame({"moment": pd.array(moments, dtype="datetime64[us]"), "has_time": timed})
+
+
+def read_dates(
+    cells: Sequence[Any], options: DateOptions
+) -> tuple[list[dt.datetime | None], list[bool], dict[int, str]]:
+    """Each cell's moment, whether it has a time, and by position why a cell is refused."""
+    if options.dayfirst not in (None, True, False):
+        raise InputError(f"dayfirst must be True or False, not {options.dayfirst!r}")
+    readings, causes = {}, {}
+    for n, cell in enumerate(cells):
+        try:
+            if cell is not None:
+                readings[n] = readings_of(cell)
+        except (ValueError, OverflowError):
+            cause = f"{quoted(cell)} is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
+            causes[n] = cell.cause if isinstance(cell, Unreadable) else cause
+    dayfirst = _order(readings.values()) if options.dayfirst is None else options.dayfirst
+    moments: list[dt.datetime | None] = [None] * len(cells)
+    timed = [False] * len(cells)
+    clocked = any(r.has_time and isinstance(cells[n], dt.datetime) for n, r in readings.items())
+    for n, reading in readings.items():
+        try:
+            moments[n] = _chosen(reading, dayfirst)
+        except ValueError as error:
+            causes[n] = f"{quoted(cells[n])} {error}"
+        timed[n] = clocked if reading.has_time is None else reading.has_time
+    return _on_plant_clock(moments, options.zone(), causes), timed, causes
+
+
+def _order(readings: Iterable[_Reading]) -> bool | None:
+    """Whether the day comes first, if the dates that allow only one order all agree."""
+    orders = {r.month_first is None for r in readings if None in (r.day_first, r.month_first)}
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _chosen(reading: _Reading, dayfirst: bool | None) -> dt.datetime:
+    day_first, month_first, _ = reading
+    if dayfirst is not None:
+        if moment := day_first if dayfirst else month_first:
+            return moment
+        raise ValueError(f"is not a date with the {'day' if dayfirst else 'month'} first")
+    if day_first is None or month_first is None:
+        raise ValueError("is among dates with the day first and with the month first: use one way")
+    if day_first != month_first:
+        raise ValueError(
+            f"can be {day_first.day} {day_first:%B} or {month_first.day} {month_first:%B}: "
+            "pass dayfirst=True or dayfirst=False, or write it like 2026-01-31"
+        )
+    return day_first
+
+
+def _on_plant_clock(
+    moments: list[dt.datetime | None], zone: dt.tzinfo | None, causes: dict[int, str]
+) -> list[dt.datetime | None]:
+    aware = {n: moment for n, moment in enumerate(moments) if moment and moment.tzinfo}
+    zones = {moment.tzinfo for moment in aware.values()}
+    if zone is None and len(zones) > 1:
+        cause = "the times have different UTC offsets: name the plant's, as timezone='Europe/Paris'"
+        causes[min(aware)] = cause
+    elif zone is None and zones:
+        notice(f"times in {zones.pop()} are taken as the plant's clock; timezone= converts them")
+    local = {n: moment.astimezone(zone) if zone else moment for n, moment in aware.items()}
+    return [local[n].replace(tzinfo=None) if n in local else m for n, m in enumerate(moments)]
+
+
+def readings_of(cell: Any) -> _Reading:
+    if isinstance(cell, np.datetime64 | pd.Timestamp):
+        cell = pd.Timestamp(cell).to_pydatetime(warn=False)
+    if isinstance(cell, dt.datetime):
+        reading = _Reading(cell, cell, cell.time() != dt.time() or None)
+    elif isinstance(cell, dt.date):
+        midnight = dt.datetime.combine(cell, dt.time())
+        reading = _Reading(midnight, midnight, False)
+    elif isinstance(cell, str):
+        reading = _written(" ".join(cell[:100].casefold().split()))
+    elif isinstance(cell, Real):
+        reading = _written(repr(float(cell)).removesuffix(".0"))
+    else:
+        raise ValueError
+    moment = reading.day_first or reading.month_first
+    if moment is None or not _YEARS[0] <= moment.year <= _YEARS[1]:
+        raise ValueError
+    return reading
+
+
+def _written(text: str) -> _Reading:
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        days = float(text.replace(",", "."))
+        if not _SERIALS[0] <= days <= _SERIALS[1]:
+            raise ValueError
+        moment = _EXCEL_EPOCH + dt.timedelta(seconds=round(days * 86_400))
+        return _Reading(moment, moment, not days.is_integer())
+    text = re.sub(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])", _with_colons, _WEEKDAY.sub("", text))
+    clock = _CLOCK.search(text)
+    since_midnight, zone = _time(clock) if clock else (dt.timedelta(), None)
+    moments: list[dt.datetime | None] = []
+    for year, month, day in _days(text[: clock.start()] if clock else text):
+        try:
+            moments.append(dt.datetime(year, month, day, tzinfo=zone) + since_midnight)
+        except ValueError:
+            moments.append(None)
+    return _Reading(moments[0], moments[-1], clock is not None)
+
+
+def _with_colons(compact: re.Match[str]) -> str:
+    return f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}"
+
+
+def _time(clock: re.Match[str]) -> tuple[dt.timedelta, dt.tzinfo | None]:
+    hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
+    if minute > 59 or second > 59 or (hour, minute, second) > (24, 0, 0):
+        raise ValueError
+    if clock["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    seconds = second + float(f"0.{clock['fraction'] or 0}")
+    offset = dt.timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+    zone = dt.timezone(-offset if clock["sign"] == "-" else offset)
+    since_midnight = dt.timedelta(hours=hour, minutes=minute, seconds=seconds)
+    return since_midnight, zone if clock["utc"] or clock["sign"] else None
+
+
+def _days(text: str) -> list[tuple[int, int, int]]:
+    """Year, month and day: once, or with the day first and with the month first."""
+    if re.fullmatch(r"\d{8}", text):
+        return [(int(text[:4]), int(text[4:6]), int(text[6:]))]
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[年月日]", " ", text)
+    if re.search(r"[^\w\s./,-]", text):
+        raise ValueError
+    first, second, third = parts = re.findall(r"\d+|[^\W\d_]+", text)
+    if len(first) == 4 and first.isdecimal():
+        return [
+            (int(first), int(second) if second.isdecimal() else month_number(second), int(third))
+        ]
+    if len(third) not in (2, 4):
+        raise ValueError
+    year = int(third) + (2000 if len(third) == 2 else 0)
+    if all(part.isdecimal() for part in parts):
+        return [(year, int(second), int(first)), (year, int(first), int(second))]
+    day, month = (first, second) if first.isdecimal() else (second, first)
+    return [(year, month_number(month), int(day))]
+
+
+def month_number(word: str) -> int:
+    (month,) = (
+        n
+        for n, names in enumerate(_MONTH_NAMES, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    )
+    return month
+
+
+def weekday_number(word: str) -> int:
+    """0 for Monday or Mo, and -1 for what is no weekday."""
+    return next(
+        (n for n, day in enumerate(_WEEKDAYS) if len(word) > 1 and day.startswith(word)), -1
+    )

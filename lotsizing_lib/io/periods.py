@@ -1,0 +1,366 @@
+"""Turns the periods that tables name into numbers from 1, and keeps the names as labels.
+
+One table leads: the one that sets the horizon, or if that only counts, the one that names most
+periods. Its names in the order of time are the `Timeline`, on which every table's are looked up.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.limits import MOST_PERIODS
+from ..core.schema import Column, Table
+from . import cells
+from .labels import mentions_total, quoted
+from .sheets import Block, Report, distinct, objects
+from .stamps import Stamp, readings
+from .timeline import WAY_OUT, Timeline, completed, first_gap, in_order, turns
+
+LABELS = Table(
+    "period_labels",
+    (Column("period", "period"), Column("label", "name")),
+    key=("period",),
+    optional=True,
+    may_be_empty=True,
+)
+LABEL = "period_label"  # the column beside `period` in a result's tables
+_DAY_OR_MONTH = re.compile(r"(?<![\d./-])(\d\d?)[./-]\d\d?[./-]\d\d")
+_ORDER = "list the periods in the order of time, or add their years, as in 2027-W01"
+
+
+@dataclass(eq=False)
+class Listing:
+    """One column of periods: its distinct `cells` as they first appear, and what each says."""
+
+    block: Block
+    column: str
+    cells: list[Any]
+    says: dict[Any, Stamp] = field(default_factory=dict)
+
+    @property
+    def table(self) -> str:
+        return self.block.table.name
+
+    @property
+    def wide(self) -> bool:
+        return self.block.spread == self.column
+
+    @property
+    def stamps(self) -> list[Stamp]:
+        """Without repeats, and of the kind that most of them are."""
+        kinds = [(stamp.named, stamp.unit if stamp.named else "") for stamp in self.says.values()]
+        usual = max(dict.fromkeys(kinds), key=kinds.count, default=None)
+        alike = (s for s, kind in zip(self.says.values(), kinds, strict=True) if kind == usual)
+        return list({(stamp.year, stamp.number): stamp for stamp in alike}.values())
+
+    def counts(self, most: float) -> bool:
+        """Whether these can be the numbers from 1 to `most`."""
+        return all(not s.named and 1 <= s.number <= most for s in self.says.values())
+
+    def timeline(self, stamps: list[Stamp]) -> Timeline:
+        own = {stamp: _label(cell, stamp) for cell, stamp in reversed(self.says.items())}
+        return Timeline([own.get(stamp) or str(stamp) for stamp in stamps], list(stamps))
+
+
+def _label(cell: Any, stamp: Stamp) -> str:
+    if stamp.bare or (stamp.unit == "date" and not isinstance(cell, str)):
+        return str(stamp)
+    return " ".join(str(cell).split()).removesuffix(".0")
+
+
+def as_label(cell: Any) -> Any:
+    """A date as text. Any other cell stays as it is."""
+    ways = () if isinstance(cell, str) or cell is None else readings(cell)
+    return str(ways[0]) if ways and ways[-1].unit == "date" else cell
+
+
+def number_periods(
+    blocks: Iterable[Block],
+    horizon: tuple[str, str] | int | None,
+    known: list[str],
+    counted: bool,
+    report: Report,
+) -> list[str]:
+    """Put numbers in the blocks' columns of periods, and return each period's label, or none.
+
+    `horizon` is the table and column that list every period, or their number. `known` are labels
+    from elsewhere. Where `counted`, plain numbers within the horizon count from 1.
+    """
+    listings = [
+        Listing(block, column.name, _cells(block, column.name))
+        for block in blocks
+        for column in block.table.columns
+        if column.kind == "period" and column.name in block.cells
+    ]
+    given = Listing(listings[0].block, "", known) if listings else None
+    _interpret([*listings, given] if given else [], report)
+    full = next((one for one in listings if (one.table, one.column) == horizon), None)
+    count = horizon if isinstance(horizon, int) else len(full.stamps) if full else 0
+    count = min(count, MOST_PERIODS)
+    leader, timeline = None, None
+    if full and _names_periods(full, counted) and not (known and set(full.cells) <= set(known)):
+        leader, timeline = full, _listed(full, report)
+    elif given and known:
+        timeline = _resized(given, count, report)
+    elif leader := _leader([one for one in listings if one is not full], full, count, counted):
+        timeline = _fitted(leader, count, report)
+    for one in listings:
+        by_count = timeline is None or _by_count(one, timeline, leader, full, counted, report)
+        _number(one, timeline, by_count, report)
+    if timeline and known and leader and timeline.labels[: len(known)] != known[:count]:
+        report.notices.append(
+            f"the periods are now {timeline}; a table that counts them from 1 moves along"
+        )
+    return _richest(timeline, listings, bool(leader)) if timeline else []
+
+
+def _cells(block: Block, column: str) -> list[Any]:
+    given = block.heads if block.spread == column else distinct(block.cells[column])[1]
+    return list(dict.fromkeys(cell for cell in given if _is_plain(cell)))
+
+
+def _is_plain(cell: Any) -> bool:
+    return cell is not None and not isinstance(cell, bool) and pd.api.types.is_hashable(cell)
+
+
+def _interpret(listings: list[Listing], report: Report) -> None:
+    """Where cells can be read in two ways, all are read in the one that makes sense of them."""
+    found = {cell: ways for one in listings for cell in one.cells if (ways := readings(cell))}
+    twofold = [cell for cell, ways in found.items() if len(ways) > 1]
+    way = _way(listings, found, twofold, report) if twofold else 0
+    for one in listings:
+        one.says = {cell: found[cell][way] for cell in one.cells if cell in found}
+
+
+def _way(
+    listings: list[Listing],
+    found: Mapping[Any, tuple[Stamp, ...]],
+    twofold: list[Any],
+    report: Report,
+) -> int:
+    """0 for the first of two readings, or -1 for the second."""
+    first, second = found[twofold[0]]
+    if not second.named:  # one long number alone is a slip, and not a date
+        return 0 if len(twofold) > 1 else -1
+    if second.unit == "yearday":  # Jan 27 is a month if the next one is Feb 27
+        months = in_order(list({found[cell][0] for cell in twofold}))
+        days = any(ways[0].unit == "yearday" for ways in found.values())
+        return -1 if days or months[-1].year - months[0].year > len(months) // 12 + 1 else 0
+    for cell, (stamp, *other) in found.items():  # 13/02/2027 settles the order for all
+        lead = _DAY_OR_MONTH.search(str(cell))
+        if stamp.unit == "date" and lead and not other and stamp.moment.day > 12:
+            return 0 if stamp.moment.day == int(lead[1]) else -1
+    distinct_days = {way: len({ways[way] for ways in found.values()}) for way in (0, -1)}
+    if distinct_days[0] != distinct_days[-1]:  # other tables spell the same dates otherwise
+        return min(distinct_days, key=distinct_days.__getitem__)
+    longest = max(listings, key=lambda one: sum(cell in found for cell in one.cells))
+    listed = [cell for cell in longest.cells if cell in found]
+    orders = {
+        0: sorted(listed, key=lambda cell: found[cell][0].number),
+        -1: sorted(listed, key=lambda cell: found[cell][-1].number),
+    }
+    if orders[0] == orders[-1]:
+        return min((0, -1), key=lambda way: _spread([found[cell][way] for cell in listed]))
+    if listed not in orders.values():
+        cause = (
+            f"the order of the periods is unclear, as {quoted(twofold[0])} can be {first} or "
+            f"{second}: write dates like 2027-01-31"
+        )
+        report.add(cause, longest.table)
+    return -1 if listed == orders[-1] else 0
+
+
+def _spread(dates: list[Stamp]) -> int:
+    """Firsts of months are likely periods, and after them dates that lie close together."""
+    if all(stamp.unit != "date" or stamp.moment.day == 1 for stamp in dates):
+        return 0
+    return max(stamp.number for stamp in dates) - min(stamp.number for stamp in dates)
+
+
+def _names_periods(full: Listing, counted: bool) -> bool:
+    """Whether the table that lists every period does more than count them from 1."""
+    stamps = full.stamps
+    if not stamps or stamps[0].named:
+        return bool(stamps)
+    if counted and all(stamp.bare for stamp in stamps) and full.counts(len(stamps)):
+        return False
+    return full.counts(MOST_PERIODS) and (turns(stamps) or min(s.number for s in stamps) > 1)
+
+
+def _listed(full: Listing, report: Report) -> Timeline:
+    stamps = in_order(full.stamps)
+    timeline = full.timeline(stamps)
+    if (gap := first_gap(stamps)) is not None:
+        before, after = map(quoted, timeline.labels[gap - 1 : gap + 1])
+        if stamps[0].unit == "date":
+            report.notices.append(f"table {full.table}: the period after {before} is {after}")
+        else:
+            cause = f"there is no period between {before} and {after}: leave none out, and {_ORDER}"
+            report.add(cause, full.table, column=full.column)
+    _tell_order(full, timeline, report)
+    return timeline
+
+
+def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
+    """A whole year of weeks or months without their year could start anywhere."""
+    stamps = [stamp for stamp in timeline.stamps if stamp]
+    whole_year = not stamps[0].year and turns([*stamps[1:], stamps[0]])
+    rotated = turns(stamps) and stamps[-1].number + 1 == stamps[0].number
+    if (rotated and not stamps[0].named) or ((whole_year or rotated) and stamps != leader.stamps):
+        report.notices.append(
+            f"table {leader.table}: the order of the periods is taken to be {timeline}. "
+            f"If that is wrong, {_ORDER}"
+        )
+
+
+def _leader(
+    listings: list[Listing], full: Listing | None, count: int, counted: bool
+) -> Listing | None:
+    """The table that names most periods, where the horizon is only a count."""
+    taken = {stamp.unit for stamp in full.stamps} - {""} if full else set()
+
+    def names(one: Listing) -> bool:
+        stamps = one.stamps
+        if stamps[0].named or (one.wide and turns(stamps) and not (counted and stamps[0].bare)):
+            return True
+        if one.counts(count) or len(stamps) < 2 or stamps[0].unit in taken:
+            return False
+        run = completed(stamps, count)
+        whole = run is not None and run[-1] in stamps and set(stamps) <= set(run)
+        beyond = min(stamp.number for stamp in stamps) > count
+        return whole and beyond if stamps[0].bare else whole or beyond
+
+    named = [one for one in listings if count and one.says and names(one)]
+    return max(named, key=lambda one: (len(one.stamps), one.wide), default=None)
+
+
+def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
+    stamps = completed(leader.stamps, count)
+    if stamps is None:
+        cause = (
+            f"it names {len(leader.stamps)} periods and the horizon has {count}, so their order "
+            f"does not tell which is which: {WAY_OUT}"
+        )
+        report.add(cause, leader.table, column=None if leader.wide else leader.column)
+        return leader.timeline(in_order(leader.stamps))
+    timeline = leader.timeline(stamps)
+    if stamps[-1] not in leader.stamps or leader.counts(2 * count):
+        report.notices.append(
+            f"table {leader.table}: periods 1 to {count} are taken to be {timeline}, in that "
+            f"order. If that is wrong, {WAY_OUT}"
+        )
+    else:
+        _tell_order(leader, timeline, report)
+    return timeline
+
+
+def _resized(given: Listing, count: int, report: Report) -> Timeline | None:
+    """Known labels, for a horizon that may have been cut short or made longer."""
+    labels = given.cells
+    if not count or count <= len(labels):
+        labels = labels[: count or None]
+        return Timeline(labels, [given.says.get(label) for label in labels])
+    stamps = completed(given.stamps, count) if len(given.stamps) == len(labels) else None
+    if stamps is not None and stamps[: len(labels)] == given.stamps:
+        return given.timeline(stamps)
+    report.notices.append(f"the periods lose their labels, as {len(labels)} of {count} have one")
+    return None
+
+
+def _by_count(
+    one: Listing,
+    timeline: Timeline,
+    leader: Listing | None,
+    full: Listing | None,
+    counted: bool,
+    report: Report,
+) -> bool:
+    """Whether a table's numbers count from 1, though the periods have names."""
+    stamps, first = one.stamps, timeline.stamps[0]
+    if one is leader or not stamps or stamps[0].named:
+        return False
+    places, numbers = [timeline.find(s) for s in stamps], [stamp.number for stamp in stamps]
+    if not one.counts(len(timeline.labels)):
+        return not any(places) and (first is None or first.named or counted)
+    if first is None or places == numbers or (counted and stamps[0].bare):
+        return True
+    alike = not first.named and first.unit == stamps[0].unit
+    if None in places:
+        by_count = not alike or one is full or (first.bare and not any(places))
+        if by_count and alike and one is not full:
+            report.notices.append(f"table {one.table} is taken to count the periods {timeline}")
+        return by_count
+    everyone = list(range(1, len(timeline.labels) + 1))
+    if places == everyone:
+        return False
+    by_count = numbers == everyone and (one.wide or one is full)
+    unclear = f"its {numbers[0]} can be period {numbers[0]} of {timeline}, or the one of that name"
+    if by_count and alike:
+        report.add(f"the order of the periods is unclear, as {unclear}: {WAY_OUT}", one.table)
+    elif not alike:
+        meant = "a count from 1" if by_count else "a name"
+        report.notices.append(
+            f"table {one.table}: {unclear}, and is read as {meant}. If that gives the wrong "
+            f"order, {WAY_OUT}"
+        )
+    return by_count
+
+
+def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Report) -> None:
+    """A cell that names no period becomes unreadable, and is reported when it is typed."""
+    by_label = {label: n for n, label in enumerate(timeline.labels, 1)} if timeline else {}
+
+    def number(cell: Any) -> Any:
+        stamp = one.says.get(cell) if _is_plain(cell) else None
+        if stamp is None:
+            return by_label.get(cell, _unless_text(cell)) if isinstance(cell, str) else cell
+        if by_count and not stamp.named:
+            return stamp.number
+        if timeline is None:
+            return cells.Unreadable(f"{quoted(cell)} is among periods that count from 1: {WAY_OUT}")
+        outside = f"{quoted(cell)} is outside the horizon, or is none of its periods, {timeline}"
+        return timeline.find(stamp) or cells.Unreadable(outside)
+
+    block = one.block
+    if timeline or block.cells[one.column].dtype.kind not in "iuf":
+        codes, values = distinct(block.cells[one.column])
+        block.cells[one.column] = objects(map(number, values))[codes]
+    seen: dict[Any, Stamp | None] = {}
+    for head in block.heads if one.wide else ():
+        place, stamp = number(head), one.says.get(head)
+        days_add_up = stamp and stamp.unit == "date" and seen.get(place) != stamp
+        if place in seen and not days_add_up:
+            cause = f"period {place} has two columns: drop one, or add their years"
+            report.add(cause, one.table, block.sheet.header_row, head)
+        seen[place] = stamp
+
+
+def _unless_text(cell: str) -> Any:
+    if mentions_total(cell) or not any(character.isalpha() for character in cell):
+        return cell
+    return cells.Unreadable(
+        f"{quoted(cell)} is not a period: write a number, a date, a month, Week 14 or 2027-W14"
+    )
+
+
+def _richest(timeline: Timeline, listings: list[Listing], may_change: bool) -> list[str]:
+    """Of 14 in one table and W14 in another, the label is W14."""
+    for one in listings if may_change and timeline.labels[0].isdecimal() else ():
+        found = {timeline.find(s): _label(c, s) for c, s in one.says.items() if not s.bare}
+        if found.keys() == set(range(1, len(timeline.labels) + 1)):
+            return [found[n] for n in range(1, len(found) + 1)]
+    return timeline.labels
+
+
+def labels_in(frames: Mapping[str, pd.DataFrame]) -> list[str]:
+    """The labels among an instance's tables, from period 1 on."""
+    return frames[LABELS.name]["label"].tolist() if LABELS.name in frames else []
+
+
+def labels_frame(labels: list[str]) -> pd.DataFrame:
+    periods = np.arange(1, len(labels) + 1)
+    return pd.DataFrame({"period": periods, "label": pd.array(labels, dtype="str")}, periods + 1)

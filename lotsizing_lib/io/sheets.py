@@ -1,0 +1,216 @@
+"""A table on its way in: as a `Sheet` of raw cells, then as a `Block` of named columns."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import Fault, InputError, notice
+from ..core.limits import MOST_CELLS, MOST_ROWS
+from ..core.schema import Table
+from .cells import trimmed
+
+FRAME, WORKBOOK = "frame", "workbook"
+MOST_TITLE_ROWS = 50
+_MOST_ALIKE = 100
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells by column, with the spreadsheet's row numbers. A blank is None or NaN.
+
+    A file's `header` is None until it has been found among the rows. `dialect` is a CSV file's
+    delimiter, FRAME or WORKBOOK, and `lengths` counts the cells on each line of a CSV file.
+    `remarks` become notices if the sheet is used.
+    """
+
+    columns: list[np.ndarray]
+    rows: np.ndarray
+    header: list[Any] | None = None
+    header_row: int = 1
+    dialect: str = FRAME
+    decimal: str | None = None
+    lengths: np.ndarray | None = None
+    remarks: tuple[str, ...] = ()
+
+    def only(self, keep: np.ndarray | slice) -> "Sheet":
+        columns = [column[keep] for column in self.columns]
+        lengths = None if self.lengths is None else self.lengths[keep]
+        return replace(self, columns=columns, rows=self.rows[keep], lengths=lengths)
+
+    def line(self, position: int) -> list[Any]:
+        return [trimmed(column[position]) for column in self.columns]
+
+    def top(self) -> list[list[Any]]:
+        """The first rows, among which the header must be."""
+        return [self.line(n) for n in range(min(len(self.rows), MOST_TITLE_ROWS))]
+
+    def below(self, position: int, end: int | None = None) -> "Sheet":
+        """The rows after `position`, with that one as their header."""
+        body = slice(position + 1, end)
+        return replace(
+            self,
+            columns=[column[body] for column in self.columns],
+            rows=self.rows[body],
+            header=self.line(position),
+            header_row=int(self.rows[position]),
+            lengths=None,
+        )
+
+    def headless(self) -> "Sheet":
+        """The same cells, with the header as one of the rows."""
+        if self.header is None:
+            return self
+        columns = [
+            np.concatenate([objects([label]), column.astype(object)])
+            for label, column in zip(self.header, self.columns, strict=True)
+        ]
+        rows = np.concatenate([[self.header_row], self.rows])
+        return replace(self, columns=columns, rows=rows, header=None)
+
+
+@dataclass
+class Block:
+    """The columns of `table` that were found, one record at each position.
+
+    Where a sheet's row holds many records, `origins` has the header above each of their cells.
+    Where a record has cells from several rows, `own_rows` has the row of each.
+    """
+
+    table: Table
+    cells: dict[str, np.ndarray]
+    rows: np.ndarray
+    sheet: Sheet
+    origins: dict[str, np.ndarray] = field(default_factory=dict)
+    spread: str | None = None  # the column whose values were headers
+    heads: list[Any] = field(default_factory=list)  # those headers, also of empty columns
+    own_rows: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def only(self, keep: np.ndarray) -> "Block":
+        return replace(
+            self,
+            cells={name: cells[keep] for name, cells in self.cells.items()},
+            rows=self.rows[keep],
+            origins={name: labels[keep] for name, labels in self.origins.items()},
+            own_rows={name: rows[keep] for name, rows in self.own_rows.items()},
+        )
+
+    def fault(self, position: int, column: str | None, cause: str) -> Fault:
+        in_header = column is not None and column == self.spread
+        rows = self.own_rows.get(str(column), self.rows)
+        row = self.sheet.header_row if in_header else int(rows[position])
+        label = str(self.origins[column][position]) if column in self.origins else column
+        return Fault(cause, self.table.name, row, label)
+
+
+class Report:
+    """Collects faults and notices, so that they all come in one go."""
+
+    def __init__(self) -> None:
+        self.faults: list[Fault] = []
+        self.notices: list[str] = []
+
+    def add(
+        self, cause: str, table: str | None, row: int | None = None, column: Any = None
+    ) -> None:
+        self.faults.append(Fault(cause, table, row, None if column is None else str(column)))
+
+    def cells(
+        self, block: Block, column: str | None, wrong: np.ndarray, cause: Callable[[int], str]
+    ) -> None:
+        """A fault at each position that is `wrong`. A long run of them is cut short."""
+        positions = np.flatnonzero(wrong)
+        if column is not None and column == block.spread:
+            positions = positions[~pd.Index(block.origins[column][positions]).duplicated()]
+        self.faults += [block.fault(at, column, cause(at)) for at in positions[:_MOST_ALIKE]]
+        if len(positions) > _MOST_ALIKE:
+            cause_of_rest = f"{len(positions) - _MOST_ALIKE:,} more rows have such a fault"
+            self.add(cause_of_rest, block.table.name, column=column)
+
+    def close(self) -> None:
+        """Raise the faults, by table and row. If there are none, give the notices."""
+        if self.faults:
+            tables = list(dict.fromkeys(fault.table for fault in self.faults))
+            faults = dict.fromkeys(self.faults)
+            raise InputError(sorted(faults, key=lambda f: (tables.index(f.table), f.row or 0)))
+        for text in dict.fromkeys(self.notices):
+            notice(text)
+
+
+def objects(items: Iterable[Any]) -> np.ndarray:
+    return np.fromiter(items, dtype=object)
+
+
+def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    """Codes, and the trimmed values that they stand for. The last value is None, for code -1."""
+    try:
+        codes, values = pd.factorize(cells)
+        one_by_one = cells.dtype == object and not {bool, np.bool_}.isdisjoint(map(type, cells))
+    except TypeError:  # cells that hold lists
+        one_by_one = True
+    if one_by_one:  # pandas takes True for 1
+        codes, values = np.arange(len(cells)), cells
+    return codes, [*map(trimmed, values.tolist()), None]
+
+
+def blank(cells: np.ndarray) -> np.ndarray:
+    if cells.dtype != object:
+        return pd.isna(cells)
+    codes, values = distinct(cells)
+    return np.array([value is None for value in values])[codes]
+
+
+def filled_down(column: np.ndarray) -> np.ndarray:
+    """A label that stands in the first row of its group only."""
+    return column[np.maximum.accumulate(np.where(blank(column), 0, np.arange(len(column))))]
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(Fault(f"it has more rows than the limit of {MOST_ROWS:,}", name))
+    if rows * columns > MOST_CELLS:
+        cause = f"{rows:,} rows by {columns:,} columns is above the limit of {MOST_CELLS:,} cells"
+        raise InputError(Fault(cause, name))
+
+
+def as_sheet(name: str, given: Any) -> Sheet:
+    """A DataFrame, or what pandas makes one of, numbered as if its header were in row 1."""
+    if isinstance(given, Sheet):
+        return given
+    frame = _as_frame(name, given)
+    check_size(name, *frame.shape)
+    header = [_label(label) for label in frame.columns]
+    columns = [_array(column) for _, column in frame.items()]
+    index = frame.index
+    square = len(index) == len(header) > 1 and set(index) == set(frame.columns)  # a from-to matrix
+    if any(index.names) or square or (len(index) and index.dtype.kind not in "iu"):
+        levels = [n for n, label in enumerate(index.names) if label is None or label not in header]
+        header = [index.names[n] for n in levels] + header
+        columns = [_array(index.get_level_values(n)) for n in levels] + columns
+    return Sheet(columns, np.arange(2, len(frame) + 2), header)
+
+
+def _as_frame(name: str, given: Any) -> pd.DataFrame:
+    if isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given, Mapping | list | tuple | pd.Series):
+        try:
+            return pd.DataFrame(given)
+        except (TypeError, ValueError) as error:
+            raise InputError(Fault(f"pandas cannot make a table of it: {error}", name)) from None
+    raise InputError(Fault(f"expected a DataFrame, not a {type(given).__name__}", name))
+
+
+def _label(label: Any) -> Any:
+    if isinstance(label, tuple):  # as pivot_table leaves it: ("quantity", 3)
+        label = next((part for part in reversed(label) if trimmed(part) is not None), None)
+    unnamed = isinstance(label, str) and re.fullmatch(r"Unnamed: \d+", label)
+    return None if unnamed else trimmed(label)
+
+
+def _array(column: pd.Series | pd.Index) -> np.ndarray:
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
+    return column.to_numpy() if plain else np.asarray(column.array, dtype=object)

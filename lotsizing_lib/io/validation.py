@@ -1,0 +1,300 @@
+"""Checks tables and settings against a schema, and returns them typed.
+
+Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named columns (`layouts`,
+`matrices`, `settings`), has its periods numbered (`periods`), is typed (`columns`), and is then
+checked across records (`records`).
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, unknown
+from ..core.limits import MOST_PERIODS
+from ..core.schema import Schema, Table
+from . import columns, footnotes, matrices, pairs, periods, records
+from .dates import DateOptions
+from .headers import MISSING
+from .labels import by_meaning, listed, near_miss, slug
+from .layouts import arrange
+from .settings import arrange_settings, plain_value
+from .sheets import Block, Report, Sheet, as_sheet, objects
+
+
+class Role(NamedTuple):
+    """The table that a file or sheet holds, or holds a part of."""
+
+    table: str
+    part: matrices.Part = matrices.Part()
+
+
+def role_of(schema: Schema, label: str) -> Role | None:
+    if slug(label) == "settings":
+        return Role("settings")
+    for table in (*schema.tables, periods.LABELS) if schema.horizon else schema.tables:
+        if slug(label) == slug(table.name):
+            return Role(table.name)
+        if table.matrix and (part := matrices.part_named(table, label)):
+            return Role(table.name, part)
+    return None
+
+
+def roles_of(schema: Schema, labels: Iterable[str]) -> dict[str, Role]:
+    """The role of each label that has one. A table that is needed may go by another word."""
+    labels = list(labels)
+    roles = {label: role for label in labels if (role := role_of(schema, label))}
+    found = {role.table for role in roles.values()}
+    absent = [t.name for t in schema.tables if t.name not in found and not t.optional]
+    others = by_meaning((label for label in labels if label not in roles), absent)
+    return roles | {label: Role(name) for label, name in others.items()}
+
+
+def validate(
+    schema: Schema, tables: Mapping[str, Any], settings: Any, counted: bool = False
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Every table of the schema, indexed by the user's row numbers, and every setting.
+
+    Periods come as numbers from 1, with a table of their labels if they have any. Where
+    `counted`, plain numbers count from 1 whatever the labels are.
+    Raises one InputError with all faults. What is given is left as it is.
+    """
+    report = Report()
+    given = _by_table(schema, tables, report)
+    for _, sheet in given.pop("settings", {}).values():
+        if not isinstance(settings, Mapping) or settings:
+            report.add("it is given twice", "settings")
+        settings = sheet
+    labels = _given_labels(given.pop(periods.LABELS.name, {}), report)
+    arranged = _all_arranged(schema.tables, given, report)
+    arranged["settings"] = arrange_settings(schema.settings, settings, report)
+    report.notices += [f"table settings: {text}" for text in getattr(settings, "remarks", ())]
+    labels = periods.number_periods(
+        (block for blocks in arranged.values() for block in blocks),
+        _horizon_given(schema, arranged["settings"]),
+        labels,
+        counted or bool(labels),
+        report,
+    )
+    typed = _typed(arranged, DateOptions(), report)
+    records.unify_accents(block for blocks in typed.values() for block in blocks)
+    known = _known_names(schema, arranged, typed)
+    for block in typed["settings"]:
+        _resolve(block, known, report, any_case=True)
+    values = {block.table.columns[0].name: plain_value(block) for block in typed["settings"]}
+    blocks = {t.name: _checked(t, typed[t.name], known, report) for t in schema.tables}
+    if horizon := _horizon(schema, blocks, typed["settings"], report):
+        for block in [*blocks.values(), *typed["settings"]]:
+            records.check_horizon(block, horizon, report)
+    report.close()
+    frames = {name: columns.as_frame(block) for name, block in blocks.items()}
+    return frames | ({periods.LABELS.name: periods.labels_frame(labels)} if labels else {}), values
+
+
+def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report) -> list[str]:
+    if not given:
+        return []
+    table = periods.LABELS
+    (block,) = _all_arranged([table], {table.name: given}, report)[table.name]
+    if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
+        block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
+    before = len(report.faults)
+    block = _checked(table, _typed({"": [block]}, DateOptions(), report)[""], {}, report)
+    records.last_period(block, "period", report)
+    records.with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
+    ordered = block.cells["label"][np.argsort(block.cells["period"])]
+    return ordered.tolist() if len(report.faults) == before else []
+
+
+def _horizon_given(schema: Schema, settings: list[Block]) -> tuple[str, str] | int | None:
+    """The table and column that list the periods, or their number if a setting gives it."""
+    if schema.horizon is None:
+        return None
+    table, column = schema.horizon.split(".")
+    if table != "settings":
+        return table, column
+    given = {"": [block for block in settings if column in block.cells]}
+    return next(map(plain_value, _typed(given, DateOptions(), Report())[""]), None)
+
+
+def validate_table(
+    table: Table,
+    frame: Any,
+    known_frames: Mapping[str, pd.DataFrame] | None = None,
+    horizon: int | None = None,
+    *,
+    dayfirst: bool | None = None,
+    timezone: Any = None,
+    means: Callable[[str], bool] | None = None,
+) -> pd.DataFrame:
+    """One table, such as a plan, whose names refer to the validated `known_frames`.
+
+    A datetime column `due` is followed by a column `due_has_time`, false for a bare date.
+    `means` tells whether a lone text under the table is a row, and not a note.
+    """
+    report = Report()
+    given = {table.name: {table.name: (matrices.Part(), frame)}}
+    arranged = _all_arranged([table], given, report, means)
+    labels = periods.labels_in(known_frames or {})
+    periods.number_periods(arranged[table.name], None, labels, True, report)
+    typed = _typed(arranged, DateOptions(dayfirst, timezone), report)
+    known = {}
+    for column in table.columns:
+        source, _, name = (column.refers or "").partition(".")
+        if known_frames and source in known_frames:
+            known[str(column.refers)] = known_frames[source][name].dropna().tolist()
+    block = _checked(table, typed[table.name], known, report)
+    if horizon is not None:
+        records.check_horizon(block, horizon, report)
+    report.close()
+    return columns.as_frame(block)
+
+
+def _by_table(
+    schema: Schema, tables: Mapping[str, Any], report: Report
+) -> dict[str, dict[str, tuple[matrices.Part, Any]]]:
+    """Sort what is given by table. Missing, misspelt and further tables are reported."""
+    found: dict[str, dict[str, tuple[matrices.Part, Any]]] = {}
+    others = []
+    tables = {label: given for label, given in tables.items() if given is not None}
+    roles = roles_of(schema, tables)
+    for label, given in tables.items():
+        if (role := roles.get(label)) is None:
+            others.append(label)
+            continue
+        if role_of(schema, label) is None:
+            report.notices.append(f"{label!r} is read as table {role.table} of {schema.problem}")
+        parts = found.setdefault(role.table, {})
+        if any(part == role.part for part, _ in parts.values()):
+            report.add(f"it is given twice, once as {label!r}: keep one", role.table)
+        else:
+            parts[label if role.part.measure else role.table] = (role.part, given)
+    names = [*(table.name for table in schema.tables), "settings"]
+    absent, ignored = [name for name in names if name not in found], []
+    for label in others:
+        if not isinstance(tables[label], Sheet | pd.DataFrame):
+            is_setting = any(column.name == label for column in schema.settings)
+            cause = f"{label} is a setting: pass settings={{{label!r}: ...}}"
+            report.add(cause if is_setting else unknown("table", label, names), None)
+        elif meant := near_miss(label, absent):
+            report.add(f"unknown table {label!r}. Did you mean {meant!r}? If not, rename it", meant)
+            absent.remove(meant)
+        else:
+            ignored.append(label)
+    for table in schema.tables:
+        if table.name in absent and not table.optional:
+            needed = ", ".join(column.name for column in table.columns if not column.optional)
+            report.add(f"the table {MISSING}; {schema.problem} needs it, with {needed}", table.name)
+    if ignored:
+        report.notices.append(f"tables that {schema.problem} does not read: {listed(ignored)}")
+    return found
+
+
+def _all_arranged(
+    tables: Iterable[Table],
+    given: Mapping[str, Mapping[str, tuple[matrices.Part, Any]]],
+    report: Report,
+    means: Callable[[str], bool] | None = None,
+) -> dict[str, list[Block]]:
+    """The blocks of each table, without the notes under it."""
+    sheets: dict[Table, dict[str, tuple[matrices.Part, Sheet]]] = {}
+    for table in tables:
+        try:
+            parts = given.get(table.name, {}).items()
+            sheets[table] = {name: (part, as_sheet(name, frame)) for name, (part, frame) in parts}
+        except InputError as error:
+            report.faults += error.faults
+            sheets[table] = {}
+    everything = [
+        (table, name, sheet, footnotes.possible_notes(table, sheet))
+        for table, parts in sheets.items()
+        for name, (_, sheet) in parts.items()
+    ]
+    means = means or footnotes.mentions([(sheet, notes) for *_, sheet, notes in everything])
+    for table, name, sheet, notes in everything:
+        report.notices += [f"table {name}: {text}" for text in sheet.remarks]
+        body = footnotes.without_notes(replace(table, name=name), sheet, notes, means, report)
+        sheets[table][name] = (sheets[table][name][0], body)
+    return {table.name: _arranged(table, parts, report) for table, parts in sheets.items()}
+
+
+def _arranged(
+    table: Table, sheets: Mapping[str, tuple[matrices.Part, Sheet]], report: Report
+) -> list[Block]:
+    if not sheets:
+        nothing = as_sheet(table.name, pd.DataFrame())
+        return [Block(table, {}, nothing.rows, nothing)]
+    if table.matrix:
+        return matrices.arrange_pairs(table, sheets, report)
+    return [arrange(table, sheets[table.name][1], report)]
+
+
+def _typed(
+    arranged: dict[str, list[Block]], dates: DateOptions, report: Report
+) -> dict[str, list[Block]]:
+    notations = iter(columns.notations([block for blocks in arranged.values() for block in blocks]))
+    return {
+        name: [columns.typed(block, next(notations), dates, report) for block in blocks]
+        for name, blocks in arranged.items()
+    }
+
+
+def _known_names(
+    schema: Schema, arranged: dict[str, list[Block]], typed: dict[str, list[Block]]
+) -> dict[str, list[str]]:
+    """The names in each column that others refer to, unless that column could not be read."""
+    declared = [*(column for table in schema.tables for column in table.columns), *schema.settings]
+    known = {}
+    for refers in {column.refers for column in declared if column.refers}:
+        table, column = refers.split(".")
+        block = arranged[table][0]
+        if column in block.cells and (len(block.rows) or block.table.may_be_empty):
+            names = pd.unique(typed[table][0].cells[column])
+            known[refers] = [name for name in names if name is not None]
+        elif block.table.optional and not len(block.rows):
+            known[refers] = []
+    return known
+
+
+def _resolve(
+    block: Block, known: Mapping[str, Iterable[str]], report: Report, any_case: bool = False
+) -> None:
+    for column in block.table.columns:
+        if column.refers and column.refers in known:
+            records.resolve_names(block, column, known[column.refers], report, any_case)
+
+
+def _checked(
+    table: Table, parts: list[Block], known: Mapping[str, list[str]], report: Report
+) -> Block:
+    for n, part in enumerate(parts):
+        _resolve(part, known, report, any_case=bool(table.matrix and part.spread))
+        records.check_totals(part, report)
+        parts[n] = records.with_unique_keys(part, report)
+    if table.matrix:
+        scopes = [c.refers for c in table.columns if c.refers and c.name not in table.matrix]
+        block = pairs.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
+    else:
+        block = parts[0]
+    told = any(fault.table == table.name for fault in report.faults)
+    if not (len(block.rows) or table.may_be_empty or table.optional or told):
+        report.add("it has no rows", table.name)
+    return replace(block, table=table)
+
+
+def _horizon(
+    schema: Schema, blocks: dict[str, Block], settings: list[Block], report: Report
+) -> int | None:
+    if schema.horizon is None:
+        return None
+    table, column = schema.horizon.split(".")
+    if table != "settings":
+        return records.last_period(blocks[table], column, report)
+    setting = next(block for block in settings if column in block.cells)
+    last = plain_value(setting)
+    if last is not None and last > MOST_PERIODS:
+        cause = f"{last} is above the limit of {MOST_PERIODS:,} periods"
+        report.faults.append(setting.fault(0, column, cause))
+    return last

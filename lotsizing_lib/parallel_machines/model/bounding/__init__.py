@@ -1,1 +1,0 @@
-"""The parts of `bound.py`: a relaxation, its cuts, and a method that solves it roughly."""

@@ -1,1 +1,0 @@
-"""Our compiled local search, which the method `auto` runs."""

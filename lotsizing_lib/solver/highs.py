@@ -1,0 +1,198 @@
+"""Solve a `Matrix`, by HiGHS unless the run has another solver, and stop when asked."""
+
+import contextlib
+import math
+import queue
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.choice import Solver
+from . import highs_worker, processes, scaling
+from .matrix import Matrix
+from .task import Answer, Task
+
+if TYPE_CHECKING:
+    from ..core.run import Run
+
+# In HiGHS 1.15.1, symmetry detection and the presolve's probing have each cut off an optimum.
+_PROBING = 1 << 15
+_SAFE = {"mip_detect_symmetry": False, "presolve_rule_off": _PROBING}
+_GAP_KEPT = 0.9  # of the gap that was asked for, so that rounding leaves a proof standing
+_SLACK = 1e-7  # HiGHS's own tolerance on a constraint
+_POLL = 0.05  # seconds between two looks at the run
+_REPORT = 1.0  # seconds that a log waits for the closing report of a solver that has met the gap
+# HiGHS stops by itself soon enough to be spared the start of a process, if the model has at most
+# the first number of terms, or the second with a time limit of at most `_MOMENT` seconds.
+_BRIEF_LP, _BRIEF_MIP, _MOMENT = (40_000, 200_000), (5_000, 30_000), 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`status` is optimal, feasible, infeasible, unbounded or no_solution. An LP has `duals`."""
+
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    x: Any = None
+    duals: Any = None
+
+
+def optimize(
+    matrix: Matrix,
+    run: "Run | None" = None,
+    *,
+    seconds: float | None = None,
+    start: np.ndarray | None = None,
+    gap: float = 1e-6,
+    options: Mapping[str, Any] | None = None,
+    on_solution: Callable[[np.ndarray], Any] | None = None,
+    on_bound: Callable[[float], Any] | None = None,
+    balance: bool | None = None,
+) -> Solution:
+    """Solve within `seconds` and until `run.done()`. `start` has a value for every column.
+
+    `options` are HiGHS's. `balance` scales rows and columns; by default, where they are extreme.
+    """
+    seconds = min(math.inf if seconds is None else seconds, run.remaining() if run else math.inf)
+    if _is_plainly_infeasible(matrix):
+        return Solution("infeasible")
+    if not len(matrix.cost):
+        zeros = np.zeros(len(matrix.row_lower))
+        return Solution("optimal", matrix.offset, matrix.offset, np.empty(0), zeros)
+    scaled = scaling.scale(matrix, scaling.is_wide(matrix) if balance is None else balance)
+    sign = 1 if matrix.sense == "min" else -1
+    inner = replace(
+        scaled.matrix, cost=sign * scaled.matrix.cost, offset=sign * scaled.matrix.offset, labels={}
+    )
+    unit, brief = sign / scaled.objective, _is_brief(matrix, seconds)
+    task = task_for(inner, run, seconds, gap, None if start is None else start / scaled.columns)
+    if brief and task.solver == "highs":
+        task.settings["threads"] = 1
+    task.settings.update(options or {})
+    if run and unit != 1:
+        run.solver.write(f"The solver minimises {1 / unit:g} times the objective.\n")
+
+    def tell(kind: str, value: Any) -> None:
+        if kind == "x" and on_solution:
+            on_solution(value * scaled.columns)
+        if kind == "bound" and on_bound:
+            on_bound(value * unit)
+
+    status, x, bound, duals, _ = ask(task, run, brief, tell)
+    if status == "undecided":  # without an objective, a model cannot be unbounded
+        aimless = replace(inner, cost=np.zeros_like(inner.cost))
+        second = ask(replace(task, model=aimless), run, brief)
+        found = "unbounded" if second.x is not None else "no_solution"
+        return Solution("infeasible" if second.status in ("infeasible", "undecided") else found)
+    if status in ("infeasible", "unbounded"):
+        return Solution(status)
+    bound = bound * unit if bound is not None and math.isfinite(bound) else None
+    if x is None:
+        return Solution("no_solution", bound=bound)
+    x = x * scaled.columns
+    duals = None if duals is None else duals * scaled.rows * unit
+    status = "optimal" if status == "optimal" else "feasible"
+    return Solution(status, matrix.objective(x), bound, x, duals)
+
+
+def task_for(model: Any, run: "Run | None", seconds: float, gap: float, start: Any = None) -> Task:
+    solver = run.solver if run else Solver()
+    solver.used = True
+    settings = {
+        "threads": run.threads if run else 1,
+        "time_limit": float(max(seconds, 0.0)),
+        "mip_rel_gap": _GAP_KEPT * gap,
+        "mip_abs_gap": 0.0,
+        "random_seed": run.seed % (2**31 - 2) if run else 0,
+        **_SAFE,
+    }
+    deadline = time.time() + seconds
+    return Task(model, start, settings, solver.name, solver.options, bool(solver.log), deadline)
+
+
+def ask(
+    task: Task, run: "Run | None", brief: bool, tell: Callable[[str, Any], None] | None = None
+) -> Answer:
+    """The solver's answer or, if it has to be stopped, the last solution and bound that it sent."""
+    latest: dict[str, Any] = {}
+    deadline = time.monotonic() + task.deadline - time.time() + processes.GRACE
+
+    def over() -> bool:
+        if run is not None and run.done() and (run.remaining() > 0 or run.clock.stop.is_set()):
+            return True
+        return time.monotonic() > deadline
+
+    if task.deadline <= time.time():
+        if run is not None:
+            run.clock.cut_short = True
+        return Answer("stopped")
+    with _place(task, brief) as messages:
+        while True:
+            ending, news = over(), _news(messages, run)
+            latest |= news
+            if "error" in news:
+                raise news["error"]
+            if ending or "end" in news or "died" in news:
+                break
+            for kind in ("x", "bound"):
+                if tell and kind in news:
+                    tell(kind, news[kind])
+        if task.log and run is not None and not {"end", "died"} & latest.keys():
+            _close_log(messages, run, deadline)
+    answer = latest.get("end") or Answer("stopped", bound=latest.get("bound"))
+    if run is not None:
+        if "died" in latest:
+            run.clock.deaths.append(latest["died"])
+        elif answer.status == "stopped":
+            run.clock.cut_short = True
+        run.clock.last_words = answer.words
+    return answer if answer.x is not None else answer._replace(x=latest.get("x"))
+
+
+def _close_log(messages: queue.SimpleQueue, run: "Run", deadline: float) -> None:
+    """A run sees that the gap is met before the solver has reported it. Only the log waits."""
+    deadline = min(deadline, time.monotonic() + _REPORT)
+    while run.settled() and time.monotonic() < deadline and not run.clock.stop.is_set():
+        if {"end", "died", "error"} & _news(messages, run).keys():
+            return
+    run.solver.write("The solver was stopped here, before its closing report.\n")
+
+
+def _place(task: Task, brief: bool) -> contextlib.AbstractContextManager:
+    if task.solver != "highs":
+        from . import other_solvers
+
+        return processes.in_process(other_solvers.solve, task, keep=True)
+    if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
+        return processes.in_process(highs_worker.solve, task, keep=True)
+    if brief:
+        return processes.in_thread(highs_worker.solve, task)
+    return processes.in_process(highs_worker.solve, task, keep=False)
+
+
+def _is_plainly_infeasible(matrix: Matrix) -> bool:
+    empty = np.bincount(matrix.row, minlength=len(matrix.row_lower)) == 0
+    broken = (matrix.row_lower > _SLACK) | (matrix.row_upper < -_SLACK)
+    return bool((matrix.lower > matrix.upper + 1e-9).any() or (empty & broken).any())
+
+
+def _is_brief(matrix: Matrix, seconds: float) -> bool:
+    small, modest = _BRIEF_MIP if matrix.integer.any() else _BRIEF_LP
+    return len(matrix.coefficient) <= (modest if seconds <= _MOMENT else small)
+
+
+def _news(messages: queue.SimpleQueue, run: "Run | None") -> dict[str, Any]:
+    """The last message of each kind, after a short wait for the first. The log is written out."""
+    news: dict[str, Any] = {}
+    with contextlib.suppress(queue.Empty):
+        while "end" not in news:
+            kind, value = messages.get(block=not news, timeout=_POLL)
+            news[kind] = value
+            if kind == "log" and run is not None:
+                run.solver.write(value)
+    return news

@@ -1,0 +1,45 @@
+"""How a run takes up the user's starting plan, and freezes its first periods."""
+
+from typing import Any
+
+from ..core.arguments import whole
+from ..core.errors import InputError, notice
+from ..core.evaluation import Violation, given_plan
+from ..core.freezing import Frozen
+from ..core.run import Run
+
+_MOST_NAMED = 3  # violations in a message
+
+
+def begin(run: Run, start: Any, freeze: int) -> None:
+    """A valid start becomes the best plan so far. Faulty frozen periods make the run infeasible."""
+    instance = run.instance
+    if whole("freeze", freeze, low=0):
+        if instance.horizon is None or "period" not in instance._schema.plan.key:
+            raise InputError(f"the plans of {instance.problem} have no periods to freeze")
+        if freeze > instance.horizon:
+            raise InputError(f"freeze is {freeze}, but there are only {instance.horizon} periods")
+        if start is None:
+            raise InputError("freeze needs start, the plan whose first periods stay")
+    if start is None:
+        return
+    if getattr(start, "plan", start) is None:
+        raise InputError("start is a result without a plan")
+    run.start = plan = given_plan(instance, start)["plan"]
+    if freeze:
+        run.frozen = Frozen(int(freeze), plan.loc[plan["period"] <= freeze].reset_index(drop=True))
+        faults = run.problem.frozen_faults(instance, run.frozen)
+        if faults := [fault for fault in faults if not run._excuses(fault)]:
+            run.infeasible(f"the frozen part, {run.frozen}, breaks a rule: {_named(faults)}")
+            return
+    # A user's model may have rules that `evaluate` does not know, so the solver has to judge it.
+    evaluation = (run.apart() if run.record.keeps_latest else run).offer(plan)
+    run.record.rejected = None
+    if evaluation.violations and not (freeze and (plan["period"] <= freeze).all()):
+        notice(f"the start breaks a rule, and the solve goes on: {_named(evaluation.violations)}")
+
+
+def _named(violations: list[Violation]) -> str:
+    text = "; ".join(map(str, violations[:_MOST_NAMED]))
+    more = len(violations) - _MOST_NAMED
+    return f"{text}; and {more} more" if more > 0 else text

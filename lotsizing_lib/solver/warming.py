@@ -1,0 +1,51 @@
+"""Compiling ahead of time, so that no measured run pays for it."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..core.compiled import compile_time
+from ..core.errors import InputError, Notice
+from ..core.instance import Instance
+from ..core.problem import Problem
+from ..core.run import Run
+from .solving import BEFORE, WATCHER, solve
+
+_ITERATIONS = 200_000  # enough to reach every kernel of a search
+_WORK = 2.0  # seconds that a method may spend on anything but compiling
+_SEARCH_WORK = 30.0  # `auto` ends with its iterations, and must have the time to load numba
+_PATIENCE = 1_800  # seconds, for a slow machine to compile one method
+
+
+def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
+    """Run a method just long enough for its kernels to be compiled, or loaded from the cache."""
+    before, work = compile_time.seconds(), _SEARCH_WORK if method == "auto" else _WORK
+
+    def stop_in_time(run: Run) -> None:
+        if run.elapsed() - (compile_time.seconds() - before) > work:
+            run.clock.stop.set()
+
+    watcher, preparer = WATCHER.set(stop_in_time), BEFORE.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            solve(instance, method, iterations=_ITERATIONS, time_limit=_PATIENCE, threads=1)
+    finally:
+        WATCHER.reset(watcher)
+        BEFORE.reset(preparer)
+    compile_time.settle()
+
+
+def warm_problem(problem: Problem[Any]) -> None:
+    """Every method of a problem, and its cheap bound, on its example."""
+    from .. import engine
+
+    try:
+        example = problem.generate()
+    except InputError:  # without an example, it compiles on its first use
+        return
+    for method in ("auto", engine.bound, *problem.methods()):
+        with contextlib.suppress(InputError):  # a method that does not take the example
+            warm(example, method)  # type: ignore[arg-type]
+    for further in engine.further_examples(problem):
+        warm(further)

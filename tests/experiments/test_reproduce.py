@@ -1,0 +1,133 @@
+import json
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from lotsizing_lib import Notice
+from lotsizing_lib.cli import main
+from lotsizing_lib.experiments import scoreboard
+
+GOOD = """
+import matplotlib.pyplot as plt, pandas as pd
+from lotsizing_lib.experiments import Claims, show
+assert (tolerance, sizes, label) == (1e-4, [[1, 2], [3]], "007")
+show(pd.DataFrame({"n": [1, 2]}), "Two rows")
+plt.title("A line")
+plt.show()
+claims = Claims("A paper")
+claims.at_most("<b>bold</b> | claim", reported=1, values=[tolerance])
+claims
+"""
+
+
+def write_notebook(path, parameters, code):
+    cells = [nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]})]
+    cells.append(nbformat.v4.new_code_cell(code))
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine").mkdir()
+    write_notebook("mine/bad.ipynb", "n = 0", "print('so far'); 1 / n")
+    write_notebook("mine/good.ipynb", "tolerance = 1\nsizes = []\nlabel = ''", GOOD)
+    presets = '[good]\ntolerance = 1e-4\nsizes = [[1, 2], [3]]\nlabel = "007"'
+    (tmp_path / "mine" / "presets.toml").write_text(presets)
+    return tmp_path
+
+
+def reproduce(*arguments):
+    return CliRunner().invoke(main, ["reproduce", *arguments])
+
+
+def test_a_failing_notebook_is_named_and_stops_no_other(folder):
+    outcome, out = reproduce("mine", "--preset", "full"), folder / "reproduced"
+    assert outcome.exit_code == 1
+    assert "failed: bad\n" in outcome.stderr and "ZeroDivisionError" in outcome.stderr
+    assert "so far\\n" in (out / "notebooks" / "bad.ipynb").read_text()
+    claims = pd.read_csv(out / "claims.csv")
+    assert " ".join(claims) == "paper notebook claim reported measured low high verdict kind"
+    assert claims[["notebook", "measured", "verdict"]].values.tolist() == [["good", 1e-4, "holds"]]
+    assert "&lt;b&gt;bold&lt;/b&gt; \\| claim" in (out / "scoreboard.md").read_text()
+    assert (out / "tables" / "good" / "two_rows.csv").read_text() == "n\n1\n2\n"
+    assert (out / "figures" / "good" / "1_a_line.png").read_bytes().startswith(b"\x89PNG")
+    assert json.loads((out / "run.json").read_text())["good"]["parameters"]["label"] == "007"
+    assert str(folder) not in (out / "notebooks" / "good.ipynb").read_text()
+
+    assert reproduce("mine/bad.ipynb", "-p", "n", "2").exit_code == 0
+    assert pd.read_csv(out / "claims.csv").equals(claims)
+
+
+DRAWN = """
+import pandas as pd
+from lotsizing_lib.experiments import *
+answer()
+def run(seed):
+    open("solved", "a").write("x")
+    return {"cost": 10 + seed / 10}
+runs = sweep(run, {"seed": listed(seeds)}, "costs")
+show(runs.plot(), "My name")
+claims = Claims("A paper")
+claims.at_most("Cheap", reported=paper_table("paper.csv").cost[0], values=runs.cost)
+claims.level("Dollars", reported=5, values=runs.cost)
+display(claims)
+answer(claims.sentence() + "[a](paper.csv) [b](good.ipynb#top) `[c](d)`")
+"""
+
+
+def test_figures_are_redrawn_from_the_filed_runs(folder):
+    write_notebook("mine/drawn.ipynb", "seeds = [0]", DRAWN)
+    (folder / "mine" / "paper.csv").write_text("# Table 1\ncost\n12\n")
+    first, second = folder / "first", folder / "second"
+    outcome = reproduce("mine/drawn.ipynb", "--out", "first", "-p", "seeds", "[1, 2, 3]")
+    assert outcome.exit_code == 0, outcome.stderr
+    assert list(pd.read_csv(first / "runs/drawn/costs.csv")["cost"]) == [10.1, 10.2, 10.3]
+    top = nbformat.read(first / "notebooks/drawn.ipynb", 4).cells[-1].outputs[0]
+    assert "**holds**" in top.data["text/markdown"]
+    assert "[a](../../mine/paper.csv) [b](good.ipynb#top) `[c](d)`" in top.data["text/markdown"]
+    page = (first / "scoreboard.md").read_text()
+    parts = "1 *holds*, 0", "Cheap", "findings.png", "Dollars", "seeds ="
+    order = [page.index(part) for part in parts]
+    assert order == sorted(order) and (first / "findings.png").exists()
+
+    assert reproduce("mine/drawn.ipynb", "--from", "first", "--out", "second").exit_code == 0
+    assert (folder / "solved").read_text() == "xxx"
+    for file in ("figures/drawn/my_name.png", "runs/drawn/costs.csv", "scoreboard.md"):
+        assert (first / file).read_bytes() == (second / file).read_bytes()
+
+
+def test_a_file_that_is_open_in_excel_loses_nothing(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def as_on_windows(draft, target):
+        if target.name == "claims.csv":
+            raise PermissionError(13, "in use by another process")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.warns(Notice, match="claims.new.csv"):
+        scoreboard.assemble(tmp_path)
+    assert (tmp_path / "claims.new.csv").read_text().startswith("paper,")
+    assert (tmp_path / "scoreboard.md").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "presets", "message"),
+    [
+        (["mine", "-p", "size", "2"], "", "Did you mean 'sizes'"),
+        (["mine", "--preset", "full"], "[good]\nlable = 1", "Did you mean 'label'"),
+        (["mine", "--preset", "full"], "[goood]\nlabel = 1", "Did you mean 'good'"),
+        (["mine", "--from", "mine"], "", "holds no notebook"),
+        (["toor"], "", "Did you mean 'tour'"),
+        (["mine", "--out", "mine/good.ipynb"], "", "cannot write"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(folder, arguments, presets, message):
+    (folder / "mine" / "presets.toml").write_text(presets)
+    outcome = reproduce(*arguments)
+    assert outcome.exit_code == 2 and message in outcome.stderr
+    assert not (folder / "reproduced").exists()
