@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from . import __version__
-from .commands import experiments, planning
+from .commands import compiling, experiments, planning
 from .commands.common import say
 from .core.errors import InputError, Notice
 
@@ -44,6 +44,6 @@ for _command in (
     experiments.reproduce,
     experiments.notebooks,
     experiments.benchmark,
-    experiments.compile_,
+    compiling.compile_,
 ):
     main.add_command(_command)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import lotsizing_lib as ls
+from lotsizing_lib.core.compiled.flow import minimum_cut, residual
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.parallel_machines import bound
-from lotsizing_lib.engine.parallel_machines.flow import cut_off, residual
 from lotsizing_lib.engine.parallel_machines.relaxation import Relaxation
 from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
@@ -49,9 +49,8 @@ def test_a_subtour_is_cut_off_from_the_root():
     """Node 0 has 0.25 from the root, which is node 3, and the rest from a cycle with node 1."""
     arcs = np.array([(3, 2, 1), (2, 1, 0.25), (1, 0, 1), (0, 1, 0.75)])
     graph = residual(4, *arcs[:, :2].T.astype(int), arcs[:, 2])
-    inside = np.empty(4, np.int64)
-    missing, size = cut_off(graph, np.array([0]), np.array([1.0]), inside)
-    assert (missing, sorted(inside[:size])) == (0.75, [0, 1])
+    missing, inside = minimum_cut(graph, np.array([0]), np.array([1.0]))
+    assert (missing, np.flatnonzero(inside).tolist()) == (0.75, [0, 1])
 
 
 def test_the_interior_method_bounds_no_lower_than_the_simplex(monkeypatch):

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .flow import Residual, cut_off, residual
+from ...core.compiled.flow import Residual, minimum_cut, residual
 from .pdhg import Cuts
 from .relaxation import Relaxation
 
@@ -99,11 +99,8 @@ class _Graph:
         self, graph: Residual, x: np.ndarray, lots: np.ndarray, parts: np.ndarray, size: np.ndarray
     ) -> Iterator[Row]:
         """For a whole of which `size` times the variable in `parts` is used at each of `lots`."""
-        inside = np.empty(self.nodes, np.int64)
-        violation, count = cut_off(graph, lots.copy(), size * x[parts], inside)
-        if violation > _LEAST_VIOLATION and count > 1:
-            member = np.zeros(self.nodes, bool)
-            member[inside[:count]] = True
+        violation, member = minimum_cut(graph, lots, size * x[parts])
+        if violation > _LEAST_VIOLATION and member.sum() > 1:
             (minus, plus), used = self._inflow(member), member[lots]
             coefficients = size[used], np.ones(len(minus)), -np.ones(len(plus))
             yield np.concatenate([parts[used], minus, plus]), np.concatenate(coefficients)
