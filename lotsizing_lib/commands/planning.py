@@ -184,8 +184,8 @@ def example(problem: str, path: Path) -> None:
 def _example(name: str) -> dict[str, Any]:
     from ..core.registry import problems
     from ..core.schema import Table
-    from ..io.forms import forms
-    from ..io.glossary import ABOUT, about, glossary_of
+    from ..io.choosing import about, forms, glossary_of
+    from ..io.sources import ABOUT
     from ..io.writing import instance_tables
 
     if name in FORMS:

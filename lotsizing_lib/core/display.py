@@ -1,6 +1,6 @@
 """Numbers and short lists of facts, as text and as escaped HTML."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 
 
@@ -20,6 +20,19 @@ def quantity(value: float) -> str:
     ('300', '12,346', '0.333')
     """
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value + 0.0:.3g}"
+
+
+def quoted(cell: object) -> str:
+    """A cell as a message shows it."""
+    text = str(cell)
+    text = text if len(text) <= 60 else f"{text[:57]}..."
+    return repr(text) if isinstance(cell, str) else text
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    shown = [quoted(item) for item in items]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
 
 
 def facts_text(title: str, facts: Mapping[str, object]) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..io.validation import validate_table
 from . import display
 from .errors import InputError, unknown
 from .instance import Instance
 from .presenting import in_words, with_labels
 from .registry import problem_of
+from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
 

@@ -9,13 +9,12 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import pandas as pd
 
-from ..io.omissions import omissions
-from ..io.periods import LABELS, labels_frame, labels_in
-from ..io.validation import validate
 from . import display
 from .errors import Fault, InputError, notice, unknown
 from .presenting import in_words
 from .schema import Schema, Table
+from .tables.periods import LABELS, labels_frame, labels_in
+from .tables.validation import omissions, validate
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..io.periods import LABEL, labels_in
+from .tables.periods import LABEL, labels_in
 
 if TYPE_CHECKING:
     from .instance import Instance

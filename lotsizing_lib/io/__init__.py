@@ -1,1 +1,1 @@
-"""Tables on their way in and out: reading, validation and writing."""
+"""Workbooks and CSV files, in and out."""

@@ -1,23 +1,28 @@
-"""Which problem a set of tables is, or is nearest to."""
+"""Which problem a set of tables is, and what the tables of each problem mean."""
 
-from collections.abc import Sequence
+import csv
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import Protocol
+
+import pandas as pd
 
 from .._registry import FORMS
+from ..core.display import listed
 from ..core.errors import Fault, InputError
 from ..core.instance import Instance
-from ..core.schema import Schema, Table
-from . import settings
-from .glossary import glossary_of, plant
-from .headers import matches, named_columns
-from .labels import listed, near_miss
-from .layouts import header_position
+from ..core.schema import Column, Schema, Table
+from ..core.tables.headers import matches, named_columns, near_miss
+from ..core.tables.layouts import SETTINGS, header_position
+from ..core.tables.validation import role_of, roles_of
+from ..core.tables.wide import lists_periods, period_of
 from .sources import Source, is_workbook
-from .validation import role_of, roles_of
-from .wide import lists_periods, period_of
 
 Kinds = Sequence[type[Instance]]
 _BY_ANOTHER_WORD = 0.9  # what a table or column counts for if it has only a synonym of its name
+Glossary = Mapping[tuple[str, str], tuple[str, str]]
 
 
 class Misfit(InputError):
@@ -35,7 +40,7 @@ def expected(kinds: Kinds) -> list[Table]:
     """Every header that a file may have."""
     schemas = [kind._schema for kind in kinds]
     across = [Table("settings", schema.settings, ()) for schema in schemas]
-    return [*(table for schema in schemas for table in schema.tables), settings.TABLE, *across]
+    return [*(table for schema in schemas for table in schema.tables), SETTINGS, *across]
 
 
 def has_every_table(schema: Schema, source: Source) -> bool:
@@ -114,3 +119,68 @@ def _agreement(table: Table, source: Source, label: str, headers: list[Table]) -
         return min(1.0, (found + 2) / len(needed))
     used = len(named) / max(sum(cell is not None for cell in header), 1)
     return 0.8 * max(found, 0) / max(len(needed), 1) + 0.2 * used
+
+
+class Form(Protocol):
+    """What the module of a form defines."""
+
+    TABLES: tuple[Table, ...]
+
+    def fits(self, labels: Iterable[str]) -> bool:
+        """Whether tables of these names are of this form."""
+
+    def read(self, source: Source) -> Instance: ...
+
+    def example(self) -> dict[str, pd.DataFrame]:
+        """Tables to fill in, with the one that explains them."""
+
+
+def forms() -> dict[str, Form]:
+    return {name: import_module(f"lotsizing_lib.{module}") for name, module in FORMS.items()}
+
+
+def glossary_of(module: str, file: str = "columns.csv") -> Glossary:
+    """Unit and meaning by table and column, from the file beside `module`, if there is one."""
+    home = getattr(sys.modules.get(module), "__file__", None)
+    if home is None or not (path := Path(home).with_name(file)).is_file():
+        return {}
+    rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    return {(row["table"], row["column"]): (row["unit"], row["meaning"]) for row in rows}
+
+
+def plant(glossary: Glossary) -> str:
+    return glossary.get(("", ""), ("", ""))[1]
+
+
+def about(tables: Iterable[Table], glossary: Glossary) -> pd.DataFrame:
+    """A row for each table and each of its columns. Settings count as columns."""
+    rows = [["", "", "", "", plant(glossary)]] if plant(glossary) else []
+    for table in tables:
+        meaning = glossary.get((table.name, ""), ("", ""))[1]
+        rows.append([table.name, "", "no" if table.optional else "yes", "", meaning])
+        for column in table.columns:
+            unit, meaning = glossary.get((table.name, column.name), ("", ""))
+            rows.append([table.name, column.name, _needed(column), unit or _kind(column), meaning])
+    frame = pd.DataFrame(rows, columns=["table", "column", "needed", "unit", "meaning"])
+    return frame.where(frame != "")
+
+
+def _needed(column: Column) -> str:
+    if not column.optional:
+        return "yes"
+    if column.default is None:
+        return "no"
+    return f"no, {str(column.default).lower().removesuffix('.0')} if empty"
+
+
+def _kind(column: Column) -> str:
+    if column.refers:
+        return f"a name from {column.refers.partition('.')[0]}"
+    kinds = {
+        "choice": ", ".join(column.choices),
+        "flag": "true or false",
+        "integer": "a whole number",
+        "period": "1, 2, 3, or weeks, months or dates",
+        "datetime": "a date, or a date and time",
+    }
+    return kinds.get(column.kind, f"a {column.kind}")

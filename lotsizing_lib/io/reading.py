@@ -11,14 +11,12 @@ from ..core.errors import InputError, Notice, unknown
 from ..core.instance import Instance
 from ..core.problem import Problem
 from ..core.registry import problem_of, problems
+from ..core.tables.headers import MISSING, slug
+from ..core.tables.sheets import Sheet
+from ..core.tables.validation import roles_of, validate_table
 from . import choosing
-from .forms import forms
-from .headers import MISSING
-from .labels import slug
-from .sheets import Sheet
-from .sources import Source, existing, is_workbook
-from .text_files import read_text
-from .validation import roles_of, validate_table
+from .choosing import forms
+from .sources import Source, existing, is_workbook, read_text
 
 _UNREAD = Sheet([], np.zeros(0, dtype=int))
 _RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be

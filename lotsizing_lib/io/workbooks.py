@@ -1,11 +1,13 @@
 """Reads the sheets of an Excel workbook, each when it is asked for."""
 
+import ast
 import datetime as dt
 import io
+import operator
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -13,14 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.display import listed
 from ..core.errors import InputError
-from ..core.limits import MOST_ROWS, MOST_UNPACKED_BYTES
-from .cells import Unreadable
-from .formulas import worked_out
-from .labels import listed
-from .numerals import MARKS, parse
-from .sheets import WORKBOOK, Sheet, check_size
-from .text_files import file_bytes
+from ..core.limits import MOST_FILE_BYTES, MOST_ROWS, MOST_UNPACKED_BYTES
+from ..core.tables.cells import MARKS, parse_number
+from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size
 
 SUFFIXES = (".xlsx", ".xlsm")
 _EXCEL_ROWS = 1_048_576
@@ -33,6 +32,31 @@ _CALCULATE = (
 _NOT_CALCULATED = Unreadable(
     f"the formula has no stored value, or only a placeholder: {_CALCULATE}"
 )
+Cells = Mapping[tuple[int, int], Any]
+_REFERENCE = re.compile(r"\b[A-Z]{1,3}\d+(?::[A-Z]{1,3}\d+)?\b")
+_OPERATORS: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+_LONGEST = 200  # characters of a formula that is worked out
+_MOST_SUMMED = 2000  # cells of one range
+_DUST = 1e-6  # spreadsheets show a difference this small as zero
+
+
+def file_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file")
+        if (size := path.stat().st_size) > MOST_FILE_BYTES:
+            raise InputError(
+                f"{path.name} has {size / 1e6:,.1f} MB, "
+                f"above the limit of {MOST_FILE_BYTES / 1e6:g} MB on a file's size"
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 class Workbook:
@@ -108,14 +132,14 @@ class Workbook:
         """
         found = _cells(name, self._formulas[name])
         formulas = {(cell.row, cell.column): cell.value for cell in found if cell.data_type == "f"}
-        empty = [place for place in formulas if cells.get(place) in (0, "", None)]
-        right = {worked_out(formulas[place], cells) for place in empty}
+        empty = [address for address in formulas if cells.get(address) in (0, "", None)]
+        right = {worked_out(formulas[address], cells) for address in empty}
         book = self._archive.read("xl/workbook.xml")
         by_a_program = b'fullCalcOnLoad="1"' in book and b'calcId="124519"' in book
         all_empty = len(empty) == len(formulas)
         stale = False in right or (by_a_program and all_empty and right != {True})
-        doubted = all_empty and None in right and any(cells.get(place) == 0 for place in empty)
-        cells |= {place: _NOT_CALCULATED for place in empty if stale or place not in cells}
+        doubted = all_empty and None in right and any(cells.get(address) == 0 for address in empty)
+        cells |= {address: _NOT_CALCULATED for address in empty if stale or address not in cells}
         if doubted and not stale:
             return [f"every formula has the value 0. If they were never calculated, {_CALCULATE}"]
         return []
@@ -153,18 +177,18 @@ def _as_sheet(
     """A merged cell holds for each of its rows, and a merged figure for each of its columns too."""
     from openpyxl.utils import range_boundaries
 
-    places = np.array(list(cells), dtype=int).reshape(-1, 2)
-    rows, positions = np.unique(places[:, 0], return_inverse=True)
-    width = int(places[:, 1].max(initial=0))
+    addresses = np.array(list(cells), dtype=int).reshape(-1, 2)
+    rows, positions = np.unique(addresses[:, 0], return_inverse=True)
+    width = int(addresses[:, 1].max(initial=0))
     check_size(name, len(rows) - 1, width)
     grid = np.full((len(rows), width), None, dtype=object)
-    grid[positions, places[:, 1] - 1] = np.fromiter(cells.values(), dtype=object)
-    used, spread = np.unique(places[:, 1]), []
+    grid[positions, addresses[:, 1] - 1] = np.fromiter(cells.values(), dtype=object)
+    used, spread = np.unique(addresses[:, 1]), []
     for area in map(bytes.decode, merged):
         left, top, right, bottom = range_boundaries(area)
         if (value := cells.get((top, left))) is not None:
             start, end = np.searchsorted(rows, [top, bottom + 1])
-            is_figure = any(parse(str(value).strip(), mark) is not None for mark in MARKS)
+            is_figure = any(parse_number(str(value).strip(), mark) is not None for mark in MARKS)
             last = right if is_figure else left
             columns = used[(used >= left) & (used <= last)]
             grid[start:end, columns - 1] = value
@@ -172,3 +196,43 @@ def _as_sheet(
     if spread:
         remarks = [*remarks, f"a merged figure counts in full in each column: {listed(spread)}"]
     return Sheet(list(grid.T), rows, dialect=WORKBOOK, decimal=decimal, remarks=tuple(remarks))
+
+
+def worked_out(formula: Any, cells: Cells) -> bool | None:
+    """Whether `formula` gives zero on the stored `cells`. None for more than arithmetic and SUM.
+
+    >>> [worked_out(text, {(2, 2): 50}) for text in ("=B2+10", "=SUM(B2:C2)-50", "=MAX(B2)")]
+    [False, True, None]
+    """
+    if not isinstance(formula, str) or len(formula) > _LONGEST:
+        return None
+    text = _REFERENCE.sub(lambda found: repr(found[0]), formula[1:].replace("$", "").strip())
+    try:
+        return abs(_calculated(ast.parse(text, mode="eval").body, cells)) < _DUST
+    except (SyntaxError, ValueError, TypeError, KeyError, ArithmeticError):
+        return None
+
+
+def _calculated(node: ast.expr, cells: Cells) -> float:
+    match node:
+        case ast.Constant(value=str(area)):
+            return _sum(area, cells)
+        case ast.Constant(value=int(number) | float(number)):
+            return number
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return _calculated(operand, cells) * (-1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(left=left, op=op, right=right):
+            return _OPERATORS[type(op)](_calculated(left, cells), _calculated(right, cells))
+        case ast.Call(func=ast.Name(id="SUM"), args=terms):
+            return sum(_calculated(term, cells) for term in terms)
+    raise ValueError
+
+
+def _sum(area: str, cells: Cells) -> float:
+    from openpyxl.utils import range_boundaries
+
+    left, top, right, bottom = range_boundaries(area)
+    rows, columns = range(top, bottom + 1), range(left, right + 1)
+    if len(rows) * len(columns) > _MOST_SUMMED:
+        raise ValueError
+    return sum(cells.get((row, column), 0) for row in rows for column in columns)

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.io import numerals
+from lotsizing_lib.core.tables.cells import parse_number
 
 from .files import LINE, MILL, ONE_OF_EACH, REACTOR, copied, faults, places, strict, texts
 
@@ -87,7 +87,7 @@ def test_setting_names_and_values_in_any_case(tmp_path):
     ],
 )
 def test_numbers_as_people_write_them(text, mark, value):
-    assert numerals.parse(text, mark) == value
+    assert parse_number(text, mark) == value
 
 
 def quantities(folder, **options):

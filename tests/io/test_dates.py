@@ -7,9 +7,9 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.schema import Column, Table
-from lotsizing_lib.io.dates import parse_dates
+from lotsizing_lib.core.tables.dates import parse_dates
+from lotsizing_lib.core.tables.validation import validate_table
 from lotsizing_lib.io.sources import Source
-from lotsizing_lib.io.validation import validate_table
 
 from .files import faults, places, strict, workbook
 

@@ -10,7 +10,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import batch_reactor, parallel_machines, single_line, two_stage_shifts
 from lotsizing_lib.core.schema import Column, Table
-from lotsizing_lib.io.validation import validate_table
+from lotsizing_lib.core.tables.validation import validate_table
 
 from .files import BAKERY, LINE, MILL, REACTOR, faults, frames, places, strict
 

@@ -9,7 +9,7 @@ from ...core.arguments import number
 from ...core.errors import Fault, InputError
 from ...core.evaluation import clean_plan, evaluate
 from ...core.schema import Column, Table
-from ...io.validation import validate_table
+from ...core.tables.validation import validate_table
 from ..arrays import from_plan
 from ..instance import Instance
 from .skus import FAMILY, SAFETY_STOCK, netted, view

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...core.errors import InputError, notice
 from ...core.schema import Column, Table
-from ...io.validation import validate_table
+from ...core.tables.validation import validate_table
 from ...single_item.item import net
 from ..arrays import Arrays, arrays
 from ..instance import Instance

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.display import figure
+from ...core.display import figure, listed
 from ...core.evaluation import exceeds
 from ...core.problem import Model
 from ...core.run import Run
-from ...io.labels import listed
 from ..arrays import Arrays, arrays
 from ..instance import Instance
 

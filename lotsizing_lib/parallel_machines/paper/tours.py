@@ -9,7 +9,7 @@ from ...core.arguments import number
 from ...core.errors import InputError, notice
 from ...core.run import Run
 from ...core.schema import Column, Table
-from ...io.validation import validate_table
+from ...core.tables.validation import validate_table
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
 from ..arrays import Arrays, arrays

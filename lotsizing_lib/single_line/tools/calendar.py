@@ -11,7 +11,7 @@ from ...core.arguments import number
 from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.limits import MOST_PERIODS
-from ...io.dates import DateOptions, parse_dates
+from ...core.tables.dates import DateOptions, parse_dates
 from ..evaluation import evaluate
 from ..instance import Instance
 from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, PRODUCTS, SHIFTS, read_tables

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.display import quoted
 from ...core.errors import Fault, InputError
 from ...core.schema import Column, Table
-from ...io.headers import places_of
-from ...io.labels import heading, quoted, words
-from ...io.layouts import with_header
-from ...io.sheets import Report, Sheet, as_sheet, distinct, objects
+from ...core.tables.headers import heading, locate_columns, words
+from ...core.tables.layouts import with_header
+from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, objects
+from ...core.tables.validation import role_of, validate, validate_table
 from ...io.sources import Source, existing
-from ...io.validation import role_of, validate, validate_table
 from ..instance import SCHEMA
 from .shifts import tells_day, tells_time
 
@@ -97,7 +97,7 @@ def _typed(table: Table, sheets: dict[str, Sheet], dates: dict[str, Any]) -> pd.
 def _dropped(table: Table, sheet: Sheet) -> list[Fault]:
     """The columns that would not be read, although they say when the line works or must deliver."""
     sheet = with_header(table, sheet, Report())
-    read, faults = places_of(table, sheet, Report()), []
+    read, faults = locate_columns(table, sheet, Report()), []
     for n, label in enumerate(sheet.header or []):
         cells = [str(cell) for cell in distinct(sheet.columns[n])[1][:50] if cell is not None]
         if n in read.values():

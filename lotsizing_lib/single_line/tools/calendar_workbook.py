@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.display import listed
 from ...core.errors import Fault, InputError, notice
 from ...core.schema import Column, Table
-from ...io import glossary, settings
-from ...io.choosing import Misfit
-from ...io.headers import MISSING
-from ...io.labels import listed, near_miss, slug
-from ...io.sources import Source
-from ...io.validation import validate
+from ...core.tables.headers import MISSING, near_miss, slug
+from ...core.tables.layouts import SETTINGS
+from ...core.tables.validation import validate
+from ...io.choosing import Misfit, about, glossary_of
+from ...io.sources import ABOUT, Source
 from ..instance import SCHEMA, Instance
 from .calendar import Calendar
 from .calendar_tables import (
@@ -75,7 +75,7 @@ def fits(labels: Iterable[str]) -> bool:
 def read(source: Source) -> Instance:
     found = {table: labels_of(table, source) for table in TABLES}
     _check_tables(found, source)
-    (sheet,) = source.sheets(found[TABLES[-1]], [settings.TABLE]).values()
+    (sheet,) = source.sheets(found[TABLES[-1]], [SETTINGS]).values()
     only_settings = replace(SCHEMA, tables=(), settings=_SETTINGS, horizon=None)
     values = validate(only_settings, {}, as_text(sheet))[1]
     own = {column.name: values.pop(column.name) for column in _OWN_SETTINGS}
@@ -147,5 +147,5 @@ def example() -> dict[str, pd.DataFrame]:
     values = {"start": "2027-03-01 06:00", "rate": 2, "bucket": 240, "initial_product": "White"}
     values |= {"backlog_cost": 1, "holding_cost": 0.01}
     tables["settings"] = pd.DataFrame(list(values.items()), columns=["name", "value"], dtype=object)
-    meanings = {**glossary.glossary_of(Instance.__module__), **glossary.glossary_of(__name__)}
-    return {glossary.ABOUT: glossary.about(TABLES, meanings), **tables}
+    meanings = {**glossary_of(Instance.__module__), **glossary_of(__name__)}
+    return {ABOUT: about(TABLES, meanings), **tables}

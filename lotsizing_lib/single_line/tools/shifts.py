@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.display import listed
 from ...core.errors import Fault, InputError, notice
-from ...io.dates import parse_dates, readings_of, weekday_number
-from ...io.labels import listed
+from ...core.tables.dates import parse_dates, readings_of, weekday_number
 
 _DAY = dt.timedelta(days=1)
 _GROUPS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}

@@ -9,19 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.limits import MOST_ROWS
-from ..core.schema import Table
-from . import cells
-from .corners import direction_of, rows_are_origins
-from .headers import column_names, named_columns
-from .labels import heading, is_total, quoted, slug, words
+from ..display import quoted
+from ..limits import MOST_ROWS
+from ..schema import Table
+from .cells import as_name
+from .headers import column_names, heading, is_total, named_columns, slug, words
 from .layouts import arrange, report_long_lines, with_header
-from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
+from .records import describe, first_alike
+from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects, trimmed
 from .wide import DASHES
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")
 _MOST_LABEL_COLUMNS = 6
 _ROWS_COMPARED = 5000
+_ENDS = dict.fromkeys(("from", "previous", "before", "origin", "von", "van", "de"), "from")
+_ENDS |= dict.fromkeys(("to", "next", "after", "destination", "nach", "naar", "vers"), "to")
+_AXES = dict.fromkeys((*"↓⬇▼▽⇓⇩v", "row", "rows", "down", "left", "vertical"), "rows")
+_AXES |= dict.fromkeys(
+    (*"→➡►▶▷⇒⇨>", "column", "columns", "col", "cols", "across", "top", "horizontal"), "columns"
+)
 
 
 class Part(NamedTuple):
@@ -106,7 +112,7 @@ def _is_tidy(table: Table, sheet: Sheet) -> bool:
 def _name(cell: Any) -> str | None:
     """A cell as a name to compare, in any case."""
     try:
-        return None if (cell := cells.trimmed(cell)) is None else cells.name(cell).casefold()
+        return None if (cell := trimmed(cell)) is None else as_name(cell).casefold()
     except ValueError:
         return None
 
@@ -241,3 +247,136 @@ def _by_measure(block: Block, measure: str | None, report: Report) -> list[Block
         own.cells[name], own.origins[name] = own.cells.pop("value"), own.origins.pop("value")
         own.table = _with(table, *own.cells)
     return blocks
+
+
+def direction_of(cell: Any) -> str | None:
+    """ "from" or "to", for a caption that says only one of them."""
+    parts = words(cell) if isinstance(cell, str) else []
+    ends = {_ENDS[word] for word in parts if word in _ENDS}
+    return ends.pop() if len(ends) == 1 and parts[0] in _ENDS and len(parts) <= 3 else None
+
+
+def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Report) -> bool:
+    """Whether the rows are the product before. A reading that may be wrong gets a notice."""
+    corner = sheet.columns[side][top]
+    text = corner.casefold() if isinstance(corner, str) else ""
+    parts = re.findall(r"[^\W_]+|\S", text)
+    marks = [mark for part in parts if (mark := _ENDS.get(part) or _AXES.get(part))]
+    ends = list(dict.fromkeys(mark for mark in marks if mark in ("from", "to")))
+    rows = _by_arrows(marks) or (_by_margins(sheet, top, side) if len(ends) < 2 else None)
+    if rows or not ends:
+        return rows != "to"
+    lines = [line for line in text.splitlines() if line.strip()]
+    drawn = len(ends) == 2 and len(lines) > 1
+    if drawn:  # a diagonal parts the corner, with the columns' word at the top right
+        indents = [len(line) - len(line.lstrip()) for line in (lines[0], lines[-1])]
+        if indents[0] != indents[1]:
+            return ends[indents[0] > indents[1]] == "from"
+    forward = drawn or ends[0] == "from"
+    if drawn or not forward:
+        report.notices.append(
+            f"table {name}: by its corner {quoted(corner)}, the rows are taken as the product "
+            f"{'before' if forward else 'after'} the change. To be sure, write 'from ↓ to →' "
+            "or 'to ↓ from →' there"
+        )
+    return forward
+
+
+def _by_arrows(marks: list[str]) -> str | None:
+    """What the rows are, where arrows or words such as "rows" go with the ends."""
+    ends = [mark for mark in marks if mark in ("from", "to")]
+    axes = [mark for mark in marks if mark not in ends]
+    if not ends or not axes or marks == ["from", "columns", "to"]:  # that arrow means "becomes"
+        return None
+    if len(axes) < len(ends) and marks[-1] in axes:
+        ends = ends[-1:]
+    return ends[0] if axes[0] == "rows" else _other(ends[0])
+
+
+def _by_margins(sheet: Sheet, top: int, side: int) -> str | None:
+    """What the rows are, by a caption beside or above their names, or above the columns'."""
+    below = slice(top + 1, top + 50)
+    beside = [cell for column in sheet.columns[:side] for cell in column[below]]
+    if top + 1 < len(sheet.rows) and not any(sheet.line(top + 1)[side + 1 :]):
+        beside.append(sheet.columns[side][top + 1])
+    above = sheet.line(top - 1)[side + 1 :] if top else []
+    found = [end for cell in beside if _is_caption(cell) and (end := direction_of(cell))]
+    found += [_other(end) for cell in above if _is_caption(cell) and (end := direction_of(cell))]
+    return found[0] if found else None
+
+
+def _is_caption(cell: Any) -> bool:
+    """As "To product" is, and the machine "DE 1" is not."""
+    return all(word in (*_ENDS, *_AXES, "product", "item", "family") for word in words(cell))
+
+
+def _other(end: str) -> str:
+    return "to" if end == "from" else "from"
+
+
+def join(table: Table, parts: list[Block], scopes: list[str], report: Report) -> Block:
+    """One block from typed `parts`. `scopes` are the machines, where the table has those."""
+    if len(parts) == 1 and parts[0].table == table and parts[0].spread is None:
+        return parts[0]
+    absent = [m for m in measures(table) if not any(m in measures(p.table) for p in parts)]
+    if absent and parts:
+        report.add(f"the {absent[0]}s are missing. {way_out(table)}", table.name)
+    names = {table.name, *(part.table.name for part in parts)}
+    sound = not any(fault.table in names for fault in report.faults)
+    parts = [_in_every_scope(table, part, scopes, report) for part in parts]
+    keys = {name: _chained([part.cells[name] for part in parts], object) for name in table.key}
+    rows = _chained([part.rows for part in parts], int)
+    stack = Block(table, keys, rows, Sheet([], rows))
+    first = first_alike(stack, table.key)
+    leading = first == np.arange(len(first))
+    staying = np.equal(*(keys[name] for name in table.matrix or ()))
+    for measure in measures(table):
+        stack.cells[measure], counts = _gathered(parts, measure, first)
+        for at in np.flatnonzero(leading & ~staying & (counts != 1) & sound)[:100]:
+            _report_uneven(parts, at, describe(stack, at), measure, counts[at], report)
+    free = np.all([stack.cells[measure] == 0 for measure in measures(table)], axis=0)
+    return stack.only(leading & ~(staying & free))
+
+
+def _chained(arrays: list[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.empty(0, dtype=dtype), *arrays])
+
+
+def _gathered(parts: list[Block], measure: str, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each pair's `first` position: its measure, and how often that is given."""
+    has = _chained([np.full(len(p.rows), measure in measures(p.table)) for p in parts], bool)
+    given = _chained([p.cells[measure] for p in parts if measure in measures(p.table)], float)
+    values = np.zeros(len(first))
+    values[first[has]] = given
+    return values, np.bincount(first[has], minlength=len(first))
+
+
+def _report_uneven(
+    parts: list[Block], at: int, pair: str, measure: str, count: int, report: Report
+) -> None:
+    """A pair that has one measure must have the other, and only once."""
+    for part in parts:
+        if at < len(part.rows):
+            break
+        at -= len(part.rows)
+    own = measures(part.table)[0]
+    lacking = f"a {own} but no {measure}: write 0 if it is free, or empty both to forbid it"
+    cause = f"more than one {measure}: keep one" if count else lacking
+    report.faults.append(part.fault(at, own, f"{pair} has {cause}"))
+
+
+def _in_every_scope(table: Table, part: Block, scopes: list[str], report: Report) -> Block:
+    """A matrix that names no machine holds for all of them."""
+    scope = scope_of(table)
+    if scope is None or scope in part.table.key:
+        return part
+    if len(part.rows) * len(scopes) > MOST_ROWS:
+        cause = f"for every {scope}, it has more figures than the limit of {MOST_ROWS:,}"
+        report.add(cause, part.table.name)
+        scopes = []
+    elif len(scopes) > 1:
+        report.notices.append(f"table {part.table.name} names no {scope}, so it holds for each")
+    size = len(part.rows)
+    part = part.only(np.tile(np.arange(size), len(scopes)))
+    part.cells[scope] = np.repeat(objects(scopes), size)
+    return part

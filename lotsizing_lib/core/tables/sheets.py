@@ -8,14 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import Fault, InputError, notice
-from ..core.limits import MOST_CELLS, MOST_ROWS
-from ..core.schema import Table
-from .cells import trimmed
+from ..errors import Fault, InputError, notice
+from ..limits import MOST_CELLS, MOST_ROWS
+from ..schema import Table
 
 FRAME, WORKBOOK = "frame", "workbook"
 MOST_TITLE_ROWS = 50
 _MOST_ALIKE = 100
+_EDGES = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A workbook cell without a usable value, such as #REF!."""
+
+    cause: str
+
+    def __str__(self) -> str:
+        return self.cause
+
+
+def trimmed(cell: Any) -> Any:
+    """The cell without the space around it, or None if it is blank."""
+    if isinstance(cell, str):
+        return (cell.strip() if cell.isascii() else _EDGES.sub("", cell)) or None
+    return None if cell is None or pd.isna(cell) is True else cell
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,110 @@
-"""Which header stands for which column, and what to say of those that stand for none."""
+"""How headers and names of tables are matched, whatever their case, spacing and wording."""
 
+import difflib
+import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from ..core.schema import Column, Table
-from .labels import by_meaning, heading, listed, near_miss, quoted, slug, words
+from ..display import listed, quoted
+from ..schema import Column, Table
 from .sheets import Report, Sheet, blank
 
+_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
+_TOTAL = re.compile(
+    r"(grand|sub|eind|overall)?(totals?|totaal|totale|totales|totaux|totalt|sum|summe|suma|som"
+    r"|gesamt|gesamtsumme|gesamtergebnis|razem|итого|всего|合计|合計|总计)(general|général|result)?"
+)
+# Words that planners use for one thing. Each stands for the first of its line.
+_SAME = (
+    "product products family families item items sku skus article articles",
+    "machine machines line lines resource resources",
+    "changeover changeovers setup setups",
+    "period periods week month day date bucket",
+    "time hours minutes capacity",
+    "quantity qty units demand volume amount forecast orders",
+    "inventory stock",
+    "initial opening starting",
+    "backorder backlog",
+    "rate speed",
+    "cost costs",
+    "capabilities routings rates",
+    "batch unit processing production run",
+)
+_USUAL = {word: line.split()[0] for line in _SAME for word in line.split()}
+_FILLERS = ("available", "name", "id", "code", "number", "no", "per")
+_RATE = re.compile(r"^(production rate|(units|output) per (hour|minute))$")
+_PER_PERIOD = re.compile(r"(?<=holding cost) per .*| per (period|week|month|day|hour)$")
 MISSING = "is missing"  # in the cause of each fault that more columns or tables would mend
+
+
+def slug(label: Any) -> str:
+    """The letters and digits of a label, in lower case.
+
+    >>> slug(" Holding Cost "), slug("holding_cost")
+    ('holdingcost', 'holdingcost')
+    """
+    return "" if label is None else re.sub(r"[\W_]+", "", str(label).casefold())
+
+
+def words(label: Any) -> list[str]:
+    return [] if label is None else re.findall(r"[^\W_]+", str(label).casefold())
+
+
+def heading(label: Any) -> str:
+    """The slug of a header without its unit: "Time (h)" heads the column `time`."""
+    return slug(without_unit(label) if isinstance(label, str) else label)
+
+
+def without_unit(label: str) -> str:
+    return _UNIT.sub("", label[:200])
+
+
+def meaning(label: str) -> tuple[str, ...]:
+    """What is the same for two names of one table or column.
+
+    >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Time per unit")
+    (True, ('batch', 'time'))
+    """
+    text = _RATE.sub("rate", " ".join(words(without_unit(label))))
+    text = _PER_PERIOD.sub("", text).replace("set up", "setup")
+    return tuple(sorted({_USUAL.get(word, word) for word in text.split() if word not in _FILLERS}))
+
+
+def by_meaning(labels: Iterable[Any], names: Iterable[str]) -> dict[str, str]:
+    """The one of `names` that each of `labels` is another word for, where that is one to one."""
+    given = [(meaning(label), label) for label in dict.fromkeys(labels) if isinstance(label, str)]
+    wanted = [(meaning(name), name) for name in names]
+    counts = Counter(key for key, _ in given), Counter(key for key, _ in wanted)
+    single = {key: name for key, name in wanted if counts[0][key] == counts[1][key] == 1}
+    return {label: single[key] for key, label in given if key in single}
+
+
+def near_miss(label: Any, names: Iterable[str]) -> str | None:
+    """The one of `names` that `label` looks like a misspelling of.
+
+    >>> near_miss("Min bacth", ["min_batch", "max_batch"]), near_miss("remark", ["min_batch"])
+    ('min_batch', None)
+    """
+    by_slug = {slug(name): name for name in names}
+    given = heading(label)
+    if close := difflib.get_close_matches(given, by_slug, n=1, cutoff=0.75):
+        return by_slug[close[0]]
+    for known, name in by_slug.items():
+        if len(given) > 3 and (given.startswith(known) or known.startswith(given)):
+            return name
+    return None
+
+
+def is_total(label: Any) -> bool:
+    """Whether `label` is what spreadsheets call a row or column of sums."""
+    return isinstance(label, str) and _TOTAL.fullmatch(heading(label)) is not None
+
+
+def mentions_total(label: Any) -> bool:
+    """As `is_total`, and also for subtotals such as "Fam1 Total"."""
+    parts = words(label)
+    return is_total(label) or any(is_total(word) for word in parts[:1] + parts[-1:])
 
 
 def column_names(table: Table, header: Iterable[Any] = ()) -> dict[str, str]:
@@ -63,25 +160,25 @@ def best_match(tables: Iterable[Table], lines: Iterable[list[Any]]) -> int:
     return max((len(own & header) for own in names for header in headers), default=0)
 
 
-def places_of(table: Table, sheet: Sheet, report: Report) -> dict[str, int]:
+def locate_columns(table: Table, sheet: Sheet, report: Report) -> dict[str, int]:
     """The position of each column that the header has."""
     names = column_names(table, sheet.header or [])
     own = column_names(table)
-    places: dict[str, int] = {}
+    located: dict[str, int] = {}
     renamed, with_unit = [], False
     for n, label in enumerate(sheet.header or []):
         if (name := names.get(heading(label))) is None:
             continue
-        if name in places:
+        if name in located:
             report.add("two columns have this name: drop one", table.name, sheet.header_row, name)
         elif slug(label) not in own and not _needs_no_word(table, name, label):
             renamed.append(f"{quoted(label)} is read as {name}")
             with_unit |= heading(label) != slug(label) or "per" in words(label)
-        places.setdefault(name, n)
+        located.setdefault(name, n)
     if renamed:
         units = "; units are not converted" if with_unit else ""
         report.notices.append(f"table {table.name}: {', '.join(renamed)}{units}")
-    return places
+    return located
 
 
 def _needs_no_word(table: Table, name: str, label: str) -> bool:

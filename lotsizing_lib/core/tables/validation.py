@@ -5,22 +5,21 @@ Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named column
 checked across records (`records`).
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, unknown
-from ..core.limits import MOST_PERIODS
-from ..core.schema import Schema, Table
-from . import columns, footnotes, matrices, pairs, periods, records
+from ..display import listed
+from ..errors import InputError, unknown
+from ..limits import MOST_PERIODS
+from ..schema import Schema, Table
+from . import cells, layouts, matrices, periods, records
 from .dates import DateOptions
-from .headers import MISSING
-from .labels import by_meaning, listed, near_miss, slug
-from .layouts import arrange
-from .settings import arrange_settings, plain_value
+from .headers import MISSING, by_meaning, near_miss, slug
+from .layouts import arrange, arrange_settings, plain_value
 from .sheets import Block, Report, Sheet, as_sheet, objects
 
 
@@ -89,7 +88,7 @@ def validate(
         for block in [*blocks.values(), *typed["settings"]]:
             records.check_horizon(block, horizon, report)
     report.close()
-    frames = {name: columns.as_frame(block) for name, block in blocks.items()}
+    frames = {name: cells.as_frame(block) for name, block in blocks.items()}
     return frames | ({periods.LABELS.name: periods.labels_frame(labels)} if labels else {}), values
 
 
@@ -149,7 +148,7 @@ def validate_table(
     if horizon is not None:
         records.check_horizon(block, horizon, report)
     report.close()
-    return columns.as_frame(block)
+    return cells.as_frame(block)
 
 
 def _by_table(
@@ -208,14 +207,14 @@ def _all_arranged(
             report.faults += error.faults
             sheets[table] = {}
     everything = [
-        (table, name, sheet, footnotes.possible_notes(table, sheet))
+        (table, name, sheet, layouts.possible_notes(table, sheet))
         for table, parts in sheets.items()
         for name, (_, sheet) in parts.items()
     ]
-    means = means or footnotes.mentions([(sheet, notes) for *_, sheet, notes in everything])
+    means = means or layouts.mentions([(sheet, notes) for *_, sheet, notes in everything])
     for table, name, sheet, notes in everything:
         report.notices += [f"table {name}: {text}" for text in sheet.remarks]
-        body = footnotes.without_notes(replace(table, name=name), sheet, notes, means, report)
+        body = layouts.without_notes(replace(table, name=name), sheet, notes, means, report)
         sheets[table][name] = (sheets[table][name][0], body)
     return {table.name: _arranged(table, parts, report) for table, parts in sheets.items()}
 
@@ -234,9 +233,9 @@ def _arranged(
 def _typed(
     arranged: dict[str, list[Block]], dates: DateOptions, report: Report
 ) -> dict[str, list[Block]]:
-    notations = iter(columns.notations([block for blocks in arranged.values() for block in blocks]))
+    notations = iter(cells.notations([block for blocks in arranged.values() for block in blocks]))
     return {
-        name: [columns.typed(block, next(notations), dates, report) for block in blocks]
+        name: [cells.typed(block, next(notations), dates, report) for block in blocks]
         for name, blocks in arranged.items()
     }
 
@@ -275,7 +274,7 @@ def _checked(
         parts[n] = records.with_unique_keys(part, report)
     if table.matrix:
         scopes = [c.refers for c in table.columns if c.refers and c.name not in table.matrix]
-        block = pairs.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
+        block = matrices.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
     else:
         block = parts[0]
     told = any(fault.table == table.name for fault in report.faults)
@@ -298,3 +297,32 @@ def _horizon(
         cause = f"{last} is above the limit of {MOST_PERIODS:,} periods"
         report.faults.append(setting.fault(0, column, cause))
     return last
+
+
+def omissions(schema: Schema, frames: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    for table in schema.tables:
+        if table.adds and not table.optional and frames[table.name].empty:
+            yield f"table {table.name} has no rows, so it asks for nothing"
+        if table.matrix:
+            yield from _without_changes(schema, table, frames)
+
+
+def _without_changes(
+    schema: Schema, table: Table, frames: Mapping[str, pd.DataFrame]
+) -> Iterator[str]:
+    """An absent pair is forbidden, so a machine without pairs keeps to one product."""
+    refers = {column.name: column.refers for column in table.columns}
+    products, scope = refers[(table.matrix or ("",))[0]], matrices.scope_of(table)
+    if products is None:
+        return
+    source, product = products.split(".")
+    outcome = f"can never change from one {product} to another. Write 0 for a change that is free"
+    if scope is None:
+        if frames[table.name].empty and len(frames[source]) > 1:
+            yield f"table {table.name} has no rows, so the plan {outcome}"
+        return
+    for other in schema.tables:  # the one that says which machine can make what
+        if set(other.key) == {scope, product}:
+            counts = frames[other.name][scope].value_counts(sort=False)
+            for name in counts.index[counts > 1].difference(frames[table.name][scope].unique()):
+                yield f"table {table.name} has nothing for {scope} {name!r}, so it {outcome}"

@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..core.errors import Fault, InputError, notice
-from .cells import Unreadable, trimmed
-from .labels import quoted
+from ..display import quoted
+from ..errors import Fault, InputError, notice
+from .sheets import Unreadable, trimmed
 
 _MONTH_NAMES = (
     "january januar januari janvier enero jänner",

@@ -9,8 +9,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..core.schema import Column
-from .labels import is_total, listed, mentions_total, quoted, slug
+from ..display import listed, quoted
+from ..schema import Column
+from .headers import is_total, mentions_total, slug
 from .sheets import Block, Report, objects
 
 

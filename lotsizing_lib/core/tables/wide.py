@@ -6,12 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.limits import MOST_ROWS
-from ..core.schema import Table
-from .headers import column_names, report_columns
-from .labels import heading, is_total, meaning, mentions_total, near_miss, quoted, slug, words
+from ..display import quoted
+from ..limits import MOST_ROWS
+from ..schema import Table
+from .headers import (
+    column_names,
+    heading,
+    is_total,
+    meaning,
+    mentions_total,
+    near_miss,
+    report_columns,
+    slug,
+    words,
+)
 from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
-from .stamps import follows, readings
+from .timeline import follows, readings
 
 DASHES = ("-", "–", "—")
 # What Excel writes above the rows of a pivot table, in several languages
@@ -37,29 +47,29 @@ def lists_periods(line: list[Any]) -> bool:
     return len(stamps) > 1 and all(not b.bare or follows(a, b) for a, b in pairwise(stamps))
 
 
-def spread(table: Table, sheet: Sheet, places: dict[str, int], report: Report) -> Block | None:
+def spread(table: Table, sheet: Sheet, located: dict[str, int], report: Report) -> Block | None:
     """The block of a table with its periods, or else its names, in the header. Else None."""
     period, header = period_of(table), sheet.header or []
     figures = [c for c in table.columns if c.name not in table.key]
     if not figures or table.matrix:
         return None
-    free = [n for n in range(len(header)) if n not in places.values()]
+    free = [n for n in range(len(header)) if n not in located.values()]
     across = [n for n in free if header[n] is not None and readings(header[n])]
     needed = [c.name for c in figures if not c.optional] or [figures[0].name]
-    value = next((name for name in needed if name not in places), needed[0])
+    value = next((name for name in needed if name not in located), needed[0])
     if period is None:  # such as rates, with a row for each product and a column for each machine
-        two_names = len(table.key) == 2 and len(places) == 1
-        return _names_across(table, sheet, places, value, report) if two_names else None
-    side = places.get(period, next((n for n in free if is_caption(header[n])), None))
+        two_names = len(table.key) == 2 and len(located) == 1
+        return _names_across(table, sheet, located, value, report) if two_names else None
+    side = located.get(period, next((n for n in free if is_caption(header[n])), None))
     down = side is not None and _holds_periods(sheet.columns[side])
-    if side is not None and down and (period in places or not across):
-        block = _names_across(table, sheet, places | {period: side}, value, report)
-        if block is not None or value in places:
+    if side is not None and down and (period in located or not across):
+        block = _names_across(table, sheet, located | {period: side}, value, report)
+        if block is not None or value in located:
             return block
     if not across:
         return None
-    places = {name: n for name, n in places.items() if name not in (period, value)}
-    return _periods_across(table, sheet, places, across, value, report)
+    located = {name: n for name, n in located.items() if name not in (period, value)}
+    return _periods_across(table, sheet, located, across, value, report)
 
 
 def _holds_periods(column: np.ndarray) -> bool:
@@ -67,9 +77,9 @@ def _holds_periods(column: np.ndarray) -> bool:
     return not cells or 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
 
 
-def _absent_names(table: Table, places: dict[str, int]) -> list[str]:
+def _absent_names(table: Table, located: dict[str, int]) -> list[str]:
     keys = (c for c in table.columns if c.name in table.key and c.refers and not c.optional)
-    return [column.name for column in keys if column.name not in places]
+    return [column.name for column in keys if column.name not in located]
 
 
 def _has_figures(column: np.ndarray) -> bool:
@@ -78,49 +88,49 @@ def _has_figures(column: np.ndarray) -> bool:
 
 
 def _names_across(
-    table: Table, sheet: Sheet, places: dict[str, int], value: str, report: Report
+    table: Table, sheet: Sheet, located: dict[str, int], value: str, report: Report
 ) -> Block | None:
     """Periods or other names down the side, and one column for each product or machine."""
-    header, absent = sheet.header or [], _absent_names(table, places)
-    if len(absent) != 1 or value in places:
+    header, absent = sheet.header or [], _absent_names(table, located)
+    if len(absent) != 1 or value in located:
         return None
-    free = [n for n, label in enumerate(header) if n not in places.values() and label is not None]
+    free = [n for n, label in enumerate(header) if n not in located.values() and label is not None]
     across = [n for n in free if not is_total(header[n])]
     columns = [sheet.columns[n] for n in across]
     if not across or not all(_has_figures(column) or blank(column).all() for column in columns):
         return None
     if any(near_miss(header[n], [value, *absent]) for n in across):
         return None
-    others = [n for n in range(len(header)) if n not in (*places.values(), *across)]
-    report_columns(table, sheet, {*places, *absent, value}, others, report)
-    sheet = _without_totals(table, sheet, places, report)
-    return _unpivot(table, sheet, places, absent[0], across, {value: None}, report)
+    others = [n for n in range(len(header)) if n not in (*located.values(), *across)]
+    report_columns(table, sheet, {*located, *absent, value}, others, report)
+    sheet = _without_totals(table, sheet, located, report)
+    return _unpivot(table, sheet, located, absent[0], across, {value: None}, report)
 
 
 def _periods_across(
     table: Table,
     sheet: Sheet,
-    places: dict[str, int],
+    located: dict[str, int],
     across: list[int],
     value: str,
     report: Report,
 ) -> Block:
     header, period = sheet.header or [], str(period_of(table))
-    free = [n for n in range(len(header)) if n not in (*places.values(), *across)]
+    free = [n for n in range(len(header)) if n not in (*located.values(), *across)]
     side = [n for n in free if n < across[0] and not blank(sheet.columns[n]).all()]
     measure = next((n for n in side if _measures(table, sheet.columns[n]).any()), None)
     side = [n for n in side if n != measure]
-    absent = _absent_names(table, places)
+    absent = _absent_names(table, located)
     if len(absent) == len(side) == 1 and _may_head(header[side[0]], absent[0]):
-        places = places | {absent[0]: side[0]}
+        located = located | {absent[0]: side[0]}
         if not is_caption(header[side[0]]) and header[side[0]] is not None:
             report.notices.append(
                 f"table {table.name}: {quoted(header[side[0]])} is read as {absent[0]}"
             )
     elif side and len(table.key) == 1 and len(sheet.rows) == 1:
         free.remove(side[0])  # whatever the only row is called, it holds the figures
-    free = [n for n in free if n != measure and n not in places.values()]
-    sheet = _without_totals(table, sheet, places, report)
+    free = [n for n in free if n != measure and n not in located.values()]
+    sheet = _without_totals(table, sheet, located, report)
     rows: dict[str, np.ndarray | None] = {value: None}
     if measure is not None:
         names = _measures(table, sheet.columns[measure])
@@ -128,8 +138,8 @@ def _periods_across(
         for at in np.flatnonzero(~names.astype(bool))[:20]:
             report.notices.append(f"table {table.name}: row {sheet.rows[at]} is not read")
     rest = _not_periods(table, sheet, free, report)
-    report_columns(table, sheet, {*places, period, *rows}, rest, report)
-    return _unpivot(table, sheet, places, period, across, rows, report)
+    report_columns(table, sheet, {*located, period, *rows}, rest, report)
+    return _unpivot(table, sheet, located, period, across, rows, report)
 
 
 def _may_head(label: Any, name: str) -> bool:
@@ -147,10 +157,10 @@ def _measures(table: Table, column: np.ndarray) -> np.ndarray:
     return objects("" if name in table.key else name for name in found)[codes]
 
 
-def _without_totals(table: Table, sheet: Sheet, places: dict[str, int], report: Report) -> Sheet:
+def _without_totals(table: Table, sheet: Sheet, located: dict[str, int], report: Report) -> Sheet:
     """A pivot table loses its rows of sums, and its outer names hold down to the next."""
     header = sheet.header or []
-    keys = sorted(n for name, n in places.items() if name in table.key)
+    keys = sorted(n for name, n in located.items() if name in table.key)
     grand = any(is_total(c) and len(words(c)) > 1 for n in keys for c in sheet.columns[n][-1:])
     margins = header[-1] == "All"  # pandas's word for both totals
     if not (grand or margins or any(is_caption(label) or is_total(label) for label in header)):
@@ -198,7 +208,7 @@ def _not_periods(table: Table, sheet: Sheet, others: list[int], report: Report) 
 def _unpivot(
     table: Table,
     sheet: Sheet,
-    places: dict[str, int],
+    located: dict[str, int],
     key: str,
     across: list[int],
     measures: dict[str, np.ndarray | None],
@@ -215,18 +225,18 @@ def _unpivot(
     if table.adds:  # the accounting format shows a zero as a dash
         values = [0 if isinstance(cell, str) and cell in DASHES else cell for cell in values]
     grid = objects(values)[codes].reshape(grid.shape)
-    for name in places.keys() - set(table.key) if table.adds else ():
-        zeros = ~filled & ~blank(sheet.columns[places[name]])[:, None]  # a price holds there too
+    for name in located.keys() - set(table.key) if table.adds else ():
+        zeros = ~filled & ~blank(sheet.columns[located[name]])[:, None]  # a price holds there too
         grid[zeros], filled = 0, filled | zeros
     if period_of(table) and not table.may_be_empty:  # a blank must not shorten the horizon
         filled = filled | filled.any(axis=1, keepdims=True)
     if filled.sum() > MOST_ROWS:
         report.add(f"it has more figures than the limit of {MOST_ROWS:,}", table.name)
         filled[:] = False
-    lines = _lines(table, sheet, places, measures, report)
+    lines = _lines(table, sheet, located, measures, report)
     first = next(iter(lines.values()))
     record, column = np.nonzero(filled[first])
-    cells = {name: sheet.columns[n][first[record]] for name, n in places.items()}
+    cells = {name: sheet.columns[n][first[record]] for name, n in located.items()}
     cells |= {name: grid[at[record], column] for name, at in lines.items()}
     cells[key] = heads[column]
     origins = dict.fromkeys([key, *lines], heads[column])
@@ -238,7 +248,7 @@ def _unpivot(
 def _lines(
     table: Table,
     sheet: Sheet,
-    places: dict[str, int],
+    located: dict[str, int],
     measures: dict[str, np.ndarray | None],
     report: Report,
 ) -> dict[str, np.ndarray]:
@@ -246,11 +256,11 @@ def _lines(
     everyone = np.arange(len(sheet.rows))
     order = [column.name for column in table.columns if column.name in measures]
     lines = {name: everyone[measures[name]].ravel() for name in order}
-    names = [filled_down(sheet.columns[n]) for name, n in places.items() if name in table.key]
+    names = [filled_down(sheet.columns[n]) for name, n in located.items() if name in table.key]
     owners = {name: [[str(c[at]) for c in names] for at in lines[name]] for name in order[1:]}
     if not owners:
         return lines
-    for name, n in places.items():
+    for name, n in located.items():
         sheet.columns[n] = filled_down(sheet.columns[n]) if name in table.key else sheet.columns[n]
     leading = [[str(column[at]) for column in names] for at in lines[order[0]]]
     for name, own in owners.items():

@@ -1,23 +1,196 @@
-"""Turns a block's cells into typed columns, and finds the decimal mark that this needs."""
+"""What cells mean: names, numbers as people write them, and whole columns of those."""
 
+import datetime
+import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import partial
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.limits import MOST_MAGNITUDE, MOST_PERIODS
-from ..core.schema import Column
-from . import cells, numerals
-from .cells import Notation
+from ..display import quoted
+from ..errors import unknown
+from ..limits import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
+from ..schema import Column
 from .dates import DateOptions, read_dates
-from .labels import quoted
-from .sheets import FRAME, Block, Report, distinct, objects
+from .headers import mentions_total, slug
+from .sheets import FRAME, Block, Report, Unreadable, distinct, objects
 
+MARKS = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
+_CURRENCY = "$€£¥₹"
+_SPACES = " \u00a0\u2009\u202f"
+_TYPOGRAPHIC = str.maketrans("−－．，％", "--.,%")
+_YES = "true yes y on x wahr ja waar vrai oui verdadero si sí vero verdadeiro sim"
+_NO = "false no n off falsch nein nee onwaar faux non falso não"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 NUMERIC = ("number", "integer", "period")
 _DUST = 1e-9  # what a solver or a formula leaves on a whole number or a zero
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    group = f"[{_OTHER[mark]}{_SPACES}'’]"
+    thousands = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    if mark == ".":
+        thousands += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
+    return re.compile(rf"(?=[{mark}]?\d)({thousands}|\d*)(?:[{mark}](\d*))?([eE][-+]?\d+)?")
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in MARKS}
+_PLAIN = re.compile(r"\d+(\.\d+)?")
+
+
+def parse_number(text: str, mark: str) -> float | None:
+    """The number that `text` is under the decimal `mark`, or None.
+
+    >>> [parse_number(text, ".") for text in ("€ 1,234.50", "95 %", "1,5")]
+    [1234.5, 0.95, None]
+    """
+    if text.isdecimal() or (mark == "." and _PLAIN.fullmatch(text)):
+        return float(text)
+    sign, text = _unsigned(text.translate(_TYPOGRAPHIC).strip(_CURRENCY + _SPACES))
+    percent = text.endswith("%")
+    match = _GRAMMARS[mark].fullmatch(text.removesuffix("%").strip(_CURRENCY + _SPACES))
+    if match is None or (percent and match[3]):
+        return None
+    whole = re.sub(r"\D", "", match[1])
+    return float(f"{sign}{whole or 0}.{match[2] or 0}{'e-2' if percent else match[3] or ''}")
+
+
+def parse_plain(cells: np.ndarray, mark: str | None) -> np.ndarray | None:
+    """A whole column at once, if each cell is digits with at most the decimal `mark`."""
+    try:
+        text = "|".join(cells)
+        if re.search(f"[^0-9|{mark or ''}]", text) or text.count("|") != len(cells) - 1:
+            return None
+        return np.array(text.replace(",", ".").split("|"), dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
+def _unsigned(text: str) -> tuple[str, str]:
+    """Take off a sign, which accountants also write as (5) or 5-."""
+    if text.startswith(("-", "+")):
+        return text[0], text[1:]
+    if text.startswith("(") and text.endswith(")"):
+        return "-", text[1:-1]
+    return ("-", text[:-1]) if text.endswith("-") else ("", text)
+
+
+def proving(texts: list[str], mark: str) -> str | None:
+    """The first of `texts` that is a number under `mark` only.
+
+    >>> proving(["1,234", "0,25"], ","), proving(["1,234"], ",")
+    ('0,25', None)
+    """
+    other = _OTHER[mark]
+    for text in (text for text in texts if mark in text or text.count(other) > 1):
+        if (
+            parse_number(text.strip(), mark) is not None
+            and parse_number(text.strip(), other) is None
+        ):
+            return text
+    return None
+
+
+@dataclass(frozen=True)
+class Notation:
+    """A table's decimal `mark`, and the `reason` to think so. Without proof it is not `sure`."""
+
+    mark: str | None = "."
+    sure: bool = False
+    reason: str = ""
+
+
+def as_name(cell: Any) -> str:
+    """Text stays as it is. A number becomes its digits.
+
+    >>> as_name("007"), as_name(1001.0), as_name(2.5)
+    ('007', '1001', '2.5')
+    """
+    if isinstance(cell, str):
+        text = str(cell).replace("\r\n", "\n").replace("\r", "\n")
+        if len(text) > MOST_NAME_LENGTH:
+            raise ValueError(f"the name is above the limit of {MOST_NAME_LENGTH:,} characters")
+        if _CONTROL.search(text):
+            raise ValueError(f"{quoted(text)} has a control character in it: retype the name")
+        return text
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).upper()
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, _TIMES):
+        whole = isinstance(cell, Integral) or float(cell).is_integer()
+        return str(int(cell)) if whole else str(cell)  # type: ignore[arg-type]
+    raise _not_a("name", cell)
+
+
+def as_number(cell: Any, notation: Notation) -> float:
+    if isinstance(cell, str):
+        return _written_number(cell, notation)
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, (bool, *_TIMES)):
+        try:
+            return float(cell)
+        except OverflowError:
+            return np.inf
+    raise _not_a("number", cell)
+
+
+def _written_number(text: str, notation: Notation) -> float:
+    value = parse_number(text, notation.mark) if notation.mark else None
+    if value is not None and (notation.sure or "," not in text):
+        return value
+    readings = {parse_number(text, mark) for mark in MARKS}
+    values = sorted(value for value in readings if value is not None)
+    if not values:
+        raise _not_a("number", text)
+    if notation.sure:
+        mark = MARKS[str(notation.mark)]
+        raise ValueError(
+            f"{quoted(text)} is not a number with a decimal {mark} ({notation.reason}): "
+            "write all numbers in one way"
+        )
+    if len(values) > 1:
+        raise ValueError(
+            f"{quoted(text)} can be {values[0]:.12g} or {values[1]:.12g}: say which is the "
+            "decimal mark, with decimal=',' or decimal='.' (--decimal on the command line)"
+        )
+    return values[0]
+
+
+def as_flag(cell: Any) -> bool:
+    if isinstance(cell, str):
+        if cell.casefold() in _FLAGS:
+            return _FLAGS[cell.casefold()]
+        if re.fullmatch(r"[01]([.,]0+)?", cell):
+            return cell[0] == "1"
+    elif isinstance(cell, Real | np.bool_) and cell in (0, 1):
+        return bool(cell)
+    raise _not_a("yes or no (true, false, 1, 0)", cell)
+
+
+def as_choice(cell: Any, choices: tuple[str, ...]) -> str:
+    text = as_name(cell)
+    for known in choices:
+        if slug(known) == slug(text):
+            return known
+    raise ValueError(unknown("value", text, choices))
+
+
+def _not_a(kind: str, cell: Any) -> ValueError:
+    if isinstance(cell, Unreadable):
+        return ValueError(cell.cause)
+    if isinstance(cell, _TIMES):
+        return ValueError(
+            f"{cell} is a date or time, not a {kind}: if a spreadsheet made it one, "
+            "change the cell's format and type it again"
+        )
+    way_out = ": if this is a total row, delete it" if mentions_total(cell) else ""
+    return ValueError(f"{quoted(cell)} is not a {kind}{way_out}")
 
 
 def notations(blocks: list[Block]) -> list[Notation]:
@@ -50,8 +223,8 @@ def _proofs(block: Block) -> dict[str, str]:
         given = block.cells.get(column.name)
         if column.kind in NUMERIC and given is not None and given.dtype == object:
             texts = [cell if isinstance(cell, str) else "" for cell in given.tolist()]
-            for mark in numerals.MARKS:
-                if text := numerals.proof(texts, mark):
+            for mark in MARKS:
+                if text := proving(texts, mark):
                     found.append((block.rows[texts.index(text)], mark, text))
     proofs: dict[str, str] = {}
     for row, mark, text in sorted(found):
@@ -78,8 +251,8 @@ def typed(block: Block, notation: Notation, dates: DateOptions, report: Report) 
 
 def _reader(column: Column) -> Callable[[Any], Any]:
     if column.kind == "choice":
-        return partial(cells.choice, choices=column.choices)
-    return cells.flag if column.kind == "flag" else cells.name
+        return partial(as_choice, choices=column.choices)
+    return as_flag if column.kind == "flag" else as_name
 
 
 def _converted(
@@ -111,10 +284,10 @@ def _numbers(block: Block, column: Column, notation: Notation, report: Report) -
     given = block.cells[column.name]
     if given.dtype.kind in "iuf" and not np.isnan(given).any():
         values = given.astype(float)
-    elif (plain := numerals.parse_plain(given, notation.mark)) is not None:
+    elif (plain := parse_plain(given, notation.mark)) is not None:
         values = plain
     else:
-        read = partial(cells.number, notation=notation)
+        read = partial(as_number, notation=notation)
         values = _converted(block, column, read, report).astype(float)
     with np.errstate(invalid="ignore"):
         if column.kind != "number":

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.limits import MOST_PERIODS
-from ..core.schema import Column, Table
-from . import cells
-from .labels import mentions_total, quoted
-from .sheets import Block, Report, distinct, objects
-from .stamps import Stamp, readings
-from .timeline import WAY_OUT, Timeline, completed, first_gap, in_order, turns
+from ..display import quoted
+from ..limits import MOST_PERIODS
+from ..schema import Column, Table
+from .headers import mentions_total
+from .sheets import Block, Report, Unreadable, distinct, objects
+from .timeline import WAY_OUT, Period, Timeline, completed, first_gap, in_order, readings, turns
 
 LABELS = Table(
     "period_labels",
@@ -39,7 +38,7 @@ class Listing:
     block: Block
     column: str
     cells: list[Any]
-    says: dict[Any, Stamp] = field(default_factory=dict)
+    says: dict[Any, Period] = field(default_factory=dict)
 
     @property
     def table(self) -> str:
@@ -50,25 +49,27 @@ class Listing:
         return self.block.spread == self.column
 
     @property
-    def stamps(self) -> list[Stamp]:
+    def periods(self) -> list[Period]:
         """Without repeats, and of the kind that most of them are."""
-        kinds = [(stamp.named, stamp.unit if stamp.named else "") for stamp in self.says.values()]
+        kinds = [
+            (period.named, period.unit if period.named else "") for period in self.says.values()
+        ]
         usual = max(dict.fromkeys(kinds), key=kinds.count, default=None)
         alike = (s for s, kind in zip(self.says.values(), kinds, strict=True) if kind == usual)
-        return list({(stamp.year, stamp.number): stamp for stamp in alike}.values())
+        return list({(period.year, period.number): period for period in alike}.values())
 
     def counts(self, most: float) -> bool:
         """Whether these can be the numbers from 1 to `most`."""
         return all(not s.named and 1 <= s.number <= most for s in self.says.values())
 
-    def timeline(self, stamps: list[Stamp]) -> Timeline:
-        own = {stamp: _label(cell, stamp) for cell, stamp in reversed(self.says.items())}
-        return Timeline([own.get(stamp) or str(stamp) for stamp in stamps], list(stamps))
+    def timeline(self, periods: list[Period]) -> Timeline:
+        own = {period: _label(cell, period) for cell, period in reversed(self.says.items())}
+        return Timeline([own.get(period) or str(period) for period in periods], list(periods))
 
 
-def _label(cell: Any, stamp: Stamp) -> str:
-    if stamp.bare or (stamp.unit == "date" and not isinstance(cell, str)):
-        return str(stamp)
+def _label(cell: Any, period: Period) -> str:
+    if period.bare or (period.unit == "date" and not isinstance(cell, str)):
+        return str(period)
     return " ".join(str(cell).split()).removesuffix(".0")
 
 
@@ -99,7 +100,7 @@ def number_periods(
     given = Listing(listings[0].block, "", known) if listings else None
     _interpret([*listings, given] if given else [], report)
     full = next((one for one in listings if (one.table, one.column) == horizon), None)
-    count = horizon if isinstance(horizon, int) else len(full.stamps) if full else 0
+    count = horizon if isinstance(horizon, int) else len(full.periods) if full else 0
     count = min(count, MOST_PERIODS)
     leader, timeline = None, None
     if full and _names_periods(full, counted) and not (known and set(full.cells) <= set(known)):
@@ -138,7 +139,7 @@ def _interpret(listings: list[Listing], report: Report) -> None:
 
 def _way(
     listings: list[Listing],
-    found: Mapping[Any, tuple[Stamp, ...]],
+    found: Mapping[Any, tuple[Period, ...]],
     twofold: list[Any],
     report: Report,
 ) -> int:
@@ -150,10 +151,10 @@ def _way(
         months = in_order(list({found[cell][0] for cell in twofold}))
         days = any(ways[0].unit == "yearday" for ways in found.values())
         return -1 if days or months[-1].year - months[0].year > len(months) // 12 + 1 else 0
-    for cell, (stamp, *other) in found.items():  # 13/02/2027 settles the order for all
+    for cell, (period, *other) in found.items():  # 13/02/2027 settles the order for all
         lead = _DAY_OR_MONTH.search(str(cell))
-        if stamp.unit == "date" and lead and not other and stamp.moment.day > 12:
-            return 0 if stamp.moment.day == int(lead[1]) else -1
+        if period.unit == "date" and lead and not other and period.moment.day > 12:
+            return 0 if period.moment.day == int(lead[1]) else -1
     distinct_days = {way: len({ways[way] for ways in found.values()}) for way in (0, -1)}
     if distinct_days[0] != distinct_days[-1]:  # other tables spell the same dates otherwise
         return min(distinct_days, key=distinct_days.__getitem__)
@@ -174,29 +175,29 @@ def _way(
     return -1 if listed == orders[-1] else 0
 
 
-def _spread(dates: list[Stamp]) -> int:
+def _spread(dates: list[Period]) -> int:
     """Firsts of months are likely periods, and after them dates that lie close together."""
-    if all(stamp.unit != "date" or stamp.moment.day == 1 for stamp in dates):
+    if all(period.unit != "date" or period.moment.day == 1 for period in dates):
         return 0
-    return max(stamp.number for stamp in dates) - min(stamp.number for stamp in dates)
+    return max(period.number for period in dates) - min(period.number for period in dates)
 
 
 def _names_periods(full: Listing, counted: bool) -> bool:
     """Whether the table that lists every period does more than count them from 1."""
-    stamps = full.stamps
-    if not stamps or stamps[0].named:
-        return bool(stamps)
-    if counted and all(stamp.bare for stamp in stamps) and full.counts(len(stamps)):
+    periods = full.periods
+    if not periods or periods[0].named:
+        return bool(periods)
+    if counted and all(period.bare for period in periods) and full.counts(len(periods)):
         return False
-    return full.counts(MOST_PERIODS) and (turns(stamps) or min(s.number for s in stamps) > 1)
+    return full.counts(MOST_PERIODS) and (turns(periods) or min(s.number for s in periods) > 1)
 
 
 def _listed(full: Listing, report: Report) -> Timeline:
-    stamps = in_order(full.stamps)
-    timeline = full.timeline(stamps)
-    if (gap := first_gap(stamps)) is not None:
+    periods = in_order(full.periods)
+    timeline = full.timeline(periods)
+    if (gap := first_gap(periods)) is not None:
         before, after = map(quoted, timeline.labels[gap - 1 : gap + 1])
-        if stamps[0].unit == "date":
+        if periods[0].unit == "date":
             report.notices.append(f"table {full.table}: the period after {before} is {after}")
         else:
             cause = f"there is no period between {before} and {after}: leave none out, and {_ORDER}"
@@ -207,10 +208,12 @@ def _listed(full: Listing, report: Report) -> Timeline:
 
 def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
     """A whole year of weeks or months without their year could start anywhere."""
-    stamps = [stamp for stamp in timeline.stamps if stamp]
-    whole_year = not stamps[0].year and turns([*stamps[1:], stamps[0]])
-    rotated = turns(stamps) and stamps[-1].number + 1 == stamps[0].number
-    if (rotated and not stamps[0].named) or ((whole_year or rotated) and stamps != leader.stamps):
+    periods = [period for period in timeline.periods if period]
+    whole_year = not periods[0].year and turns([*periods[1:], periods[0]])
+    rotated = turns(periods) and periods[-1].number + 1 == periods[0].number
+    if (rotated and not periods[0].named) or (
+        (whole_year or rotated) and periods != leader.periods
+    ):
         report.notices.append(
             f"table {leader.table}: the order of the periods is taken to be {timeline}. "
             f"If that is wrong, {_ORDER}"
@@ -221,34 +224,34 @@ def _leader(
     listings: list[Listing], full: Listing | None, count: int, counted: bool
 ) -> Listing | None:
     """The table that names most periods, where the horizon is only a count."""
-    taken = {stamp.unit for stamp in full.stamps} - {""} if full else set()
+    taken = {period.unit for period in full.periods} - {""} if full else set()
 
     def names(one: Listing) -> bool:
-        stamps = one.stamps
-        if stamps[0].named or (one.wide and turns(stamps) and not (counted and stamps[0].bare)):
+        periods = one.periods
+        if periods[0].named or (one.wide and turns(periods) and not (counted and periods[0].bare)):
             return True
-        if one.counts(count) or len(stamps) < 2 or stamps[0].unit in taken:
+        if one.counts(count) or len(periods) < 2 or periods[0].unit in taken:
             return False
-        run = completed(stamps, count)
-        whole = run is not None and run[-1] in stamps and set(stamps) <= set(run)
-        beyond = min(stamp.number for stamp in stamps) > count
-        return whole and beyond if stamps[0].bare else whole or beyond
+        run = completed(periods, count)
+        whole = run is not None and run[-1] in periods and set(periods) <= set(run)
+        beyond = min(period.number for period in periods) > count
+        return whole and beyond if periods[0].bare else whole or beyond
 
     named = [one for one in listings if count and one.says and names(one)]
-    return max(named, key=lambda one: (len(one.stamps), one.wide), default=None)
+    return max(named, key=lambda one: (len(one.periods), one.wide), default=None)
 
 
 def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
-    stamps = completed(leader.stamps, count)
-    if stamps is None:
+    periods = completed(leader.periods, count)
+    if periods is None:
         cause = (
-            f"it names {len(leader.stamps)} periods and the horizon has {count}, so their order "
+            f"it names {len(leader.periods)} periods and the horizon has {count}, so their order "
             f"does not tell which is which: {WAY_OUT}"
         )
         report.add(cause, leader.table, column=None if leader.wide else leader.column)
-        return leader.timeline(in_order(leader.stamps))
-    timeline = leader.timeline(stamps)
-    if stamps[-1] not in leader.stamps or leader.counts(2 * count):
+        return leader.timeline(in_order(leader.periods))
+    timeline = leader.timeline(periods)
+    if periods[-1] not in leader.periods or leader.counts(2 * count):
         report.notices.append(
             f"table {leader.table}: periods 1 to {count} are taken to be {timeline}, in that "
             f"order. If that is wrong, {WAY_OUT}"
@@ -264,9 +267,9 @@ def _resized(given: Listing, count: int, report: Report) -> Timeline | None:
     if not count or count <= len(labels):
         labels = labels[: count or None]
         return Timeline(labels, [given.says.get(label) for label in labels])
-    stamps = completed(given.stamps, count) if len(given.stamps) == len(labels) else None
-    if stamps is not None and stamps[: len(labels)] == given.stamps:
-        return given.timeline(stamps)
+    periods = completed(given.periods, count) if len(given.periods) == len(labels) else None
+    if periods is not None and periods[: len(labels)] == given.periods:
+        return given.timeline(periods)
     report.notices.append(f"the periods lose their labels, as {len(labels)} of {count} have one")
     return None
 
@@ -280,22 +283,22 @@ def _by_count(
     report: Report,
 ) -> bool:
     """Whether a table's numbers count from 1, though the periods have names."""
-    stamps, first = one.stamps, timeline.stamps[0]
-    if one is leader or not stamps or stamps[0].named:
+    periods, first = one.periods, timeline.periods[0]
+    if one is leader or not periods or periods[0].named:
         return False
-    places, numbers = [timeline.find(s) for s in stamps], [stamp.number for stamp in stamps]
+    found, numbers = [timeline.find(s) for s in periods], [period.number for period in periods]
     if not one.counts(len(timeline.labels)):
-        return not any(places) and (first is None or first.named or counted)
-    if first is None or places == numbers or (counted and stamps[0].bare):
+        return not any(found) and (first is None or first.named or counted)
+    if first is None or found == numbers or (counted and periods[0].bare):
         return True
-    alike = not first.named and first.unit == stamps[0].unit
-    if None in places:
-        by_count = not alike or one is full or (first.bare and not any(places))
+    alike = not first.named and first.unit == periods[0].unit
+    if None in found:
+        by_count = not alike or one is full or (first.bare and not any(found))
         if by_count and alike and one is not full:
             report.notices.append(f"table {one.table} is taken to count the periods {timeline}")
         return by_count
     everyone = list(range(1, len(timeline.labels) + 1))
-    if places == everyone:
+    if found == everyone:
         return False
     by_count = numbers == everyone and (one.wide or one is full)
     unclear = f"its {numbers[0]} can be period {numbers[0]} of {timeline}, or the one of that name"
@@ -315,34 +318,34 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
     by_label = {label: n for n, label in enumerate(timeline.labels, 1)} if timeline else {}
 
     def number(cell: Any) -> Any:
-        stamp = one.says.get(cell) if _is_plain(cell) else None
-        if stamp is None:
+        period = one.says.get(cell) if _is_plain(cell) else None
+        if period is None:
             return by_label.get(cell, _unless_text(cell)) if isinstance(cell, str) else cell
-        if by_count and not stamp.named:
-            return stamp.number
+        if by_count and not period.named:
+            return period.number
         if timeline is None:
-            return cells.Unreadable(f"{quoted(cell)} is among periods that count from 1: {WAY_OUT}")
+            return Unreadable(f"{quoted(cell)} is among periods that count from 1: {WAY_OUT}")
         outside = f"{quoted(cell)} is outside the horizon, or is none of its periods, {timeline}"
-        return timeline.find(stamp) or cells.Unreadable(outside)
+        return timeline.find(period) or Unreadable(outside)
 
     block = one.block
     if timeline or block.cells[one.column].dtype.kind not in "iuf":
         codes, values = distinct(block.cells[one.column])
         block.cells[one.column] = objects(map(number, values))[codes]
-    seen: dict[Any, Stamp | None] = {}
+    seen: dict[Any, Period | None] = {}
     for head in block.heads if one.wide else ():
-        place, stamp = number(head), one.says.get(head)
-        days_add_up = stamp and stamp.unit == "date" and seen.get(place) != stamp
-        if place in seen and not days_add_up:
-            cause = f"period {place} has two columns: drop one, or add their years"
+        at, period = number(head), one.says.get(head)
+        days_add_up = period and period.unit == "date" and seen.get(at) != period
+        if at in seen and not days_add_up:
+            cause = f"period {at} has two columns: drop one, or add their years"
             report.add(cause, one.table, block.sheet.header_row, head)
-        seen[place] = stamp
+        seen[at] = period
 
 
 def _unless_text(cell: str) -> Any:
     if mentions_total(cell) or not any(character.isalpha() for character in cell):
         return cell
-    return cells.Unreadable(
+    return Unreadable(
         f"{quoted(cell)} is not a period: write a number, a date, a month, Week 14 or 2027-W14"
     )
 

@@ -1,0 +1,314 @@
+"""What the name of a period says, such as `Week 14` or a date, and their order in time."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ..display import quoted
+from .dates import month_number, readings_of, weekday_number
+from .headers import without_unit
+
+_UNIT_WORDS = {
+    "": "period per p t bucket periode quantity demand",
+    "week": "week wk w cw kw ww woche semaine semana sem",
+    "month": "month m mth monat maand mois mes",
+    "quarter": "quarter qtr q",
+    "day": "day d tag dag jour",
+}
+_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+# The numbers after which a count starts again at 1. Bare numbers may be months or weeks.
+_LAST = {
+    "": (12, 52, 53),
+    "week": (52, 53),
+    "month": (12,),
+    "quarter": (4,),
+    "day": (28, 29, 30, 31),
+    "weekday": (5, 6, 7),
+}
+_BEFORE_A_DATE = re.compile(r"^(w/?[cbe]|week (of|ending|starting|beginning|commencing))\b[ .:]*")
+_YEAR = re.compile(r"(19|20|21)\d\d")
+_LONGEST = 60  # characters of a period's name
+_MINUTE, _DAY = dt.timedelta(minutes=1), 1440
+WAY_OUT = "name the periods alike in all tables, or list them in a table period_labels"
+_LONG_WEEKEND = 4 * 1440  # minutes from one working day to the next, at most
+_WEEKS = 53  # the most periods without a year that can be the first
+_MONTH = 28 * 1440  # minutes; from this length on, periods may differ by a few days
+
+
+class Period(NamedTuple):
+    """A period's `unit`, its `year` or 0, and its `number` in that year.
+
+    A "date" counts minutes, and a "yearday" is 100 times the month plus the day. A period is
+    `named` if it cannot be a mere count from 1, as `Week 3` can.
+    """
+
+    unit: str
+    year: int
+    number: int
+    named: bool = False
+
+    @property
+    def bare(self) -> bool:
+        return not (self.unit or self.named)
+
+    @property
+    def key(self) -> tuple[str, int, int]:
+        return self.unit, self.year, self.number
+
+    @property
+    def moment(self) -> dt.datetime:
+        return dt.datetime.min + self.number * _MINUTE
+
+    def __str__(self) -> str:
+        if self.unit == "date":
+            return f"{self.moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+        if self.unit == "weekday":
+            return calendar.day_abbr[self.number - 1]
+        if self.unit == "month" and self.named:
+            return f"{calendar.month_abbr[self.number]} {self.year or ''}".strip()
+        if self.year:
+            return f"{self.year}-{self.unit[:1].upper()}{self.number:02}"
+        return f"{self.unit.title()} {self.number}".strip()
+
+
+def of_date(moment: dt.datetime) -> Period:
+    return Period("date", 0, (moment.replace(tzinfo=None) - dt.datetime.min) // _MINUTE, True)
+
+
+def readings(cell: Any) -> tuple[Period, ...]:
+    """What `cell` may say: nothing, one thing, or two, as 01/02/2027 and Jan 27 do.
+
+    >>> [str(period) for cell in ("KW 14", "14/2027", "März", "lots") for period in readings(cell)]
+    ['Week 14', '2027-14', 'Mar']
+    """
+    if isinstance(cell, str):
+        return _written(cell) if len(cell) <= _LONGEST else ()
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return _written(str(cell))
+    return _dates(cell)
+
+
+@lru_cache(maxsize=20_000)
+def _written(label: str) -> tuple[Period, ...]:
+    text = _BEFORE_A_DATE.sub("", without_unit(label).casefold().strip())
+    text = re.sub(r"^(\D*\d+)[.,]0$", r"\1", text)
+    if short := re.fullmatch(r"(\d\d?)\.(\d\d?)\.", text):  # 28.12. has its day first
+        return (Period("yearday", 0, 100 * int(short[2]) + int(short[1]), True),)
+    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if part != "fy"]
+    numbers = [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
+    if not re.fullmatch(r"\w[\w\s.,/'’#-]*", text) or len(words) > 1 or len(numbers) > 2:
+        return _dates(text)
+    word = words[0] if words else ""
+    if word and word not in _UNITS:
+        return _by_name(word, numbers, parts[0] == word) or _dates(text)
+    unit = _UNITS.get(word, "")
+    if len(numbers) == 1:
+        return _numbered(unit, numbers[0])
+    if len(numbers) == 2 and not re.fullmatch(r"\d{4}[.,]\d+", text):
+        if _YEAR.fullmatch(numbers[1]) or (parts[0] == word and not _YEAR.fullmatch(numbers[0])):
+            numbers.reverse()
+        if _YEAR.fullmatch(numbers[0]) or (unit and len(numbers[0]) == 2):
+            return _of_year(unit, numbers[0], int(numbers[1]))
+    return ()
+
+
+def _numbered(unit: str, digits: str) -> tuple[Period, ...]:
+    """Long numbers may be 202714, 20270405 or the number under which Excel stores a date."""
+    count = Period(unit, 0, int(digits), unit == "quarter")
+    if len(digits) == 6 and _YEAR.match(digits):
+        return (*_of_year(unit, digits[:4], int(digits[4:])), count)
+    return (*(_dates(digits) if len(digits) in (5, 8) else ()), count)
+
+
+def in_year(year: Any, cell: Any) -> Any:
+    """`cell` with the year in front, if the two together name a period."""
+    text = "-".join(str(part).strip().removesuffix(".0") for part in (year, cell))
+    return text if any(period.year for period in readings(text)) else cell
+
+
+def _of_year(unit: str, year: str, number: int) -> tuple[Period, ...]:
+    whole = int(year) + (2000 if len(year) == 2 else 0)
+    return (Period(unit, whole, number, True),) if 1 <= number <= max(_LAST[unit]) else ()
+
+
+def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Period, ...]:
+    if not numbers and len(word) > 2 and (day := weekday_number(word)) >= 0:
+        return (Period("weekday", 0, day + 1, True),)
+    try:
+        month = month_number(word)
+    except ValueError:
+        return ()
+    if not numbers:
+        return (Period("month", 0, month, True),)
+    if len(numbers) > 1:
+        return ()
+    (digits,) = numbers
+    with_year = _YEAR.fullmatch(digits) or (len(digits) == 2 and word_first)
+    as_month = _of_year("month", digits, month) if with_year else ()
+    as_day = Period("yearday", 0, 100 * month + int(digits), True)
+    return (*as_month, as_day) if int(digits) <= 31 else as_month
+
+
+def _dates(cell: Any) -> tuple[Period, ...]:
+    with suppress(ValueError, OverflowError):
+        return tuple(dict.fromkeys(of_date(day) for day in readings_of(cell)[:2] if day))
+    return ()
+
+
+def follows(before: Period, after: Period) -> bool:
+    """Whether no numbered period lies between the two."""
+    if after.year == before.year and after.number == before.number + 1:
+        return True
+    next_year = before.year and before.year + 1
+    ends = before.number in _LAST.get(before.unit or after.unit, ())
+    return ends and (after.year, after.number) == (next_year, 1)
+
+
+def views(period: Period) -> Iterator[tuple[str, int, int]]:
+    """The keys of `period`, and of all that says less about the same period."""
+    yield period.key
+    if period.unit == "date":
+        day = period.moment
+        year, week, weekday = day.isocalendar()
+        yield from (("yearday", 0, 100 * day.month + day.day), ("weekday", 0, weekday))
+        for unit, its_year, number in (
+            ("week", year, week),
+            ("month", day.year, day.month),
+            ("quarter", day.year, (day.month + 2) // 3),
+        ):
+            yield from ((unit, its_year, number), (unit, 0, number))
+    elif period.unit not in ("yearday", "weekday"):
+        yield period.unit, 0, period.number
+        yield from (("", period.year, period.number), ("", 0, period.number))
+        for unit in ("month", "week") if period.year and not period.unit else ():
+            yield from ((unit, period.year, period.number), (unit, 0, period.number))
+
+
+def steps(known: list[Period]) -> list[Callable[[Period], Period]]:
+    """The ways in which periods like the `known` ones may go on, the longest step first."""
+    if known[0].unit == "date":
+        return [_next_month, _later(7), _next_working_day, _later(1)]
+    if known[0].unit == "yearday":
+        return []
+    numbers = [period.number for period in known]
+    turns = numbers != sorted(numbers)
+
+    def step(period: Period) -> Period:
+        if period.unit == "week" and period.year:
+            last = dt.date(period.year, 12, 28).isocalendar().week
+        elif turns or period.named or period.unit in ("week", "month"):
+            last = min((n for n in _LAST[period.unit] if n >= max(numbers)), default=0)
+        else:
+            last = 0
+        if period.number == last:
+            return period._replace(year=period.year and period.year + 1, number=1)
+        return period._replace(number=period.number + 1)
+
+    return [step]
+
+
+def _later(days: int) -> Callable[[Period], Period]:
+    return lambda period: period._replace(number=period.number + days * _DAY)
+
+
+def _next_working_day(period: Period) -> Period:
+    return _later(3 if period.moment.weekday() == calendar.FRIDAY else 1)(period)
+
+
+def _next_month(period: Period) -> Period:
+    """The same day of the next month, or its last day after a last day."""
+    day = period.moment
+    length = calendar.monthrange(day.year, day.month)[1]
+    first = day.replace(day=1) + dt.timedelta(days=length)
+    last = calendar.monthrange(first.year, first.month)[1]
+    return of_date(first.replace(day=last if day.day == length else min(day.day, last)))
+
+
+@dataclass
+class Timeline:
+    """Each period's label, and what that says if it is a known kind of name."""
+
+    labels: list[str]
+    periods: list[Period | None]
+
+    @cached_property
+    def _numbers(self) -> tuple[dict[tuple, list[int]], dict[tuple, int]]:
+        loosely: dict[tuple, list[int]] = {}
+        exactly = {period.key: n for n, period in enumerate(self.periods, 1) if period}
+        for n, period in enumerate(self.periods, 1):
+            for key in set(views(period)) if period else ():
+                loosely.setdefault(key, []).append(n)
+        return loosely, exactly
+
+    def find(self, period: Period) -> int | None:
+        """The period that `period` names, or that it falls in."""
+        loosely, exactly = self._numbers
+        if len(found := loosely.get(period.key, [])) == 1:
+            return found[0]
+        return next((exactly[key] for key in views(period) if key in exactly), None)
+
+    def __str__(self) -> str:
+        return f"{quoted(self.labels[0])} to {quoted(self.labels[-1])}"
+
+
+def turns(periods: list[Period]) -> bool:
+    """Whether periods without a year are listed across its turn, as 51, 52, 1, 2 are."""
+    falls = [(a, b) for a, b in pairwise(periods) if b.number < a.number]
+    if len(falls) != 1 or periods[-1].number >= periods[0].number or _dated(periods):
+        return False
+    return follows(*falls[0]) or periods[0].unit == "yearday"
+
+
+def _dated(periods: list[Period]) -> bool:
+    return all(period.year or period.unit == "date" for period in periods)
+
+
+def in_order(periods: list[Period]) -> list[Period]:
+    return periods if turns(periods) else sorted(periods, key=lambda s: (s.year, s.number))
+
+
+def first_gap(periods: list[Period]) -> int | None:
+    """The position of the first period that does not follow the one before it."""
+    if periods[0].unit == "yearday":
+        return None
+    if periods[0].unit != "date":
+        return next((n for n, pair in enumerate(pairwise(periods), 1) if not follows(*pair)), None)
+    apart = [after.number - before.number for before, after in pairwise(periods)]
+    least = min(apart, default=0)
+    most = 1.2 * least if least >= _MONTH else max(least, _LONG_WEEKEND)
+    return next((n for n, minutes in enumerate(apart, 1) if minutes > most), None)
+
+
+def completed(periods: list[Period], count: int) -> list[Period] | None:
+    """`count` periods that start with one of `periods` and hold them all, if that is one run.
+
+    A run that also ends with one of them goes first, and then one that skips none between them.
+    """
+    ordered = in_order(periods)
+    if len(periods) >= count and (_dated(periods) or first_gap(ordered) is None):
+        return ordered[:count]
+    keys = {period.key for period in periods}
+    cyclic = not _dated(periods) and periods[0].unit in ("week", "month", "quarter", "weekday")
+    firsts = ordered[:_WEEKS] if cyclic else ordered[:1]
+    runs = [_run(first, step, count) for first in firsts for step in steps(ordered)]
+    runs = [run for run in runs if len(set(run)) == count and keys <= {s.key for s in run}]
+    whole = [run for run in runs if run[-1].key in keys]
+    dense = [run for run in runs if {period.key for period in run[: len(keys)]} == keys]
+    if whole or dense or len(runs) == 1:
+        return (whole or dense or runs)[0]
+    return ordered if len(periods) == count and periods[0].unit == "yearday" else None
+
+
+def _run(first: Period, step: Callable[[Period], Period], count: int) -> list[Period]:
+    run = [first]
+    while len(run) < count:
+        run.append(step(run[-1]))
+    return run
