@@ -1,12 +1,14 @@
-"""An instance as NumPy arrays, for the models and the heuristics. Periods count from 0 here."""
+"""An instance as NumPy arrays and a plan as lists, for the heuristics. Periods count from 0."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from ..core import dense
+from ..core.evaluation import exceeds
 from .instance import Instance, markets_and_demand
 
 # For each machine, for each period, its (product, quantity) lots in order.
@@ -161,3 +163,68 @@ def _lateness(data: Arrays) -> np.ndarray:
     order = np.where(orders.any(axis=1), orders.sum(axis=1), 1) / (orders > 0).sum(axis=1).clip(1)
     per_unit = making.max(axis=1) + data.periods * data.holding_cost + changeover / order
     return _URGENCY * np.where(per_unit > 0, per_unit, per_unit.max() or 1.0)[:, None]
+
+
+def output(data: Arrays, schedule: Schedule) -> np.ndarray:
+    """[i, t]: what a schedule makes."""
+    made = np.zeros_like(data.target)
+    for periods in schedule:
+        for t, lots in enumerate(periods):
+            for i, quantity in lots:
+                made[i, t] += quantity
+    return made
+
+
+def open_batch(data: Arrays, m: int, periods: list[list[tuple[int, float]]]) -> tuple[float, bool]:
+    """What the last run of these periods still owes its minimum batch, and whether it must go on.
+
+    Under the rule "pair", a run may be free to end and yet owe something if it does go on.
+    """
+    lots = [lot for here in periods for lot in here]
+    if not lots or data.min_batch_rule in ("period", "start"):
+        return 0.0, False
+    product = lots[-1][0]
+    run = [quantity for _, quantity in takewhile(lambda lot: lot[0] == product, lots[::-1])]
+    inherited = len(run) == len(lots) and product == data.initial_product[m]
+    least = data.min_batch[product, m]
+    if data.min_batch_rule == "pair":
+        must = len(run) == 1 and not inherited and exceeds(least, run[0])
+        return max(least - run[0], 0.0), bool(must)
+    must = not inherited and exceeds(least, sum(run))
+    return (least - sum(run) if must else 0.0), bool(must)
+
+
+def idle_lots(data: Arrays, machine: int) -> list[list[tuple[int, float]]] | None:
+    """One lot for each period, or None if no valid plan keeps the machine on one product."""
+    initial = int(data.initial_product[machine])
+    choices = [initial] if initial >= 0 else data.products_of(machine)
+    for i in sorted(choices, key=lambda i: data.min_batch[i, machine]):
+        most = np.minimum(
+            data.rate[i, machine] * data.capacity[machine], data.max_batch[i, machine]
+        )
+        batch = data.min_batch[i, machine]
+        owed = data.batch_owed[machine] if initial >= 0 else batch
+        lots = _least(data.min_batch_rule, batch, most, owed, initial >= 0)
+        if lots is not None and (lots <= most).all():
+            return [[(i, quantity)] for quantity in lots.tolist()]
+    return None
+
+
+def _least(
+    rule: str, batch: float, most: np.ndarray, owed: float, inherited: bool
+) -> np.ndarray | None:
+    """`owed` is what the run lacks of its batch as the first period begins."""
+    lots = np.zeros(len(most))
+    if rule == "period":
+        lots[:] = batch
+    elif rule == "pair" and len(most) > 1:
+        for t in range(len(most)):
+            neighbours = [*lots[max(t - 1, 0) : t], *most[t + 1 : t + 2]]
+            lots[t] = max(batch - min(neighbours), owed if t == 0 and inherited else 0)
+    elif rule == "run":
+        if most.sum() < owed:
+            return None
+        lots = np.minimum(np.diff(most.cumsum().clip(max=owed), prepend=0), most)
+    else:
+        lots[0] = owed
+    return lots

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core import notes
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
-from .support.sales import Book, best_sales, order_book
+from .sales import Book, best_sales, order_book
 
 
 class _Lot(NamedTuple):

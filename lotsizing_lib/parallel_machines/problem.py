@@ -21,13 +21,13 @@ class ParallelMachines(Problem[Instance]):
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("model.build", "formulate")
-    model_terms = deferred("model.build")
-    read_plan = deferred("model.translation")
-    decisions = deferred("model.translation")
+    build_model = deferred("building", "formulate")
+    model_terms = deferred("building")
+    read_plan = deferred("plans")
+    decisions = deferred("plans")
     frozen_faults = deferred("model.freezing")
-    diagnose = deferred("model.diagnosis")
-    explain = deferred("model.diagnosis")
+    diagnose = deferred("diagnosis")
+    explain = deferred("diagnosis")
     plot = deferred("plots")
 
     def sense_of(self, instance: Instance) -> Literal["min", "max"]:

@@ -10,7 +10,7 @@ from lotsizing_lib.engine.single_line.state import Sequencer
 from lotsizing_lib.engine.single_line.step import Dice, anneal
 from lotsizing_lib.engine.single_line.tuning import MOVES
 from lotsizing_lib.single_line.arrays import arrays
-from lotsizing_lib.single_line.support.schedule import to_plan
+from lotsizing_lib.single_line.schedule import to_plan
 
 from ..single_line.samples import line, sample
 

@@ -10,7 +10,7 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.parallel_machines.tuning import MOVES
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.arrays import arrays
-from lotsizing_lib.parallel_machines.model.build import model_of
+from lotsizing_lib.parallel_machines.building import model_of
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import complete
 

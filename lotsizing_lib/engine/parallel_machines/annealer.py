@@ -8,7 +8,7 @@ from ...core.compiled.chance import generator
 from ...core.compiled.pacing import Offers, cooling
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, Schedule
-from ...parallel_machines.support.remainder import Remainder
+from ...parallel_machines.remainder import Remainder
 from . import step, tuning
 from .cost import lay_out
 from .prices import Prices

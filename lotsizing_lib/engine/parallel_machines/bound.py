@@ -15,7 +15,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, arrays
-from ...parallel_machines.model.diagnosis import demand_does_not_fit
+from ...parallel_machines.diagnosis import demand_does_not_fit
 from ...solver.highs import optimize
 from ...solver.matrix import Matrix
 from .relaxation import Relaxation

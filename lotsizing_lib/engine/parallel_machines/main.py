@@ -7,7 +7,7 @@ freeze it plans the later periods as a mill of their own.
 """
 
 from ...core.run import Run
-from ...parallel_machines.support.remainder import remainder
+from ...parallel_machines.remainder import remainder
 from .start import first_schedule
 
 

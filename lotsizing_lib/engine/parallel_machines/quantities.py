@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, Schedule
-from ...parallel_machines.model.trade import add_trade
-from ...parallel_machines.support.remainder import Remainder
+from ...parallel_machines.remainder import Remainder
+from ...parallel_machines.trade import add_trade
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
 

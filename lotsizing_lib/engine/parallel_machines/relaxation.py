@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...parallel_machines.arrays import Arrays
-from ...parallel_machines.model.trade import add_trade
+from ...parallel_machines.trade import add_trade
 from ...solver.matrix import Matrix
 from .linear import Program, Variables
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...parallel_machines.arrays import Arrays, Schedule
-from ...parallel_machines.support.idle import idle_lots
+from ...parallel_machines.arrays import Arrays, Schedule, idle_lots
 
 
 def first_schedule(data: Arrays) -> Schedule | None:

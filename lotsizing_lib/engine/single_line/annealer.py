@@ -8,7 +8,7 @@ from ...core.compiled.chance import generator
 from ...core.compiled.pacing import Offers, cooling
 from ...core.run import Run
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import Schedule, from_plan, to_plan
+from ...single_line.schedule import Schedule, from_plan, to_plan
 from . import tuning
 from .quantities import best_quantities
 from .start import visits_as_quantities

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...core.run import Record, Run
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import to_plan
+from ...single_line.schedule import to_plan
 from . import tuning
 from .bound_prices import offer_bound, prices_of
 from .discrete import NEVER, Discrete, to_schedule, with_cheapest_chains

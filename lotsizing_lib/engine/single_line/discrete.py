@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import Schedule, states
+from ...single_line.schedule import Schedule, states
 
 NEVER = 1e7  # the cost of what is impossible, in units of `scale`. Unlike infinity, it subtracts
 _MOST_CELLS = 6_000_000  # periods x slots, of which the prices keep two tables

@@ -1,7 +1,7 @@
 """The search of `auto`: first plans, a beam search if the line is discrete, and annealing."""
 
 from ...core.run import Run
-from ...single_line.support.schedule import to_plan
+from ...single_line.schedule import to_plan
 from . import tuning
 from .discrete import as_discrete
 from .remainder import open_part

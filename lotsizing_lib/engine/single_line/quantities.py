@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import Schedule
+from ...single_line.schedule import Schedule
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
 

@@ -10,7 +10,7 @@ from ...core.freezing import Frozen
 from ...core.run import Run
 from ...single_line.arrays import Arrays, arrays
 from ...single_line.instance import Instance
-from ...single_line.support.schedule import from_plan
+from ...single_line.schedule import from_plan
 
 
 def open_part(run: Run[Instance]) -> Arrays | None:

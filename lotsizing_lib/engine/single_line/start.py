@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import Schedule, states
+from ...single_line.schedule import Schedule, states
 
 _TOKEN = 1e-3  # units that stand for a setup without production, until the LP takes them away
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...single_line.arrays import Arrays
-from ...single_line.support.schedule import Schedule, states
+from ...single_line.schedule import Schedule, states
 from .cost import ARC, CLOCK, FREE, LOT, ORDER, PERIOD, Line, Log, lay_out
 from .moves import SPARE
 from .step import TALLY, Walk

@@ -5,11 +5,10 @@ import pandas as pd
 from ...core.evaluation import Violation
 from ...core.freezing import Frozen
 from ...core.problem import Model
-from ..arrays import Schedule, arrays
+from ..arrays import Schedule, arrays, open_batch
 from ..evaluation import evaluate
 from ..instance import Instance
-from ..support.remainder import open_batch
-from .translation import decisions
+from ..plans import decisions
 
 # The last index of these variables is the period that they decide.
 _BY_PERIOD = ("make", "busy", "batch_left", "setup", "within", "change", "stays", "state")

@@ -10,9 +10,8 @@ import numpy as np
 
 from ...core.run import Run
 from ...solver.mip import solve_model
-from ..arrays import Arrays
+from ..arrays import Arrays, idle_lots
 from ..model.common import Mill, add_profit, lot_model
-from ..support.idle import idle_lots
 
 _NOTHING = 1e-7  # a quantity within the solver's tolerance of zero
 

@@ -13,10 +13,9 @@ from ...core.run import Run
 from ...solver.compiler import compile_model
 from ...solver.matrix import Matrix
 from ...solver.mip import solve_model
-from ..arrays import Arrays, arrays
-from ..model.build import model_of
-from ..model.translation import decisions, read_schedule
-from ..support.idle import idle_lots
+from ..arrays import Arrays, arrays, idle_lots
+from ..building import model_of
+from ..plans import decisions, read_schedule
 from .restrictions import assigned_only, near_the_tours
 from .tours import machine_tours
 

@@ -11,8 +11,7 @@ import pandas as pd
 
 from ...core.arguments import whole
 from ...core.run import Run
-from ..arrays import Arrays, Schedule, arrays
-from ..support.idle import idle_lots
+from ..arrays import Arrays, Schedule, arrays, idle_lots
 from .tours import machine_tours
 
 _COVERS = (1, 2, 3, 4, 6, 8)  # from making what one week needs to making two months at once

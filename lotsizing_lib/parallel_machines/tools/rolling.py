@@ -10,7 +10,7 @@ from ...core.arguments import number, whole
 from ...core.errors import InputError
 from ...solver.solving import solve
 from ..instance import Instance, markets_and_demand, require
-from ..support.sales import Book, best_sales, order_book
+from ..sales import Book, best_sales, order_book
 
 # A later plan knows nothing of a batch that is half made, so each plan leaves none behind.
 _SELF_CONTAINED = {"run": "start", "pair": "period"}

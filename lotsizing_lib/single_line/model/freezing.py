@@ -8,7 +8,7 @@ from ...core.problem import Model
 from ..arrays import arrays
 from ..evaluation import evaluate
 from ..instance import Instance
-from ..support.schedule import from_plan
+from ..schedule import from_plan
 
 
 def frozen_faults(instance: Instance, frozen: Frozen) -> list[Violation]:

@@ -5,11 +5,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ...core.problem import Values
-from ..arrays import Schedule, arrays
-from ..instance import Instance
-from ..support.remainder import output
-from ..support.sales import order_book, within_reach
+from ..core.problem import Values
+from .arrays import Schedule, arrays, output
+from .instance import Instance
+from .sales import order_book, within_reach
 
 
 def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import arrays
-from ..instance import Instance
-from ..support.schedule import Schedule, from_plan, states, to_plan
+from .arrays import arrays
+from .instance import Instance
+from .schedule import Schedule, from_plan, states, to_plan
 
 _NOISE = 1e-9
 

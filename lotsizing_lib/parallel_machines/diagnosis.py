@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.display import figure, listed
-from ...core.evaluation import exceeds
-from ...core.problem import Model
-from ...core.run import Run
-from ..arrays import Arrays, arrays
-from ..instance import Instance
+from ..core.display import figure, listed
+from ..core.evaluation import exceeds
+from ..core.problem import Model
+from ..core.run import Run
+from .arrays import Arrays, arrays
+from .instance import Instance
 
 _MOST_SHOWN = 5
 _WAY_OUT = "To let demand wait, add the table markets with a backorder_cost"
@@ -92,7 +92,7 @@ def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from .build import model_of
+    from .building import model_of
 
     data = arrays(run.instance)
     model = model_of(data.with_backorders(), "tight")
@@ -117,9 +117,9 @@ def explain(run: Run) -> str | None:
 
 def _broken(run: Run, model: Model, but: str | None = None) -> str:
     """The first rules that the best plan of a lenient model breaks."""
-    from ...solver.mip import solve_model
-    from ..evaluation import evaluate
-    from .translation import read_plan
+    from ..solver.mip import solve_model
+    from .evaluation import evaluate
+    from .plans import read_plan
 
     values = solve_model(run, model, offer=False).values
     if values is None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.dense import positions
-from ..arrays import Arrays
+from ..core.dense import positions
+from .arrays import Arrays
 
 
 class Schedule(NamedTuple):

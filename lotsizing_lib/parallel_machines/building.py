@@ -1,11 +1,11 @@
 """The two formulations of the mill."""
 
-from ...core.modelling import Model
-from ..arrays import Arrays, arrays
-from ..instance import Instance
-from . import published, tight
-from .common import Mill
-from .split_lots import LONGEST_SPLIT
+from ..core.modelling import Model
+from .arrays import Arrays, arrays
+from .instance import Instance
+from .model import published, tight
+from .model.common import Mill
+from .model.split_lots import LONGEST_SPLIT
 
 
 def formulate(instance: Instance, formulation: str) -> Model:

@@ -3,11 +3,11 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from ...core.modelling import Model
-from ..arrays import arrays
-from ..instance import Instance
-from . import published, tight
-from .common import add_shared_rows, declare
+from ..core.modelling import Model
+from .arrays import arrays
+from .instance import Instance
+from .model import published, tight
+from .model.common import add_shared_rows, declare
 
 
 def formulate(instance: Instance, formulation: str) -> Model:

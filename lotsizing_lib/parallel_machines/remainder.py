@@ -1,15 +1,13 @@
 """What is left to plan once the first periods are frozen."""
 
 from dataclasses import replace
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.evaluation import exceeds
-from ...core.freezing import Frozen
-from ..arrays import Arrays, Schedule, arrays
-from ..instance import Instance
+from ..core.freezing import Frozen
+from .arrays import Arrays, Schedule, arrays, open_batch, output
+from .instance import Instance
 from .sales import best_sales, order_book
 
 
@@ -58,32 +56,3 @@ def remainder(instance: Instance, frozen: Frozen | None) -> Remainder:
         **{name: getattr(whole, name)[..., cut:].copy() for name in timed},
     )
     return Remainder(whole, past, later)
-
-
-def output(data: Arrays, schedule: Schedule) -> np.ndarray:
-    """[i, t]: what a schedule makes."""
-    made = np.zeros_like(data.target)
-    for periods in schedule:
-        for t, lots in enumerate(periods):
-            for i, quantity in lots:
-                made[i, t] += quantity
-    return made
-
-
-def open_batch(data: Arrays, m: int, periods: list[list[tuple[int, float]]]) -> tuple[float, bool]:
-    """What the last run of these periods still owes its minimum batch, and whether it must go on.
-
-    Under the rule "pair", a run may be free to end and yet owe something if it does go on.
-    """
-    lots = [lot for here in periods for lot in here]
-    if not lots or data.min_batch_rule in ("period", "start"):
-        return 0.0, False
-    product = lots[-1][0]
-    run = [quantity for _, quantity in takewhile(lambda lot: lot[0] == product, lots[::-1])]
-    inherited = len(run) == len(lots) and product == data.initial_product[m]
-    least = data.min_batch[product, m]
-    if data.min_batch_rule == "pair":
-        must = len(run) == 1 and not inherited and exceeds(least, run[0])
-        return max(least - run[0], 0.0), bool(must)
-    must = not inherited and exceeds(least, sum(run))
-    return (least - sum(run) if must else 0.0), bool(must)

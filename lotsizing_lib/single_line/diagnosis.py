@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ...core.display import figure
-from ...core.evaluation import exceeds
-from ...core.run import Run
-from ..arrays import Arrays, arrays
-from ..instance import Instance
+from ..core.display import figure
+from ..core.evaluation import exceeds
+from ..core.run import Run
+from .arrays import Arrays, arrays
+from .instance import Instance
 
 
 def diagnose(instance: Instance) -> str | None:
@@ -129,9 +129,9 @@ def explain(run: Run) -> str | None:
 
 
 def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
-    from ...solver.mip import solve_model
-    from ..evaluation import evaluate
-    from .build import formulate
+    from ..solver.mip import solve_model
+    from .building import formulate
+    from .evaluation import evaluate
 
     changeovers = run.instance.changeovers
     fitting = changeovers[changeovers["time"] <= run.instance.periods["time"].max()]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver.matrix import Builder
-from ..arrays import Arrays
+from ..solver.matrix import Builder
+from .arrays import Arrays
 
 
 class Trade(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..instance import Instance, markets_and_demand
+from .instance import Instance, markets_and_demand
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ def _allocate(
     book: Book, supply: np.ndarray, gain: np.ndarray, contested: np.ndarray
 ) -> np.ndarray:
     """The best cumulative sales of the outlets of the `contested` products."""
-    from ...solver.highs import optimize
-    from ...solver.matrix import Builder
+    from ..solver.highs import optimize
+    from ..solver.matrix import Builder
 
     chosen = contested[book.product_of]
     lp = Builder(sense="max")
