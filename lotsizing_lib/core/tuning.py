@@ -40,7 +40,7 @@ class Tuning:
         """A search's own first and last temperature, times the user's factors."""
         return hot * self.hot, cold * self.cold
 
-    def ladder(self) -> np.ndarray:
+    def cumulative(self) -> np.ndarray:
         """The weights summed up to exactly 1, for `chance.pick`."""
         sums = np.cumsum(list(self.weights.values()))
         return sums / sums[-1]

@@ -29,7 +29,7 @@ def has_search(problem: Problem) -> bool:
 def search(run: Run) -> None:
     """Offer ever better plans until the run is done."""
     folder = _folder(run.problem)
-    (import_module(".main", folder.__name__) if folder else run.problem).search(run)
+    (import_module(".search", folder.__name__) if folder else run.problem).search(run)
 
 
 def bound(run: Run) -> None:

@@ -8,9 +8,9 @@ from lotsizing_lib import engine
 from lotsizing_lib.batch_reactor import UNITS, generate
 from lotsizing_lib.batch_reactor.arrays import arrays
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.batch_reactor import lots as lots_module
+from lotsizing_lib.engine.batch_reactor import subproblems
+from lotsizing_lib.engine.batch_reactor.beam import plan_forward
 from lotsizing_lib.engine.batch_reactor.bound import pricing_of
-from lotsizing_lib.engine.batch_reactor.forward import plan_forward
 from lotsizing_lib.solver.starting import begin
 
 from ..batch_reactor.samples import sample
@@ -62,7 +62,7 @@ def test_any_prices_on_any_grid_give_a_bound(seed):
         assert run.bound <= optimum + 1e-6
         return
     lots = pricing.lots
-    lots.grid = lots_module.grid(pricing.a, lots.lots, most_cells=3)
+    lots.grid = subproblems.grid(pricing.a, lots.lots, most_cells=3)
     lots.improve(run, 0.002)
     noise = np.random.default_rng(seed).normal(0, 5, lots.prices.shape)
     assert max(lots.solve(lots.prices), lots.solve(lots.prices + noise)) <= optimum + 1e-6

@@ -7,19 +7,18 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, generate
 from lotsizing_lib.batch_reactor.arrays import arrays, from_plan
-from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.tuning import Tuning
-from lotsizing_lib.engine.batch_reactor.guided import guided_search
-from lotsizing_lib.engine.batch_reactor.quantities import best_quantities
-from lotsizing_lib.engine.batch_reactor.start import construct
-from lotsizing_lib.engine.batch_reactor.state import Snapshot, build_state
-from lotsizing_lib.engine.batch_reactor.step import anneal
-from lotsizing_lib.engine.batch_reactor.tuning import MOVES
+from lotsizing_lib.engine.annealing import draws_for
+from lotsizing_lib.engine.batch_reactor import MOVES
+from lotsizing_lib.engine.batch_reactor.annealing import anneal
+from lotsizing_lib.engine.batch_reactor.beam import guided_search
+from lotsizing_lib.engine.batch_reactor.search import Snapshot, best_quantities, construct
+from lotsizing_lib.engine.batch_reactor.state import build_state
 
 from ..batch_reactor.samples import sample
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 CASES = pd.read_csv(ROOT / "tests/cases/expected.csv").query(
     "problem == 'batch_reactor' and status == 'optimal'"
 )
@@ -30,15 +29,15 @@ def test_tracked_cost_and_faults_agree_with_evaluate(seed):
     plant = sample(seed)
     a = arrays(plant)
     best, tuning = construct(a), Tuning(MOVES)
-    state, rng = build_state(a, best), generator(seed)
+    state, draws = build_state(a, best), draws_for(tuning, seed)
     for temperature in (500.0, 50.0, 5.0):
-        anneal(state, best, rng, tuning.ladder(), tuning.counts(), temperature, 700, 20, 0.3)
+        anneal(state, best, draws, temperature, 700, 20, 0.3)
         now = Snapshot(
             state.cells["batches"], state.cells["overtime"], state.periods["carried"][:-1]
         )
         result = ls.evaluate(plant, now.to_plan(a))
         assert state.totals["cost"][0] + a.fixed_cost == pytest.approx(result.objective, abs=1e-6)
-        assert (state.totals["faults"][0] == 0) == result.valid
+        assert (state.totals["broken"][0] == 0) == result.valid
 
 
 @pytest.mark.parametrize(("case", "optimum"), CASES[["case", "objective"]].to_numpy().tolist())

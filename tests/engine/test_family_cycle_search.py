@@ -2,7 +2,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
-from lotsizing_lib.engine.family_cycle.tuning import MOVES
+from lotsizing_lib.engine.family_cycle import MOVES
 
 from ..family_cycle.samples import plan_of
 

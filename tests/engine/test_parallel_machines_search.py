@@ -7,9 +7,10 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.parallel_machines.annealer import Annealer
-from lotsizing_lib.engine.parallel_machines.main import search
-from lotsizing_lib.engine.parallel_machines.start import first_schedule
+from lotsizing_lib.core.tuning import Tuning
+from lotsizing_lib.engine.parallel_machines import MOVES
+from lotsizing_lib.engine.parallel_machines.annealing import MillAnnealer
+from lotsizing_lib.engine.parallel_machines.search import first_schedule, search
 from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.formats import parse
@@ -23,6 +24,7 @@ SEEDS = range(40)
 
 def searched(instance, iterations, seed=0):
     run = Run(instance, 600, iterations=iterations, seed=seed)
+    run.tuning = Tuning(MOVES)
     search(run)
     return run
 
@@ -47,7 +49,7 @@ def test_the_first_plan_is_valid(rule):
 def test_the_first_plan_does_not_wait_for_numba():
     code = (
         "import sys; from lotsizing_lib.parallel_machines import generate;"
-        "from lotsizing_lib.parallel_machines.search import main as module;"
+        "from lotsizing_lib.engine.parallel_machines import search as module;"
         "from lotsizing_lib.core.run import Run; run = Run(generate(), 0); module.search(run);"
         "assert run.plan is not None and 'numba' not in sys.modules"
     )
@@ -62,12 +64,13 @@ def test_the_tracked_cost_is_that_of_evaluate_and_of_the_lp(rule, load):
     plant = generate(products=12, machines=3, load=load, min_batch=least, min_batch_rule=rule)
     plant = one_market(plant)
     run, data = Run(plant, 600, iterations=5_000), arrays(plant)
-    annealer = Annealer(run, remainder(plant, None), first_schedule(data))
+    run.tuning = Tuning(MOVES)
+    annealer = MillAnnealer(run, remainder(plant, None), first_schedule(data))
     annealer.work()
     assert run.objective == pytest.approx(-annealer.plans.record["cost"][0], rel=1e-8)
-    tracked = annealer.net.tally["cost"][0]
+    tracked = annealer.net.totals["cost"][0]
     assert annealer.load()
-    assert annealer.net.tally["cost"][0] == pytest.approx(tracked, rel=1e-8)
+    assert annealer.net.totals["cost"][0] == pytest.approx(tracked, rel=1e-8)
 
 
 def test_tiny_mills_get_valid_plans_and_mostly_the_optimum():
@@ -121,7 +124,7 @@ def test_one_seed_gives_one_plan():
 def test_a_second_search_starts_from_the_plan_in_hand():
     plant = generate(seed=1, products=20, machines=3)
     run = searched(plant, 20_000)
-    annealer = Annealer(run, remainder(plant, None), None)
+    annealer = MillAnnealer(run, remainder(plant, None), None)
     assert annealer.begin(arrays(plant).from_plan(run.plan))
     assert -annealer.plans.record["cost"][0] == pytest.approx(run.objective, rel=0.005)
 

@@ -8,10 +8,9 @@ import lotsizing_lib as ls
 from lotsizing_lib import single_line
 from lotsizing_lib.core.freezing import Frozen
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.single_line import bound_blocks
+from lotsizing_lib.engine.single_line import bound as bounds
 from lotsizing_lib.engine.single_line.beam import widen
-from lotsizing_lib.engine.single_line.bound import bound
-from lotsizing_lib.engine.single_line.bound_cuts import cutting_planes
+from lotsizing_lib.engine.single_line.bound import bound, cutting_planes
 from lotsizing_lib.engine.single_line.discrete import as_discrete
 from lotsizing_lib.single_line.arrays import arrays
 
@@ -22,10 +21,10 @@ SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 24)))
 
 def offered(instance, method, *arguments, frozen=None):
     """The highest bound that a method offers. A run would hide one that its plan refutes."""
-    run, bounds = Run(instance, 600), [0.0]
-    run.offer_bound, run.frozen = lambda value: bounds.append(value or 0), frozen
+    run, values = Run(instance, 600), [0.0]
+    run.offer_bound, run.frozen = lambda value: values.append(value or 0), frozen
     method(run, *arguments)
-    return max(bounds)
+    return max(values)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -39,7 +38,7 @@ def test_bounds_stay_below_the_optimum(seed, monkeypatch):
     count = 1 + seed % instance.horizon
     frozen = Frozen(count, best.plan[best.plan["period"] <= count])
     assert offered(instance, bound, frozen=frozen) <= best.objective + 1e-6
-    monkeypatch.setattr(bound_blocks, "_NEIGHBOURS", seed % 2)
+    monkeypatch.setattr(bounds, "_NEIGHBOURS", seed % 2)
     for columns in (1, 60, 120):
         assert offered(instance, cutting_planes, arrays(instance), columns) <= best.objective + 1e-6
 

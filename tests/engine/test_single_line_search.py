@@ -3,12 +3,12 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
-from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.tuning import Tuning
-from lotsizing_lib.engine.single_line.start import construct, visits_as_quantities
-from lotsizing_lib.engine.single_line.state import Sequencer
-from lotsizing_lib.engine.single_line.step import Dice, anneal
-from lotsizing_lib.engine.single_line.tuning import MOVES
+from lotsizing_lib.engine.annealing import draws_for
+from lotsizing_lib.engine.single_line import MOVES
+from lotsizing_lib.engine.single_line.annealing import anneal
+from lotsizing_lib.engine.single_line.search import construct, visits_as_quantities
+from lotsizing_lib.engine.single_line.sequence import Sequencer
 from lotsizing_lib.single_line.arrays import arrays
 from lotsizing_lib.single_line.schedule import to_plan
 
@@ -28,16 +28,16 @@ def test_the_tracked_cost_is_what_evaluate_says(backward):
             continue
         sequencer = Sequencer(data, backward)
         walk = sequencer.walk(sequencer.lots(construct(data, 0)))
-        dice = Dice(generator(seed), tuning.ladder(), tuning.counts())
+        draws = draws_for(tuning, seed)
         for temperature in (200.0, 5.0):
-            anneal(sequencer.line, walk, sequencer.no_log, dice, 300, temperature, 1e4)
-            count = walk.tally["count"][0]
+            anneal(sequencer.line, walk, sequencer.no_log, draws, 300, temperature, 1e4)
+            count = walk.totals["count"][0]
             lots, end = walk.lots[["product", "quantity"]][:count].tolist(), walk.clocks[count + 1]
             totals = np.bincount(*zip(*lots, strict=True), minlength=len(data.products))
             assert totals[: len(data.products)] == pytest.approx(sequencer.wanted)
             earliest = [i for i, _ in lots if i != sequencer.line.idle][-1 if backward else 0]
             needless = data.initial is None and earliest > sequencer.line.idle  # the plan drops it
-            if end["fault"] == 0 and not needless:
+            if end["violation"] == 0 and not needless:
                 priced = ls.evaluate(instance, to_plan(data, sequencer.schedule(lots)))
                 assert priced.violations == []
                 assert data.fixed_cost + end["cost"] == pytest.approx(priced.objective, abs=1e-6)

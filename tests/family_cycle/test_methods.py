@@ -5,10 +5,10 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import family_cycle
-from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.family_cycle import bound, cost, moves, step
-from lotsizing_lib.engine.family_cycle.annealer import Annealer
+from lotsizing_lib.core.tuning import Tuning
+from lotsizing_lib.engine.annealing import draws_for
+from lotsizing_lib.engine.family_cycle import MOVES, annealing, bound
 from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
 from lotsizing_lib.family_cycle.model import symmetry
 from lotsizing_lib.family_cycle.paper import enumeration, heuristics
@@ -153,13 +153,15 @@ def test_every_plan_has_a_twin_that_the_symmetry_rows_allow(seed):
 def test_the_annealer_tracks_what_evaluate_finds():
     plant = with_multipliers([4, 2, 2, 1], [[1, 4, 2], [1, 2, 8], [1, 4], [1, 2, 4, 16]])
     data = arrays(plant)
-    state = Annealer(Run(plant, 60), construct(data))
+    run = Run(plant, 60)
+    run.tuning = Tuning(MOVES)
+    state = annealing.CycleAnnealer(run, construct(data))
     jobs, offset = state.jobs, state.best.copy()
-    peak = cost.peaks(jobs, offset, data.periods)
-    phase = moves.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
+    peak = annealing.peaks(jobs, offset, data.periods)
+    phase = annealing.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
     for seed in range(5):
-        draws = generator(seed), state.ladder, state.counts
-        step.anneal(jobs, offset, peak, phase, state.best, 0.0, *draws, 500.0, 2000)
+        draws = draws_for(run.tuning, seed)
+        annealing.anneal(jobs, offset, peak, phase, state.best, 0.0, draws, 500.0, 2000)
         offsets = np.zeros(len(data.family) + 4, dtype=int)
         offsets[state.order] = offset
         found = ls.evaluate(plant, to_plan(plant, offsets[:-4]))

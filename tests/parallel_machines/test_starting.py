@@ -7,7 +7,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.parallel_machines.tuning import MOVES
+from lotsizing_lib.engine.parallel_machines import MOVES
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.building import model_of

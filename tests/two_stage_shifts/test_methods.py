@@ -6,10 +6,11 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import engine
 from lotsizing_lib import two_stage_shifts as bakery
-from lotsizing_lib.core.compiled.chance import generator
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.two_stage_shifts import bound, state, step
-from lotsizing_lib.engine.two_stage_shifts.main import lot_sizes
+from lotsizing_lib.core.tuning import Tuning
+from lotsizing_lib.engine.annealing import draws_for
+from lotsizing_lib.engine.two_stage_shifts import MOVES, annealing, bound, state
+from lotsizing_lib.engine.two_stage_shifts.search import lot_sizes
 from lotsizing_lib.solver.mip import solve_model
 from lotsizing_lib.two_stage_shifts.arrays import arrays
 from lotsizing_lib.two_stage_shifts.support.tidying import tidy, trim
@@ -85,9 +86,9 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     fixed = state.plant_of(data, lot_sizes(data))
     now = state.state_of(data, fixed, {}, pooled=False)
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
-    step.book(fixed, now)
-    tuning = Run(plant, 600).tuning
-    step.anneal(fixed, now, generator(seed), tuning.ladder(), tuning.counts(), 5.0, 1.0, 50_000)
+    state.book(fixed, now)
+    tuning = Tuning(MOVES)
+    annealing.anneal(fixed, now, draws_for(tuning, seed), 5.0, 1.0, 50_000)
     evaluation = ls.evaluate(plant, data.to_plan(state.lots_of(now)))
     initial = data.holding_cost @ np.maximum(-data.required, 0).sum(axis=1)
     stock_cost = evaluation.objective - evaluation.costs["overtime"]

@@ -7,7 +7,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.two_stage_shifts.tuning import MOVES
+from lotsizing_lib.engine.two_stage_shifts import MOVES
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import complete, solve_model
 from lotsizing_lib.two_stage_shifts import build_model, generate

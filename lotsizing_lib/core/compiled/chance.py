@@ -39,9 +39,9 @@ def accepts(rng: np.ndarray, rise: float, temperature: float) -> bool:
 
 
 @inlined
-def pick(rng: np.ndarray, ladder: np.ndarray) -> int:
-    """The number of a move, drawn by the weights that `Tuning.ladder` has summed up."""
+def pick(rng: np.ndarray, cumulative: np.ndarray) -> int:
+    """The number of a move, drawn by the weights that `Tuning.cumulative` has summed up."""
     chance, move = uniform(rng), 0
-    while chance >= ladder[move]:
+    while chance >= cumulative[move]:
         move += 1
     return move

@@ -8,13 +8,13 @@ import functools
 import hashlib
 import os
 import pickle
-import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import caching, event
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import compile_time
@@ -22,19 +22,17 @@ from . import compile_time
 # Code that allocates nothing need not count references to its arrays, and runs far faster so.
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True}
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M)
-_CORE = Path(__file__).parents[1]
+# A full disk, a damaged file, or one that names the classes of another release
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError, ImportError, AttributeError)
 _KERNELS: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """For a function that Python calls. It is kept on disk together with all that it calls."""
     _KERNELS.add(function)
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **options)(function)
-        _guard(compiled._cache, _stamp(Path(function.__code__.co_filename)))
-    except (RuntimeError, AttributeError):  # no folder to write in, or numba's cache has changed
-        return numba.njit(nogil=True, **options)(function)
+    compiled: Any = numba.njit(nogil=True, **options)(function)
+    with contextlib.suppress(RuntimeError, AttributeError):  # no file, or numba has changed
+        _give_a_cache(compiled)
     return compiled
 
 
@@ -53,42 +51,82 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_INNER)(function)
 
 
-def _guard(cache: Any, stamp: str) -> None:
-    """Give the cache our stamp, and let no fault of it fail a solve. numba has no public way."""
-    files, load, save = cache._cache_file, cache.load_overload, cache.save_overload
-    index, _ = files._index_path, files._source_stamp
-    files._source_stamp = stamp
+def _give_a_cache(compiled: Any) -> None:
+    """numba's cache, with three changes for which it has no public way.
+
+    It bears our stamp, a fault of it fails no solve, and what `lotsizing compile` has left in the
+    package's folder is still read once that folder is read-only.
+    """
+
+    class Installed(caching.InTreeCacheLocator):
+        def ensure_cache_path(self) -> None:
+            """numba would pass over a folder in which it cannot write."""
+
+    class Anywhere(caching.CompileResultCacheImpl):
+        _locator_classes = [*caching.CompileResultCacheImpl._locator_classes, Installed]
+
+    class Cache(caching.FunctionCache):
+        _impl_class = Anywhere
+
+    cache: Any = Cache(compiled.py_func)
+    own, folder = cache._cache_file, os.path.dirname(compiled.py_func.__code__.co_filename)
+    installed = caching.IndexDataCacheFile(f"{folder}/__pycache__", cache._impl.filename_base, "")
+    load_own, index = own.load, own._index_path
 
     def forgiving(step: Callable[..., Any], *arguments: Any) -> Any:
+        own._source_stamp = installed._source_stamp = _stamp(compiled)
         try:
             return step(*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a damaged file
+        except _CACHE_FAULTS:
             with contextlib.suppress(OSError):  # the index may now point to older code
                 os.unlink(index)
             return None
 
-    cache.load_overload = functools.partial(forgiving, load)
-    cache.save_overload = functools.partial(forgiving, save)
+    if not os.access(installed._cache_path, os.W_OK):
+        own.load = lambda key: load_own(key) or forgiving(installed.load, key)
+    cache.load_overload = functools.partial(forgiving, cache.load_overload)
+    cache.save_overload = functools.partial(forgiving, cache.save_overload)
+    compiled._cache = cache
 
 
 @functools.cache
-def _stamp(file: Path) -> str:
-    """numba watches only a kernel's own file, and would keep stale copies of what that calls."""
-    sources = sorted(_imported(file, set()))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+def _stamp(compiled: Any) -> str:
+    """numba watches only a kernel's own file, and would keep stale copies of what that uses."""
+    return hashlib.sha256(repr(list(_ingredients(compiled, {}, set()))).encode()).hexdigest()
 
 
-def _imported(file: Path, found: set[Path]) -> set[Path]:
-    """`file` and what it imports, directly or not. Of `core`, only this folder holds kernels."""
-    foreign = file.is_relative_to(_CORE) and file.parent != Path(__file__).parent
-    if file in found or foreign or not file.is_file():
-        return found
-    found.add(file)
-    for dots, module, names in _RELATIVE_IMPORT.findall(file.read_text(encoding="utf-8")):
-        target = file.parents[len(dots) - 1].joinpath(*module.split("."))
-        for candidate in (target, *(target / name for name in re.findall(r"\w+", names))):
-            _imported(candidate.with_suffix(".py"), found)
-    return found
+def _ingredients(thing: Any, scope: dict[str, Any], seen: set[Any]) -> Iterator[Any]:
+    """All that is compiled into `thing`: code, options, constants and the fields of tuples."""
+    if isinstance(thing, CodeType):
+        yield thing.co_code, thing.co_names, thing.co_varnames
+        for used in (*thing.co_consts, *_named(thing.co_names, scope, set())):
+            yield from _ingredients(used, scope, seen)
+    elif isinstance(function := getattr(thing, "py_func", None), FunctionType):
+        if function not in seen:
+            seen.add(function)
+            yield from _ingredients(sorted(thing.targetoptions.items()), scope, seen)
+            parts = function.__code__, function.__defaults__, *function.__annotations__.values()
+            yield from _ingredients(parts, function.__globals__, seen)
+    elif isinstance(thing, type) and hasattr(thing, "_fields"):
+        yield thing._fields
+        yield from _ingredients(list(getattr(thing, "__annotations__", {}).values()), scope, seen)
+    elif isinstance(thing, tuple | list | set | frozenset):
+        for part in thing if isinstance(thing, tuple | list) else sorted(thing, key=repr):
+            yield from _ingredients(part, scope, seen)
+    elif isinstance(thing, np.ndarray):
+        yield thing.dtype, thing.tolist()
+    elif isinstance(thing, int | float | str | np.generic | np.dtype | None):
+        yield thing
+
+
+def _named(names: tuple[str, ...], scope: dict[str, Any], seen: set[ModuleType]) -> Iterator[Any]:
+    """What these names stand for in `scope`, and in the modules that they name."""
+    for thing in (scope[name] for name in names if name in scope):
+        if not isinstance(thing, ModuleType):
+            yield thing
+        elif thing not in seen and thing is not np:
+            seen.add(thing)
+            yield from _named(names, vars(thing), seen)
 
 
 class _Stopwatch(event.Listener):

@@ -1,10 +1,118 @@
-"""What the two beam searches share: choosing the states that go on, and tracing a plan back."""
+"""Beam searches (Ow and Morton) of growing width, guided by the Lagrangian bounds."""
 
 import math
+import weakref
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...batch_reactor.arrays import Arrays
+from ...core.compiled.compiling import entry
 from ...core.run import Run
+from .bound import CapacityPrices, LotPrices, Pricing, price_capacity, pricing_of
+from .search import NOBODY, Snapshot, offer_with_best_quantities, snapshot
+from .subproblems import (
+    BARRED,
+    IMPOSSIBLE,
+    IN,
+    OUT,
+    Grid,
+    Lots,
+    Tables,
+    shortage_cost,
+    solve_period,
+    tolerance,
+)
+
+_LEAST_SECONDS = 0.15  # in fewer, pricing the capacity would take all
+_FIRST_EFFORT = 0.05  # seconds for the first beam
+_OVERRUN = 1.2  # times its effort that pricing may take, so that time is left for the beam
+_GROWTH = 2.5  # of the effort from one beam to the next
+_FORWARD_RATE, _BACKWARD_RATE = 3e6, 2e6  # a guess of the width x families x periods in a second
+_MOST_EFFORT = 12.0  # seconds, which keeps the trail of a beam within 200 MB
+_WIDEST = 1e6  # width x families, which does the same for the states of a period
+# The Lagrangian prices assume that every hour can be used, so that a backward beam may leave too
+# much for the first periods. Prices for less capacity keep it from that. How much less is tried.
+_MARGINS = (0.015, 0.04, 0.0, 0.09)
+
+
+class _Progress:
+    """How far the searches of one call have come."""
+
+    def __init__(self) -> None:
+        self.effort = _FIRST_EFFORT
+        self.prices: dict[float, CapacityPrices] = {}
+
+
+_PROGRESS: weakref.WeakKeyDictionary[Pricing, _Progress] = weakref.WeakKeyDictionary()
+
+
+def guided_search(run: Run, seconds: float) -> Snapshot | None:
+    """Offer the plans of about so many seconds. Returns the last, for the annealer to go on with.
+
+    Each search of a call goes on where the last has stopped, and only one at a time.
+    """
+    pricing, last = pricing_of(run), None
+    if seconds < _LEAST_SECONDS or not pricing.lock.acquire(blocking=False):
+        return None
+    try:
+        progress = _PROGRESS.setdefault(pricing, _Progress())
+        pricing.prepare(run)
+        if pricing.lots and pricing.lots.usable:
+            plans = _forward(run, pricing, pricing.lots, progress, seconds)
+        else:
+            plans = _backward(run, pricing, progress, seconds)
+        for last in plans:
+            offer_with_best_quantities(run, pricing.a, last)
+    finally:
+        pricing.lock.release()
+    return last
+
+
+def _efforts(run: Run, progress: _Progress, seconds: float, parts: int) -> Iterator[float]:
+    """Growing efforts, each to be spent `parts` times. The last takes all that is left."""
+    while not run.done() and seconds >= parts * progress.effort / _GROWTH:
+        effort = progress.effort
+        if seconds < parts * effort * (1 + _GROWTH):
+            effort = seconds / parts
+        progress.effort = effort * _GROWTH if effort < _MOST_EFFORT else math.inf
+        effort = min(effort, _MOST_EFFORT)
+        yield effort
+        seconds = run.remaining() if run.iterations is None else seconds - parts * effort
+
+
+def _width(pricing: Pricing, states: float) -> int:
+    count, horizon = pricing.a.need.shape
+    return max(1, int(min(states / horizon, _WIDEST) / count))
+
+
+def _forward(
+    run: Run, pricing: Pricing, lots: LotPrices, progress: _Progress, seconds: float
+) -> Iterator[Snapshot]:
+    for effort in _efforts(run, progress, seconds, parts=2):
+        lots.improve(run if run.iterations else run.part(_OVERRUN * effort), effort)
+        plan = plan_forward(run, pricing.a, lots, _width(pricing, effort * _FORWARD_RATE))
+        if plan is not None:
+            yield plan
+
+
+def _backward(
+    run: Run, pricing: Pricing, progress: _Progress, seconds: float
+) -> Iterator[Snapshot]:
+    a = pricing.a
+    for effort in _efforts(run, progress, seconds, parts=len(_MARGINS)):
+        for margin in _MARGINS:
+            if run.done():
+                return
+            if margin not in progress.prices:
+                progress.prices[margin] = price_capacity(run, a, margin)
+            yield from plan_backward(
+                run, a, progress.prices[margin], _width(pricing, effort * _BACKWARD_RATE)
+            )
+
+
+# --- What the two beam searches share: choosing the states that go on, and tracing a plan back.
 
 _CAUTION = 0.8  # of the width that would just end in time
 
@@ -60,3 +168,264 @@ def distinct(states: np.ndarray, costs: np.ndarray) -> np.ndarray:
     rows = np.ascontiguousarray(states[order])
     keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
     return order[np.sort(np.unique(keys, return_index=True)[1])]
+
+
+# --- A beam search for whole batches, from the first period on.
+#
+# A state is the batches that each family has made and the run that is carried over. In a
+# period, each family in turn chooses its lot. A state is judged by its cost so far plus the
+# bound that the prices of lots give for the rest. So the best state that the search leaves
+# behind is a bound too, and if it leaves none behind, its plan is optimal. Storage counts
+# only by its price.
+
+_POOL = 3  # times the width: the candidates that are gathered before the worst are dropped
+
+
+class _Partial(NamedTuple):
+    """States within a period. `origin` is the state at the period's start."""
+
+    estimate: np.ndarray
+    origin: np.ndarray
+    kinds: np.ndarray
+    used: np.ndarray  # cells
+
+
+@entry
+def _gather(
+    lots: Lots,
+    grid: Grid,
+    tables: Tables,
+    t: int,
+    i: int,
+    states: _Partial,
+    made: np.ndarray,
+    carried: np.ndarray,
+    first: int,
+    ceiling: float,
+    estimates: np.ndarray,
+    labels: np.ndarray,
+) -> tuple[int, int]:
+    """List the children below `ceiling` of the states from `first` on, while there is room.
+
+    Returns the next state and the number of children. A label is state x lots + lot. The lot's
+    price, which the family pays and the period earns, cancels.
+    """
+    count, width = 0, len(lots.kind)
+    leaving, rest = tables.family_leaving[t, i], tables.period_after[i + 1]
+    for state in range(first, len(states.origin)):
+        if count + width > len(labels):
+            return state, count
+        origin, kinds, used = states.origin[state], states.kinds[state], states.used[state]
+        comes_in = carried[origin] == i
+        so_far = states.estimate[state] - tables.period_after[i, kinds, used]
+        so_far -= tables.family_after[t, i, int(comes_in), made[origin, i]]
+        for lot in range(width):
+            kind, cells = lots.kind[lot], used + grid.cells[t, i, lot]
+            if kind & IN == comes_in and not kind & kinds and cells <= grid.capacity[t]:
+                estimate = so_far + lots.cost[t, i, lot] + rest[kinds | kind, cells]
+                estimate += leaving[kind // OUT, made[origin, i] + lots.batches[lot]]
+                if estimate < ceiling:
+                    estimates[count], labels[count] = estimate, state * width + lot
+                    count += 1
+    return len(states.origin), count
+
+
+def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot | None:
+    """A plan that promises to beat the best so far, if one is found. The bound is offered."""
+    lots, count = priced.lots, len(a.families)
+    ceiling = IMPOSSIBLE if run.objective is None else run.objective
+    periods, families = Beam(width, ceiling), Beam(width, ceiling)
+    carried = np.r_[NOBODY, np.flatnonzero(a.running)]
+    made = np.zeros((len(carried), count), np.int32)
+    estimate = _openings(priced, carried)
+    for t in range(len(a.capacity)):
+        families.width = periods.paced(run, t / len(a.capacity))
+        solve_period(lots, priced.grid, priced.prices, priced.tables, t, 0.0)
+        alive = np.flatnonzero(estimate < ceiling)
+        states = _Partial(estimate[alive], alive, 0 * alive, 0 * alive)
+        for i in range(count):
+            if run.done():
+                return None
+            states = _choose_lots(priced, families, t, i, states, made, carried)
+        chosen, _ = families.trace(np.arange(len(states.origin)))
+        out = lots.kind[chosen] & OUT > 0
+        carried = np.where(out.any(axis=1), out.argmax(axis=1), NOBODY)
+        made = (made[states.origin] + lots.batches[chosen]).clip(lots.due[t + 1], lots.most)
+        made = made.astype(np.int32)
+        valid = np.flatnonzero(_keeps_the_rules(a, lots, t, chosen))
+        kept = valid[distinct(np.c_[made, carried][valid], states.estimate[valid])]
+        estimate, made, carried = states.estimate[kept], made[kept], carried[kept]
+        periods.note(states.origin[kept], chosen[kept])
+        if not len(kept):
+            break
+    if (bound := estimate.min(initial=families.least_dropped)) < IMPOSSIBLE:
+        run.offer_bound(bound)
+    return _plan(a, lots, periods.trace(np.arange(1))[0][0].T) if len(estimate) else None
+
+
+def _openings(priced: LotPrices, carried: np.ndarray) -> np.ndarray:
+    """The bound with each of these families, or none, carried into the first period."""
+    bound = priced.solve(priced.prices)
+    start = priced.tables.family_after[0, :, :, 0]
+    comes_in = (carried[:, None] == np.arange(len(start))).astype(int)
+    return bound + (start[np.arange(len(start)), comes_in] - start.min(axis=1)).sum(axis=1)
+
+
+def _choose_lots(
+    priced: LotPrices,
+    beam: Beam,
+    t: int,
+    i: int,
+    states: _Partial,
+    made: np.ndarray,
+    carried: np.ndarray,
+) -> _Partial:
+    lots, grid = priced.lots, priced.grid
+    room = _POOL * beam.width + len(lots.kind)
+    estimates, labels = np.empty(room), np.empty(room, np.int64)
+    state, count, ceiling = 0, 0, beam.ceiling
+    while state < len(states.origin):
+        where = (lots, grid, priced.tables, t, i, states, made, carried)
+        state, more = _gather(*where, state, ceiling, estimates[count:], labels[count:])
+        best = beam.best(estimates[: count + more])
+        dropped, count = len(best) < count + more, len(best)
+        estimates[:count], labels[:count] = estimates[best], labels[best]
+        ceiling = estimates[:count].max() if dropped else ceiling
+    if ceiling < beam.ceiling:
+        beam.least_dropped = min(beam.least_dropped, ceiling)
+    parents, lot = np.divmod(labels[:count], len(lots.kind))
+    beam.note(parents, lot.astype(np.min_scalar_type(len(lots.kind))))
+    kinds, used = (
+        states.kinds[parents] | lots.kind[lot],
+        states.used[parents] + grid.cells[t, i, lot],
+    )
+    return _Partial(estimates[:count], states.origin[parents], kinds, used)
+
+
+def _keeps_the_rules(a: Arrays, lots: Lots, t: int, chosen: np.ndarray) -> np.ndarray:
+    """The grid is lenient about the capacity, about full periods and about runs that go through."""
+    idle = a.capacity[t] - lots.time[np.arange(len(a.families)), chosen].sum(axis=1)
+    slack, kinds = tolerance(a)[t], lots.kind[chosen]
+    full = idle <= np.where(chosen > 0, a.batch_time, BARRED).min(axis=1) + slack
+    shared = (kinds == IN | OUT).any(axis=1) & ((chosen > 0).sum(axis=1) > 1)
+    return (idle >= -slack) & (full | ~(kinds & OUT).any(axis=1)) & ~shared
+
+
+def _plan(a: Arrays, lots: Lots, chosen: np.ndarray) -> Snapshot:
+    batches = lots.batches[chosen]
+    return snapshot(batches, a.overtime_for(batches), lots.kind[chosen] & IN)
+
+
+# --- A beam search for continuous quantities, from the last period back.
+#
+# A state is what each family still has to make for the later periods. In a period, each
+# family in turn makes all of that or nothing. If the period is then overloaded, one of its
+# lots leaves the excess to earlier periods. A state is judged by its cost so far plus the
+# Lagrangian bound on the earlier periods. Carry-overs are not planned, and storage counts
+# only by its price.
+
+_SETUPS_PER_STATE = 4  # more are tried, since many do not fit the period
+_PLANS = 3  # whose quantities a linear program may still improve
+_EARLIEST = 10  # periods before its use in which a batch is expected to be made, at most
+
+
+class _Earlier:
+    """The priced cost for a family of its first periods, if they must also leave stock."""
+
+    def __init__(self, a: Arrays, prices: CapacityPrices) -> None:
+        count, horizon = a.need.shape
+        self.setup = a.changeover_cost[:, None] + np.outer(a.changeover_time, prices.time)
+        self.time, self.unit = prices.time, np.outer(a.batch_time, prices.time)
+        short = np.minimum(shortage_cost(a, prices.holding), BARRED)
+        self._least = np.zeros((count, horizon + 1))
+        # One line in the stock for each period of the last lot, after one for overtime.
+        self._lines = [(np.zeros((count, 1)), short[:, :1])]
+        base = slope = np.zeros((count, 0))
+        for t in range(horizon):
+            need, least = a.need[:, t : t + 1], self._least[:, t : t + 1]
+            base = np.c_[base[:, -_EARLIEST:], least + self.setup[:, t : t + 1]]
+            slope = np.c_[slope[:, -_EARLIEST:], self.unit[:, t]]
+            base = base + need * np.minimum(slope, short[:, t : t + 1])
+            idle = least + need * short[:, t : t + 1]
+            self._least[:, t + 1] = np.c_[idle, base].min(axis=1)
+            slope = slope + prices.holding[:, t : t + 1]
+            overtime = short[:, t] + prices.holding[:, t]
+            self._lines.append((np.c_[self._least[:, t + 1], base], np.c_[overtime, slope]))
+
+    def cost(self, i: int, periods: int, stock: np.ndarray) -> np.ndarray:
+        """What `stock` at the end of so many periods adds to their least cost."""
+        base, slope = (part[i] for part in self._lines[periods])
+        cost = stock * slope[0]
+        for more, each in zip(base[1:] - base[0], slope[1:], strict=True):
+            np.minimum(cost, more + each * stock, out=cost)
+        return cost
+
+
+def plan_backward(run: Run, a: Arrays, prices: CapacityPrices, width: int) -> list[Snapshot]:
+    """The few most promising plans. There may be none."""
+    earlier, horizon = _Earlier(a, prices), len(a.capacity)
+    waiting, spent = np.zeros((1, len(a.families))), np.zeros(1)
+    periods = Beam(width, IMPOSSIBLE)
+    for t in reversed(range(horizon)):
+        if run.done() or not len(spent):
+            return []
+        width = periods.paced(run, 1 - (t + 1) / horizon)
+        lots, spent = waiting + a.need[:, t], spent + waiting @ prices.holding[:, t]
+        setup, origin, estimate = _choose_setups(earlier, t, lots, spent, _SETUPS_PER_STATE * width)
+        lots = lots[origin]
+        state, waiting, estimate = _fit(a, earlier, t, lots, setup, estimate, 2 * width)
+        kept = distinct(waiting.astype(np.float32), estimate)[:width] if t else estimate.argsort()
+        state, waiting = state[kept], waiting[kept]
+        spent = spent[origin[state]] + setup[state] @ a.changeover_cost
+        periods.note(origin[state], lots[state] - waiting)
+    plans = periods.trace(np.arange(min(_PLANS, len(spent))))[0][:, ::-1].transpose(0, 2, 1)
+    return [snapshot(batches, a.overtime_for(batches), 0 * batches) for batches in plans]
+
+
+def _choose_setups(
+    earlier: _Earlier, t: int, lots: np.ndarray, spent: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The most promising setups of the period, the state that each is for, and its estimate."""
+    count = lots.shape[1]
+    made = earlier.setup[:, t] + earlier.unit[:, t] * lots
+    put_off = np.column_stack([earlier.cost(i, t, lots[:, i]) for i in range(count)])
+    regret = np.where(lots > 0, abs(made - put_off), np.inf)  # of the choice that costs more
+    estimate, origin = spent + np.minimum(made, put_off).sum(axis=1), np.arange(len(spent))
+    beam = Beam(width, IMPOSSIBLE)
+    for i in range(count):
+        both = np.r_[estimate, estimate + regret[origin, i]]
+        chosen = beam.best(both)
+        against = chosen >= len(estimate)
+        parents = chosen - against * len(estimate)
+        beam.note(parents, against)
+        estimate, origin = both[chosen], origin[parents]
+    against, _ = beam.trace(np.arange(len(estimate)))
+    return (made < put_off)[origin] ^ against, origin, estimate
+
+
+def _fit(
+    a: Arrays,
+    earlier: _Earlier,
+    t: int,
+    lots: np.ndarray,
+    setup: np.ndarray,
+    estimate: np.ndarray,
+    width: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The best ways to fit the period: each one's row, what it leaves waiting, its estimate."""
+    count, price = lots.shape[1], earlier.time[t]
+    excess = setup @ a.changeover_time + (setup * lots) @ a.batch_time - a.capacity[t]
+    over = excess > tolerance(a)[t]
+    left = excess / a.batch_time[:, None]
+    left = np.ceil(left - 1e-9) if a.whole_batches else left
+    ways = np.full((count + 1, len(estimate)), np.inf)  # by the lot that is cut, or none
+    ways[count, ~over] = 0
+    for i in range(count):
+        rows = np.flatnonzero(setup[:, i] & over & (left[i] < lots[:, i]))
+        ways[i, rows] = earlier.cost(i, t, left[i, rows])
+    ways += estimate - price * excess
+    chosen = Beam(width, IMPOSSIBLE).best(ways.ravel())
+    cut, state = np.divmod(chosen, len(estimate))
+    waiting, rows = np.where(setup[state], 0, lots[state]), np.flatnonzero(cut < count)
+    waiting[rows, cut[rows]] = left[cut[rows], state[rows]]
+    return state, waiting, ways.ravel()[chosen]

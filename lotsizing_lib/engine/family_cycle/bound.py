@@ -1,4 +1,4 @@
-"""Upper bounds on the least idle time: by averaging, and from a ladder of relaxations."""
+"""Upper bounds on the least idle time: by averaging, and by relaxing integrality in part."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from ...family_cycle.model.symmetry import canonical, ruled_out
 from ...solver.highs import optimize
 
 _MOST_TERMS = 2_000_000
-_RUNG_GAP = 1e-5
+_RELAXATION_GAP = 1e-5
 
 
 def quick_bound(instance: Instance) -> float:
@@ -29,7 +29,7 @@ def bound(run: Run) -> None:
 
     Only the rarest items can tell two periods half a cycle apart from each other, so they alone
     decide how uneven those are. That is most of the gap, and it takes a small search to prove.
-    The last rung is the whole model.
+    The last relaxation is the whole model.
     """
     data = arrays(run.instance)
     run.offer_bound(quick_bound(run.instance))
@@ -41,10 +41,10 @@ def bound(run: Run) -> None:
     intervals = np.unique(data.item_interval[program.items.owner])
     for interval in intervals[::-1]:
         if not run.done():
-            _rung(run, data, program, interval, last=interval == intervals[0])
+            _solve_relaxation(run, data, program, interval, last=interval == intervals[0])
 
 
-def _rung(run: Run, data: Arrays, program: Program, interval: int, last: bool) -> None:
+def _solve_relaxation(run: Run, data: Arrays, program: Program, interval: int, last: bool) -> None:
     integer = program.matrix.integer.copy()
     integer[program.items.column] = data.item_interval[program.items.owner] >= interval
 
@@ -55,7 +55,7 @@ def _rung(run: Run, data: Arrays, program: Program, interval: int, last: bool) -
         replace(program.matrix, integer=integer),
         run,
         start=None if run.plan is None else _values(data, program, run),
-        gap=run.gap if last else max(run.gap, _RUNG_GAP),
+        gap=run.gap if last else max(run.gap, _RELAXATION_GAP),
         options=program.options,
         on_solution=offer_plan if last else None,
         on_bound=lambda value: run.offer_bound(value * data.unit),

@@ -1,18 +1,23 @@
-"""Bounds for mills of any size, from ever finer relaxations.
+"""Bounds for mills of any size: ever finer relaxations, and a cutting-plane method.
 
 1. Arithmetic: each unit is sold at its best price and made at its least cost.
 2. An LP with capacity, and the least that it takes to leave and to enter each product.
-3. An LP with the changeovers themselves and lots split by demand (`bounding/relaxation.py`), to
-   which cuts are added in rounds (`bounding/cuts.py`).
+3. An LP with the changeovers themselves and lots split by demand (`relaxation.py`), to which
+   subtour cuts are added in rounds.
 4. Branch and bound on that LP, where time is left and the tight model is too large for it.
 
 Each bounds the profit. Without markets there is no revenue, and the cost is minus that profit.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ...core.compiled.compiling import kernel
+from ...core.compiled.flow import Residual, minimum_cut, residual
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, arrays
 from ...parallel_machines.diagnosis import demand_does_not_fit
@@ -84,9 +89,6 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
 
     Returns the model with its last cuts.
     """
-    from .cuts import Separator  # numba takes a while to load
-    from .pdhg import Solver
-
     solver, separator = Solver(model.matrix(), model.units()), Separator(model)
     best: list[float] = []
     for rounds in range(_MOST_ROUNDS):
@@ -101,10 +103,238 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
                 gap = best[-1] + run.record.sign * run.objective
             if best[-1 - _PATIENCE] - best[-1] <= _WORTHWHILE * gap:
                 break
-        if cuts := separator.cuts(solver.x):
+        if cuts := separator.cuts(solver.x, run):
             solver.add(cuts)
     return solver.matrix
 
 
 def _offer(run: Run, profit: float | None) -> None:
     run.offer_bound(None if profit is None else -run.record.sign * profit)
+
+
+# --- A first-order method for an LP that grows by cuts, with a valid bound at any moment.
+#
+# It is the primal-dual hybrid gradient method (PDHG) with diagonal steps and Halpern
+# restarts. The simplex method needs seconds for each round of cuts, and this needs a tenth of
+# one for a solution that is good enough to find the next cuts.
+
+_LEAST_LEVEL = 0.003  # of its unit: a variable's step shrinks with its level, down to this one
+_FIRST_LEVEL = 0.05
+_MEMORY = 0.5  # the weight of earlier rounds in a variable's level
+_FIRST_WEIGHT = 2.0  # times the typical cost. Long dual steps make a solution feasible sooner
+_ADAPTATION = 0.3  # how far one round moves that weight towards a balance of primal and dual
+_SLACK = 0.01  # a cut with more, and without a dual value, is dropped
+_DUAL_ROUNDING = 1e-12  # of the sum of the terms of a bound
+
+
+class Cuts(NamedTuple):
+    """Rows that are at most 0. `row` counts from 0, in rising order."""
+
+    row: np.ndarray
+    column: np.ndarray
+    coefficient: np.ndarray
+
+
+class Solver:
+    """Maximises over `matrix`, whose columns have finite bounds and typical sizes `units`."""
+
+    def __init__(self, matrix: Matrix, units: np.ndarray) -> None:
+        self.matrix, self._units, self._first_cut = matrix, units, len(matrix.row_lower)
+        self.x, self._duals = np.zeros(len(units)), np.zeros(self._first_cut)
+        self._level = np.full(len(units), _FIRST_LEVEL)
+        self._weight = _FIRST_WEIGHT * float(np.sqrt(np.mean((matrix.cost * units) ** 2))) or 1.0
+
+    def iterate(self, count: int, adapt: bool) -> None:
+        """One round of `count` steps. With `adapt`, the bound gains and feasibility waits."""
+        m, x, duals = self.matrix, self.x, self._duals
+        self._level += (1 - _MEMORY) * (np.minimum(x / self._units, 1) - self._level)
+        scale = self._units * np.minimum(np.sqrt(_LEAST_LEVEL + self._level), 1)
+        size, largest = np.abs(m.coefficient) * scale[m.column], np.zeros(len(duals))
+        np.maximum.at(largest, m.row, size)
+        largest[largest == 0] = 1
+        size /= largest[m.row]
+        # Steps of one over a column's and a row's sum always converge (Pock and Chambolle).
+        primal = scale**2 / np.bincount(m.column, size, len(x)).clip(_LEAST_LEVEL)
+        dual = 1 / largest**2 / np.bincount(m.row, size, len(duals)).clip(1)
+        starts = np.searchsorted(m.row, np.arange(len(duals) + 1)).astype(np.uint32)
+        self.x, self._duals = _steps(
+            (starts, m.column.astype(np.uint32), m.coefficient),
+            (-m.cost, m.lower, m.upper, primal / self._weight, x),
+            (m.row_lower, m.row_upper, dual * self._weight, duals),
+            count,
+        )
+        moved = ((self.x - x) ** 2 / primal).sum(), ((self._duals - duals) ** 2 / dual).sum()
+        if adapt and min(moved) > 0:
+            self._weight *= (np.sqrt(moved[1] / moved[0]) / self._weight) ** _ADAPTATION
+
+    def bound(self) -> float:
+        """The Lagrangian bound, which holds for any duals and so owes nothing to convergence."""
+        m = self.matrix
+        sides = np.where(self._duals > 0, m.row_lower, m.row_upper)
+        duals, sides = (np.where(np.isfinite(sides), each, 0) for each in (self._duals, sides))
+        gain = m.cost + np.bincount(m.column, duals[m.row] * m.coefficient, len(m.cost))
+        terms = np.append(gain * np.where(gain > 0, m.upper, m.lower), -duals * sides)
+        return float(m.offset + terms.sum() + _DUAL_ROUNDING * np.abs(terms).sum())
+
+    def add(self, cuts: Cuts) -> None:
+        """Add cuts, and drop those that have become slack."""
+        old, count = self.matrix, int(cuts.row[-1]) + 1
+        activity = np.bincount(old.row, old.coefficient * self.x[old.column], len(self._duals))
+        stays = (self._duals != 0) | (activity > -_SLACK)
+        stays[: self._first_cut] = True
+        entries = stays[old.row]
+        self._duals = np.append(self._duals[stays], np.zeros(count))
+        self.matrix = replace(
+            old,
+            row_lower=np.append(old.row_lower[stays], np.full(count, -np.inf)),
+            row_upper=np.append(old.row_upper[stays], np.zeros(count)),
+            row=np.append((stays.cumsum() - 1)[old.row[entries]], stays.sum() + cuts.row),
+            column=np.append(old.column[entries], cuts.column),
+            coefficient=np.append(old.coefficient[entries], cuts.coefficient),
+        )
+
+
+@partial(kernel, error_model="numpy", fastmath={"reassoc", "contract"})
+def _steps(entries: tuple, columns: tuple, rows: tuple, count: int) -> tuple:
+    """Minimise from the given point, to which each step is pulled back ever less."""
+    starts, column, coefficient = entries
+    cost, lower, upper, primal_step, first_x = columns
+    row_lower, row_upper, dual_step, first_y = rows
+    x, y, new_x, new_y = first_x.copy(), first_y.copy(), first_x.copy(), first_y.copy()
+    priced, ahead = np.zeros(len(x)), np.empty(len(x))
+    for r in range(len(y)):
+        for e in range(starts[r], starts[r + 1]):
+            priced[column[e]] += coefficient[e] * y[r]
+    for step in range(count):
+        pull = 1 / (step + 2)
+        for j in range(len(x)):
+            new_x[j] = min(max(x[j] - primal_step[j] * (cost[j] - priced[j]), lower[j]), upper[j])
+            ahead[j], priced[j] = 2 * new_x[j] - x[j], 0.0
+            x[j] = ahead[j] + pull * (first_x[j] - ahead[j])
+        for r in range(len(y)):
+            level = -y[r] / dual_step[r]
+            for e in range(starts[r], starts[r + 1]):
+                level += coefficient[e] * ahead[column[e]]
+            new_y[r] = dual_step[r] * (min(max(level, row_lower[r]), row_upper[r]) - level)
+            y[r] = dual = (1 - pull) * (2 * new_y[r] - y[r]) + pull * first_y[r]
+            if dual != 0:
+                for e in range(starts[r], starts[r + 1]):
+                    priced[column[e]] += coefficient[e] * dual
+    return new_x, new_y
+
+
+# --- Cuts that make a machine pay for the way to the lots that it makes.
+#
+# A machine's plan is a path through a graph with a node for each product and period. Take any
+# set W of nodes, and any one demand. The machine makes at most all of that demand, and makes
+# none of it in W unless its path enters W. So
+#
+#     the shares of the demand that are made in W  <=  the flow of the setup state into W.
+#
+# With one node, this says that a share needs a setup. With several products of one period, it
+# forbids a subtour. With a family of products over several periods, it keeps a fraction of
+# the machine from staying in that family for good, and serving it without a changeover from
+# outside. The same holds for the shares of a period's capacity that are used in W. A minimum
+# cut finds the set W that a solution violates most. A third kind of cut, `_batch_cuts`,
+# prices the minimum batch.
+
+Row = tuple[np.ndarray, np.ndarray]  # columns and coefficients
+_LEAST_VIOLATION = 0.02  # of a demand; weaker cuts slow the LP down more than they tighten it
+_LEAST_BATCH_VIOLATION = 0.005  # of a minimum batch
+
+
+class Separator:
+    """Finds the cuts that a solution `x` of the relaxation violates."""
+
+    def __init__(self, model: Relaxation) -> None:
+        self._model = model
+        self._machines = [_Graph(model, m) for m in range(len(model.data.machines))]
+
+    def cuts(self, x: np.ndarray, run: Run) -> Cuts | None:
+        rows: list[Row] = []
+        for graph in self._machines:
+            if run.done():
+                return None
+            rows += graph.cuts(x)
+        rows += _batch_cuts(self._model, x)
+        if not rows:
+            return None
+        columns, coefficients = zip(*rows, strict=True)
+        numbers = np.arange(len(rows)).repeat([len(row) for row in columns])
+        return Cuts(numbers, np.concatenate(columns), np.concatenate(coefficients))
+
+
+def _batch_cuts(model: Relaxation, x: np.ndarray) -> Iterator[Row]:
+    """For any set U of demands: lot >= minimum x batch + the sum over U of size x (share - batch).
+
+    Where `batch` is 1, no term of the sum is positive. Where it is 0, the lot holds its shares.
+    """
+    share, made, batch = model.share.columns, model.made.columns, model.batch.columns
+    least = model.data.min_batch[model.product, model.machine]
+    beyond = model.size * (x[share] - x[batch][:, :, None]).clip(0)
+    lacking = least[:, None] * x[batch] + beyond.sum(axis=2) - x[made]
+    for c, t in np.argwhere(lacking > _LEAST_BATCH_VIOLATION * least[:, None]):
+        if least[c] > 0 and (demands := beyond[c, t] > 0).any():
+            sizes = model.size[c, 0, demands]
+            coefficients = np.append(sizes, (least[c] - sizes.sum(), -1)) / least[c]
+            yield np.append(share[c, t, demands], (batch[c, t], made[c, t])), coefficients
+
+
+class _Graph:
+    """One machine's nodes: its lots, then its hubs, then the root at which its path starts."""
+
+    def __init__(self, model: Relaxation, machine: int) -> None:
+        own, periods = np.flatnonzero(model.machine == machine), model.data.periods
+        self.lots = lots = np.arange(len(own) * periods).reshape(-1, periods)
+        hubs, root = lots.size + np.arange(periods), lots.size + periods
+        self.nodes = root + 1
+        self.share, self.row = model.share.columns[own], model.row.columns[own]
+        self.made, self.capacity = model.made.columns[own], model.data.capacity[machine]
+        self.rate = model.data.rate[model.product[own], machine]
+        self.entered = model.entered.columns[own].ravel()
+        kept = model.machine[model.tail] == machine
+        tail, head = (lots[np.searchsorted(own, end[kept])] for end in (model.tail, model.head))
+        earlier = np.column_stack([np.full(len(own), root), lots[:, :-1]])
+        kinds = [  # tail, head, column, and whether the arc counts towards `entered`
+            (tail, head, model.change.columns[kept], True),
+            (hubs, lots, model.from_hub.columns[own], True),
+            (lots, hubs, model.to_hub.columns[own], False),
+            (earlier, lots, model.before.columns[own], False),
+        ]
+        arcs = np.hstack([np.reshape(np.broadcast_arrays(*kind), (4, -1)) for kind in kinds])
+        self.tail, self.head, self.column = arcs[:3]
+        self.enters = arcs[3] > 0
+
+    def cuts(self, x: np.ndarray) -> Iterator[Row]:
+        graph = residual(self.nodes, self.tail, self.head, x[self.column])
+        shares, ones = x[self.share], np.ones(self.lots.shape[1])
+        for c, t, u in np.argwhere(shares > x[self.row][:, :, None] + _LEAST_VIOLATION):
+            yield np.array([self.share[c, t, u], self.row[c, t]]), np.array([1.0, -1.0])
+        for c, u in np.argwhere(shares.sum(axis=1) > _LEAST_VIOLATION):
+            yield from self._cut(graph, x, self.lots[c], self.share[c, :, u], ones)
+        for t in np.flatnonzero(self.capacity):
+            of_the_time = 1 / (self.rate * self.capacity[t])
+            yield from self._cut(graph, x, self.lots[:, t], self.made[:, t], of_the_time)
+
+    def _cut(
+        self, graph: Residual, x: np.ndarray, lots: np.ndarray, parts: np.ndarray, size: np.ndarray
+    ) -> Iterator[Row]:
+        """For a whole of which `size` times the variable in `parts` is used at each of `lots`."""
+        violation, member = minimum_cut(graph, lots, size * x[parts])
+        if violation > _LEAST_VIOLATION and member.sum() > 1:
+            (minus, plus), used = self._inflow(member), member[lots]
+            coefficients = size[used], np.ones(len(minus)), -np.ones(len(plus))
+            yield np.concatenate([parts[used], minus, plus]), np.concatenate(coefficients)
+
+    def _inflow(self, member: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flow into a set of nodes, as columns to subtract and columns to add.
+
+        Where it takes fewer terms, a node has all its changeovers less those from within the set.
+        """
+        arcs = np.flatnonzero(member[self.head])
+        head, internal, enters = self.head[arcs], member[self.tail[arcs]], self.enters[arcs]
+        saved = np.bincount(head[enters], np.where(internal[enters], -1, 1), self.nodes)
+        turned = enters & (saved[head] > 1)
+        entered = self.entered[saved[: len(self.entered)] > 1]
+        columns = self.column[arcs]
+        return columns[turned & internal], np.append(columns[~turned & ~internal], entered)

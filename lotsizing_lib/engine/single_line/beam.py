@@ -1,27 +1,162 @@
-"""A beam search for discrete lines, guided by the prices of their Lagrangian bound.
+"""A beam search (Ow and Morton) for discrete lines, guided by their Lagrangian bound.
 
 It decides the periods from the last to the first, so that no order is ever late. Of the partial
 plans that leave the same batches to make before the same product, only the cheapest stays. Of the
-others, the beam keeps those with the lowest promise: their cost, plus the shortest paths up to
-where they begin. A promise is a lower bound, so no discrete plan is cheaper than both the best one
-found and the lowest promise that was dropped.
+others, the beam keeps those with the lowest estimate: their cost, plus the shortest paths up to
+where they begin. An estimate is a lower bound, so no discrete plan is cheaper than both the best
+one found and the lowest estimate that was dropped.
 """
 
 import math
 import threading
 import time
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...core.run import Record, Run
+from ...core.compiled.compiling import entry, inlined
+from ...core.run import Run
 from ...single_line.arrays import Arrays
 from ...single_line.schedule import to_plan
-from . import tuning
-from .bound_prices import offer_bound, prices_of
-from .discrete import NEVER, Discrete, to_schedule, with_cheapest_chains
-from .layers import IDLE, Children, Guide, Layer, expand
+from .discrete import (
+    EXACT,
+    NEVER,
+    ON,
+    START,
+    Discrete,
+    Paths,
+    making,
+    offer_bound,
+    prices_of,
+    to_schedule,
+    with_cheapest_chains,
+)
+from .sequence import Record
+
+PRICING_STEPS, PRICING_SHARE = 400, 0.6  # good prices are worth far more than width
+FIRST_WIDTH, WIDENING = 100, 6  # the narrower beams then take a fifth of the widest one's time
+WORTH_WIDENING = 1.5  # times the last beam's time: with less left, a beam would only repeat it
+WORK_TO_TIME = 2_000  # partial plans, after which a beam knows its speed
+ROOM_FOR_CHILDREN = 3  # times the width. When it is full, the worse children are dropped
+MOST_DECISIONS = 30_000_000  # width x periods, at six bytes each
+MOST_SLOTS = 6_000_000  # width x products, at four bytes each in two layers
+
+# --- One period, compiled.
+
+IDLE = -1  # what an idle period makes, and what follows the last batch
+
+
+class Layer(NamedTuple):
+    """Partial plans, each of which has decided the periods from one on."""
+
+    slots: np.ndarray  # [plan, product]: the batches that earlier periods still have to make
+    following: np.ndarray  # the product of its earliest batch
+    cost: np.ndarray
+    code: np.ndarray  # a hash of `slots`
+
+
+class Children(NamedTuple):
+    """Partial plans that are one period longer than those of a layer."""
+
+    parent: np.ndarray
+    made: np.ndarray
+    cost: np.ndarray
+    estimate: np.ndarray  # the cost, plus a lower bound on that of the earlier periods
+    key: np.ndarray  # a hash of the batches left and the following product
+
+
+class Guide(NamedTuple):
+    prices: np.ndarray
+    paths: Paths
+    batch_codes: np.ndarray  # [product]: random numbers, which add up to the hashes
+    following_codes: np.ndarray  # [product], and one more for IDLE
+
+
+@entry
+def expand(
+    line: Discrete,
+    guide: Guide,
+    t: int,
+    layer: Layer,
+    parent: int,
+    children: Children,
+    count: int,
+    table: np.ndarray,
+    limit: float,
+) -> tuple[int, int]:
+    """Add the ways to decide period t whose estimate is below `limit` to `count` children.
+
+    It starts with plan `parent` of the layer, and stops when the children may overflow. It gives
+    the next parent and the new count. `table` is room for a hash table, of a power of two.
+    """
+    paths, prices, products = guide.paths, guide.prices, len(line.holding)
+    is_open = line.opened[t] > line.opened[t - 1]
+    table[:] = -1
+    for child in range(count):
+        table[_find(table, children, children.key[child])] = child
+    while parent < len(layer.cost) and count + products < len(children.cost):
+        slots, following = layer.slots[parent], layer.following[parent]
+        all_off, left, waiting = 0.0, 0, NEVER
+        for i in range(products):
+            all_off += paths.off[t, slots[i]]
+            left += slots[i] - line.first[i]
+        for i in range(products):
+            slot = slots[i]
+            changeover = 0.0 if following == IDLE else line.changeover[i, following]
+            cost = layer.cost[parent] + changeover
+            around = cost + all_off - paths.off[t, slot] + paths.line[t, i]
+            waiting = min(waiting, around + paths.on[t, slot])
+            if around + paths.on[t, slot] >= limit or line.due[slot] < t or not is_open:
+                continue
+            own = making(line, paths, prices[START, t, i], t, i, slot, EXACT) + prices[ON, t, i]
+            if around + own < limit:
+                cost += line.holding[i] * (line.due[slot] - t)
+                key = layer.code[parent] + guide.batch_codes[i] + guide.following_codes[i]
+                count = _add(table, children, count, parent, i, cost, around + own, key)
+        if waiting < limit and left <= line.opened[t - 1]:
+            key = layer.code[parent] + guide.following_codes[following]
+            count = _add(table, children, count, parent, IDLE, layer.cost[parent], waiting, key)
+        parent += 1
+    return parent, count
+
+
+@inlined
+def _find(table: np.ndarray, children: Children, key: int) -> int:
+    """Where the table has the child with this key, or room for it."""
+    mask = len(table) - 1
+    place = (key >> 24) & mask
+    while table[place] >= 0 and children.key[table[place]] != key:
+        place = (place + 1) & mask
+    return place
+
+
+@inlined
+def _add(
+    table: np.ndarray,
+    children: Children,
+    count: int,
+    parent: int,
+    made: int,
+    cost: float,
+    estimate: float,
+    key: int,
+) -> int:
+    """Of two plans that leave the same to do, the cheaper dominates. Gives the new count."""
+    place = _find(table, children, key)
+    child = table[place]
+    if child < 0:
+        table[place] = child = count
+        count += 1
+    elif children.cost[child] <= cost:
+        return count
+    children.parent[child], children.made[child], children.key[child] = parent, made, key
+    children.cost[child], children.estimate[child] = cost, estimate
+    return count
+
+
+# --- Beams of growing width.
 
 
 @dataclass
@@ -49,19 +184,19 @@ def widen(run: Run, data: Arrays, line: Discrete) -> None:
 
 def _widen(run: Run, data: Arrays, line: Discrete, progress: _Progress) -> None:
     prices, products = prices_of(run, line), len(data.products)
-    widest = min(tuning.MOST_DECISIONS // data.horizon, tuning.MOST_SLOTS // products)
+    widest = min(MOST_DECISIONS // data.horizon, MOST_SLOTS // products)
     if run.iterations is None:
-        prices.improve(run.part(tuning.PRICING_SHARE * run.remaining()), tuning.PRICING_STEPS)
+        prices.improve(run.part(PRICING_SHARE * run.remaining()), PRICING_STEPS)
     else:  # an iteration is a partial plan
         widest = max(min(widest, run.iterations // data.horizon), 1)
-        prices.improve(run, min(tuning.PRICING_STEPS, widest))
+        prices.improve(run, min(PRICING_STEPS, widest))
     codes = np.random.default_rng(run.seed).integers(-(2**63), 2**63, 2 * products + 1)
     guide = Guide(*prices.settle()[1:], codes[:products], codes[products:])
     proves = with_cheapest_chains(line) is line
     while not (run.done() or progress.exhausted):
-        if run.iterations is None and run.remaining() < tuning.WORTH_WIDENING * progress.seconds:
+        if run.iterations is None and run.remaining() < WORTH_WIDENING * progress.seconds:
             return
-        width = min(max(tuning.WIDENING * progress.width, tuning.FIRST_WIDTH), widest)
+        width = min(max(WIDENING * progress.width, FIRST_WIDTH), widest)
         best = math.inf if run.objective is None else run.objective - data.fixed_cost
         beam = _Beam(line, guide, width, min(best / line.scale, NEVER / 2))
         if not beam.search(run):
@@ -82,14 +217,14 @@ class _Beam:
 
     def __init__(self, line: Discrete, guide: Guide, width: int, ceiling: float) -> None:
         self.line, self.guide, self.width, self.ceiling = line, guide, width, ceiling
-        self.dropped = math.inf  # the lowest promise for which there was no room
+        self.dropped = math.inf  # the lowest estimate for which there was no room
         self.begun, self.hurried = time.monotonic(), False
         self.history: list[tuple[np.ndarray, np.ndarray]] = []  # parent and batch, by period
         everything = (line.first[None, 1:] - 1).astype(np.int32)
         self.layer = Layer(
             everything, np.full(1, IDLE, np.int16), np.zeros(1), np.zeros(1, np.int64)
         )
-        room = tuning.ROOM_FOR_CHILDREN * (width + len(line.holding))
+        room = ROOM_FOR_CHILDREN * (width + len(line.holding))
         kinds = np.int32, np.int16, float, float, np.int64
         self.children = Children(*(np.zeros(room, kind) for kind in kinds))
         self.table = np.zeros(2 << room.bit_length(), np.int32)
@@ -101,7 +236,7 @@ class _Beam:
             width = self.width
             if run.done():
                 return False
-            if run.iterations is None and work > tuning.WORK_TO_TIME:
+            if run.iterations is None and work > WORK_TO_TIME:
                 speed = work / (time.monotonic() - self.begun)
                 width = max(min(width, int(speed * run.remaining() / (t + 2))), 1)
             self._advance(self._select(t, width))
@@ -117,12 +252,12 @@ class _Beam:
                 self.line, self.guide, t, self.layer, parent, children, count, self.table, limit
             )
             if count > width:
-                order = np.argpartition(children.promise[:count], width)
-                limit, count = float(children.promise[order[width]]), width
+                order = np.argpartition(children.estimate[:count], width)
+                limit, count = float(children.estimate[order[width]]), width
                 self.dropped = min(self.dropped, limit)
                 for column in children:
                     column[:width] = column[order[:width]]
-        return np.argsort(children.promise[:count])
+        return np.argsort(children.estimate[:count])
 
     def _advance(self, chosen: np.ndarray) -> None:
         layer, parent, made = self.layer, self.children.parent[chosen], self.children.made[chosen]

@@ -1,4 +1,4 @@
-"""Lines whose periods each make one batch: the discrete lot-sizing problem (DLSP).
+"""Discrete lot sizing and scheduling (DLSP), and its bound by Lagrangian decomposition.
 
 A line is discrete if its open periods have one capacity, its orders are whole multiples of that,
 its changeovers take no time and it allows no backlog. A discrete plan makes one whole batch in a
@@ -11,12 +11,17 @@ a transportation problem in whole batches, so a cheapest solution makes whole ba
 line's way from each batch to the next is such a chain.
 """
 
+import threading
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...core.compiled.compiling import entry, inlined
+from ...core.run import Run
 from ...single_line.arrays import Arrays
 from ...single_line.schedule import Schedule, states
+from .sequence import Record
 
 NEVER = 1e7  # the cost of what is impossible, in units of `scale`. Unlike infinity, it subtracts
 _MOST_CELLS = 6_000_000  # periods x slots, of which the prices keep two tables
@@ -92,3 +97,281 @@ def to_schedule(line: Arrays, batches: np.ndarray) -> Schedule:
     return Schedule(
         states(batches[busy[0]] if line.initial is None else line.initial, batches), made
     )
+
+
+# --- The shortest paths into which prices decompose a discrete line.
+#
+# Each product plans alone: when the line is on it, and when it makes its batches. The line
+# plans alone too: which product it is on, at the cost of its changeovers. A product pays the
+# price `[ON, t, i]` for having the line in period t, and `[START, t, i]` for a changeover to
+# it, and the line earns both. In a real plan these payments cancel, so at any prices the sum
+# of the shortest paths is a lower bound.
+#
+# With `smoothing` above 0, every minimum of two costs that are closer than that is rounded
+# off. The sum then has a gradient in the prices, which is the use by the products less the
+# supply by the line.
+
+ON, START = 0, 1
+EXACT = 1e-12  # a smoothing that leaves every minimum as it is
+
+
+class Paths(NamedTuple):
+    """The least cost, with payments, of all periods up to and including one."""
+
+    on: np.ndarray  # [period, slot]: of a product that has the line
+    off: np.ndarray  # [period, slot]: of a product that does not
+    line: np.ndarray  # [period, product]: of the line, if it is on that product
+    entering: np.ndarray  # [period, product]: of the line, up to a changeover in that period
+
+
+@inlined
+def _least(a: float, b: float, smoothing: float) -> float:
+    overlap = smoothing - abs(a - b)
+    overlap = overlap if overlap > 0 else 0.0
+    return (a if a < b else b) - overlap * overlap * (0.25 / smoothing)
+
+
+@inlined
+def _share(a: float, b: float, smoothing: float) -> float:
+    """The derivative of `_least` in a."""
+    return min(max(0.5 + (b - a) * (0.5 / smoothing), 0.0), 1.0)
+
+
+@inlined
+def making(
+    line: Discrete, paths: Paths, start: float, t: int, i: int, slot: int, smoothing: float
+) -> float:
+    """The cost of a product that reaches a slot by a batch in period t, before it pays for ON."""
+    ready = _least(paths.on[t - 1, slot - 1], paths.off[t - 1, slot - 1] + start, smoothing)
+    return ready + line.holding[i] * (line.due[slot] - t)
+
+
+@entry
+def shortest(line: Discrete, prices: np.ndarray, paths: Paths, smoothing: float) -> float:
+    """Fill `paths`, in which slots out of reach must hold NEVER already, and give their sum."""
+    periods, products = paths.line.shape
+    on, off = paths.on, paths.off
+    for i in range(products):
+        on[0, line.first[i]], off[0, line.first[i]] = prices[ON, 0, i], 0.0
+        paths.line[0, i] = line.opening[i] - prices[ON, 0, i]
+    for t in range(1, periods):
+        is_open = line.opened[t] > line.opened[t - 1]
+        for i in range(products):
+            on_price, start, none = prices[ON, t, i], prices[START, t, i], line.first[i]
+            for slot in range(line.lowest[t, i], line.highest[t, i] + 1):
+                cost = on[t - 1, slot]
+                off[t, slot] = _least(off[t - 1, slot], cost, smoothing)
+                if is_open and slot > none:
+                    cost = _least(
+                        cost, making(line, paths, start, t, i, slot, smoothing), smoothing
+                    )
+                on[t, slot] = cost + on_price
+        before, entering = paths.line[t - 1], paths.entering[t]
+        entering[:] = NEVER
+        for j in range(products):
+            own, reached, costs = entering[j], before[j], line.changeover[j]
+            for i in range(products):
+                entering[i] = _least(entering[i], reached + costs[i], smoothing)
+            entering[j] = own
+        for i in range(products):
+            changed = entering[i] - prices[START, t, i]
+            paths.line[t, i] = _least(before[i], changed, smoothing) - prices[ON, t, i]
+    total, ending = 0.0, NEVER
+    for i in range(products):
+        slot = line.first[i + 1] - 1
+        total += _least(on[periods - 1, slot], off[periods - 1, slot], smoothing)
+        ending = _least(ending, paths.line[periods - 1, i], smoothing)
+    return total + ending
+
+
+@entry
+def gradient(
+    line: Discrete,
+    prices: np.ndarray,
+    paths: Paths,
+    smoothing: float,
+    slope: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Write the gradient of `shortest` to `slope`. `work` has three rows as long as the slots."""
+    _trace_products(line, prices, paths, smoothing, slope, work[0], work[1])
+    _trace_line(line, prices, paths, smoothing, slope, work[0], work[1], work[2])
+
+
+@inlined
+def _trace_products(
+    line: Discrete,
+    prices: np.ndarray,
+    paths: Paths,
+    smoothing: float,
+    slope: np.ndarray,
+    flow_on: np.ndarray,
+    flow_off: np.ndarray,
+) -> None:
+    """Send a unit of flow back along each product's paths, and note what it uses."""
+    periods, products = paths.line.shape
+    on, off = paths.on, paths.off
+    flow_on[:] = 0.0
+    flow_off[:] = 0.0
+    for i in range(products):
+        slot = line.first[i + 1] - 1
+        flow_on[slot] = _share(on[periods - 1, slot], off[periods - 1, slot], smoothing)
+        flow_off[slot] = 1 - flow_on[slot]
+    for t in range(periods - 1, 0, -1):
+        is_open = line.opened[t] > line.opened[t - 1]
+        for i in range(products):
+            start, used, started = prices[START, t, i], 0.0, 0.0
+            for slot in range(line.lowest[t, i], line.highest[t, i] + 1):
+                having, lacking = flow_on[slot], flow_off[slot]
+                if having + lacking == 0:
+                    continue
+                made = 0.0
+                if having > 0 and is_open and slot > line.first[i]:
+                    cost = making(line, paths, start, t, i, slot, smoothing)
+                    made = having * _share(cost, on[t - 1, slot], smoothing)
+                    anew = made * _share(
+                        off[t - 1, slot - 1] + start, on[t - 1, slot - 1], smoothing
+                    )
+                    flow_on[slot - 1] += made - anew
+                    flow_off[slot - 1] += anew
+                    started += anew
+                left = lacking * _share(on[t - 1, slot], off[t - 1, slot], smoothing)
+                flow_on[slot], flow_off[slot] = having - made + left, lacking - left
+                used += having
+            slope[ON, t, i], slope[START, t, i] = used, started
+    for i in range(products):
+        slope[ON, 0, i], slope[START, 0, i] = flow_on[line.first[i]], 0.0
+
+
+@inlined
+def _trace_line(
+    line: Discrete,
+    prices: np.ndarray,
+    paths: Paths,
+    smoothing: float,
+    slope: np.ndarray,
+    flow: np.ndarray,
+    earlier: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Send a unit of flow back along the line's paths, and take off what it supplies."""
+    periods, products = paths.line.shape
+    flow[:products] = 0.0
+    _spread(line, paths.line[periods - 1], -1, 1.0, smoothing, flow, shares)
+    for t in range(periods - 1, 0, -1):
+        earlier[:products] = 0.0
+        for i in range(products):
+            cost = paths.entering[t, i] - prices[START, t, i]
+            changed = flow[i] * _share(cost, paths.line[t - 1, i], smoothing)
+            slope[ON, t, i] -= flow[i]
+            slope[START, t, i] -= changed
+            earlier[i] += flow[i] - changed
+            if changed > 0:
+                _spread(line, paths.line[t - 1], i, changed, smoothing, earlier, shares)
+        flow, earlier = earlier, flow
+    for i in range(products):
+        slope[ON, 0, i] -= flow[i]
+
+
+@inlined
+def _spread(
+    line: Discrete,
+    before: np.ndarray,
+    target: int,
+    amount: float,
+    smoothing: float,
+    flow: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Share out the flow into a product, or with -1 into the end, among those it comes from."""
+    least = NEVER
+    for j in range(len(before)):
+        cost = before[j] + (line.changeover[j, target] if target >= 0 else 0.0)
+        shares[j] = 0.0
+        if j != target and cost < least + smoothing:
+            shares[j], least = _share(cost, least, smoothing), _least(least, cost, smoothing)
+    for j in range(len(before) - 1, -1, -1):
+        flow[j] += amount * shares[j]
+        amount -= amount * shares[j]
+
+
+# --- The multipliers, or prices, that make the shortest paths as long as can be.
+#
+# They climb the smoothed sum of the paths by Nesterov's method, while the smoothing shrinks.
+# They also guide the beam search.
+
+_STEPS = 1_200  # after which the bound gains less than a tenth of a percent
+_HALVING = 45  # steps until the smoothing has fallen from one changeover's cost to half of that
+_STRIDE = 0.1  # times the smoothing, since the gradient turns faster as the smoothing shrinks
+_MOMENTUM = 0.97  # high, because a price has to travel along the whole horizon
+_SCARCITY = 0.6  # a period that is overbooked gets dearer for all products, which else takes long
+_KEPT: WeakKeyDictionary[Record, dict[bytes, "Prices"]] = WeakKeyDictionary()
+
+
+class Prices:
+    """The prices of one line. Threads may share them."""
+
+    def __init__(self, line: Discrete) -> None:
+        self.line, self.steps, self._lock = line, 0, threading.Lock()
+        self._prices = _first_prices(line)
+        self._speed = np.zeros_like(self._prices)
+
+    def improve(self, run: Run, steps: int) -> None:
+        """Go on until so many steps have been taken in all."""
+        line, paths, slope = self.line, _blank(self.line), np.zeros_like(self._speed)
+        work = np.zeros((3, len(line.due)))
+        while self.steps < steps and not run.done():
+            with self._lock:
+                smoothing = _HALVING / (_HALVING + self.steps)
+                self._speed *= _MOMENTUM
+                ahead = self._prices + self._speed
+                shortest(line, ahead, paths, smoothing)
+                gradient(line, ahead, paths, smoothing, slope, work)
+                slope[ON] += _SCARCITY * slope[ON].sum(axis=1, keepdims=True)
+                self._speed += _STRIDE * smoothing * slope
+                self._prices = self._prices + self._speed
+                self.steps += 1
+
+    def settle(self) -> tuple[float, np.ndarray, Paths]:
+        """The bound, the prices and their shortest paths, without smoothing."""
+        prices, paths = self._prices, _blank(self.line)
+        return shortest(self.line, prices, paths, EXACT), prices, paths
+
+
+def prices_of(run: Run, line: Discrete) -> Prices:
+    """All stages of one call improve the same prices."""
+    return _KEPT.setdefault(run.record, {}).setdefault(line.changeover.tobytes(), Prices(line))
+
+
+def priced_bound(run: Run, data: Arrays, line: Discrete) -> None:
+    prices = prices_of(run, with_cheapest_chains(line))
+    for steps in (1, _STEPS // 4, _STEPS):
+        prices.improve(run, steps)
+        offer_bound(run, data, line, prices.settle()[0])
+        if run.done():
+            return
+
+
+def offer_bound(run: Run, data: Arrays, line: Discrete, value: float) -> None:
+    """Offer a bound that is in the units of the discrete line."""
+    if 0 < value < NEVER / 4:
+        run.offer_bound(data.fixed_cost + line.scale * value)
+
+
+def _blank(line: Discrete) -> Paths:
+    by_slot, by_product = (len(line.opened), len(line.due)), line.lowest.shape
+    return Paths(
+        np.full(by_slot, NEVER), np.full(by_slot, NEVER), np.zeros(by_product), np.zeros(by_product)
+    )
+
+
+def _first_prices(line: Discrete) -> np.ndarray:
+    """A period costs what it saves in stock if changeovers are free, a start its cheapest one."""
+    prices = np.zeros((2, *line.lowest.shape))
+    spare = line.opened - (line.lowest - line.first[:-1]).sum(axis=1)
+    needs_stock = spare > np.minimum.accumulate(spare[::-1])[::-1]
+    for t in np.flatnonzero(needs_stock):
+        prices[ON, t + 1] = prices[ON, t] + line.holding.mean()
+    others = line.changeover + NEVER * np.eye(len(line.holding))
+    prices[START] = np.minimum(others.min(axis=0), 1)
+    return prices

@@ -1,4 +1,4 @@
-"""What the compiled search works on.
+"""The annealer's plan, and what it costs.
 
 Each product has a list of lots for each stage, in the order of their days. Stage 0 fills the stock,
 and stage 1, if there is one, feeds stage 0. Lots load *bins*. A bin is one shift of a machine or,
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.compiled.compiling import entry, inlined, kernel
 from ...two_stage_shifts.arrays import Arrays, Lots
 
 LOT = np.dtype(
@@ -146,3 +147,207 @@ def lots_of(state: State) -> Lots:
     keys = [present.nonzero()[0], found["machine"], found["day"], found["shift"]]
     places = zip(*(key.tolist() for key in keys), strict=True)
     return dict(zip(places, found["quantity"].tolist(), strict=True))
+
+
+# --- One product's lists of lots, their quantities and their cost.
+#
+# Quantities follow from cumulative totals. A lot keeps its total through a move unless the
+# move sets it `LOOSE`: then it makes just what is needed until the next lot.
+
+LOOSE = -1.0
+_ROUNDING = 1e-8  # relative
+
+
+@entry
+def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int) -> int:
+    """The position of the lot in that shift, which is added empty if need be. -1 if it cannot."""
+    lots, count = state.lots[i, stage], state.held[i, stage]
+    at = 0
+    while at < count and lots[at].day <= day:
+        if lots[at].day == day and lots[at].machine == machine and lots[at].shift == shift:
+            return at
+        at += 1
+    if count == len(lots):
+        return -1
+    for k in range(count, at, -1):
+        lots[k] = lots[k - 1]
+    lot = lots[at]
+    lot.machine, lot.day, lot.shift, lot.quantity, lot.total = machine, day, shift, 0.0, LOOSE
+    state.held[i, stage] += 1
+    return at
+
+
+@inlined
+def remove(state: State, i: int, stage: int, at: int) -> None:
+    lots = state.lots[i, stage]
+    state.held[i, stage] -= 1
+    for k in range(at, state.held[i, stage]):
+        lots[k] = lots[k + 1]
+
+
+@inlined
+def add_up(state: State, i: int, stage: int) -> None:
+    """Make the totals follow the quantities."""
+    total = 0.0
+    for k in range(state.held[i, stage]):
+        total += state.lots[i, stage, k].quantity
+        state.lots[i, stage, k].total = total
+
+
+@entry
+def copy(state: State, source: int, target: int) -> None:
+    state.cost[target] = state.cost[source]
+    for stage in range(2):
+        state.held[target, stage] = state.held[source, stage]
+        for k in range(state.held[source, stage]):
+            state.lots[target, stage, k] = state.lots[source, stage, k]
+
+
+@inlined
+def settle(plant: Plant, state: State, i: int) -> bool:
+    """Work out a product's quantities and cost. False if it would pack what it has not produced."""
+    for stage in range(2):
+        _aim(plant, state, i, stage)
+        _size(plant, state, i, stage)
+    state.cost[i] = _stock_cost(plant, state, i)
+    return plant.choices[i, 1] == 0 or _fed(plant, state, i)
+
+
+@inlined
+def _aim(plant: Plant, state: State, i: int, stage: int) -> None:
+    """From the last lot back, decide which total each lot should reach."""
+    lots, packing = state.lots[i, stage], state.lots[i, 0]
+    last, packed = state.held[i, stage] - 1, state.held[i, 0] - 1
+    until, overflow = plant.periods, 0.0
+    for k in range(last, -1, -1):
+        lot = lots[k]
+        if stage == 0:
+            need = max(plant.needed[i, until], overflow)
+        else:
+            while packed >= 0 and packing[packed].day >= until:
+                packed -= 1
+            fed = packing[packed].total - plant.waiting[i] if packed >= 0 else 0.0
+            need = max(fed, overflow, 0.0)
+        if lot.total < 0 or (stage == 1 and lot.total < need):
+            lot.total = need
+        elif k == last or lot.quantity <= plant.min_lot:
+            lot.total = min(lot.total, need)
+        until, overflow = lot.day, lot.total - plant.largest_lot[i, lot.machine]
+
+
+@inlined
+def _size(plant: Plant, state: State, i: int, stage: int) -> None:
+    """From the first lot on, come as close to those totals as the limits on a lot allow."""
+    total = 0.0
+    for k in range(state.held[i, stage]):
+        lot = state.lots[i, stage, k]
+        wanted = lot.total - total
+        if wanted < plant.min_lot * (1 + 1e-9):
+            wanted = plant.min_lot
+        lot.quantity = min(wanted, plant.largest_lot[i, lot.machine])
+        total += lot.quantity
+        lot.total = total
+        lot.hours = plant.setup_time + plant.unit_time[i, lot.machine] * lot.quantity
+        pool = lot.day * len(plant.crew) + lot.machine
+        lot.bin = pool if state.pooled else pool * plant.shifts + lot.shift
+
+
+@inlined
+def _fed(plant: Plant, state: State, i: int) -> bool:
+    produced, k = 0.0, 0
+    for packed in range(state.held[i, 0]):
+        lot = state.lots[i, 0, packed]
+        while k < state.held[i, 1] and state.lots[i, 1, k].day <= lot.day:
+            produced = state.lots[i, 1, k].total
+            k += 1
+        if plant.waiting[i] + produced < lot.total * (1 - _ROUNDING):
+            return False
+    return True
+
+
+@inlined
+def _stock_cost(plant: Plant, state: State, i: int) -> float:
+    net, short = -plant.needed_sums[i, plant.periods], 0.0
+    until = plant.periods
+    for k in range(state.held[i, 0] - 1, -2, -1):
+        since = state.lots[i, 0, k].day if k >= 0 else 0
+        total = state.lots[i, 0, k].total if k >= 0 else 0.0
+        net += total * (until - since)
+        while until > since and plant.needed[i, until] > total:
+            short += plant.needed[i, until] - total
+            until -= 1
+        until = since
+    return plant.holding_cost[i] * (net + short) + plant.backorder_cost[i] * short
+
+
+@entry
+def book(plant: Plant, state: State) -> None:
+    """Settle a new state, and load its bins. A product whose stages do not fit starts afresh."""
+    for i in range(len(plant.needed)):
+        for stage in range(2):
+            add_up(state, i, stage)
+        if not settle(plant, state, i):
+            state.held[i, 0] = state.held[i, 1] = 0
+            settle(plant, state, i)
+        for stage in range(2):
+            for k in range(state.held[i, stage]):
+                state.bins[state.lots[i, stage, k].bin].load += state.lots[i, stage, k].hours
+
+
+# --- What the load of a bin costs, and which shifts to staff.
+#
+# Capacity enters as an augmented Lagrangian. Each bin has a multiplier, its price per hour,
+# which rises while it is overloaded, and a quadratic term whose weight, the `stiffness`,
+# grows during the search. With little stiffness, lots and crews move freely and the prices
+# keep them feasible on average. With much, the cost tends to the true one: regular time free,
+# overtime at its wage, and nothing beyond.
+
+
+@inlined
+def load_cost(bin: np.record, load: float, stiffness: float) -> float:
+    excess = load - bin.regular + bin.price / stiffness
+    if excess <= 0:
+        return 0.0
+    bought = min(max(excess - bin.wage / stiffness, 0.0), bin.overtime)
+    return bin.wage * bought + 0.5 * stiffness * (excess - bought) ** 2
+
+
+@entry
+def reprice(state: State, stiffness: float, rate: float) -> None:
+    """Move each price towards the marginal cost of an hour."""
+    for b in range(len(state.bins)):
+        bin = state.bins[b]
+        excess = max(bin.load - bin.regular + bin.price / stiffness, 0.0)
+        bought = min(max(excess - bin.wage / stiffness, 0.0), bin.overtime)
+        bin.price += rate * (stiffness * (excess - bought) - bin.price)
+
+
+@inlined
+def _pool(plant: Plant, bin: np.record, shifts: int) -> None:
+    """Between two shifts a lot is often cut in two, which takes one more setup."""
+    bin.regular = shifts * plant.shift_time - 0.5 * max(shifts - 1, 0) * plant.setup_time
+    bin.overtime = shifts * plant.max_overtime
+
+
+@kernel
+def staff(plant: Plant, state: State, stiffness: float) -> None:
+    """Give each day's workers to the pools where they save most: a multiple-choice knapsack."""
+    machines = len(plant.crew)
+    best = np.zeros((machines + 1, plant.workers + 1))  # over the first machines, by workers
+    chosen = np.zeros((machines, plant.workers + 1), np.int64)
+    for day in range(plant.periods):
+        for m in range(machines):
+            bin = state.bins[day * machines + m]
+            for shifts in range(plant.shifts + 1):
+                _pool(plant, bin, shifts)
+                cost, crew = load_cost(bin, bin.load, stiffness), shifts * plant.crew[m]
+                cost += 1e-9 * stiffness * (1 + bin.load) / (1 + shifts)  # leave no worker idle
+                for workers in range(crew, plant.workers + 1):
+                    if shifts == 0 or best[m, workers - crew] + cost < best[m + 1, workers]:
+                        best[m + 1, workers] = best[m, workers - crew] + cost
+                        chosen[m, workers] = shifts
+        workers = plant.workers
+        for m in range(machines - 1, -1, -1):
+            state.staffed[day, m] = chosen[m, workers]
+            _pool(plant, state.bins[day * machines + m], chosen[m, workers])
+            workers -= chosen[m, workers] * plant.crew[m]

@@ -6,7 +6,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
-from lotsizing_lib.engine.single_line.quantities import best_quantities
+from lotsizing_lib.engine.single_line.search import best_quantities
 from lotsizing_lib.single_line.arrays import arrays
 from lotsizing_lib.single_line.building import model_terms
 from lotsizing_lib.single_line.schedule import to_plan

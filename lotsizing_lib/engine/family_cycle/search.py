@@ -1,4 +1,4 @@
-"""The local search of `auto`: the better of a greedy plan and the user's start, then annealing."""
+"""The better of a greedy plan and the user's start, then simulated annealing."""
 
 import numpy as np
 
@@ -17,9 +17,9 @@ def search(run: Run) -> None:
     run.offer_bound(quick_bound(instance))
     if run.done() or run.iterations == 0 or data.periods == 1:
         return
-    from .annealer import Annealer  # numba takes a moment to load, and there is a plan by now
+    from .annealing import CycleAnnealer  # numba loads only once there is a plan
 
-    Annealer(run, from_plan(instance, run.plan)).work()
+    CycleAnnealer(run, from_plan(instance, run.plan)).work()
 
 
 def _mended(data: Arrays, offsets: np.ndarray) -> np.ndarray:

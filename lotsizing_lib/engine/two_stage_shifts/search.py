@@ -1,13 +1,92 @@
-"""The best quantities for given lots, by linear programming."""
+"""A dispatched plan at once, then simulated annealing on the lots.
+
+An LP turns the annealer's lots into a valid plan. Under a freeze the later days are planned as a
+plant of their own. This module does without numba, so that the first plan comes at once.
+"""
 
 from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...core.freezing import Frozen
 from ...core.run import Run
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
-from ...two_stage_shifts.arrays import Arrays, Lots
+from ...two_stage_shifts.arrays import Arrays, Lots, arrays
+from ...two_stage_shifts.paper.traditional import dispatch
+from ...two_stage_shifts.support.tidying import renumbered, without_surplus
+
+_COVER = 3  # days of demand in a lot of the first plan, and days that it looks ahead
+
+
+def search(run: Run) -> None:
+    """Offer ever better plans until the run is done."""
+    rest = remainder(arrays(run.instance), run.frozen)
+    if rest.data.periods == 0 or not rest.data.largest_lot.any():  # no lot is possible or of use
+        run.offer_bound(run.offer(rest.to_plan({})).objective)
+        return
+    sizes = lot_sizes(rest.data)
+    lots = dispatch(rest.data, sizes, _COVER, run.done)
+    run.offer(rest.to_plan(lots))
+    if not run.done() and run.iterations != 0:
+        from .annealing import BakeryAnnealer  # loading numba takes longer than the first plan
+
+        BakeryAnnealer(run, rest, sizes).work(lots)
+
+
+def lot_sizes(data: Arrays) -> np.ndarray:
+    """A sensible lot for each product, before anything is known about the plan."""
+    wanted = np.maximum(_COVER * data.demand.mean(axis=1), data.min_lot)
+    return np.minimum(wanted, data.largest_lot.max(axis=1))
+
+
+# --- What is left to plan once the first days are frozen.
+
+
+class Remainder(NamedTuple):
+    """The days after the `frozen` ones, as a plant that starts with their stocks and backorders."""
+
+    data: Arrays
+    frozen: int
+
+    def to_plan(self, lots: Lots) -> pd.DataFrame:
+        """The later rows of a plan, to which `Run.offer` adds the frozen ones."""
+        plan = self.data.to_plan(lots)
+        return plan.assign(period=plan["period"] + self.frozen)
+
+    def from_plan(self, plan: pd.DataFrame) -> Lots:
+        """The later lots of any plan, less those that are impossible or of no use."""
+        later = plan[plan["period"] > self.frozen]
+        lots = renumbered(self.data.from_plan(later.assign(period=later["period"] - self.frozen)))
+        possible = {key: quantity for key, quantity in lots.items() if key[3] < self.data.shifts}
+        return without_surplus(self.data, possible)
+
+
+def remainder(data: Arrays, frozen: Frozen | None) -> Remainder:
+    if frozen is None:
+        return Remainder(data, 0)
+    finished, produced = np.zeros((2, len(data.products)))
+    for (i, m, _, _), quantity in data.from_plan(frozen.plan).items():
+        (finished if data.finishes[i, m] else produced)[i] += quantity
+    stock = finished - data.required[:, frozen.periods - 1]
+    demand = data.demand[:, frozen.periods :].copy()
+    demand[:, :1] += np.maximum(-stock, 0)[:, None]
+    default_max_lot = np.maximum(data.required[:, -1], data.min_lot)
+    later = replace(
+        data,
+        periods=data.periods - frozen.periods,
+        demand=demand,
+        initial_inventory=np.maximum(stock, 0),
+        initial_work_in_process=np.maximum(produced - finished, 0),
+        given_max_lot=np.where(np.isnan(data.given_max_lot), default_max_lot, data.given_max_lot),
+    )
+    return Remainder(later, frozen.periods)
+
+
+# --- The best quantities for given lots, by linear programming.
 
 _CAREFUL_ROUNDS = 3  # of the LP, before all lots that are short go at once
 _MISSING = 10  # times the most that a unit can cost: the price of falling short of a minimum lot
