@@ -10,7 +10,7 @@ import nbformat
 import papermill
 import pytest
 
-from lotsizing_lib.experiments import catalogue, links
+from lotsizing_lib.experiments import catalogue
 
 from .conftest import ROOT
 
@@ -49,7 +49,8 @@ def test_a_notebooks_links_lead_somewhere(notebook):
         targets.append(target)
         return target
 
-    links.rewrite(nbformat.read(notebook.path, 4), lambda t: links.moved(t, folder, folder, note))
+    content = nbformat.read(notebook.path, 4)
+    catalogue.rewrite_markdown(content, lambda t: catalogue.relinked(t, folder, folder, note))
     assert [target for target in targets if not target.exists()] == []
 
 

@@ -16,9 +16,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from lotsizing_lib.core.notebooks import links
-from lotsizing_lib.core.notebooks.catalogue import under
 from sphinx.cmd.build import build_main
+
+from lotsizing_lib.experiments.catalogue import relinked, rewrite_markdown, under
 
 HERE = Path(__file__).resolve().parent
 FIRST = ["notebooks/tour", "results/scoreboard", "docs/findings"]
@@ -70,7 +70,7 @@ class Sources:
         return target
 
     def relinked(self, path: Path, target: Path, text: str) -> str:
-        return anchored(links.moved(text, path.parent, target.parent, self.add))
+        return anchored(relinked(text, path.parent, target.parent, self.add))
 
     def listing(self, path: Path, target: Path) -> str:
         names = sorted(p.name for p in path.iterdir() if not p.name.startswith((".", "__")))
@@ -80,8 +80,8 @@ class Sources:
     def notebook(self, name: str, target: Path) -> dict:
         path = next(p for p in (self.root / "results" / name, self.root / name) if p.exists())
         notebook = json.loads(path.read_text(encoding="utf-8"))
-        links.rewrite(notebook, functools.partial(self.relinked, path, target))
-        links.rewrite(notebook, displayed)
+        rewrite_markdown(notebook, functools.partial(self.relinked, path, target))
+        rewrite_markdown(notebook, displayed)
         run = notebook["metadata"].get("lotsizing")
         how = f"the {run['preset']} preset, on {run['date']}" if run else "its quick values"
         note = f"\n\n*This is `{name}`, run with {how}.*\n"

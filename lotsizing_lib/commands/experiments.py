@@ -3,7 +3,9 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -35,7 +37,7 @@ def reproduce(
     NOTEBOOK is a file, a folder, or a name such as tour or batch_reactor. By default, all run.
     After an interruption, the same command resumes.
     """
-    from ..experiments.inputs import parameter
+    from ..experiments.catalogue import parameter
     from ..experiments.reproduce import reproduce
 
     values = {name: parameter(text) for name, text in given}
@@ -88,30 +90,30 @@ def benchmark(
     After an interruption, the same command resumes. The exit status is 1 if a file could not be
     read or a run failed.
     """
-    from matplotlib.figure import Figure
-
     from ..experiments.comparing import compare
-    from ..experiments.filing import csv, save
+    from ..experiments.filing import Output, csv
 
+    names = ("runs.csv", "summary.csv", "profile.csv", "profile.png")
+    paths, store = [out / name for name in names], out / ".runs"
+    output = Output(out, paths, lambda: paths if store.is_dir() and paths[-1].exists() else [])
     if scheduler:
         os.environ["LOTSIZING_SCHEDULER"] = scheduler
-    found = compare(
-        files,
-        methods,
-        range(seeds),
-        time_limit,
-        best,
-        format=format,
-        jobs=jobs,
-        store=out / ".runs",
-    )
+    found = compare(files, methods, seeds, time_limit, best, format=format, jobs=jobs, store=store)
     click.echo(repr(found))
-    save(out / "runs.csv", csv(found.runs))
-    save(out / "summary.csv", csv(found.summary.reset_index()))
-    save(out / "profile.csv", csv(found.profile.reset_index()))
-    figure, picture = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
-    found.plot(figure.subplots())
-    figure.savefig(picture, format="png", dpi=130)
-    save(out / "profile.png", picture.getvalue())
+    tables = found.runs, found.summary.reset_index(), found.profile.reset_index()
+    for path, content in zip(paths, [*map(csv, tables), _picture(found.plot)], strict=True):
+        output.save(path, content)
+    output.save(out / "summary.tex", found.to_latex().encode())
+    if found.runs["primal_integral"].notna().any():
+        output.save(out / "over_time.png", _picture(found.plot_over_time))
     say(f"wrote {out}")
     sys.exit(int("error" in found.runs))
+
+
+def _picture(draw: Callable[[Any], Any]) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure, picture = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(picture, format="png", dpi=130)
+    return picture.getvalue()

@@ -1,29 +1,12 @@
 """What the notebooks share: sweeps, claims, and the look of tables and figures."""
 
-from . import exhibits as _exhibits
-from .catalogue import notebook_folder
-from .claims import Claims
-from .comparing import compare
-from .estimates import interval, paired
-from .exhibits import answer, colour, reference, show
-from .inputs import listed, paper_table
-from .sources import show_source
-from .sweeping import sweep
+import sys
+from importlib import import_module
 
-__all__ = [
-    "Claims",
-    "answer",
-    "colour",
-    "compare",
-    "interval",
-    "listed",
-    "notebook_folder",
-    "paired",
-    "paper_table",
-    "reference",
-    "show",
-    "show_source",
-    "sweep",
-]
+import lazy_loader
 
-_exhibits.use_style()
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+# A command or a worker that draws nothing does not wait for Matplotlib.
+if "IPython" in sys.modules or "matplotlib" in sys.modules:
+    import_module(".exhibits", __name__)  # which sets the style of figures

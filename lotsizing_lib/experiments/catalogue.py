@@ -1,17 +1,34 @@
-"""Where the notebooks are, and which parameters each takes."""
+"""The notebooks as files: where they are, their parameters, their papers' tables, their links."""
 
 import ast
+import contextlib
+import filecmp
+import io
+import itertools
 import json
-import shutil
+import os
+import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+import pandas as pd
 
 from ..core.errors import InputError, unknown
+from .filing import write
 
 PRESETS = "presets.toml"
+HOME = "LOTSIZING_NOTEBOOK_FOLDER"  # `reproduce` sets it, since it keeps the working directory
+_LINK = re.compile(
+    r"^```.*?^```|`[^`\n]*`|\$\$.*?\$\$"  # code and mathematics, which hold no links
+    r"|(?:\]\(|^\[[^\]\n]+\]: )(?![a-z]+:|[#/])(?P<target>[^)#\s]+)",
+    re.M | re.S,
+)
+Move = Callable[[Path], Path]
 
 
 @dataclass(frozen=True)
@@ -100,15 +117,77 @@ def copy_to(folder: Path) -> int:
     source = notebook_folder()
     files = [p.relative_to(source) for p in sorted(source.rglob("*")) if p.is_file()]
     files = [p for p in files if not any(part.startswith((".", "__")) for part in p.parts)]
-    try:
-        for file in files:
-            target = folder / file
-            if target.exists() and target.read_bytes() != (source / file).read_bytes():
-                raise InputError(f"{target} exists and differs: choose an empty folder")
-        for file in files:
-            if not (folder / file).exists():
-                (folder / file).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source / file, folder / file)
-    except OSError as error:
-        raise InputError(f"cannot copy the notebooks to {folder}: {error.strerror}") from None
+    for target, file in ((folder / file, source / file) for file in files):
+        if target.exists() and not (target.is_file() and filecmp.cmp(target, file, False)):
+            raise InputError(f"{target} exists and differs: choose an empty folder")
+    for file in files:
+        if not (folder / file).exists():
+            write(folder / file, (source / file).read_bytes())
     return sum(file.suffix == ".ipynb" for file in files)
+
+
+def listed(value: Any) -> list:
+    """A parameter as a list, although papermill's `-p` gives one value, or a list as text.
+
+    >>> listed("PU1"), listed(3), listed("[1, 2]"), listed("[PU1, PU2]"), listed(range(2))
+    (['PU1'], [3], [1, 2], ['PU1', 'PU2'], [0, 1])
+    """
+    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+        whole = parameter(value)
+        parts = (parameter(part.strip()) for part in value[1:-1].split(","))
+        return whole if isinstance(whole, list) else list(parts)
+    if isinstance(value, np.ndarray | pd.Series | pd.Index):
+        return value.tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def parameter(text: str) -> Any:
+    """A number, list or truth value as Python or TOML writes it; anything else is text."""
+    with contextlib.suppress(ValueError, SyntaxError):
+        return ast.literal_eval(text)
+    with contextlib.suppress(ValueError):
+        return tomllib.loads(f"value = {text}")["value"]
+    return text
+
+
+def paper_table(file: str, **options: Any) -> pd.DataFrame:
+    """A paper's figures, from a CSV file such as "family_cycle/paper/table_1.csv".
+
+    The path starts at the notebook's folder or at the collection's, and a copy of the collection
+    comes before the installed one. Opening lines that start with # are skipped, and `options` go
+    to `pandas.read_csv`.
+    """
+    home = Path(os.environ.get(HOME) or Path.cwd())
+    for folder in (home, home.parent, notebook_folder()):
+        if (folder / file).is_file():
+            lines = (folder / file).read_text(encoding="utf-8-sig").splitlines(keepends=True)
+            rows = itertools.dropwhile(lambda line: line.startswith("#"), lines)
+            return pd.read_csv(io.StringIO("".join(rows)), **options)
+    raise InputError(f"{file} is neither beside the notebook nor in {notebook_folder()}")
+
+
+def relinked(text: str, old: Path, new: Path, move: Move = lambda target: target) -> str:
+    """The text of a page that goes from the folder `old` to `new`, while its targets `move`."""
+
+    def link(found: re.Match[str]) -> str:
+        if found["target"] is None:
+            return found[0]
+        target = move(Path(os.path.normpath(old / unquote(found["target"]))))
+        try:
+            path = Path(os.path.relpath(target, new)).as_posix()
+        except ValueError:  # on another drive
+            return found[0]
+        return found[0].removesuffix(found["target"]) + quote(path)
+
+    return _LINK.sub(link, text)
+
+
+def rewrite_markdown(notebook: dict, change: Callable[[str], str]) -> None:
+    """Change all of a notebook's Markdown, written or computed."""
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = change("".join(cell["source"])).splitlines(keepends=True)
+        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            if "text/markdown" in data:
+                text = change("".join(data["text/markdown"]))
+                data["text/markdown"] = text.splitlines(keepends=True)

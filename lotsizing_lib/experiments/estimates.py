@@ -1,4 +1,4 @@
-"""Means with their 95 % intervals, from figures that may be paired or cut short by a limit."""
+"""Means with their 95 % intervals, and tests, from figures that may be paired or capped."""
 
 import math
 from typing import Any, NamedTuple
@@ -105,6 +105,36 @@ def proportion(values: Any) -> Estimate:
     centre = (share + weight / 2) / (1 + weight)
     reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
     return found._replace(low=max(0.0, centre - reach), high=min(1.0, centre + reach))
+
+
+def primal_gap(objective: float, best: float) -> float:
+    """Berthold's: from 0 at the best value to 1, which it is without a plan or with another sign.
+
+    >>> primal_gap(125, 100), primal_gap(0, 0), primal_gap(math.nan, 100)
+    (0.2, 0.0, 1.0)
+    """
+    if math.isnan(objective) or objective * best < 0:
+        return 1.0
+    difference = abs(objective - best)
+    return 0.0 if difference < 1e-9 else difference / max(abs(objective), abs(best))
+
+
+def signed_ranks(ours: pd.Series, theirs: pd.Series, tie: float) -> tuple:
+    """Our wins, ties and losses where less is better, and Wilcoxon's statistic with its p-value."""
+    from scipy.stats import wilcoxon
+
+    # Rounded, or noise in the last digit would rank one of two equal differences above the other.
+    differences = (ours - theirs).mask(ours == theirs, 0.0).dropna().round(9)
+    differences = differences.mask(differences.abs() < tie, 0.0)
+    beyond = differences[np.isfinite(differences)].abs().sum() + 1  # infinite ones rank last
+    test = wilcoxon(differences.clip(-beyond, beyond)) if differences.any() else (0, 1)
+    return *(int((np.sign(differences) == sign).sum()) for sign in (-1, 0, 1)), *map(float, test)
+
+
+def holm(p: pd.Series) -> pd.Series:
+    """P-values corrected for their number, by Holm's step-down rule."""
+    factors = np.arange(len(p), 0, -1)
+    return (p.astype(float).sort_values() * factors).cummax().clip(upper=1).reindex(p.index)
 
 
 def _student(freedom: int) -> float:

@@ -1,9 +1,11 @@
 """Tables and figures in a notebook, marked so that `lotsizing reproduce` can file them."""
 
+import ast
 import base64
 import inspect
 import io
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -16,10 +18,10 @@ from IPython.display import display
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ..core.errors import InputError
+from ..core.errors import InputError, unknown
 from ..core.plotting import PALETTE, SETUP
 from ..core.registry import problems
-from .tabulating import counts_rows, readable
+from .wording import counts_rows, markdown, readable
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
 _PLACE: list[Any] = []  # the display that waits for the answer
@@ -113,7 +115,7 @@ def reference(ax: Any, value: float, label: str, axis: str = "y") -> Any:
     return ax
 
 
-def use_style() -> None:
+def _use_style() -> None:
     mpl.rcParams.update(
         {
             "axes.prop_cycle": cycler(color=PALETTE),
@@ -134,3 +136,47 @@ def _titled(figure: Figure, **_: Any) -> tuple[dict, dict]:
     titles = [ax.get_title(side) for ax in figure.axes for side in ("center", "left")]
     title = next((title for title in (figure.get_suptitle(), *titles) if title), "figure")
     return {"text/plain": f"Figure: {title}"}, {"lotsizing": {"figure": title}}
+
+
+def show_source(model: Any, *names: str) -> None:
+    """Display the source of constraints, objectives or expressions of a model, with their `doc`."""
+    blocks = []
+    for name in names:
+        component = model.find_component(name)
+        if component is None:
+            known = [component.name for component in model.component_objects()]
+            raise InputError(unknown("component", name, known))
+        code, doc = _source(model, component).strip(), " ".join((component.doc or "").split())
+        if doc not in " ".join(code.split()):
+            blocks.append(markdown(doc))
+        blocks.append(f"```python\n{code}\n```")
+    show("\n\n".join(blocks))
+
+
+def _source(model: Any, component: Any) -> str:
+    rule = _rule(component)
+    if rule and rule.__name__ != "<lambda>":
+        return textwrap.dedent(inspect.getsource(rule))
+    statements = set(_assignments(model, component.local_name))
+    if len(statements) != 1:
+        raise InputError(f"cannot tell which code states {component.name}: give it a rule")
+    return statements.pop()
+
+
+def _rule(component: Any) -> Any:
+    """Pyomo wraps a rule in an initializer, and has no public way back to the function."""
+    function = getattr(getattr(component, "_rule", None), "_fcn", None)
+    return inspect.unwrap(function) if function else None
+
+
+def _assignments(model: Any, name: str) -> Iterator[str]:
+    """The statements `m.name = ...` in the modules that hold the model's rules."""
+    rules = filter(None, map(_rule, model.component_objects()))
+    for module in filter(None, {inspect.getmodule(rule) for rule in rules}):
+        text = inspect.getsource(module)
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Assign) and getattr(node.targets[0], "attr", None) == name:
+                yield textwrap.dedent(ast.get_source_segment(text, node, padded=True) or "")
+
+
+_use_style()

@@ -1,30 +1,95 @@
-"""From an executed notebook to files: its tables, its figures and its single runs."""
+"""Files of results: written whole, never over a user's file, and read back as they were."""
 
-import base64
 import contextlib
+import hashlib
+import io
 import itertools
 import json
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..core.errors import notice
-from .catalogue import under
+from ..core.errors import InputError, notice
+
+FROM, TO = "LOTSIZING_RUNS_FROM", "LOTSIZING_RUNS_TO"
 
 
-def save(path: Path, content: bytes) -> None:
-    """Write whole or not at all. If the file is held open, as Excel does, write beside it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(content)
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the place and the cause of a failure, such as a full disk."""
     try:
-        draft.replace(path)
-    except PermissionError:
-        spares = (path.with_stem(f"{path.stem}.new{n or ''}") for n in itertools.count())
-        spare = draft.replace(next(spare for spare in spares if not spare.exists()))
-        notice(f"{path} is open in another program, so its new content is in {spare.name}")
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror or error}") from None
+
+
+def write(path: Path, content: bytes) -> None:
+    """Write whole or not at all. If the file is held open, as Excel does, write beside it."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            try:
+                draft.replace(path)
+            except PermissionError:
+                draft.replace(_spare(path, "is open in another program"))
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _spare(path: Path, why: str) -> Path:
+    spares = (path.with_stem(f"{path.stem}.new{n or ''}") for n in itertools.count())
+    spare = next(spare for spare in spares if not spare.exists())
+    notice(f"{path} {why}, so its new content is in {spare.name}")
+    return spare
+
+
+class Output:
+    """A command's folder. The file `.written` lists what the commands wrote, with checksums.
+
+    `files` are those that the command is going to write. If one is the user's, it does not start.
+    In a folder without the list, `earlier` finds the files of a release that kept none.
+    """
+
+    def __init__(
+        self, folder: Path, files: Iterable[Path], earlier: Callable[[], Iterable[Path]]
+    ) -> None:
+        self.folder, self._list = folder, folder / ".written"
+        with writing(folder):
+            known = [folder / entry.rpartition("\t")[0] for entry in self._entries()]
+            ours = filter(self.wrote, known) if self._list.exists() else earlier()
+            entries = {self._entry(path, path.read_bytes()) for path in ours if path.is_file()}
+            for path in filter(Path.exists, files):
+                if not (path.is_file() and self._entry(path, path.read_bytes()) in entries):
+                    raise InputError(
+                        f"{path} was written or changed by someone else:"
+                        " move it, or choose another --out"
+                    )
+        write(self._list, "".join(sorted(entries)).encode())
+
+    def wrote(self, path: Path) -> bool:
+        return path.is_file() and self._entry(path, path.read_bytes()) in self._entries()
+
+    def save(self, path: Path, content: bytes) -> None:
+        with writing(path):
+            if path.exists() and not self.wrote(path):
+                path = _spare(path, "was written or changed by someone else")
+            with self._list.open("ab") as file:  # first, so that an interruption disowns no file
+                file.write(self._entry(path, content).encode())
+        write(path, content)
+
+    def _entries(self) -> list[str]:
+        return self._list.read_text("utf-8").splitlines(True) if self._list.exists() else []
+
+    def _entry(self, path: Path, content: bytes) -> str:
+        checksum = hashlib.sha256(content.replace(b"\r\n", b"\n"))  # git may change line ends
+        return f"{path.relative_to(self.folder).as_posix()}\t{checksum.hexdigest()[:16]}\n"
 
 
 def csv(table: pd.DataFrame, digits: int = 12) -> bytes:
@@ -41,46 +106,88 @@ def slug(title: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", title.lower())[:7])[:60] or "untitled"
 
 
-def outputs(notebook: dict) -> Iterator[tuple[dict, dict]]:
-    """The data of each output, and what `experiments` has noted on it."""
-    for cell in notebook["cells"]:
-        for output in cell.get("outputs", ()):
-            yield output.get("data", {}), output.get("metadata", {}).get("lotsizing", {})
+def filed(name: str, points: list[dict], run: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """A named sweep's table as it reads back from its file, so that a redrawn figure is the same.
 
-
-def executed(out: Path) -> Iterator[tuple[str, dict]]:
-    """The notebooks that have been run into a folder, by name."""
-    for path in under(out / "notebooks"):
+    The file is CSV, with the columns' types beside it. A cell that is no number or text is JSON.
+    """
+    if source := os.environ.get(FROM):
+        path = Path(source) / f"{slug(name)}.csv"
         try:
-            notebook = json.loads(path.read_text(encoding="utf-8"))
-        except ValueError:
-            notice(f"{path} is damaged and left out: run that notebook again")
+            types = json.loads(path.with_suffix(".json").read_bytes())
+            return _read(path.read_bytes().decode(), types)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read the filed runs of {name!r}: {error}") from None
+    _written(pd.DataFrame(points))  # a grid that cannot be filed is refused before the work
+    text, types = _written(run())
+    if folder := os.environ.get(TO):
+        path = Path(folder) / f"{slug(name)}.csv"
+        if path.exists():
+            raise InputError(f"two sweeps of this notebook would be filed as {path.name}")
+        write(path, text.encode())
+        write(path.with_suffix(".json"), json.dumps(types, indent=1).encode() + b"\n")
+    return _read(text, types)
+
+
+def _written(table: pd.DataFrame) -> tuple[str, dict[str, str]]:
+    cells, types = {}, {}
+    for name, column in table.items():
+        if column.dtype.kind in "bif" or (column.dtype == "str" and not column.eq("").any()):
+            cells[name], types[str(name)] = column, str(column.dtype)
             continue
-        if "lotsizing" in notebook.get("metadata", ()):
-            yield path.relative_to(out / "notebooks").with_suffix("").as_posix(), notebook
+        try:
+            cells[name] = [json.dumps(_plain(value), ensure_ascii=False) for value in column]
+        except TypeError as error:
+            advice = "a named sweep files numbers, text, lists, dicts and tables"
+            raise InputError(f"the column {name} holds {error}, but {advice}") from None
+        types[str(name)] = "json"
+    return pd.DataFrame(cells).to_csv(index=False, lineterminator="\n"), types
 
 
-def extract(notebook: dict, name: str, runs: Path, out: Path) -> None:
-    """Replace a notebook's files in `tables`, `figures` and `runs`."""
-    files = {out / "runs" / name / path.name: path.read_bytes() for path in runs.glob("*.*")}
+def _read(text: str, types: dict[str, str]) -> pd.DataFrame:
+    if not types:
+        return pd.DataFrame()
+    table = pd.read_csv(
+        io.StringIO(text),
+        dtype={name: "str" if kind == "json" else kind for name, kind in types.items()},
+        keep_default_na=False,
+        na_values=[""],
+    )
+    for name in (name for name, kind in types.items() if kind == "json"):
+        cells = np.empty(len(table), object)
+        for row, cell in enumerate(table[name]):
+            cells[row] = json.loads(cell, object_hook=_rich)
+        table[name] = cells
+    return table
 
-    def add(folder: str, stem: str, suffix: str, content: bytes) -> None:
-        stems = (f"{stem}_{n}" if n > 1 else stem for n in itertools.count(1))
-        paths = (out / folder / name / f"{stem}{suffix}" for stem in stems)
-        files[next(path for path in paths if path not in files)] = content
 
-    count = 0
-    for data, mark in outputs(notebook):
-        if "table" in mark:
-            add("tables", slug(mark["table"]), ".csv", mark["csv"].encode())
-        if "image/png" in data:
-            count += 1
-            untold = f"{count}_{slug(mark.get('figure', 'figure'))}"
-            stem = slug(mark["name"]) if mark.get("name") else untold
-            add("figures", stem, ".png", base64.b64decode("".join(data["image/png"])))
-    kinds = ("tables", "*.csv"), ("figures", "*.png"), ("runs", "*.csv"), ("runs", "*.json")
-    for stale in {p for folder, kind in kinds for p in (out / folder / name).glob(kind)} - {*files}:
-        with contextlib.suppress(PermissionError):
-            stale.unlink()
-    for path, content in files.items():
-        save(path, content)
+def _plain(value: Any) -> Any:
+    match value:
+        case np.generic() | np.ndarray():
+            return _plain(value.tolist())
+        case None | str() | int() | float():
+            return value
+        case list():
+            return [_plain(part) for part in value]
+        case tuple():
+            return {"tuple": _plain(list(value))}
+        case Mapping() | pd.Series():
+            return {"dict": [_plain([key, part]) for key, part in value.items()]}
+        case pd.Timestamp():
+            return {"time": value.isoformat()}
+        case pd.DataFrame():
+            index = [name for name in value.index.names if name is not None]
+            flat = value.reset_index(drop=not index)
+            return {"table": _plain([index, list(flat), [flat[name].tolist() for name in flat]])}
+    if value is pd.NA or value is pd.NaT:
+        return None
+    raise TypeError(f"a {type(value).__name__}")
+
+
+def _rich(tagged: dict[str, Any]) -> Any:
+    [(tag, content)] = tagged.items()
+    if tag != "table":
+        return {"tuple": tuple, "dict": dict, "time": pd.Timestamp}[tag](content)
+    index, names, columns = content
+    table = pd.DataFrame(dict(zip(names, columns, strict=True)))
+    return table.set_index(index) if index else table

@@ -16,10 +16,9 @@ from typing import Any
 from .. import __version__
 from ..core.errors import InputError, unknown
 from ..solver.solving import cores
-from . import catalogue, filing, links, scoreboard
-from .catalogue import Notebook
-from .inputs import HOME
-from .records import FROM, TO
+from . import catalogue, scoreboard
+from .catalogue import HOME, Notebook
+from .filing import FROM, TO, Output, writing
 
 _KERNEL = "lotsizing-reproduce"
 _PAPERMILL = "import json, sys, papermill; papermill.execute_notebook(**json.loads(sys.argv[1]))"
@@ -46,25 +45,30 @@ def reproduce(
         (n, earlier[n.name]["parameters"] if source else catalogue.parameters(n, preset, given))
         for n in notebooks
     ]
-    _prepare(notebooks, out)
     if scheduler:
         from .sweeping import connect
 
         connect(scheduler).close()
+    for notebook in notebooks:
+        if _target(notebook, out).resolve() == notebook.path:
+            raise InputError(f"the output would replace {notebook.path}: choose another --out")
+    output = scoreboard.output_for(out, [_target(notebook, out) for notebook in notebooks])
     jobs = min(jobs or cores(), cores())
     # Quick sweeps are too short to repay starting workers, so there the notebooks share the cores.
     abreast = jobs if preset == "quick" and len(notebooks) >= 2 * jobs and not scheduler else 1
     origin = _origin() | {"preset": preset, "jobs": jobs}
     running: list[_Execution] = []
     failed = []
-    with tempfile.TemporaryDirectory() as scratch:
+    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as scratch:
         environment = _environment(Path(scratch), out, jobs // abreast, scheduler)
         try:
             while waiting or running:
                 while waiting and len(running) < abreast:
                     notebook, values = waiting.pop(0)
                     filed = source / "runs" / notebook.name if source else None
-                    running.append(_Execution(notebook, values, out, filed, scratch, environment))
+                    running.append(
+                        _Execution(notebook, values, output, filed, scratch, environment)
+                    )
                     say(f"running {running[-1].notebook.name}")
                 for execution in [e for e in running if e.process.poll() is not None]:
                     running.remove(execution)
@@ -74,7 +78,7 @@ def reproduce(
         finally:
             for execution in running:
                 execution.stop()
-            scoreboard.assemble(out)
+            scoreboard.assemble(output)
     return failed
 
 
@@ -82,7 +86,7 @@ def _earlier(source: Path, needed: list[Notebook], given: Mapping[str, Any]) -> 
     """How each notebook in a folder of results was run."""
     if given:
         raise InputError("--from takes the parameters of the filed runs, so it cannot go with -p")
-    facts = {name: content["metadata"]["lotsizing"] for name, content in filing.executed(source)}
+    facts = {name: run["metadata"]["lotsizing"] for name, run in scoreboard.executed(source)}
     if not facts:
         raise InputError(f"{source} holds no notebook that `lotsizing reproduce` has run")
     for name in {notebook.name for notebook in needed} - facts.keys():
@@ -92,19 +96,6 @@ def _earlier(source: Path, needed: list[Notebook], given: Mapping[str, Any]) -> 
 
 def _target(notebook: Notebook, out: Path) -> Path:
     return out / "notebooks" / f"{notebook.name}.ipynb"
-
-
-def _prepare(notebooks: list[Notebook], out: Path) -> None:
-    for notebook in notebooks:
-        target = _target(notebook, out)
-        if target.resolve() == notebook.path:
-            raise InputError(f"the output would replace {notebook.path}: choose another --out")
-    try:
-        for notebook in notebooks:
-            _target(notebook, out).parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}") from None
 
 
 def _environment(scratch: Path, out: Path, jobs: int, scheduler: str | None) -> dict[str, str]:
@@ -133,12 +124,12 @@ class _Execution:
         self,
         notebook: Notebook,
         values: dict,
-        out: Path,
+        output: Output,
         filed: Path | None,
         scratch: str,
         environment: dict,
     ) -> None:
-        self.notebook, self.values, self.out = notebook, values, out
+        self.notebook, self.values, self.output = notebook, values, output
         self.draft = Path(tempfile.mkdtemp(dir=scratch)) / "executed.ipynb"
         self.log, self.start = self.draft.with_name("log"), time.monotonic()
         self.runs = filed or self.draft.with_name("runs")
@@ -171,16 +162,18 @@ class _Execution:
 
         def move(target: Path) -> Path:
             if target.suffix == ".ipynb" and target.is_relative_to(collection):
-                return self.out.resolve() / "notebooks" / target.relative_to(collection)
+                return self.output.folder.resolve() / "notebooks" / target.relative_to(collection)
             return target
 
-        return links.moved(text, old, new, move)
+        return catalogue.relinked(text, old, new, move)
 
     def file(self, origin: dict[str, Any], earlier: dict[str, Any] | None) -> str:
         """Save the executed notebook with its tables and figures, and say how it went."""
         seconds, failed = round(time.monotonic() - self.start), self.process.returncode != 0
-        source = self.draft if self.draft.exists() else self.notebook.path
-        content = json.loads(source.read_text(encoding="utf-8"))
+        try:
+            content = json.loads(self.draft.read_text(encoding="utf-8"))
+        except (OSError, ValueError):  # papermill did not get as far, or the disk was full
+            content = json.loads(self.notebook.path.read_text(encoding="utf-8"))
         facts = origin | {"parameters": self.values, "seconds": seconds, "failed": failed}
         if earlier:  # the figures are still those of the run that was filed
             facts = earlier | {"failed": failed, "redrawn": origin["date"]}
@@ -189,10 +182,10 @@ class _Execution:
             "language_info": {"name": "python"},
             "lotsizing": facts,
         }
-        target = _target(self.notebook, self.out)
-        links.rewrite(content, lambda text: self._relinked(text, target.resolve().parent))
-        filing.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
-        filing.extract(content, self.notebook.name, self.runs, self.out)
+        target = _target(self.notebook, self.output.folder)
+        catalogue.rewrite_markdown(content, lambda t: self._relinked(t, target.resolve().parent))
+        self.output.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
+        scoreboard.extract(content, self.notebook.name, self.runs, self.output)
         if not failed:
             return f"done    {self.notebook.name} in {seconds} s"
         lines = self.log.read_text(errors="replace").strip().splitlines() or ["no message"]

@@ -1,5 +1,8 @@
-"""The claims of all the notebooks that have been run into one folder, on one page."""
+"""From executed notebooks to files: their tables, figures and runs, and all claims on one page."""
 
+import base64
+import contextlib
+import itertools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -8,11 +11,15 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from ..core.errors import notice
 from . import wording
+from .catalogue import under
 from .claims import CHECK, COLUMNS, FINDING, LEVEL, VERDICTS
-from .filing import csv, executed, outputs, save
+from .filing import Output, csv, slug
 from .wording import Claim, markdown
 
+_SUMMARIES = ("claims.csv", "scoreboard.md", "run.json")
+_KINDS = ("tables", "*.csv"), ("figures", "*.png"), ("runs", "*.csv"), ("runs", "*.json")
 _VERDICTS = """\
 Our figure is a mean over instances, with its 95 % interval. The papers' plant data are
 confidential, so our instances are generated to their published sizes. "At most" and "at least" mark
@@ -33,23 +40,80 @@ _UNCOUNTED = {
 }
 
 
-def assemble(out: Path) -> None:
-    """Write `claims.csv`, `scoreboard.md`, `findings.png` and `run.json` from what is in `out`."""
+def _outputs(notebook: dict) -> Iterator[tuple[dict, dict]]:
+    """The data of each output, and what `experiments` has noted on it."""
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", ()):
+            yield output.get("data", {}), output.get("metadata", {}).get("lotsizing", {})
+
+
+def executed(out: Path) -> Iterator[tuple[str, dict]]:
+    """The notebooks that have been run into a folder, by name."""
+    for path in under(out / "notebooks"):
+        try:
+            notebook = json.loads(path.read_text(encoding="utf-8"))
+        except ValueError:
+            notice(f"{path} is damaged and left out: run that notebook again")
+            continue
+        if "lotsizing" in notebook.get("metadata", ()):
+            yield path.relative_to(out / "notebooks").with_suffix("").as_posix(), notebook
+
+
+def extract(notebook: dict, name: str, runs: Path, output: Output) -> None:
+    """Replace a notebook's files in `tables`, `figures` and `runs`."""
+    out = output.folder
+    files = {out / "runs" / name / path.name: path.read_bytes() for path in runs.glob("*.*")}
+
+    def add(folder: str, stem: str, suffix: str, content: bytes) -> None:
+        stems = (f"{stem}_{n}" if n > 1 else stem for n in itertools.count(1))
+        paths = (out / folder / name / f"{stem}{suffix}" for stem in stems)
+        files[next(path for path in paths if path not in files)] = content
+
+    count = 0
+    for data, mark in _outputs(notebook):
+        if "table" in mark:
+            add("tables", slug(mark["table"]), ".csv", mark["csv"].encode())
+        if "image/png" in data:
+            count += 1
+            untold = f"{count}_{slug(mark.get('figure', 'figure'))}"
+            stem = slug(mark["name"]) if mark.get("name") else untold
+            add("figures", stem, ".png", base64.b64decode("".join(data["image/png"])))
+    for stale in filter(output.wrote, _extracted(out, name) - {*files}):
+        with contextlib.suppress(PermissionError):
+            stale.unlink()
+    for path, content in files.items():
+        output.save(path, content)
+
+
+def _extracted(out: Path, name: str) -> set[Path]:
+    return {path for folder, kind in _KINDS for path in (out / folder / name).glob(kind)}
+
+
+def output_for(out: Path, notebooks: Iterable[Path]) -> Output:
+    """The folder into which these executed notebooks are going to be saved."""
+    summaries = [out / name for name in _SUMMARIES]
+
+    def earlier() -> Iterator[Path]:
+        for name, _ in executed(out):
+            yield from (out / "notebooks" / f"{name}.ipynb", *_extracted(out, name), *summaries)
+
+    return Output(out, [*summaries, *notebooks], earlier)
+
+
+def assemble(output: Output) -> None:
+    """Write `claims.csv`, `scoreboard.md` and `run.json` from the notebooks that are there."""
     rows: dict[tuple[str, str], dict] = {}
     runs = {}
-    for name, notebook in executed(out):
+    for name, notebook in executed(output.folder):
         runs[name] = notebook["metadata"]["lotsizing"]
-        for _, mark in outputs(notebook):
+        for _, mark in _outputs(notebook):
             for row in mark.get("claims", ()):
                 rows[name, row["claim"]] = {"kind": None, **row, "notebook": name}
     claims = list(rows.values())
-    save(out / "claims.csv", csv(pd.DataFrame(claims, columns=["paper", "notebook", *COLUMNS]), 6))
-    save(out / "scoreboard.md", "\n\n".join(_page(claims, runs)).encode() + b"\n")
-    save(out / "run.json", json.dumps(runs, indent=1).encode() + b"\n")
-    if findings := [claim for claim in claims if claim["kind"] == FINDING]:
-        from .findings_picture import picture
-
-        save(out / "findings.png", picture(findings))
+    table = csv(pd.DataFrame(claims, columns=["paper", "notebook", *COLUMNS]), 6)
+    page, facts = "\n\n".join(_page(claims, runs)), json.dumps(runs, indent=1)
+    for name, content in zip(_SUMMARIES, (table.decode(), f"{page}\n", f"{facts}\n"), strict=True):
+        output.save(output.folder / name, content.encode())
 
 
 def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
@@ -68,7 +132,6 @@ def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
         counts = ", ".join(f"{verdicts.count(verdict)} *{verdict}*" for verdict in VERDICTS)
         yield f"A finding is a result that a paper was written to show. The verdicts: {counts}."
         yield _claims(findings, "source", "finding", "paper", "ours", "95 % interval", "verdict")
-        yield "![Each finding: the paper's figure, and ours with its interval](findings.png)"
         yield "## How the verdicts follow"
         yield _VERDICTS
         yield _claims(findings, "finding", "rule", "usable runs", "note")

@@ -1,14 +1,16 @@
 """A function over a grid of parameters: in parallel, stored as it goes, and resumable."""
 
 import contextlib
+import copy
 import functools
 import itertools
 import os
 import pickle
+import queue
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +24,14 @@ from ..core.arguments import whole
 from ..core.errors import InputError, notice
 from ..core.registry import registered
 from ..solver.solving import cores
-from . import provenance, records
-from .fingerprint import fingerprint
-from .provenance import library
+from . import filing, provenance
+from .provenance import Reached, Sources, fingerprint, library
 from .worker import LOADED, Outcome, Rows, Task, edit_warning
 
-_IN_WORKERS: dict[str, str | None] = {}  # the user's modules, as the waiting workers have them
-_PLACES: list[str] = []  # where those workers look for files
+Outcomes = Iterator[tuple[str, Outcome]]
+_IN_WORKERS: Sources = {}  # the user's modules, as the waiting workers have them
+_PLACES: list[Any] = []  # where those workers look for files, and their environment
+_PATIENCE = 60  # seconds for which a Dask cluster may be without a worker
 
 
 def sweep(
@@ -46,8 +49,8 @@ def sweep(
     `grid` maps names to values, all of whose combinations are run, or lists the points. The
     function returns a dict, or a list of dicts or a DataFrame for several rows. Each run has one
     core, and `jobs` of them run at once. A finished run is kept in the folder `store`, and reused
-    until the function, its arguments or any code change. A run that fails is warned about,
-    and its row has the column `error`.
+    until the function, its arguments, a file that it read or any code change. A run that fails is
+    warned about, and its row has the column `error`.
 
     With a `name`, `lotsizing reproduce` files the table, and under `--from` the filed table is
     returned and nothing is run.
@@ -62,7 +65,7 @@ def sweep(
         raise InputError(f"{twice} is both in the grid and fixed")
     if name is None:
         return _table(function, points, jobs, store, fixed)
-    return records.filed(name, points, lambda: _table(function, points, jobs, store, fixed))
+    return filing.filed(name, points, lambda: _table(function, points, jobs, store, fixed))
 
 
 def _table(
@@ -74,32 +77,32 @@ def _table(
 ) -> pd.DataFrame:
     jobs = whole("jobs", int(os.environ.get("LOTSIZING_JOBS", cores())) if jobs is None else jobs)
     jobs, folder, packages = min(jobs, cores()), _folder(store), provenance.packages()
-    modules: set[str] = set()
-    shared = [function, sorted(fixed.items()), registered(), sorted({LOADED, library()})]
-    code = fingerprint(shared, modules)
-    keys = [fingerprint([code, sorted(point.items())], modules) for point in points]
-    by_key = dict(zip(keys, points, strict=True))
-    edited = provenance.edited()
-    stored = {key: _stored(folder / key, packages) for key in by_key if not edited}
-    rows = {key: found for key, found in stored.items() if found is not None}
     here = jobs == 1 and not os.environ.get("LOTSIZING_SCHEDULER")
-    tasks = {
-        key: Task(functools.partial(function, **point, **fixed), modules, here)
-        for key, point in by_key.items()
-        if key not in rows
-    }
-    doubts = {edit_warning(edited)} if edited else set()
-    with tqdm(total=len(by_key), initial=len(rows), unit="run", leave=False, delay=0.5) as bar:
+    common, edited = Reached(), provenance.edited()
+    shared = [function, sorted(fixed.items()), registered(), sorted({LOADED, library()})]
+    code = fingerprint(shared, common)
+    keys, rows, tasks, unfit = [], {}, {}, {}
+    for point in points:
+        reached = copy.deepcopy(common)
+        keys.append(key := fingerprint([code, sorted(point.items())], reached))
+        if edited:
+            unfit[key] = edit_warning(edited)
+        elif reached.opaque:
+            unfit[key] = f"they use a {min(reached.opaque)}, whose changes cannot be seen"
+        if key not in unfit and (found := _stored(folder / f"{key}.run", packages)) is not None:
+            rows[key] = found
+        else:
+            tasks[key] = Task(functools.partial(function, **point, **fixed), reached, here)
+    doubts, delay = set(), 0 if tasks else 1  # no bar flashes where all is stored
+    with tqdm(total=len({*keys}), initial=len(rows), unit="run", leave=False, delay=delay) as bar:
         for key, outcome in _outcomes(tasks, jobs):
             rows[key] = [{"error": outcome.error}] if outcome.error else outcome.rows
             if outcome.error:
-                notice(f"the run with {_short(by_key[key])} failed: {outcome.error}")
-            elif outcome.doubt or edited:
-                doubts.add(outcome.doubt or edit_warning(edited))
-            else:
-                doubts |= _keep(folder / key, (outcome.rows, outcome.sources, packages))
+                notice(f"the run with {_short(points[keys.index(key)])} failed: {outcome.error}")
+            elif doubt := unfit.get(key) or outcome.doubt or _keep(folder, key, outcome, packages):
+                doubts.add(doubt)
             if not here:
-                _IN_WORKERS.update(outcome.sources)
+                _IN_WORKERS.update(outcome.modules)
             bar.update()
     for doubt in sorted(doubts):
         notice(f"runs were not stored: {doubt}")
@@ -119,11 +122,9 @@ def _points(grid: Any) -> Rows:
 def _folder(store: str | os.PathLike | None) -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = Path(store or os.environ.get("LOTSIZING_STORE") or cache / "lotsizing" / "runs")
-    try:
+    with filing.writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"cannot store runs in {folder}: {error.strerror}") from None
     return folder
 
 
@@ -140,15 +141,14 @@ def _stored(path: Path, packages: frozenset[str]) -> Rows | None:
         return None
 
 
-def _keep(path: Path, run: tuple) -> set[str]:
+def _keep(folder: Path, key: str, outcome: Outcome, packages: frozenset[str]) -> str | None:
     """Returns what went wrong, if anything."""
-    draft = path.with_suffix(f".{os.getpid()}")
     try:
-        draft.write_bytes(cloudpickle.dumps(run))
-        draft.replace(path)
-    except OSError as error:
-        return {f"cannot write to {path.parent}: {error.strerror}"}
-    return set()
+        run = outcome.rows, outcome.modules | outcome.inputs, packages
+        filing.write(folder / f"{key}.run", cloudpickle.dumps(run))
+    except (InputError, TypeError, pickle.PicklingError) as error:
+        return str(error).replace(f"{os.sep}{key}.run", "")
+    return None
 
 
 def _run(key: str, task: Task) -> tuple[str, Outcome]:
@@ -156,8 +156,8 @@ def _run(key: str, task: Task) -> tuple[str, Outcome]:
 
 
 def _renew_workers() -> None:
-    """joblib keeps its workers, with the modules and the folders that they first had."""
-    places = [os.getcwd(), *sys.path]
+    """joblib keeps its workers, with the modules, folders and environment that they first had."""
+    places = [os.getcwd(), *sys.path, dict(os.environ)]
     if _PLACES and not (places == _PLACES and provenance.unchanged(_IN_WORKERS)):
         get_reusable_executor(reuse=True).shutdown()
         _IN_WORKERS.clear()
@@ -165,33 +165,54 @@ def _renew_workers() -> None:
     _IN_WORKERS.update(provenance.own_sources())
 
 
-def _outcomes(tasks: dict[str, Task], jobs: int) -> Iterator[tuple[str, Outcome]]:
-    """Each run as it ends. After a worker's death the rest go singly, to find the run at fault."""
+def _outcomes(tasks: dict[str, Task], jobs: int) -> Outcomes:
+    """Each run as it ends. Those lost with a worker go again singly, to find the run at fault."""
     if not tasks:
         return
-    if not next(iter(tasks.values())).here:
-        _renew_workers()
-    left, call = dict(tasks), joblib.delayed(_run)
-    with contextlib.suppress(BrokenExecutor), _workers(jobs) as parallel:
-        for key, outcome in parallel(call(*task) for task in tasks.items()):
+    if next(iter(tasks.values())).here:
+        yield from itertools.starmap(_run, tasks.items())
+        return
+    with contextlib.ExitStack() as stack:
+        if address := os.environ.get("LOTSIZING_SCHEDULER"):
+            attempt = functools.partial(_on_cluster, stack.enter_context(connect(address)))
+        else:
+            attempt = functools.partial(_in_processes, jobs)
+        left = dict(tasks)
+        for key, outcome in attempt(tasks):
             del left[key]
             yield key, outcome
-    for key, task in left.items():
-        try:
-            yield from joblib.Parallel(n_jobs=2)([call(key, task)])
-        except BrokenExecutor:
-            yield key, Outcome(error="its process died")
+        for key, task in left.items():
+            yield key, dict(attempt({key: task})).get(key, Outcome(error="its process died"))
 
 
-@contextlib.contextmanager
-def _workers(jobs: int) -> Iterator[joblib.Parallel]:
-    manner: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 1}
-    if address := os.environ.get("LOTSIZING_SCHEDULER"):
-        with connect(address), joblib.parallel_config(backend="dask", wait_for_workers_timeout=60):
-            yield joblib.Parallel(n_jobs=-1, pre_dispatch="all", **manner)
-    else:
-        with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
-            yield joblib.Parallel(n_jobs=jobs, **manner)
+def _in_processes(jobs: int, tasks: dict[str, Task]) -> Outcomes:
+    _renew_workers()
+    with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    with contextlib.suppress(BrokenExecutor):
+        yield from parallel(joblib.delayed(_run)(*task) for task in tasks.items())
+
+
+def _on_cluster(client: Any, tasks: dict[str, Task]) -> Outcomes:
+    """Not through joblib, which keeps the runs of a single worker here, and waits for lost ones."""
+    from distributed import KilledWorker
+
+    ended: queue.SimpleQueue = queue.SimpleQueue()
+    futures = [client.submit(_run, *task, pure=False) for task in tasks.items()]
+    for future in futures:
+        future.add_done_callback(ended.put)
+    try:
+        for _ in futures:
+            while ended.empty():
+                client.wait_for_workers(1, timeout=_PATIENCE)
+                with contextlib.suppress(queue.Empty):
+                    ended.put(ended.get(timeout=1))
+            with contextlib.suppress(KilledWorker):
+                yield ended.get().result()
+    except TimeoutError:
+        raise InputError(f"the Dask cluster has had no worker for {_PATIENCE} s") from None
+    except (OSError, CancelledError) as error:
+        raise InputError(f"the Dask scheduler was lost: {error}") from None
 
 
 def connect(address: str) -> Any:
@@ -201,6 +222,6 @@ def connect(address: str) -> Any:
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'lotsizing-lib[dask]'") from None
     try:
-        return Client(address, timeout=10, direct_to_workers=False)
+        return Client(address, timeout=10, direct_to_workers=False, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None

@@ -1,16 +1,19 @@
-"""One run of a sweep, in whichever process takes it."""
+"""One run of a sweep, in whichever process takes it, and the processor time of a run."""
 
 import contextlib
 import io
+import os
 import pickle
 import threading
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 import pandas as pd
+import psutil
 
 from ..core.compiled import compile_time
 from ..core.instance import Instance
@@ -18,12 +21,14 @@ from ..core.registry import register, registered
 from ..solver.solving import BEFORE, IN_SWEEP
 from ..solver.warming import warm
 from . import provenance
-from .fingerprint import settings
+from .provenance import Inputs, Reached, Sources, settings
 
 Rows = list[dict[str, Any]]
 LOADED = provenance.library()
 _ONE_AT_A_TIME = threading.RLock()  # a Dask worker with several threads would share its core
 _ATTEMPTS = 8  # a short run may reach only one new kernel at a time
+_COUNTS_ENDED = os.name != "nt"  # whether the system keeps the time of a child that has ended
+_LOOK = 0.05  # seconds between two looks at the children, where it does not
 _WARM: set[str] = set()  # the problems whose search this process has loaded
 
 
@@ -32,7 +37,8 @@ class Outcome:
     rows: Rows = field(default_factory=list)
     error: str | None = None
     doubt: str | None = None  # why the rows must not be stored
-    sources: dict[str, str | None] = field(default_factory=dict)
+    modules: Sources = field(default_factory=dict)
+    inputs: Sources = field(default_factory=dict)
 
 
 class _Compiled(BaseException):
@@ -42,9 +48,9 @@ class _Compiled(BaseException):
 class Task:
     """A call, packed so that no run can change what the next one sees."""
 
-    def __init__(self, call: Callable[[], Any], modules: set[str], here: bool) -> None:
-        self.here, self.library = here, LOADED
-        self.modules, self.settings = modules, None if here else settings(modules)
+    def __init__(self, call: Callable[[], Any], reached: Reached, here: bool) -> None:
+        self.here, self.library, self.reached = here, LOADED, reached
+        self.settings = None if here else settings(reached.modules)
         self.classes: list[type] = []
         packed = io.BytesIO()
         (_KeepingClasses(packed, self.classes) if here else cloudpickle.Pickler(packed)).dump(
@@ -62,7 +68,7 @@ class Task:
             marks = IN_SWEEP.set(True), BEFORE.set(_prepare)
             try:
                 return self._undisturbed()
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 return Outcome(error=f"{type(error).__name__}: {error}")
             finally:
                 IN_SWEEP.reset(marks[0])
@@ -74,11 +80,12 @@ class Task:
             compile_time.settle()
             before, call, doubt = compile_time.seconds(), self._unpacked(), self._doubt()
             with contextlib.suppress(_Compiled):
-                rows = _rows(call())
+                with Inputs(self.reached.paths) as inputs:
+                    rows = _rows(call())
                 if compile_time.seconds() == before:
                     if edited := provenance.edited():
                         doubt = edit_warning(edited)
-                    return Outcome(rows, doubt=doubt, sources=provenance.own_sources())
+                    return Outcome(rows, None, doubt, provenance.own_sources(), inputs.sources())
         return Outcome(error="it compiles anew each time that it runs")
 
     def _unpacked(self) -> Callable[[], Any]:
@@ -90,14 +97,14 @@ class Task:
     def _doubt(self) -> str | None:
         if self.here:
             return None
-        for name in self.modules:
+        for name in (modules := self.reached.modules):
             with contextlib.suppress(ImportError):
                 import_module(name)
-        present = set(filter(provenance.is_own_module, self.modules))
+        present = set(filter(provenance.is_own_module, modules))
         if settings(present) == self.settings:
             return None
         return (
-            f"the workers import {', '.join(sorted(self.modules))} afresh, and see other values in"
+            f"the workers import {', '.join(sorted(modules))} afresh, and see other values in"
             " its variables. Pass such a value as an argument"
         )
 
@@ -148,3 +155,49 @@ def _rows(outcome: Any) -> Rows:
     if not all(isinstance(row, Mapping | pd.Series) for row in rows):
         raise TypeError("a run must return a dict, a list of dicts or a DataFrame")
     return [dict(row) for row in rows]
+
+
+class ProcessorTime:
+    """Measures the processor `seconds` of a block, with those of the solver's own processes.
+
+    Windows forgets the time of a process that has ended. There the processes are read every 50 ms,
+    and the last moments of each are missed.
+
+    >>> with ProcessorTime() as used:
+    ...     time.sleep(0.3)
+    >>> used.seconds < 0.2
+    True
+    """
+
+    def __enter__(self) -> Self:
+        self._children: dict[psutil.Process, float] = {}
+        self._looking = 0.0  # the cost of measuring, which is not the block's
+        self._lock, self._ended = threading.Lock(), threading.Event()
+        self._start = self._now()
+        if not _COUNTS_ENDED:
+            threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._end = self._now()
+        self._ended.set()
+
+    @property
+    def seconds(self) -> float:
+        """Those of the block, or within it, those so far."""
+        return max(0.0, (self._end if self._ended.is_set() else self._now()) - self._start)
+
+    def _watch(self) -> None:
+        while not self._ended.wait(_LOOK):
+            self._now()
+
+    def _now(self) -> float:
+        with self._lock:
+            before, own, ended = time.thread_time(), time.process_time() - self._looking, 0.0
+            if _COUNTS_ENDED:
+                self._children, ended = {}, sum(os.times()[2:4])
+            for child in psutil.Process().children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    self._children[child] = sum(child.cpu_times()[: 4 if _COUNTS_ENDED else 2])
+            self._looking += time.thread_time() - before
+            return own + ended + sum(self._children.values())

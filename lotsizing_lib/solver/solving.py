@@ -1,5 +1,6 @@
 """One `solve` over every problem and method."""
 
+import contextlib
 import os
 import threading
 from collections.abc import Callable, Mapping
@@ -29,6 +30,13 @@ _GRACE = 0.7  # seconds that a method may take to hand in its last plan
 
 
 def cores() -> int:
+    """Those that this process may use, within a container's quota."""
+    for file in ("/sys/fs/cgroup/cpu.max", "/sys/fs/cgroup/cpu/cpu.cfs_quota_us"):
+        with contextlib.suppress(OSError), open(file) as quota:
+            if quota.read(1).isdigit():  # only then is joblib worth the time of its import
+                import joblib
+
+                return joblib.cpu_count()
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,4 +1,6 @@
+import errno
 import json
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -6,9 +8,10 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from lotsizing_lib import Notice
+from lotsizing_lib import InputError, Notice
 from lotsizing_lib.cli import main
 from lotsizing_lib.experiments import scoreboard
+from lotsizing_lib.experiments.filing import Output
 
 GOOD = """
 import matplotlib.pyplot as plt, pandas as pd
@@ -58,7 +61,11 @@ def test_a_failing_notebook_is_named_and_stops_no_other(folder):
     assert json.loads((out / "run.json").read_text())["good"]["parameters"]["label"] == "007"
     assert str(folder) not in (out / "notebooks" / "good.ipynb").read_text()
 
+    mine = out / "tables" / "bad" / "mine.csv"
+    mine.parent.mkdir()
+    mine.write_text("mine")
     assert reproduce("mine/bad.ipynb", "-p", "n", "2").exit_code == 0
+    assert mine.read_text() == "mine"
     assert pd.read_csv(out / "claims.csv").equals(claims)
 
 
@@ -90,14 +97,56 @@ def test_figures_are_redrawn_from_the_filed_runs(folder):
     assert "**holds**" in top.data["text/markdown"]
     assert "[a](../../mine/paper.csv) [b](good.ipynb#top) `[c](d)`" in top.data["text/markdown"]
     page = (first / "scoreboard.md").read_text()
-    parts = "1 *holds*, 0", "Cheap", "findings.png", "Dollars", "seeds ="
+    parts = "1 *holds*, 0", "Cheap", "Dollars", "seeds ="
     order = [page.index(part) for part in parts]
-    assert order == sorted(order) and (first / "findings.png").exists()
+    assert order == sorted(order)
 
+    shutil.copytree(first, second, ignore=shutil.ignore_patterns(".*"))  # as a release left it
+    (second / "figures/drawn/my_name.png").write_bytes(b"an earlier figure")
     assert reproduce("mine/drawn.ipynb", "--from", "first", "--out", "second").exit_code == 0
     assert (folder / "solved").read_text() == "xxx"
     for file in ("figures/drawn/my_name.png", "runs/drawn/costs.csv", "scoreboard.md"):
         assert (first / file).read_bytes() == (second / file).read_bytes()
+
+
+@pytest.mark.parametrize(
+    "name", ["scoreboard.md", "claims.csv", "run.json", "notebooks/good.ipynb"]
+)
+def test_a_users_file_stops_the_command(folder, name):
+    mine = folder / "out" / name
+    mine.parent.mkdir(parents=True)
+    mine.write_text("{}")
+    outcome = reproduce("mine", "--out", "out")
+    assert outcome.exit_code == 2 and mine.name in outcome.stderr
+    assert [p for p in (folder / "out").rglob("*") if p.is_file()] == [mine]
+    assert mine.read_text() == "{}"
+
+
+def test_a_file_that_the_user_has_edited_is_kept(tmp_path):
+    output, table = Output(tmp_path, [], list), tmp_path / "table.csv"
+    output.save(table, b"first")
+    output.save(table, b"second")
+    assert table.read_bytes() == b"second"
+    table.write_bytes(b"second, with notes")
+    with pytest.warns(Notice, match="table.new.csv"):
+        output.save(table, b"third")
+    assert table.read_bytes() == b"second, with notes"
+    assert (tmp_path / "table.new.csv").read_bytes() == b"third"
+
+
+def test_a_full_disk_is_named_and_leaves_the_earlier_file(tmp_path, monkeypatch):
+    output, table = Output(tmp_path, [], list), tmp_path / "table.csv"
+    output.save(table, b"first")
+
+    def full(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(InputError, match="table.csv: No space left"):
+        output.save(table, b"second")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".written", "table.csv"]
+    assert table.read_bytes() == b"first" and output.wrote(table)
 
 
 def test_a_file_that_is_open_in_excel_loses_nothing(tmp_path, monkeypatch):
@@ -110,7 +159,7 @@ def test_a_file_that_is_open_in_excel_loses_nothing(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
     with pytest.warns(Notice, match="claims.new.csv"):
-        scoreboard.assemble(tmp_path)
+        scoreboard.assemble(scoreboard.output_for(tmp_path, []))
     assert (tmp_path / "claims.new.csv").read_text().startswith("paper,")
     assert (tmp_path / "scoreboard.md").exists()
 

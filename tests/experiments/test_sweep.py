@@ -1,18 +1,18 @@
+import functools
 import importlib
+import io
 import os
-import socket
+import pickle
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.experiments import sweep
-from lotsizing_lib.experiments import sweeping as sweeping
-from lotsizing_lib.experiments.fingerprint import fingerprint
+from lotsizing_lib.experiments import ProcessorTime, provenance, sweep, sweeping, worker
+from lotsizing_lib.experiments.provenance import fingerprint
 from lotsizing_lib.solver import solving
 
 from ..conftest import ROOT
@@ -33,6 +33,7 @@ def log(tmp_path):
     return tmp_path / "log"
 
 
+@pytest.mark.fast
 def test_a_grid_gives_a_tidy_table():
     table = sweep(lambda a, b: [{"c": a * b}, {"c": a + b}], {"a": [2, 3], "b": range(5, 6)})
     assert table.to_dict("list") == {"a": [2, 2, 3, 3], "b": [5] * 4, "c": [10, 7, 15, 8]}
@@ -94,6 +95,174 @@ def test_a_fingerprint_follows_what_a_function_uses(small):
     assert of(source, limit=1) != of(source, limit=2)
     assert of(source, limit=1) != of(source.replace("return limit", "return -limit"), limit=1)
     assert of(source, limit=small) != of(source, limit=small.replace(overtime="weekly"))
+
+
+WRAPPERS = """
+import abc, collections, dataclasses, enum, functools, os, re, threading, types
+import numpy as np
+def scaled(factor=1): return factor
+def decorated(factor):
+    return lambda function: functools.wraps(function)(lambda: function() * factor)
+class Times(abc.ABC):
+    def __init__(self, function, factor):
+        functools.update_wrapper(self, function)
+        self.factor = factor
+    def __call__(self): return self.factor
+    def method(self): return self.factor
+class Slotted:
+    __slots__ = ("factor",)
+    def __init__(self, factor): self.factor = factor
+    def __call__(self): return self.factor
+class Lazy:
+    @functools.cached_property
+    def factor(self): return X
+class Level(enum.Enum):
+    LOAD = X
+@functools.singledispatch
+def dispatched(value): return 0
+dispatched.register(int, lambda value: X)
+def marked(): return marked.factor
+marked.factor = X
+def by_keyword(*, factor=X): return factor
+Made = dataclasses.make_dataclass("Made", [("factor", int, X)])
+Pair = collections.namedtuple("Pair", "factor", defaults=[X])
+table = {"steps": [types.SimpleNamespace(call=lambda: X)]}
+pattern, keys = re.compile("a" * X), {X: 0}.keys()
+"""
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "functools.update_wrapper(functools.partial(scaled, X), scaled)",
+        "decorated(X)(scaled)",
+        "Times(scaled, X)",
+        "Times(scaled, X).method",
+        "Slotted(X)",
+        "functools.cache(lambda: X)",
+        "by_keyword",
+        "marked",
+        "lambda: Lazy().factor",
+        "lambda: Level.LOAD.value",
+        "lambda: Made().factor",
+        "lambda: Pair().factor",
+        "lambda: table['steps'][0].call()",
+        "lambda: len(pattern.pattern)",
+        "lambda: max(keys)",
+        "lambda: dispatched(0)",
+        "lambda: globals()['X']",
+        "lambda: os.environ['A_FACTOR']",
+        "np.vectorize(lambda: X)",
+    ],
+)
+def test_a_fingerprint_sees_through_whatever_wraps_a_function(use, monkeypatch):
+    def of(factor):
+        monkeypatch.setenv("A_FACTOR", str(factor))
+        names, reached = {"__name__": "__main__", "X": factor}, provenance.Reached()
+        exec(WRAPPERS, names)
+        digest = fingerprint(eval(use, names), reached)
+        assert not reached.opaque
+        return digest
+
+    assert of(1) == of(1) != of(2)
+
+
+def test_a_run_on_a_value_that_cannot_be_seen_into_is_not_stored(helper):
+    helper.numbers = (number for number in range(9))
+    with pytest.warns(ls.Notice, match="use a generator"):
+        found = [sweep(lambda: {"v": next(helper.numbers)}, [{}]).v[0] for _ in range(2)]
+    assert found == [0, 1]
+
+
+def unseen(path):
+    """Reads as compiled code does, where Python's audit hook sees nothing."""
+    return subprocess.check_output(f"cat {path}", shell=True, text=True)
+
+
+READERS = {
+    "a text": (lambda source: Path(source).read_text(), "data/a.txt"),
+    "a list": (lambda source: source[0].read_text(), [Path("data/a.txt")]),
+    "a name that the run builds": (lambda source: Path(f"da{source}.txt").read_text(), "ta/a"),
+    "a folder": (lambda source: unseen(source / "*"), Path("data")),
+    "a pattern": (unseen, "data/*.txt"),
+    "a file that Python does not open": (unseen, "data/a.txt"),
+    "a listing": (lambda source: len(list(Path(f"da{source}").glob("*"))), "ta"),
+    "a file that was absent": (lambda source: os.path.exists(source), "data/b.txt"),
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_a_run_is_made_again_only_when_its_input_has_changed(kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    read, source = READERS[kind]
+
+    def run():
+        row = sweep(lambda source: {"v": read(source), "at": time.time()}, [{"source": source}])
+        return row.v[0], row["at"][0]
+
+    (file := Path("data/a.txt")).parent.mkdir()
+    file.write_text("1")
+    first, times = run(), file.stat()
+    assert run() == first
+    file.write_text("2")
+    os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
+    Path("data/b.txt").write_text("3")
+    assert run()[0] == read(source) != first[0]
+
+
+@pytest.mark.parametrize("method", ["mip", "auto"])
+def test_a_solve_depends_on_no_file(small, method, tmp_path):
+    budget = {} if method == "mip" else {"iterations": 100}
+    sweep(lambda: ls.solve(small, method, **budget).summary(), [{}], store=tmp_path)
+    [stored] = tmp_path.iterdir()
+    sources = pickle.loads(stored.read_bytes())[1]
+    read = [path for (use, path), digest in sources.items() if digest and use != "name"]
+    assert [path for path in read if not path.endswith(".py")] == []
+
+
+def test_the_bar_shows_before_the_first_run(monkeypatch):
+    screen = io.StringIO()
+    monkeypatch.setattr(
+        sweeping, "tqdm", functools.partial(sweeping.tqdm, file=screen, disable=False)
+    )
+    monkeypatch.setattr(worker.Task, "run", lambda _: worker.Outcome([{"v": screen.getvalue()}]))
+    assert "0/1" in sweep(lambda: "a bar", [{}]).v[0]
+
+
+@pytest.mark.parametrize("system_counts", [True, False], ids=["POSIX", "as on Windows"])
+def test_processor_time_counts_children_that_have_ended_or_still_run(system_counts, monkeypatch):
+    monkeypatch.setattr(worker, "_COUNTS_ENDED", system_counts)
+    burn = "import time\nwhile time.process_time() < 0.3: pass\nprint(flush=True)\ninput()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with ProcessorTime() as used:
+        with subprocess.Popen([sys.executable, "-c", burn], **pipes) as child:
+            child.stdout.readline()
+            assert 0.25 < used.seconds < 0.6
+            child.communicate(b"\n")
+        time.sleep(0.3)
+    assert 0.25 < used.seconds < 0.6
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("150000 100000", 2), ("max 100000", 64)])
+def test_the_cores_are_within_a_containers_quota(quota, cores, monkeypatch):
+    file, opened, exists = "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(os.path, "exists", lambda path: path == file or exists(path))
+
+    def fake(path, *more, **options):
+        if str(path).startswith("/sys/fs/cgroup"):
+            return io.StringIO(quota if path == file else "-1")
+        return opened(path, *more, **options)
+
+    monkeypatch.setattr("builtins.open", fake)
+    assert solving.cores() == cores
+
+
+def test_a_worker_and_the_commands_load_no_matplotlib():
+    modules = ", ".join(f"lotsizing_lib.experiments.{m}" for m in ("comparing", "reproduce"))
+    code = f"import sys, {modules}; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 
 USES = """
@@ -180,44 +349,26 @@ def test_a_sweep_leaves_the_classes_of_a_notebook_alone():
     assert names["A"]().get() == sweep(names["run"], {"n": [1]}).v[0] == 2
 
 
-def on_a_worker(seed, folder=None):
-    """The run with seed 2 kills the first worker that takes it."""
-    if folder and seed == 2 and not (folder / "killed").exists():
-        (folder / "killed").touch()
-        os.kill(os.getpid(), 9)
-    runs = []
-    token = solving.WATCHER.set(runs.append)
-    hard = ls.batch_reactor.generate(seed=seed, families=12, periods=26)
-    timed_out = ls.solve(hard, "mip", time_limit=0.3).timed_out
-    solving.WATCHER.reset(token)
-    objective = ls.solve(ls.batch_reactor.generate(seed=seed, periods=4), "mip").objective
-    return {"objective": round(objective, 2), "threads": runs[0].threads, "timed_out": timed_out}
+def test_a_dask_cluster_of_one_worker_makes_the_runs_and_survives_a_death(tmp_path, monkeypatch):
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
 
+    def run(n):
+        return os._exit(1) if n == 0 else {"process": os.getpid()}
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, monkeypatch):
-    pytest.importorskip("distributed")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, *local, "--nthreads", "1", "--no-nanny"]
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
-    cluster = [
-        subprocess.Popen([sys.executable, "-m", "dask", *command], env=environment, cwd=tmp_path)
-        for command in (["scheduler", *local, "--port", str(port)], worker, worker)
-    ]
-    try:
-        expected = sweep(on_a_worker, {"seed": range(5)})
-        with sweeping.connect(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        monkeypatch.setenv("LOTSIZING_SCHEDULER", address)
-        table = sweep(on_a_worker, {"seed": range(5)}, folder=tmp_path)
-        time.sleep(0.1)
-        assert [process.poll() for process in cluster].count(-9) == 1
-    finally:
-        for process in cluster:
-            process.kill()
-            process.wait()
-    pd.testing.assert_frame_equal(table, expected)
-    assert (table["threads"] == 1).all() and table["timed_out"].all()
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    one = {"n_workers": 1, "threads_per_worker": 1, "local_directory": tmp_path, "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(**local, **one) as cluster,
+    ):
+        monkeypatch.setenv("LOTSIZING_SCHEDULER", cluster.scheduler_address)
+        with pytest.warns(ls.Notice, match="'n': 0.*died"):
+            table = sweep(run, {"n": [1, 0, 2]})
+        assert list(table["error"].notna()) == [False, True, False]
+        assert table["process"].count() == 2 and os.getpid() not in set(table["process"])
+
+        cluster.scale(0)
+        cluster.sync(cluster._correct_state)
+        monkeypatch.setattr(sweeping, "_PATIENCE", 0.2)
+        with pytest.raises(ls.InputError, match="no worker"):
+            sweep(run, {"n": [3]})
