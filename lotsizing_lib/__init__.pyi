@@ -1,4 +1,5 @@
 from . import batch_reactor as batch_reactor
+from . import clsp as clsp
 from . import experiments as experiments
 from . import extend as extend
 from . import family_cycle as family_cycle

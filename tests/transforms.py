@@ -6,6 +6,7 @@ import numpy as np
 
 NAMES = ["007", "NA", "null", "1e5", "=1+1", "<b>x</b>", "$x^$", "_first", "Größe", "краска", "a,b"]
 PRODUCT_COLUMNS = {"product", "from_product", "to_product", "initial_product", "family", "item"}
+PRODUCT_COLUMNS |= {"parent", "component"}
 
 
 def sample(problem, seed):

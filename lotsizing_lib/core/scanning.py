@@ -3,10 +3,13 @@
 import math
 import re
 
+import numpy as np
+
 from .errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MOST_SHOWN = 20  # characters of a word that is no number
+_TRIGEIRO_BLOCK = 15  # items in one block of demand lines
 
 
 class Scanner:
@@ -75,3 +78,26 @@ class Scanner:
         if len(numbers) != count:
             raise self.fault(f"expected {count:,} for {what}, and found {len(numbers):,} numbers")
         return numbers
+
+
+def trigeiro_numbers(text: str, most_cells: int) -> tuple[float, dict[str, np.ndarray], np.ndarray]:
+    """A Trigeiro file's capacity, its items' times and costs, and the demand by item and period."""
+    numbers = Scanner(text, "trigeiro")
+    items, periods = numbers.whole("the number of items"), numbers.whole("the number of periods")
+    if items * periods > most_cells:
+        raise numbers.fault(f"items x periods is above the limit of {most_cells:,}")
+    numbers.skip_line()  # the number of machines
+    (capacity,) = numbers.line(1, "the capacity")
+    table = [numbers.line(4, f"the times and costs of item {i + 1}") for i in range(items)]
+    blocks = [
+        [
+            numbers.line(min(_TRIGEIRO_BLOCK, items - first), f"the demand of period {t + 1}")
+            for t in range(periods)
+        ]
+        for first in range(0, items, _TRIGEIRO_BLOCK)
+    ]
+    if numbers.numbers_ahead():
+        numbers.skip_line()
+        raise numbers.fault(f"more numbers than {items} items and {periods} periods have")
+    columns = ("unit_time", "holding_cost", "setup_time", "setup_cost")
+    return capacity, dict(zip(columns, np.transpose(table), strict=True)), np.hstack(blocks).T

@@ -1,0 +1,90 @@
+"""From a solution of the model to a plan, and from a plan's first periods back into the model."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.evaluation import runs_short
+from ..core.freezing import Frozen
+from ..core.modelling import Model
+from ..core.problem import Values
+from .instance import Instance
+from .requirements import Plant, lot_limits, plant_of
+
+_KEY = ["item", "resource", "period"]
+_NOISE = 1e-9  # a solver leaves values this small where it means zero
+
+
+def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
+    setup, carried = values["setup"], values.get("carried_in", {})
+    rows = [
+        (*key, units if units > _NOISE else 0.0, setup[key] > 0.5, carried.get(key, 0) > 0.5)
+        for key, units in values["quantity"].items()
+    ]
+    plan = pd.DataFrame(rows, columns=[*_KEY, "quantity", "setup", "carried_in"])
+    return _without_empty_rows(plan)
+
+
+def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
+    """Without the carry-overs that lead to no lot, which cost nothing and only confuse."""
+    if not plan["carried_in"].any():
+        return plan
+    kept: set[tuple] = set()
+    lots = plan[plan["carried_in"].astype(bool)].sort_values("period", ascending=False)
+    for i, r, t, quantity, setup in lots[[*_KEY, "quantity", "setup"]].itertuples(index=False):
+        if not setup and (quantity > 0 or (i, r, t + 1) in kept):
+            kept.add((i, r, t))
+    needed = [key in kept for key in plan[_KEY].itertuples(index=False, name=None)]
+    return _without_empty_rows(plan.assign(carried_in=needed))
+
+
+def _without_empty_rows(plan: pd.DataFrame) -> pd.DataFrame:
+    return plan[plan[["quantity", "setup", "carried_in"]].any(axis=1)].reset_index(drop=True)
+
+
+def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict]:
+    """Stock, backlog, lost sales and overtime follow from these at the least cost."""
+    lots = plan.set_index(_KEY)[["quantity", "setup", "carried_in"]].astype(float)
+    if instance.settings["whole_units"]:
+        whole = lots["quantity"].round()
+        lots["quantity"] = whole.where((whole - lots["quantity"]).abs() <= 1e-6, lots["quantity"])
+    else:
+        _top_up(plant_of(instance), lots)
+    return {str(name): column.to_dict() for name, column in lots.items()}
+
+
+def _top_up(p: Plant, lots: pd.DataFrame) -> None:
+    """Add to an item's first lot what rounding left it short: a solver forgives less than we do."""
+    made = p.by_item(lots.reset_index())
+    for i in p.order:
+        taken = (p.demand[i] + sum(g * made[j] for j, g in p.parents[i])).cumsum()
+        supply = p.initial[i] + np.pad(made[i], (p.lead_time[i], 0))[: p.horizon].cumsum()
+        forgiven = ~runs_short(supply - taken, supply + taken)
+        short = (taken - supply)[forgiven].max(initial=0)
+        if short > _NOISE and made[i].any() and not (p.waits[i] or p.loses[i]):
+            own = lots.loc[[p.items[i]]].query("quantity > 0")
+            first = own.index[own.index.get_level_values("period").argmin()]
+            lots.loc[first, "quantity"] += short
+            made[i, first[-1] - 1] += short
+
+
+def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
+    """The frozen lots may be wasteful, and the components that they leave may be worth using up."""
+    given = decisions(instance, frozen.plan)
+    for name, values in given.items():
+        for key, variable in model.component(name).items():
+            if key[-1] <= frozen.periods:
+                variable.fix(values.get(key, 0.0), skip_validation=True)
+
+    # `evaluate` has passed the frozen periods, with a wider tolerance than a solver's.
+    for name in ("lots_need_a_setup", "work_fits_the_period", "overtime_is_limited"):
+        for key, row in (model.component(name) or {}).items():
+            priced = name == "work_fits_the_period" and key in model.extendable
+            if key[-1] <= frozen.periods and not priced:
+                row.set_value((None, row.body, np.inf))
+
+    if getattr(model, "_lean", False):
+        after_setup, carried_in = lot_limits(instance, lean=True, frozen=frozen.plan)
+        for key, row in model.lots_need_a_setup.items():
+            if key[-1] > frozen.periods:
+                carried = carried_in[key] * model.carried_in[key] if model.carry_periods else 0
+                row.set_value(model.quantity[key] <= after_setup[key] * model.setup[key] + carried)

@@ -1,0 +1,45 @@
+"""What this package gives to the rest of the library."""
+
+from ..core.problem import Model, Problem, deferred
+from .instance import Instance
+
+
+class Clsp(Problem[Instance]):
+    instance = Instance
+    formulations = ("published", "facility_location", "shortest_path", "tight")
+    sense = "min"
+    formats = ("suerie",)
+    axes = dict.fromkeys(("setup", "carried_in", "quantity"), ("item", "resource", "period"))
+
+    evaluate = deferred("evaluation")
+    build_model = deferred("tight")
+    _lean_model = deferred("tight", "lean_model")
+    model_terms = deferred("tight")
+    read_plan = deferred("plans")
+    decisions = deferred("plans")
+    freeze = deferred("plans")
+    tidy = deferred("plans")
+    diagnose = deferred("requirements")
+    generate = deferred("generator", "example")
+    parse = deferred("formats")
+    plot = deferred("plots")
+
+
+PROBLEM = Clsp()
+
+
+def build_model(instance: Instance, formulation: str | None = None) -> Model:
+    """The Pyomo model: `published`, `facility_location`, `shortest_path` or `tight`.
+
+    All have `quantity`, `setup` and `carried_in` by item, resource and period, `stock`, `backlog`
+    and `lost` by item and period, and `overtime` by resource and period. The set of items is
+    `products`. The variables of an extension have entries only where the instance uses it.
+
+    >>> from lotsizing_lib import clsp
+    >>> model = build_model(clsp.generate(items=3, periods=4), "published")
+    >>> len(model.setup), len(model.backlog)
+    (12, 0)
+    """
+    from ..core.modelling import users_model
+
+    return users_model(PROBLEM, instance, formulation)
