@@ -19,6 +19,7 @@ from .io.reading import read as read
 from .io.writing import write as write
 from .solver.methods import methods as methods
 from .solver.relaxation import lp_bound as lp_bound
+from .solver.relaxation import relaxation as relaxation
 from .solver.solving import solve as solve
 
 __version__: str

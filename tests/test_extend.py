@@ -14,11 +14,8 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core import registry
-from lotsizing_lib.core.run import Run
 from lotsizing_lib.experiments import sweep
 from lotsizing_lib.extend import Column, Problem, Schema, Table, register
-from lotsizing_lib.solver.compiler import compile_model
-from lotsizing_lib.solver.fix_and_optimize import fix_and_optimize
 
 from .conftest import CASES, ROOT
 
@@ -95,12 +92,26 @@ def test_a_frozen_period_stays(own):
     assert result.plan.query("period == 1").to_numpy().tolist() == [["C", 1, 9]]
 
 
-def test_fix_and_optimize_finds_its_axes(own):
-    run, best = Run(roomy(own), 60), ls.solve(roomy(own))
-    poor = run.offer(wasteful()).objective
-    run.offer_bound(best.objective)
-    fix_and_optimize(run, compile_model(own.build_model(run.instance)))
-    assert poor > run.objective == pytest.approx(best.objective)
+def test_the_matheuristics_find_its_indices(own):
+    plant, best = roomy(own), ls.solve(roomy(own)).objective
+    assert ls.evaluate(plant, wasteful()).objective > best
+    for by in ("item", "period"):
+        result = ls.solve(plant, "fix-and-optimize", by=by, start=wasteful(), iterations=50)
+        assert result.objective == pytest.approx(best)
+    assert ls.solve(plant, "relax-and-fix", window=2).objective == pytest.approx(best)
+
+
+def test_it_has_variants(own):
+    def small_lots(model, instance):
+        for lot in model.quantity.values():
+            lot.setub(0.5)
+
+    assert ls.solve(roomy(own).variant(small_lots)).status == "infeasible"
+    broken = ls.evaluate(roomy(own).variant(small_lots), wasteful()).violations
+    assert [str(violation) for violation in broken if violation.rule == "quantity"] == [
+        "quantity at item P, period 2, by 7.5",
+        "quantity at item C, period 1, by 8.5",
+    ]
 
 
 def test_workers_read_and_solve_it(own, tmp_path):

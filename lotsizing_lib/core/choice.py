@@ -1,6 +1,7 @@
 """The solver that the user has chosen, and the names under which each takes our settings."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -32,6 +33,12 @@ _NAMES = {
     ),
     "xpress": ("timelimit", "miprelstop", "threads", "randomseed", "maxnode"),
 }
+# A cutoff hides the dearer plans, and the others make the solver read the model differently.
+_DISTORTING = re.compile(
+    r"cutoff|objective_bound|obj\w*lim|obj_cut|objdiff|absdiff|reldiff|increment|infinit"
+    r"|matrix_value|relaxation|nomip",
+    re.I,
+)
 _ARGUMENTS = {"gap": "mip_rel_gap", "threads": "threads", "seed": "random_seed"}
 
 
@@ -43,6 +50,11 @@ class Solver:
     options: dict[str, Any] = field(default_factory=dict)
     log: Any = False
     used: bool = False
+
+    @property
+    def distorting(self) -> list[str]:
+        """The options under which the solver's proofs need not hold for the model."""
+        return [name for name in self.options if _DISTORTING.search(str(name))]
 
     def write(self, text: str) -> None:
         if self.log is True:
@@ -75,6 +87,8 @@ def chosen(name: Any, options: Any, log: Any, asked: Mapping[str, bool]) -> Solv
         solver.write("")
     except OSError as error:
         raise InputError(f"cannot write the log to {log}: {error.strerror}") from None
+    for option in solver.distorting:
+        notice(f"with {option} in solver_options, the solver proves no bound and no infeasibility")
     if solver.name == "highs":
         return solver
     import pyomo.environ as pyo

@@ -114,7 +114,12 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
     >>> ls.evaluate(plant, plan.assign(batches=0, overtime_batches=0)).valid
     False
     """
-    found = problem_of(instance).evaluate(instance, **given_plan(instance, plan, **tables))
+    problem, given = problem_of(instance), given_plan(instance, plan, **tables)
+    found = problem.evaluate(instance, **given)
+    if instance._changes:
+        from ..solver.changed import Changed
+
+        found = Changed(instance).evaluate(own=found, **given)
     return replace(
         found,
         violations=[replace(v, place=in_words(instance, v.place)) for v in found.violations],

@@ -1,6 +1,7 @@
 """The immutable, validated instance that every problem subclasses."""
 
 import hashlib
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +11,13 @@ from typing import Any, ClassVar, Self, TypeVar
 import pandas as pd
 
 from . import display
+from .arguments import choice
 from .errors import Fault, InputError, notice, unknown
 from .presenting import in_words
 from .schema import Schema, Table
 from .tables.periods import LABELS, labels_frame, labels_in
 from .tables.validation import omissions, validate
+from .variants import Change, name_of
 
 T = TypeVar("T")
 
@@ -37,6 +40,8 @@ class Instance:
     _settings: dict[str, Any]
     _cache: dict[Any, Any]
     _source: Path | None = None
+    _changes: tuple[Change, ...] = ()  # of a variant
+    _formulation: str | None = None  # to which they apply, if the user has named one
 
     def __init_subclass__(cls, schema: Schema | None = None) -> None:
         if schema is not None:
@@ -116,11 +121,54 @@ class Instance:
             if name not in tables and name not in settings:
                 raise InputError(unknown("table or setting", name, [*tables, *settings]))
             (tables if name in tables else settings)[name] = value
-        return type(self)(
+        changed = type(self)(
             _origin=self,
             settings={name: value for name, value in settings.items() if value is not None},
             **{name: frame for name, frame in tables.items() if frame is not None},
         )
+        return changed._with(self._changes, self._formulation) if self._changes else changed
+
+    def variant(self, change: Change, formulation: str | None = None) -> Self:
+        """A new problem: this one, once `change(model, instance)` has changed its model in place.
+
+        The change may add variables, constraints and terms of the objective, and deactivate
+        constraints. It gets the published model, unless `formulation` names another.
+
+        >>> import lotsizing_lib as ls
+        >>> def two_setups_a_week(model, instance):
+        ...     @model.Constraint(model.periods)
+        ...     def crew_suffices(m, t):
+        ...         return sum(m.setup[i, t] for i in m.families) <= 2
+        >>> plant = ls.batch_reactor.generate(seed=1, families=3, periods=6)
+        >>> plan = ls.solve(plant.variant(two_setups_a_week), "mip").plan
+        >>> int(plan.groupby("period")["setup"].sum().max()) <= 2
+        True
+        """
+        from .registry import problem_of
+
+        if not callable(change):
+            raise InputError(f"a change is a function change(model, instance), not {change!r}")
+        if formulation is not None:
+            choice("formulation", formulation, problem_of(self).formulations)
+            if self._formulation not in (None, formulation):
+                raise InputError(f"this variant changes the {self._formulation} formulation")
+        return self._with((*self._changes, change), formulation or self._formulation)
+
+    @property
+    def base(self) -> Self:
+        """A variant without its changes."""
+        return self._with((), None) if self._changes else self
+
+    def _usual_formulation(self, formulations: tuple[str, ...]) -> str:
+        """The strongest, or for a variant the one that it changes."""
+        if self._changes and "published" in formulations:
+            return self._formulation or "published"
+        return self._formulation or formulations[-1]
+
+    def _with(self, changes: tuple[Change, ...], formulation: str | None) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, _changes=changes, _formulation=formulation, _cache={})
+        return twin
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         frames = self.__dict__.get("_frames", {})
@@ -137,22 +185,40 @@ class Instance:
         return [*super().__dir__(), *self._frames]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_cache": {}}
+        state = {**self.__dict__, "_cache": {}}
+        if self._changes:
+            import cloudpickle  # a change may be a closure, or have been written in a notebook
+
+            state["_changes"] = cloudpickle.dumps(self._changes)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if state.get("_changes"):
+            self.__dict__["_changes"] = pickle.loads(state["_changes"])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and self._derived(_digest) == other._derived(_digest)
+        return (
+            isinstance(other, Instance)
+            and self._derived(_digest) == other._derived(_digest)
+            and (self._changes, self._formulation) == (other._changes, other._formulation)
+        )
 
     def __hash__(self) -> int:
         return hash(self._derived(_digest))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(frame)}" for name, frame in self._frames.items())
-        return f"<{self.problem} instance; rows in {sizes}>"
+        return f"<{self._title()}; rows in {sizes}>"
 
     def _repr_html_(self) -> str:
         facts = {name: f"{len(frame):,} rows" for name, frame in self._frames.items()}
         facts |= {name: value for name, value in self._settings.items() if value is not None}
-        return display.facts_html(f"{self.problem} instance", facts)
+        return display.facts_html(self._title(), facts)
+
+    def _title(self) -> str:
+        changes = " and ".join(map(name_of, self._changes))
+        return f"{self.problem} instance" + f" with {changes}" * bool(changes)
 
 
 def _digest(instance: Instance) -> str:

@@ -6,39 +6,61 @@ import pyomo.environ as pyo
 
 from .arguments import choice
 from .errors import InputError
+from .instance import _digest
 from .limits import MOST_TERMS
 from .problem import Model as Model
 from .problem import Problem
 from .registry import problem_of
 from .run import Run
+from .stopping import interruptible
+from .variants import apply_changes, name_of
 
 Row = Any
 
 
 def users_model(problem: Problem, instance: Any, formulation: str | None) -> Model:
     """What a package's `build_model` returns: a model that the user may change."""
-    if problem_of(instance) is not problem:
+    if type(problem_of(instance)) is not type(problem):
         wanted = problem.instance._schema.problem
         raise InputError(f"expected a {wanted} instance, not a {instance.problem}")
-    return _built(instance, formulation, lean=False)
+    model = apply_changes(unchanged_model(instance, formulation), instance)
+    model._origin = origin(instance)
+    return documented(model)
+
+
+def origin(instance: Any) -> tuple[str, list[str]]:
+    """What a model remembers of its instance: a digest of the tables, and a variant's changes."""
+    return instance._derived(_digest), [name_of(change) for change in instance._changes]
 
 
 def check(instance: Any, formulation: str | None) -> str:
     """The formulation's name. An unknown one is refused, and so is a model too large to build."""
     problem = problem_of(instance)
-    name = choice("formulation", formulation or problem.formulations[-1], problem.formulations)
+    formulation = formulation or instance._usual_formulation(problem.formulations)
+    name = choice("formulation", formulation, problem.formulations)
     terms = problem.model_terms(instance, name) or 0
     if terms > MOST_TERMS:
+        advice = "" if instance._changes else ". The method auto needs no model for a plan"
         raise InputError(
             f"the {name} model would have about {terms:,} terms, above the limit of "
-            f"{MOST_TERMS:,} on model size. The method auto needs no model for a plan"
+            f"{MOST_TERMS:,} on model size{advice}"
         )
     return name
 
 
-def _built(instance: Any, formulation: str | None, lean: bool) -> Model:
+def unchanged_model(instance: Any, formulation: str | None, lean: bool = False) -> Model:
+    """The problem's own model. It remembers its variables, so that a change to them shows."""
     problem, name = problem_of(instance), check(instance, formulation)
-    return documented((problem._lean_model if lean else problem.build_model)(instance, name))
+    with interruptible():
+        model = (problem._lean_model if lean else problem.build_model)(instance.base, name)
+    if not isinstance(model, pyo.ConcreteModel):
+        raise InputError(f"build_model of {instance.problem} must return a Pyomo ConcreteModel")
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        if objective.is_minimizing() != (sense := problem.sense_of(instance)).startswith("min"):
+            raise InputError(f"{instance.problem} has the sense {sense}, but its model has not")
+    model._formulation, model._whole = name, whole_variables(model)
+    model._variables = {variable.name for variable in model.component_objects(pyo.Var)}
+    return model
 
 
 def at_most(left: Any, right: Any) -> Row:
@@ -58,11 +80,7 @@ def _row(relation: Any) -> Row:
 
 
 def documented(model: Model) -> Model:
-    """Make each rule's docstring the `doc` of its component, which `pprint()` shows.
-
-    The model also remembers its integer variables, so that `mip` can tell if they were relaxed.
-    """
-    model._whole = _whole_variables(model)
+    """Make each rule's docstring the `doc` of its component, which `pprint()` shows."""
     for component in model.component_objects((pyo.Constraint, pyo.Objective, pyo.Expression)):
         rule = getattr(component, "_rule", None)  # Pyomo has no public way to the function
         function = getattr(rule, "_fcn", None)
@@ -71,26 +89,19 @@ def documented(model: Model) -> Model:
     return model
 
 
-def _whole_variables(model: Model) -> list[str]:
+def whole_variables(model: Model) -> list[str]:
     """The variables of which every entry is an integer."""
     variables = model.component_objects(pyo.Var)
     return [v.name for v in variables if all(entry.is_integer() for entry in v.values())]
 
 
-def relaxed_variables(run: Run, model: Model) -> list[str]:
-    """The variables of a user's model that were built as integers, and no longer are."""
-    built = getattr(model, "_whole", None)
-    if built is None:  # a problem from outside does not mark its models
-        built = _whole_variables(model_for(run))
-    present = {variable.name for variable in model.component_objects(pyo.Var)}
-    return sorted(present.intersection(built) - set(_whole_variables(model)))
-
-
 def model_for(run: Run, formulation: str | None = None) -> Model:
-    """The model of a run's instance, with its frozen periods. By default the strongest."""
-    model = _built(run.instance, formulation, lean=True)
+    """The model of a run's instance, with its changes and frozen periods."""
+    instance = run.instance
+    model = unchanged_model(instance, formulation, lean=not instance._changes)
+    apply_changes(model, instance)
     if run.frozen:
-        run.problem.freeze(run.instance, model, run.frozen)
+        run.problem.freeze(instance, model, run.frozen)
     return model
 
 

@@ -1,5 +1,6 @@
 """What a problem gives to the rest of the library."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from importlib import import_module
@@ -77,6 +78,18 @@ class Problem(ABC, Generic[I]):
     def _lean_model(self, instance: I, formulation: str) -> Model:
         """The model for a solve that nobody changes. It may cut off plans that are not optimal."""
         return self.build_model(instance, formulation)
+
+    def _for_users(self) -> "Problem[I]":
+        """A twin whose `build_model` has a variant's changes, and can be handed to `solve`."""
+
+        def build_model(instance: I, formulation: str | None = None) -> Model:
+            from .modelling import users_model
+
+            return users_model(self, instance, formulation)
+
+        twin = copy.copy(self)
+        twin.__dict__["build_model"] = build_model
+        return twin
 
     def sense_of(self, instance: I) -> Literal["min", "max"]:
         """`sense`, unless an instance's tables decide between a cost and a profit."""

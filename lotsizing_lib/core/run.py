@@ -6,16 +6,21 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Concatenate, Generic, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from .choice import Solver
-from .evaluation import Evaluation, Violation, clean_plan
+from .errors import InputError
+from .evaluation import Evaluation, Violation, given_plan
 from .freezing import Frozen
 from .problem import I, Problem
 from .registry import problem_of
+from .stopping import Worker
 from .tuning import Tuning
+
+if TYPE_CHECKING:
+    from ..solver.changed import Changed
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -37,9 +42,9 @@ class Clock:
     start: float = field(default_factory=time.monotonic)
     stop: threading.Event = field(default_factory=threading.Event)
     cut_short: bool = False  # some stage ended on its time limit
-    threads: list[threading.Thread] = field(default_factory=list)
+    threads: list[Worker] = field(default_factory=list)
     errors: list[BaseException] = field(default_factory=list)
-    deaths: list[str] = field(default_factory=list)  # of solver processes, each in words
+    troubles: list[str] = field(default_factory=list)  # for `reason`, such as a solver that died
     last_words: str | None = None  # of the latest solve, if it ended in an unusual way
 
 
@@ -63,24 +68,24 @@ class Record:
     """The best valid plan and the bounds of one instance. Threads may share it."""
 
     def __init__(self, sense: str) -> None:
-        self.sign = 1 if sense == "min" else -1
+        self.sense, self.sign = sense, 1 if sense == "min" else -1
         self.tables: dict[str, pd.DataFrame] = {}
         self.objective: float | None = None
         self.bound: float | None = None
         self.reason: str | None = None  # why no plan exists
         self.rejected: Evaluation | None = None
-        self.keeps_latest = False  # for a model with an objective of the user's own
+        self.evaluation: Evaluation | None = None  # of the best plan
         self.trace: list[tuple[float, float | None, float | None]] = []
         self.bound_source: Any = None  # the model on which the solver proved the bound, if it did
         self.refuted: dict[bool, Refutation] = {}  # by whether the solver gave the bound
         self._bounds: dict[bool, tuple[float, Any]] = {}  # the best, times `sign`, and its source
         self._lock = threading.Lock()
 
-    def add_plan(self, now: float, objective: float, tables: dict[str, pd.DataFrame]) -> None:
+    def add_plan(self, now: float, evaluation: Evaluation, tables: dict[str, pd.DataFrame]) -> None:
+        objective = float(evaluation.objective)
         with self._lock:
-            best = self.objective
-            if best is None or self.keeps_latest or self.sign * (objective - best) < 0:
-                self.tables, self.objective = tables, objective
+            if self.objective is None or self.sign * (objective - self.objective) < 0:
+                self.tables, self.objective, self.evaluation = tables, objective, evaluation
                 self._note(now)
 
     def discard_plan(self) -> None:
@@ -96,10 +101,16 @@ class Record:
                 self._bounds[by_solver] = (self.sign * bound, source)
                 self._note(now)
 
-    def snapshot(self) -> tuple[dict[str, pd.DataFrame], float | None, list[tuple]]:
-        """The plan's tables, the bound and the trace, as of one moment."""
+    def snapshot(self) -> tuple[dict[str, pd.DataFrame], Any, float | None, list[tuple]]:
+        """The plan's tables and evaluation, the bound and the trace, as of one moment."""
         with self._lock:
-            return self.tables, self.bound, list(self.trace)
+            return self.tables, self.evaluation, self.bound, list(self.trace)
+
+    def withdraw_solvers_bound(self, now: float) -> None:
+        with self._lock:
+            self._bounds.pop(True, None)
+            self.trace = [(time, objective, None) for time, objective, _ in self.trace]
+            self._note(now)
 
     def refute(self, refutation: Refutation) -> None:
         """Whoever gave one wrong bound is not believed again, and the result will say so."""
@@ -112,6 +123,9 @@ class Record:
             if refutes(cost, bound):
                 self.refute(Refutation(self.sign * bound, self.sign * cost, by_solver))
                 self.trace = [(time, objective, None) for time, objective, _ in self.trace]
+        if self.reason is not None and self.objective is not None:
+            self.refute(Refutation(self.sign * math.inf, self.objective, by_solver=False))
+            self.reason = None
         self.bound = self.bound_source = None
         if self._bounds:  # of two equal bounds, the method's needs no second solve
             best, self.bound_source = max(self._bounds.values(), key=lambda e: (e[0], e[1] is None))
@@ -145,6 +159,7 @@ class Run(Generic[I]):
         self.details: dict[str, Any] = {}
         self.start: pd.DataFrame | None = None  # the user's plan, even if it breaks a rule
         self.frozen: Frozen | None = None
+        self.changed: Changed | None = None  # the model of a variant, or the one that was given
         self.tuning = Tuning(self.problem.moves)
         self.solver, self.verifies = Solver(), True
         self.checks_tables = False  # a user's method may offer anything
@@ -171,8 +186,9 @@ class Run(Generic[I]):
 
     @property
     def plan(self) -> Any:
-        """The best plan so far, or None."""
-        return self.record.tables.get("plan")
+        """A copy of the best plan so far, or None."""
+        plan = self.record.tables.get("plan")
+        return None if plan is None else plan.copy()
 
     @property
     def objective(self) -> float | None:
@@ -188,23 +204,38 @@ class Run(Generic[I]):
         Under a freeze, its rows in the frozen periods give way to the frozen ones.
         """
         if self.checks_tables:
-            extras = clean_plan(self.instance, plan, **extras)
+            if plan is None:
+                raise InputError("offer takes a plan as a DataFrame, and got None")
+            extras = given_plan(self.instance, plan, **extras)
             plan = extras.pop("plan")
+        return self._take(plan, extras)
+
+    def _take(self, plan: pd.DataFrame, extras: dict[str, Any], x: Any = None) -> Evaluation:
+        """`x` is the solution of a changed model from which the plan was read, if there is one."""
         if self.frozen:
             plan = self.frozen.completed_by(plan)
         evaluation = self._evaluate(plan, **extras)
         if self.frozen and extras and not evaluation.valid:  # they were made for other rows
             evaluation, extras = self._evaluate(plan), {}
+        if self.changed and x is not None:
+            evaluation = self.changed.verdict(x, evaluation)
+        elif self.changed:
+            evaluation = self.changed.evaluate(plan, evaluation, **extras)
         if evaluation.valid:
-            tables = {"plan": plan, **extras}
-            self.record.add_plan(self.elapsed(), float(evaluation.objective), tables)
+            tables = {name: table.copy() for name, table in {"plan": plan, **extras}.items()}
+            self.record.add_plan(self.elapsed(), evaluation, tables)
         else:
             self.record.rejected = evaluation
         return evaluation
 
     def _evaluate(self, plan: pd.DataFrame, **extras: pd.DataFrame) -> Evaluation:
-        """Under a freeze, what the frozen periods cannot help is a note and no violation."""
-        found = self.problem.evaluate(self.instance, plan, **extras)
+        """The problem's own verdict. What frozen periods cannot help is a note and no violation."""
+        found = self.problem.evaluate(self.instance, plan.copy(deep=False), **extras)
+        if not isinstance(found, Evaluation) or (found.valid and math.isnan(found.objective)):
+            raise InputError(
+                f"evaluate of {self.instance.problem} must return an Evaluation whose objective "
+                f"is a number, and returned {found!r}"
+            )
         if not (excused := [v for v in found.violations if self._excuses(v)]):
             return found
         fact = f"what the frozen periods made is kept, although it breaks a rule: {excused[0]}"
@@ -220,11 +251,17 @@ class Run(Generic[I]):
 
     def offer_bound(self, bound: float | None) -> None:
         """Only for a bound on the instance as given, never on a restriction of it."""
+        if self.checks_tables and bound is not None and math.isnan(bound):
+            raise InputError("offer_bound takes a number, and got NaN")
         if bound is not None:
             self.record.add_bound(self.elapsed(), float(bound))
 
     def infeasible(self, reason: str) -> None:
-        self.record.reason = reason
+        """State that no plan exists, and why. A valid plan refutes that."""
+        if self.objective is None:
+            self.record.reason = reason
+        else:
+            self.record.refute(Refutation(self.record.sign * math.inf, self.objective, False))
 
     def part(self, seconds: float = math.inf, until: Callable[[], bool] | None = None) -> "Run[I]":
         """A stage that shares the best plan, and ends after `seconds` or once `until()`."""
@@ -239,8 +276,15 @@ class Run(Generic[I]):
         part.instance = self.instance if instance is None else instance
         part.problem = problem_of(part.instance)
         if instance is not None:
-            part.start = part.frozen = None
-        part.record, part.details = Record(part.problem.sense_of(part.instance)), {}
+            part.start = part.frozen = part.changed = None
+        sense = self.record.sense if instance is None else part.problem.sense_of(instance)
+        part.record, part.details = Record(sense), {}
+        return part
+
+    def unchanged(self, seconds: float | None = None) -> "Run[I]":
+        """A stage of its own on a variant's base, for what cannot see the change."""
+        part = self.apart(self.instance.base, seconds)
+        part.start, part.frozen, part.details = self.start, self.frozen, self.details
         return part
 
 

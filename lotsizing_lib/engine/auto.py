@@ -7,14 +7,14 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 
 from .. import engine
-from ..core.errors import InputError
 from ..core.run import Run
 from ..core.tuning import Tuning
+from ..solver import auto as general
 from ..solver import workers
-from ..solver.compiler import compile_model
-from ..solver.fix_and_optimize import fix_and_optimize
+from ..solver.fix_and_optimize import improve
 from ..solver.matrix import Matrix
-from ..solver.mip import solve_model
+from ..solver.mip import compiled, incumbent, solve_model
+from ..solver.subproblems import Subproblems
 from . import budget
 
 _SEED_STEP = 1_000_003  # between the searches of one call, so that near seeds share none
@@ -26,17 +26,16 @@ def auto(
 ) -> None:
     """The best we have: a local search for the plan, and the strongest model for the proof."""
     run.tuning = Tuning(engine.moves_of(run.problem), moves, hot, cold)
+    if run.changed or not engine.has_search(run.problem):
+        general.auto(run)
+        return
     if run.iterations is not None:
-        if not engine.has_search(run.problem):
-            raise InputError(f"{run.instance.problem} has no search, so auto takes no iterations")
         engine.search(run)
         return
 
     @functools.cache
     def matrix() -> Matrix:
-        from ..core.modelling import model_for  # a search can do without Pyomo
-
-        return compile_model(model_for(run))
+        return compiled(run)[1]
 
     terms = run.problem.model_terms(run.instance, run.problem.formulations[-1])
     terms = len(matrix().coefficient) if terms is None else terms
@@ -119,7 +118,9 @@ class _Pass:
         if run.plan is None and not run.done():
             solve_model(run.part(until=lambda: run.plan is not None), self.matrix(), exact=True)
         if not run.done():
-            fix_and_optimize(run.part(self.budget.fixing(run.remaining())), self.matrix())
+            parts = Subproblems(run.part(self.budget.fixing(run.remaining())), None, self.matrix())
+            if (x := incumbent(run, parts.stated)) is not None:
+                improve(parts, x, list(parts.indices().values()))
         if not run.done():
             solve_model(run, self.matrix(), start=run.plan, exact=True)
 

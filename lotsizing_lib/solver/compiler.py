@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from .matrix import Builder, Matrix
+from ..core.stopping import checkpoint
+from .matrix import Builder, Labels, Matrix
 
 # The kinds of component that are compiled, or that restrict nothing by themselves.
 _KNOWN = {"Var", "Constraint", "Objective", "Expression", "Block", "Param", "Set", "RangeSet"}
@@ -58,18 +59,45 @@ def _refuse_others(model: Any) -> None:
             raise NotLinear(f"{component.name} of the model is not linear, and HiGHS needs that")
 
 
-def compile_model(model: Any) -> Matrix:
-    """The arrays of a linear Pyomo model. A fixed variable stays, as a column with equal bounds."""
+def objective_of(model: Any) -> Any:
     import pyomo.environ as pyo
-    from pyomo.repn import generate_standard_repn
 
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"model must come from build_model(), not be a {type(model).__name__}")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"the model has {len(objectives)} active objectives, and needs one")
+    return objectives[0]
+
+
+def compile_model(model: Any) -> Matrix:
+    """The arrays of a linear Pyomo model. A fixed variable stays, as a column with equal bounds."""
+    objective = objective_of(model)
     _refuse_others(model)
     variables, labels = columns_of(model)
+    lower, upper = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
+    whole = [_is_whole(v) for v in variables]
+    fixed = [variable for variable in variables if variable.fixed]
+    try:
+        for variable in fixed:  # or Pyomo would take it out of the rows
+            variable.fixed = False
+        matrix = _compiled(model, objective, variables)
+    except NotLinear:  # a product is linear if one of its factors is fixed
+        if not fixed:
+            raise
+        matrix = None
+    finally:
+        for variable in fixed:
+            variable.fixed = True
+    matrix = matrix or _compiled(model, objective, variables)
+    return replace(matrix, lower=lower, upper=upper, integer=np.array(whole, bool), labels=labels)
+
+
+def _compiled(model: Any, objective: Any, variables: list[Any]) -> Matrix:
+    """The objective and the rows."""
+    import pyomo.environ as pyo
+    from pyomo.repn import generate_standard_repn
+
     numbers = {id(variable): n for n, variable in enumerate(variables)}
 
     def linear(owner: Any, expression: Any) -> tuple[list[int], Any, float]:
@@ -81,27 +109,38 @@ def compile_model(model: Any) -> Matrix:
         except KeyError:
             raise InputError(f"{owner.name} uses a variable of another model") from None
 
-    columns, coefficients, offset = linear(objectives[0], objectives[0].expr)
-    builder = Builder("min" if objectives[0].sense == pyo.minimize else "max")
+    columns, coefficients, offset = linear(objective, objective.expr)
+    builder = Builder("min" if objective.sense == pyo.minimize else "max")
     builder.offset = float(offset)
     cost = np.zeros(len(variables))
     cost[columns] = coefficients
-    lower, upper = _bounds([(v.value, v.value) if v.fixed else v.bounds for v in variables])
-    builder.variables(len(variables), cost, lower, upper, [_is_whole(v) for v in variables])
+    builder.variables(len(variables), cost)
 
-    sides, constants, lengths, columns, coefficients = [], [], [], [], []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        used, factors, constant = linear(constraint, body)
-        sides.append((low, high))
-        constants.append(constant)
-        lengths.append(len(used))
-        columns += used
-        coefficients += factors
+    sides, constants, columns, coefficients = [], [], [], []
+    lengths: list[int] = []
+    labels: Labels = {}
+    for component in model.component_objects(pyo.Constraint, active=True):
+        rows = labels[component.name] = {}
+        for index, constraint in component.items():
+            if constraint.active:
+                checkpoint()
+                low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+                used, factors, constant = linear(constraint, body)
+                rows[index] = len(lengths)
+                sides.append((low, high))
+                constants.append(constant)
+                lengths.append(len(used))
+                columns += used
+                coefficients += factors
     lower, upper = _bounds(sides)
-    rows = builder.rows(len(sides), lower - constants, upper - constants)
-    builder.terms(np.repeat(rows, lengths), columns, coefficients)
-    return replace(builder.matrix(), labels=labels)
+    numbered = builder.rows(len(sides), lower - constants, upper - constants)
+    builder.terms(np.repeat(numbered, lengths), columns, coefficients)
+    matrix = replace(builder.matrix(), row_labels=labels)
+    if not (np.isfinite(matrix.coefficient).all() and np.isfinite(cost).all()):
+        wrong = set(matrix.row[~np.isfinite(matrix.coefficient)].tolist())
+        names = [name for name, rows in labels.items() if wrong.intersection(rows.values())]
+        raise InputError(f"{[*names, objective.name][0]} of the model has a NaN or infinite factor")
+    return matrix
 
 
 def _is_whole(variable: Any) -> bool:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # In HiGHS 1.15.1, symmetry detection and the presolve's probing have each cut off an optimum.
 _PROBING = 1 << 15
 _SAFE = {"mip_detect_symmetry": False, "presolve_rule_off": _PROBING}
+_IN_OBJECTIVE_UNITS = ("objective_bound", "objective_target")  # options, which are scaled with it
 _GAP_KEPT = 0.9  # of the gap that was asked for, so that rounding leaves a proof standing
 _SLACK = 1e-7  # HiGHS's own tolerance on a constraint
 _POLL = 0.05  # seconds between two looks at the run
@@ -67,13 +68,19 @@ def optimize(
     scaled = scaling.scale(matrix, scaling.is_wide(matrix) if balance is None else balance)
     sign = 1 if matrix.sense == "min" else -1
     inner = replace(
-        scaled.matrix, cost=sign * scaled.matrix.cost, offset=sign * scaled.matrix.offset, labels={}
+        scaled.matrix,
+        cost=sign * scaled.matrix.cost,
+        offset=sign * scaled.matrix.offset,
+        labels={},
+        row_labels={},
     )
     unit, brief = sign / scaled.objective, _is_brief(matrix, seconds)
     task = task_for(inner, run, seconds, gap, None if start is None else start / scaled.columns)
     if brief and task.solver == "highs":
         task.settings["threads"] = 1
     task.settings.update(options or {})
+    aims = {name: task.options[name] / unit for name in _IN_OBJECTIVE_UNITS if name in task.options}
+    task = replace(task, options=task.options | aims)
     if run and unit != 1:
         run.solver.write(f"The solver minimises {1 / unit:g} times the objective.\n")
 
@@ -98,6 +105,19 @@ def optimize(
     duals = None if duals is None else duals * scaled.rows * unit
     status = "optimal" if status == "optimal" else "feasible"
     return Solution(status, matrix.objective(x), bound, x, duals)
+
+
+def solve_free_part(
+    run: "Run | None", matrix: Matrix, start: np.ndarray | None = None, **arguments: Any
+) -> Solution:
+    """As `optimize`, but HiGHS never sees the fixed columns."""
+    part, free = matrix.free_part()
+    solution = optimize(part, run, start=None if start is None else start[free], **arguments)
+    if solution.x is None:
+        return solution
+    x = matrix.lower.copy()
+    x[free] = solution.x
+    return replace(solution, x=x, duals=None)
 
 
 def task_for(model: Any, run: "Run | None", seconds: float, gap: float, start: Any = None) -> Task:
@@ -147,7 +167,7 @@ def ask(
     answer = latest.get("end") or Answer("stopped", bound=latest.get("bound"))
     if run is not None:
         if "died" in latest:
-            run.clock.deaths.append(latest["died"])
+            run.clock.troubles.append(latest["died"])
         elif answer.status == "stopped":
             run.clock.cut_short = True
         run.clock.last_words = answer.words

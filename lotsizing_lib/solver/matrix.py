@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 Values = dict[str, dict[Any, float]]
+Labels = dict[str, dict[Any, int]]  # by component and index, the number of a column or a row
+_TOLERANCE = 0.9e-6  # of a limit: what `evaluate` allows, less room for the solver's own tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,15 @@ class Matrix:
     row: np.ndarray  # in rising order
     column: np.ndarray
     coefficient: np.ndarray
-    labels: dict[str, dict[Any, int]] = field(default_factory=dict)  # variable, index -> column
+    labels: Labels = field(default_factory=dict)
+    row_labels: Labels = field(default_factory=dict)
 
     def objective(self, x: np.ndarray) -> float:
         return float(self.cost @ x + self.offset)
+
+    def levels(self, x: np.ndarray) -> np.ndarray:
+        """The value of each row."""
+        return np.bincount(self.row, self.coefficient * x[self.column], len(self.row_lower))
 
     def values(self, x: np.ndarray) -> Values:
         numbers = x.tolist()
@@ -48,20 +55,84 @@ class Matrix:
 
     def bounded(self, columns: Any, low: Any, high: Any) -> "Matrix":
         """A copy in which `columns` also lie from `low` to `high`."""
+        low, high = np.maximum(self.lower[columns], low), np.minimum(self.upper[columns], high)
+        return self.with_bounds(columns, low, high)
+
+    def with_bounds(self, columns: Any, low: Any, high: Any) -> "Matrix":
+        """A copy in which `columns` lie from `low` to `high`, whatever their bounds were."""
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[columns] = np.maximum(lower[columns], low)
-        upper[columns] = np.minimum(upper[columns], high)
+        lower[columns], upper[columns] = low, high
         return replace(self, lower=lower, upper=upper)
 
     def fixing(self, columns: Any, values: Any) -> "Matrix":
         return self.bounded(columns, values, values)
 
+    def bounds_as_rows(self, columns: np.ndarray) -> "Matrix":
+        """A copy with a further row for the bounds of each of `columns`."""
+        return replace(
+            self,
+            row_lower=np.append(self.row_lower, self.lower[columns]),
+            row_upper=np.append(self.row_upper, self.upper[columns]),
+            row=np.append(self.row, len(self.row_lower) + np.arange(len(columns))),
+            column=np.append(self.column, columns),
+            coefficient=np.append(self.coefficient, np.ones(len(columns))),
+        )
+
+    def elastic(self, weights: np.ndarray) -> tuple["Matrix", np.ndarray]:
+        """A copy with slack columns for the rows of finite weight, and each column's weight."""
+        sides = self.row_lower, self.row_upper
+        short, over = (np.flatnonzero(np.isfinite(weights) & np.isfinite(side)) for side in sides)
+        rows, none = np.append(short, over), np.zeros(len(short) + len(over))
+        row = np.append(self.row, rows)
+        order = np.argsort(row, kind="stable")
+        signs = np.repeat([1.0, -1.0], [len(short), len(over)])
+        return replace(
+            self,
+            cost=np.append(self.cost, none),
+            lower=np.append(self.lower, none),
+            upper=np.append(self.upper, none + np.inf),
+            integer=np.append(self.integer, none != 0),
+            row=row[order],
+            column=np.append(self.column, len(self.cost) + np.arange(len(rows)))[order],
+            coefficient=np.append(self.coefficient, signs)[order],
+        ), np.append(np.zeros(len(self.cost)), weights[rows])
+
+    def tolerant(self, continuous: bool) -> "Matrix":
+        """A copy whose limits give way by as much as `evaluate` allows.
+
+        Three lots of 6.666667 h then fit into 20 h. A row of integer variables gives way at no
+        cost. With `continuous` the others do too, and an optimum then uses up the tolerance.
+        """
+        height, whole = len(self.row_lower), self.integer[self.column]
+        low, high = self.row_lower, self.row_upper
+        side = np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, 0))
+        mixed = np.bincount(self.row, ~whole, height) > 0
+        fractions = (np.bincount(self.row, self.coefficient % 1 != 0, height) > 0) | (side % 1 != 0)
+        give = _TOLERANCE * ((low < high) & np.where(mixed, continuous, fractions))
+        # Without a right-hand side, the limit is the largest factor of an integer, as in x <= M y.
+        sizes, largest = np.abs(self.coefficient) * whole, np.zeros(height)
+        np.maximum.at(largest, self.row, sizes)
+        one_sided = (side == 0) & (np.isfinite(low) != np.isfinite(high))
+        limits = one_sided[self.row] & (sizes == largest[self.row]) & (sizes != 1)
+        limits &= self.lower[self.column] >= 0
+        towards = np.where(np.isfinite(high), -give, give)[self.row]
+        free = continuous & ~self.integer & (self.lower < self.upper) & (self.upper > 0)
+        return replace(
+            self,
+            upper=self.upper * (1 + _TOLERANCE * free),
+            row_lower=low * (1 - give * np.sign(low)),
+            row_upper=high * (1 + give * np.sign(high)),
+            coefficient=self.coefficient + towards * sizes * limits,
+        )
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+
     def free_part(self) -> tuple["Matrix", np.ndarray]:
         """The model without its fixed columns, and which columns remain."""
         free = self.lower != self.upper
         kept, level = free[self.column], np.where(free, 0.0, self.lower)
-        size = len(self.row_lower)
-        taken = np.bincount(self.row, self.coefficient * level[self.column], size)
+        size, taken = len(self.row_lower), self.levels(level)
         low, high = self.row_lower - taken, self.row_upper - taken
         slack = 1e-7 + 1e-10 * np.abs(taken)
         rows = (np.bincount(self.row[kept], minlength=size) > 0) | (low > slack) | (high < -slack)

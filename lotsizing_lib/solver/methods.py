@@ -3,6 +3,8 @@
 import functools
 import inspect
 from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,23 +17,31 @@ from ..core.registry import load, problem_of
 from ..core.run import Run
 
 Function = Callable[..., Any]
-_SHARED = ("auto", "mip")
+ON_THE_MODEL = ("mip", "relax-and-fix", "fix-and-optimize")  # these take a formulation or a model
+SHARED = ("auto", *ON_THE_MODEL)
 
 
 def method_of(problem: Problem, method: str | Function) -> tuple[str, Function]:
     """The name and the function of a method. Only what it needs is imported."""
     if callable(method):
         return getattr(_plain(method), "__name__", type(method).__name__), method
-    if method == "auto":
-        from ..engine.auto import auto
-
-        return method, auto
-    if method == "mip":
-        from .exact import mip
-
-        return method, mip
+    if method in SHARED:
+        name = method.replace("-", "_")
+        package = "engine" if method == "auto" and has_engine() else "solver"
+        module = import_module(f"lotsizing_lib.{package}.{'exact' if method == 'mip' else name}")
+        return method, getattr(module, name)
     own = problem.methods()
-    return method, own[choice("method", method, [*_SHARED, *own])]
+    return method, own[choice("method", method, [*SHARED, *own])]
+
+
+def has_engine() -> bool:
+    """The library works without its folder `engine`. `auto` is then the general matheuristics."""
+    return Path(__file__).parents[1].joinpath("engine", "auto.py").is_file()
+
+
+def sees_changes(function: Function) -> bool:
+    """Whether a problem's own method builds its models by `model_for` or `apply_changes`."""
+    return getattr(_plain(function), "works_on_the_model", False)
 
 
 def _plain(function: Function) -> Function:
@@ -51,7 +61,7 @@ def check_options(
     """Refuse what the method cannot take. A function of the user's has no `name`."""
     if name == "mip" and run.iterations is not None:
         raise InputError("the method mip takes no iterations: give it a time_limit")
-    if freeze and name not in (None, *_SHARED) and run.instance._problem is None:
+    if freeze and name not in (None, *SHARED) and run.instance._problem is None:
         raise InputError(f"the method {name} plans all periods: for freeze, use auto or mip")
     known, title = options_of(function), name or method_of(run.problem, function)[0]
     if not inspect.signature(function).parameters:
@@ -70,19 +80,21 @@ def methods(instance: Instance | str) -> pd.DataFrame:
     """The methods for an instance, or for a problem by name, with their options and defaults.
 
     >>> methods("single_line")["method"].tolist()
-    ['auto', 'mip']
+    ['auto', 'mip', 'relax-and-fix', 'fix-and-optimize']
     """
     problem = load(instance) if isinstance(instance, str) else problem_of(instance)
     rows = []
-    for name in (*_SHARED, *problem.methods()):
+    for name in (*SHARED, *problem.methods()):
         function = method_of(problem, name)[1]
         defaults = {option: p.default for option, p in options_of(function).items()}
-        if name == "auto":
+        if name == "auto" and has_engine():
             from ..engine import moves_of
 
             defaults["moves"] = {name: move.weight for name, move in moves_of(problem).items()}
-        if name == "mip":
+        if name in ON_THE_MODEL:
             defaults["formulation"] = problem.formulations[-1]
+            if not isinstance(instance, str):
+                defaults["formulation"] = instance._usual_formulation(problem.formulations)
         summary = (inspect.getdoc(_plain(function)) or "").partition("\n\n")[0]
         options = ", ".join(f"{option}={value!r}" for option, value in defaults.items())
         rows.append((name, options, " ".join(summary.split())))

@@ -3,23 +3,28 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.choice import Solver
-from ..core.evaluation import Evaluation
+from ..core.evaluation import Evaluation, clean_plan
 from ..core.run import Run, relative_gap
 from . import scaling
 from .compiler import compile_model
-from .highs import Solution, optimize
-from .matrix import Matrix, Values
+from .highs import Solution, optimize, solve_free_part
+from .matrix import Matrix
+
+if TYPE_CHECKING:
+    from .changed import Changed
 
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _DEEPEST = 12  # splits by hand, one below the other
 _EXPLAINING = 10  # seconds at most to find out why there is no plan
+_ROUGHLY = 0.5  # the gap within which the nearest plan will do for that
 _COMPLETING = 1 / 3  # of the time, at most, to find the values that a start leaves open
+_STARTING_GAP = 1e-4  # within which those values are good enough
 _POLISHING = 0.5  # seconds for the last solution's quantities, even when the time is up
 NO_PLAN = "the solver proved that no plan meets all the rules"
 
@@ -33,11 +38,27 @@ class Outcome:
     bound: float | None
     values: Any
     x: Any = None
+    duals: Any = None
 
 
-def offer_values(run: Run, values: Values) -> Evaluation:
-    plan = run.problem.read_plan(run.instance, values)
-    return run.offer(**plan) if isinstance(plan, dict) else run.offer(plan)
+def offer_solution(run: Run, matrix: Matrix, x: np.ndarray) -> Evaluation:
+    """Offer the plan in a solution."""
+    plan = run.problem.read_plan(run.instance, matrix.values(x))
+    tables = plan if isinstance(plan, dict) else {"plan": plan}
+    if run.checks_tables:
+        tables = clean_plan(run.instance, **tables)
+    if run.changed is None or matrix.labels is not run.changed.matrix.labels:
+        return run._take(tables.pop("plan"), tables)
+    return run._take(tables.pop("plan"), tables, x[: len(run.changed.matrix.cost)])
+
+
+def compiled(run: Run, formulation: str | None = None) -> tuple[Any, Matrix]:
+    """The model that a run is to solve, in Pyomo and as arrays."""
+    from ..core.modelling import model_for  # a compiled search can do without Pyomo
+
+    if run.changed:
+        return run.changed.model, run.changed.matrix
+    return (model := model_for(run, formulation)), compile_model(model)
 
 
 def solve_model(
@@ -52,12 +73,14 @@ def solve_model(
     relax: bool = False,
     gap: float | None = None,
     options: Mapping[str, Any] | None = None,
+    tolerant: bool = False,
 ) -> Outcome:
     """Solve a Pyomo model or a compiled one.
 
     `start` is a plan, its decisions or a solution. `exact` says that the model is the whole
     problem, so that its bound and its infeasibility count. With `offer`, each solution is offered
     as a plan. `fixed` fixes the named entries of variables, and `relax` solves the LP relaxation.
+    With `tolerant`, all limits give way by as much as `evaluate` allows.
     """
     stage = run.part(math.inf if seconds is None else seconds)
     matrix = model if isinstance(model, Matrix) else compile_model(model)
@@ -67,29 +90,47 @@ def solve_model(
         matrix, offer, start = matrix.relaxed(), False, None
 
     def take(x: np.ndarray) -> bool:
-        return not offer or offer_values(run, matrix.values(x)).valid
+        return not offer or offer_solution(run, matrix, x).valid
 
     def prove(bound: float | None) -> None:
         if bound is not None:
             run.record.add_bound(run.elapsed(), float(bound), source=matrix)
 
     if start is not None and not isinstance(start, np.ndarray):
-        start = complete(stage.part(_COMPLETING * stage.remaining()), matrix, start)
+        start = warm_start(stage.part(_COMPLETING * stage.remaining()), matrix, start)
     gap = run.gap if gap is None else gap
     solver = _Solver(stage, gap, dict(options or {}), take, streams=offer)
-    solution = solver.solve(matrix, start, prove if exact else None)
+    exact = exact and not run.solver.distorting
+    solution = solver.solve(matrix, start, prove if exact else None, None if relax else tolerant)
+    if solution.status == "unbounded" and run.changed and run.changed.given is None:
+        raise run.changed.unbounded()
     if exact:
         prove(solution.bound)
         if solution.status == "infeasible" and run.plan is None:
             run.infeasible(why_infeasible(run))
     values = None if solution.x is None else matrix.values(solution.x)
-    return Outcome(solution.status, solution.objective, solution.bound, values, solution.x)
+    status, objective, bound = solution.status, solution.objective, solution.bound
+    return Outcome(status, objective, bound, values, solution.x, solution.duals)
 
 
 def why_infeasible(run: Run) -> str:
-    if run.frozen:
-        return f"{NO_PLAN} with {run.frozen} frozen"
+    frozen = f" with {run.frozen} frozen" if run.frozen else ""
+    if run.changed:
+        return f"{NO_PLAN} of {run.changed.subject}{frozen}{_nearest_miss(run, run.changed)}"
+    if frozen:
+        return NO_PLAN + frozen
     return run.problem.explain(aside(run, _EXPLAINING)) or NO_PLAN
+
+
+def _nearest_miss(run: Run, changed: "Changed") -> str:
+    """Which of the user's rules is in the way, if the problem has a plan without them."""
+    elastic, weights = changed.elastic()
+    least = replace(elastic, sense="min", cost=weights, offset=0)
+    x = optimize(least, aside(run, _EXPLAINING / 2), gap=_ROUGHLY).x
+    broken = [] if x is None else changed.broken(x[: len(changed.matrix.cost)])[0]
+    return (
+        f". The nearest plan found breaks {max(broken, key=lambda v: v.amount)}" if broken else ""
+    )
 
 
 def aside(run: Run, seconds: float | None = None) -> Run:
@@ -106,21 +147,28 @@ def complete(run: Run, matrix: Matrix, start: Any, zeros: bool = True) -> np.nda
     return solve_free_part(aside(run), matrix.fixing(*matrix.locate(start, zeros))).x
 
 
-def solve_free_part(
-    run: Run | None, matrix: Matrix, start: np.ndarray | None = None, **arguments: Any
-) -> Solution:
-    """As `optimize`, but HiGHS never sees the fixed columns."""
-    part, free = matrix.free_part()
-    solution = optimize(part, run, start=None if start is None else start[free], **arguments)
-    if solution.x is None:
-        return solution
-    x = matrix.lower.copy()
-    x[free] = solution.x
-    return replace(solution, x=x, duals=None)
+def warm_start(run: Run, matrix: Matrix, start: Any) -> np.ndarray | None:
+    """A solution with the integer decisions of a plan, or at least with its binary ones."""
+    if isinstance(start, pd.DataFrame):
+        start = run.problem.decisions(run.instance, start)
+    columns, values = matrix.locate(start, zeros=True)
+    whole = matrix.integer[columns]
+    binary = whole & (matrix.upper[columns] <= 1)
+    for kept in (whole, binary) if (whole != binary).any() else (whole,):
+        fixed = matrix.tolerant(False).fixing(columns[kept], values[kept].round())
+        if (x := solve_free_part(aside(run), fixed, gap=_STARTING_GAP).x) is not None:
+            return x
+    return None
 
 
-def rounded(matrix: Matrix, x: np.ndarray) -> np.ndarray:
-    return np.clip(np.where(matrix.integer, np.round(x), x), matrix.lower, matrix.upper) + 0.0
+def incumbent(run: Run, matrix: Matrix) -> np.ndarray | None:
+    """The best plan so far, or else the user's start, as a solution of `matrix`."""
+    x = getattr(run.record.evaluation, "_x", None)
+    if x is not None and len(x) == len(matrix.cost):
+        return x
+    if (plan := run.start if run.plan is None else run.plan) is None:
+        return None
+    return warm_start(run.part(_COMPLETING * run.remaining()), matrix, plan)
 
 
 @dataclass(frozen=True)
@@ -137,18 +185,27 @@ class _Solver:
     take: Callable[[np.ndarray], bool]  # offers a solution, and says whether its plan is valid
     streams: bool
 
-    def solve(self, matrix: Matrix, start: Any, on_bound: Callable | None) -> Solution:
+    def solve(
+        self, stated: Matrix, start: Any, on_bound: Callable | None, tolerant: bool | None
+    ) -> Solution:
+        """Infeasibility stands only if a second solve, with `evaluate`'s tolerance, agrees."""
+        matrix, lenient = stated, stated
+        if tolerant is not None:
+            matrix, lenient = stated.tolerant(tolerant), stated.tolerant(True)
+        again = replace(self, run=aside(self.run)) if self.run.solver.options else self
+        if self.run.solver.distorting:
+            again = self
         if not matrix.integer.any():
             solution = optimize(matrix, self.run, options=self.options)
             if solution.status == "infeasible":
-                solution = optimize(matrix, self.run, options={**self.options, "presolve": "off"})
+                solution = optimize(lenient, again.run, options={**self.options, "presolve": "off"})
             if solution.x is not None:
-                self.take(rounded(matrix, solution.x))
+                self.take(matrix.rounded(solution.x))
             return solution
         wide = scaling.is_wide(matrix)
         raw, first = self._attempt(matrix, start, {}, wide, None if wide else on_bound)
-        if raw.status == "infeasible":  # this stands only if a second solve ends the same way
-            return self._attempt(matrix, start, {"presolve": "off"}, not wide)[1]
+        if raw.status == "infeasible":
+            return again._attempt(lenient, start, {"presolve": "off"}, not wide)[1]
         if (first.status == "optimal" and not wide) or self._is_final(raw, first):
             return first
         start = start if first.x is None else first.x
@@ -163,7 +220,7 @@ class _Solver:
         """Whether a stricter solve is of no use, since a limit and no rounding ended the first."""
         solver = self.run.solver
         limited = "mip_max_nodes" in self.options or bool(solver.options) or solver.name != "highs"
-        if raw.status == "unbounded" or self.run.clock.deaths:
+        if raw.status == "unbounded" or self.run.clock.troubles:
             return True
         if raw.status != "optimal":
             return limited or self.run.done()
@@ -188,7 +245,7 @@ class _Solver:
         """What HiGHS says, and what is left of it after rounding."""
 
         def on_solution(x: np.ndarray) -> None:
-            if self.take(rounded(matrix, x)):
+            if self.take(matrix.rounded(x)):
                 return
             if (mended := self._polish(matrix, x)) is not None:
                 self.take(mended)
@@ -205,7 +262,7 @@ class _Solver:
         )
         if raw.x is None:
             return raw, raw
-        x = rounded(matrix, raw.x)
+        x = matrix.rounded(raw.x)
         if self.run.done() and self.take(x):
             return raw, self._judged(Solution("feasible", matrix.objective(x), x=x), raw.bound)
         polished = self._polish(matrix, x)
@@ -216,12 +273,12 @@ class _Solver:
         return raw, self._judged(Solution("feasible", matrix.objective(x), x=x), raw.bound)
 
     def _polish(self, matrix: Matrix, x: np.ndarray) -> np.ndarray | None:
-        fixed = matrix.fixing(matrix.integer, rounded(matrix, x)[matrix.integer])
+        fixed = matrix.fixing(matrix.integer, matrix.rounded(x)[matrix.integer])
         seconds = max(_POLISHING, self.run.remaining())
         for balance in (False, True) if scaling.is_wide(matrix) else (False,):
             polished = solve_free_part(None, fixed, seconds=seconds, balance=balance).x
             if polished is not None:
-                return rounded(matrix, polished)
+                return matrix.rounded(polished)
         return None
 
     def _branch(self, matrix: Matrix, start: Any, options: dict[str, Any], depth: int) -> Solution:
@@ -231,7 +288,7 @@ class _Solver:
             return solution
         weight = np.zeros(len(matrix.cost))
         np.maximum.at(weight, matrix.column, np.abs(matrix.coefficient))
-        leak = np.abs(raw.x - rounded(matrix, raw.x)) * weight * matrix.integer
+        leak = np.abs(raw.x - matrix.rounded(raw.x)) * weight * matrix.integer
         if not leak.any():
             return solution
         column, bounds = int(leak.argmax()), []

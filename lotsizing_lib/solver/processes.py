@@ -163,7 +163,10 @@ def serve(parent: int) -> None:
     with contextlib.suppress(EOFError):
         while True:
             solve, task = pickle.loads(pickle.load(sys.stdin.buffer))
-            work(solve, task, send, lambda: False)
+            # HiGHS fixes its thread count for the thread that calls it.
+            thread = threading.Thread(target=work, args=(solve, task, send, lambda: False))
+            thread.start()
+            thread.join()
 
 
 def _end_with(parent: int) -> None:

@@ -16,16 +16,18 @@ from ..core.errors import InputError, notice
 from ..core.evaluation import Evaluation, clean_plan, given_plan
 from ..core.instance import Instance
 from ..core.result import Result
-from ..core.run import Run, relative_gap
+from ..core.run import Record, Run, refutes, relative_gap
+from ..core.stopping import checkpoint, interruptible
 from . import workers
 from .challenge import challenge_proof
-from .methods import check_options, method_of
+from .methods import ON_THE_MODEL, SHARED, check_options, method_of, options_of, sees_changes
 from .starting import begin
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
 BEFORE: ContextVar[Callable[[Instance, Any], None] | None] = ContextVar("before", default=None)
 _GAP = 1e-6
+_SOLVERS = ("solver", "solver_options", "log")
 _GRACE = 0.7  # seconds that a method may take to hand in its last plan
 
 
@@ -61,7 +63,8 @@ def solve(
 ) -> Result:
     """Plan an instance within `time_limit` seconds. Ctrl-C returns the best plan so far.
 
-    `method` is "auto", "mip", one of the paper's own, or your function `method(run, *, ...)`.
+    `method` is "auto", "mip", "relax-and-fix", "fix-and-optimize", one of the paper's own, or your
+    function `method(run, *, ...)`.
     `methods(instance)` lists the names with their `options`. `threads` defaults to the machine's
     cores. A plan within `gap` of its bound is optimal. Under a budget of `iterations`, one seed
     gives one plan.
@@ -90,9 +93,14 @@ def solve(
     )
     usual = {"formulation": formulation, "model": model}
     options |= {name: value for name, value in usual.items() if value is not None}
+    shared = {"gap": gap, "iterations": iterations, "start": start, "freeze": freeze, "log": log}
+    shared |= {"seed": seed, "threads": threads, "time_limit": time_limit, "verify": verify}
+    shared |= {"solver": solver, "solver_options": solver_options}
     interrupted, name = False, str(method)
     try:
         name, function = method_of(run.problem, method)
+        if not isinstance(method, str) or instance._problem is not None:
+            options |= _also_wanted(function, shared)
         check_options(run, name if isinstance(method, str) else None, function, options, freeze)
         if solver is not None or solver_options is not None or log is not False:
             if method == "auto":
@@ -101,10 +109,12 @@ def solve(
             asked = {"gap": gap != _GAP, "threads": threads not in (None, 1), "seed": seed != 0}
             run.solver = chosen(solver, solver_options, log, asked)
         run.verifies = verify
-        run.record.keeps_latest = method == "mip" and model is not None
+        if instance._changes or model is not None:
+            _take_changes(run, method, formulation, model)
         begin(run, start, freeze)
         run.checks_tables = not isinstance(method, str) or instance._problem is not None
-        _wait(run, workers.start(run, _method, function=function, options=options), time_limit)
+        stage = {"function": function, "options": options, "name": method}
+        _wait(run, workers.start(run, _method, **stage), time_limit)
     except KeyboardInterrupt:
         interrupted = True
         if IN_SWEEP.get():
@@ -116,46 +126,98 @@ def solve(
         raise run.clock.errors[0]
     if (compiling := compile_time.seconds() - compiled) > 0:
         run.details["compiling_seconds"] = compiling
-    if solver is not None and not run.solver.used and method != "mip" and not run.settled():
-        notice(f"the method {name} did not call the solver {solver}")
+    if method != "mip" and not (run.solver.used or run.settled() or options.keys() & _SOLVERS):
+        for unused in (key for key in _SOLVERS if shared[key]):
+            notice(f"the method {name} did not call the solver, so {unused} had no effect")
     return _result(run, name, timed_out, interrupted)
 
 
-def _method(run: Run, function: Callable[..., Any], options: dict[str, Any]) -> None:
+def _also_wanted(function: Callable[..., Any], shared: dict[str, Any]) -> dict[str, Any]:
+    """A user's method may have an option that is named like an argument of `solve`."""
+    defaults = solve.__kwdefaults__ or {}
+    return {
+        name: shared[name]
+        for name, option in options_of(function).items()
+        if name in shared and (option.default is option.empty or shared[name] is not defaults[name])
+    }
+
+
+def _take_changes(run: Run, method: Any, formulation: str | None, model: Any) -> None:
+    from .changed import changed_model
+
+    if method not in ON_THE_MODEL:  # then these are options of a method of the user's own
+        formulation = model = None
+    run.changed = changed_model(run.instance, formulation, model)
+    if run.changed:
+        run.record = Record(run.changed.sense)
+
+
+def _method(run: Run, function: Callable[..., Any], options: dict[str, Any], name: Any) -> None:
+    changed = run.changed
     if run.settled():
         return
-    if not run.record.keeps_latest and (reason := run.problem.diagnose(run.instance)):
+    if changed and changed.given is not None:
+        from .exact import start_from_variables
+
+        start_from_variables(run, changed)
+    reason = run.problem.diagnose(run.instance.base) if run.objective is None else None
+    if reason and not (changed and changed.drops_rules):
         run.infeasible(reason)
-    elif not isinstance(plan := function(run, **options), Evaluation | None):
-        run.offer(**given_plan(run.instance, plan))
+    elif changed and isinstance(name, str) and not (name in SHARED or sees_changes(function)):
+        _blindly(run, changed, function, options)
+    else:
+        _call(run, function, options, users=not isinstance(name, str))
     if run.verifies and run.iterations is None:
         challenge_proof(run)
+
+
+def _call(run: Run, function: Callable[..., Any], options: dict[str, Any], users: bool) -> None:
+    if users:  # `run.problem.build_model` then gives what the package's function gives
+        run = run.part()
+        run.problem = run.problem._for_users()
+    with interruptible() if run.checks_tables else contextlib.nullcontext():
+        plan = function(run, **options)
+    if not isinstance(plan, Evaluation | None):
+        run.offer(**given_plan(run.instance, plan))
+
+
+def _blindly(run: Run, changed: Any, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """A method that cannot see the change plans the base, and the variant judges its plan."""
+    dearer, base = changed.difference.dearer, run.unchanged()
+    _call(base, function, options, users=False)
+    if dearer and base.record.bound_source is None:
+        run.offer_bound(base.bound)
+    if base.objective is not None and (broken := run.offer(base.plan).violations):
+        run.clock.troubles.append(
+            f"the method cannot see {changed.title}, and its plan breaks a rule: {broken[0]}"
+        )
 
 
 def _wait(run: Run, finished: threading.Event, time_limit: float) -> None:
     watcher = WATCHER.get()
     while not finished.wait(0.1) and run.elapsed() < time_limit + _GRACE:
+        checkpoint()  # a method of the user's may have called this, and been abandoned
         if watcher:
             watcher(run)
 
 
 def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result:
-    if len(run.record.tables) > 1 and not run.record.keeps_latest:
-        run.offer(run.plan)  # alone, `evaluate` completes a plan in the best way
-    given, bound, trace = run.record.snapshot()
+    _price_again(run)
+    given, evaluation, bound, trace = run.record.snapshot()
     plan, objective, costs, tables, reason = None, None, {}, {}, None
     if given:
         given = clean_plan(run.instance, **given)
-        if not (run.record.keeps_latest or run.frozen):  # it could break the user's own rules
-            given = _tidied(run, given)
-        evaluation = run._evaluate(**given)
+        if not run.changed:
+            given = given if run.frozen else _tidied(run, given)
+            evaluation = run._evaluate(**given)
         plan, objective = given.pop("plan"), float(evaluation.objective)
         costs = {name: float(cost) for name, cost in evaluation.costs.items()}
         tables, reason = given | evaluation.tables, evaluation.note
         troubles = [str(refutation) for refutation in run.record.refuted.values()]
+        troubles += _better_but_invalid(run, objective)
         for trouble in troubles:
             notice(trouble)
-        troubles += run.clock.deaths[:1]
+        troubles += run.clock.troubles[:1]
         if method == "mip" and run.clock.last_words:
             troubles.append(run.clock.last_words)
         reason = "; ".join(filter(None, [reason, *troubles])) or None
@@ -183,6 +245,38 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
     )
 
 
+def _price_again(run: Run) -> None:
+    """Given a plan alone, `evaluate` and a changed model complete it in the best way."""
+    solution = getattr(run.record.evaluation, "_x", None)
+    if (
+        run.changed
+        and solution is not None
+        and run.instance._problem is None
+        or len(run.record.tables) > 1
+        and not run.changed
+    ):
+        run.offer(run.plan)
+    if run.changed and run.changed.given is not None and solution is not None:
+        run.changed.load(getattr(run.record.evaluation, "_x", solution))
+
+
+def _better_but_invalid(run: Run, objective: float | None) -> list[str]:
+    """A given model without one of the instance's rules has solutions that are no plans."""
+    refused, sign = run.record.rejected, run.record.sign
+    if run.changed is None or run.changed.given is None or refused is None:
+        return []
+    if objective is not None and not refutes(sign * refused.objective, sign * objective):
+        return []
+    if run.changed.drops_rules or getattr(refused, "_x", None) is None:
+        return []
+    if run.changed.difference.restricts:
+        return []
+    return [
+        f"the model's solution breaks a rule of the instance: {refused.violations[0]}. "
+        "To switch a rule off, use instance.variant"
+    ]
+
+
 def _tidied(run: Run, given: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     if (plan := run.problem.tidy(run.instance, given["plan"])) is given["plan"]:
         return given
@@ -193,8 +287,9 @@ def _tidied(run: Run, given: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]
 def _why_none(run: Run, timed_out: bool, interrupted: bool) -> str:
     if interrupted:
         return "interrupted before a plan was found"
-    if cause := next(iter(run.clock.deaths), run.clock.last_words):
-        return cause
+    for cause in (*run.clock.troubles, *_better_but_invalid(run, None), run.clock.last_words):
+        if cause:
+            return cause
     if timed_out:
         return "no plan was found within the time limit"
     if run.record.rejected is not None:

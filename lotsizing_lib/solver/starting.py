@@ -7,6 +7,7 @@ from ..core.errors import InputError, notice
 from ..core.evaluation import Violation, given_plan
 from ..core.freezing import Frozen
 from ..core.run import Run
+from .compiler import NotLinear
 
 _MOST_NAMED = 3  # violations in a message
 
@@ -29,11 +30,19 @@ def begin(run: Run, start: Any, freeze: int) -> None:
     if freeze:
         run.frozen = Frozen(int(freeze), plan.loc[plan["period"] <= freeze].reset_index(drop=True))
         faults = run.problem.frozen_faults(instance, run.frozen)
-        if faults := [fault for fault in faults if not run._excuses(fault)]:
+        faults = [fault for fault in faults if not run._excuses(fault)]
+        if run.changed:
+            run.changed.frozen, run.changed.doubts_frozen = run.frozen, bool(faults)
+        if faults and not (run.changed and run.changed.drops_rules):
             run.infeasible(f"the frozen part, {run.frozen}, breaks a rule: {_named(faults)}")
             return
-    # A user's model may have rules that `evaluate` does not know, so the solver has to judge it.
-    evaluation = (run.apart() if run.record.keeps_latest else run).offer(plan)
+    try:
+        evaluation = run.offer(plan)
+    except NotLinear:
+        if run.solver.name == "highs":
+            raise
+        notice("the start is not used, since the model is not linear: set its variables instead")
+        return
     run.record.rejected = None
     if evaluation.violations and not (freeze and (plan["period"] <= freeze).all()):
         notice(f"the start breaks a rule, and the solve goes on: {_named(evaluation.violations)}")

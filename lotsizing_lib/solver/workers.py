@@ -9,39 +9,38 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.run import Clock, Run
+from ..core.stopping import Abandoned, Worker
 
 # An exception raised into an import or a compilation would spoil it for the next call.
 _UNINTERRUPTIBLE = ("importlib", "numba", "llvmlite", "threading", "subprocess", "queue")
-
-
-class _Abandoned(BaseException):
-    """Raised inside a method whose caller has gone."""
-
+_POLL = 0.02  # seconds between two looks at an abandoned thread
 
 # Pyomo would report a model that is abandoned half-built as an error.
-logging.getLogger("pyomo.core").addFilter(lambda _: not isinstance(sys.exception(), _Abandoned))
+logging.getLogger("pyomo.core").addFilter(lambda _: not isinstance(sys.exception(), Abandoned))
 
 
 def start(run: Run, method: Callable[..., Any], **options: Any) -> threading.Event:
     """Begin `method(run, **options)`, and return the event of its end.
 
-    An error in it stops the call, and reaches the caller.
+    An error in it stops the call, and reaches the caller. A user's code may block for good, so a
+    thread that runs any does not keep Python from exiting.
     """
     finished = threading.Event()
 
-    def lane() -> None:
+    def work() -> None:
         try:
             try:
                 method(run, **options)
             except Exception as error:
                 run.clock.errors.append(error)
                 run.clock.stop.set()
-        except _Abandoned:
+        except Abandoned:
             pass
         finally:
             finished.set()
 
-    thread = threading.Thread(target=lane, name="lotsizing method", daemon=False)
+    users = run.checks_tables or bool(run.instance._changes)
+    thread = Worker(target=work, name="lotsizing method", daemon=users)
     thread.start()
     run.clock.threads.append(thread)
     return finished
@@ -53,24 +52,26 @@ def finish(clock: Clock, patience: float) -> None:
     deadline = time.monotonic() + patience
     for thread in clock.threads:
         thread.join(max(0.0, deadline - time.monotonic()))
-    if any(thread.is_alive() for thread in clock.threads):
-        reaper = threading.Thread(target=_abandon, args=(clock,), name="lotsizing cleanup")
-        reaper.start()
-        reaper.join(0.1)
+    for thread in clock.threads:
+        if thread.is_alive():
+            thread.abandoned = True
+            # Whoever times a solve waits for the cleanup, so that must be sure to end.
+            name = "lotsizing watch" if thread.daemon else "lotsizing cleanup"
+            watch = threading.Thread(target=_end, args=(thread,), name=name, daemon=True)
+            watch.start()
+            watch.join(0.1)
 
 
-def _abandon(clock: Clock) -> None:
-    """End code that never looks at the clock, such as the building of a large model."""
-    while alive := [thread for thread in clock.threads if thread.is_alive()]:
-        for thread in alive:
-            if thread.ident and _interruptible(thread.ident):
-                raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
-                raise_in(ctypes.c_ulong(thread.ident), ctypes.py_object(_Abandoned))
-                thread.join(1)
-        time.sleep(0.02)
+def _end(thread: Worker) -> None:
+    while thread.is_alive():
+        if thread.interruptible and thread.ident and _is_safe(thread.ident):
+            raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
+            raise_in(ctypes.c_ulong(thread.ident), ctypes.py_object(Abandoned))
+            thread.join(1)
+        thread.join(_POLL)
 
 
-def _interruptible(ident: int) -> bool:
+def _is_safe(ident: int) -> bool:
     frame = sys._current_frames().get(ident)
     while frame is not None:
         module = frame.f_globals.get("__name__", "")

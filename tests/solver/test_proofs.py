@@ -71,7 +71,7 @@ def test_the_solvers_earlier_bounds_fall_with_the_refuted_one():
     record.add_bound(0, 3.0)
     for bound in (10.0, 12.0):
         record.add_bound(0, bound, source=model)
-    record.add_plan(1, 10.0, {})
+    record.add_plan(1, ls.Evaluation(10.0, {}, []), {})
     assert (record.bound, list(record.refuted)) == (3, [True])
 
 
@@ -80,7 +80,7 @@ def test_the_solvers_earlier_bounds_fall_with_the_refuted_one():
 )
 def test_infeasible_needs_a_second_solve_that_ends(small, second, status, monkeypatch):
     answers = iter([Answer("infeasible"), Answer(second)])
-    monkeypatch.setattr(highs_worker, "solve", lambda *_: next(answers))
+    monkeypatch.setattr(highs_worker, "solve", lambda *_: next(answers, Answer("stopped")))
     model = ls.batch_reactor.build_model(small)
     assert ls.solve(small, "mip", model=model).status == status
 
@@ -117,3 +117,53 @@ def test_a_false_proof_of_highs_is_not_passed_on():
     result = ls.solve(ls.family_cycle.generate(seed=1219), "mip", threads=1)
     assert result.objective == pytest.approx(0.07458644)
     assert result.bound is None or result.bound >= result.objective - 1e-9
+
+
+@pytest.mark.refutes_a_bound
+@pytest.mark.parametrize("plan_first", [False, True])
+@pytest.mark.parametrize("claim", ["offer_bound", "infeasible"])
+def test_a_claim_that_a_plan_refutes_is_reported(small, claim, plan_first):
+    best = ls.solve(small, "mip")
+
+    def method(run):
+        wrong = best.objective + 1000 if claim == "offer_bound" else "it looks hard"
+        steps = [lambda: getattr(run, claim)(wrong), lambda: run.offer(best.plan)]
+        for step in steps[::-1] if plan_first else steps:
+            step()
+        run.offer_bound(best.objective)  # and this one is no longer believed
+
+    with pytest.warns(ls.Notice, match="the method claimed .* refutes"):
+        result = ls.solve(small, method)
+    assert (result.status, result.bound) == ("feasible", None) and "refutes" in result.reason
+    assert result.trace["bound"].isna().all()
+
+
+@pytest.mark.parametrize(("cutoff", "verify"), [(-1.0, True), (175.23, False), (1000, True)])
+def test_a_cutoff_proves_nothing(cutoff, verify):
+    line = ls.single_line.generate(seed=1, products=2, days=2)
+    with pytest.warns(ls.Notice, match="objective_bound"):
+        result = ls.solve(line, "mip", solver_options={"objective_bound": cutoff}, verify=verify)
+    assert result.status in ("feasible", "no_solution") and result.bound is None
+    if cutoff > 177:
+        assert result.objective == pytest.approx(177)
+
+
+def three_lots(hours, **settings):
+    family = {"family": ["A"], "changeover_cost": 10, "changeover_time": 0, "holding_cost": 1}
+    return ls.batch_reactor.Instance(
+        families=pd.DataFrame(family).assign(batch_size=100, batch_time=hours),
+        demand=pd.DataFrame({"family": ["A"], "period": [2], "quantity": 300}),
+        capacity=pd.DataFrame({"period": [1, 2], "time": [settings.pop("earlier"), 20]}),
+        settings={"overtime": "none", **settings},
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "mip"])
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize("earlier", [0, 20], ids=["no other plan", "a dearer plan"])
+def test_what_evaluate_accepts_is_not_proven_impossible(method, whole, earlier):
+    plan = pd.DataFrame({"family": ["A"], "period": 2, "batches": 3, "setup": 1})
+    for hours, valid in ((6.666667, True), (6.66667, True), (6.667, False)):
+        plant = three_lots(hours, whole_batches=whole, earlier=earlier)
+        assert ls.evaluate(plant, plan).valid == valid
+        assert (ls.solve(plant, method, threads=1).objective == pytest.approx(10, 1e-3)) == valid

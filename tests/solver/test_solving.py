@@ -12,10 +12,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.core.registry import load
-from lotsizing_lib.core.run import Record, Run
 from lotsizing_lib.solver import solving
-from lotsizing_lib.solver.compiler import compile_model
-from lotsizing_lib.solver.fix_and_optimize import fix_and_optimize
 
 from ..conftest import BENCH, CASES
 from ..transforms import NAMES, renamed
@@ -87,14 +84,6 @@ def test_an_invalid_plan_is_never_returned(small):
     assert "breaks a rule" in result.reason
 
 
-def test_a_bound_that_a_plan_refutes_is_dropped():
-    record = Record("min")
-    for bound in (5.0, 12.0):
-        record.add_bound(0, bound)
-    record.add_plan(1, 10.0, {})
-    assert record.bound == 5
-
-
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -128,22 +117,6 @@ def test_the_users_own_rows_hold(small):
     assert model.batches[lot["family"], lot["period"]].value == 0
     model.absurd = pyo.Constraint(expr=model.batches[lot["family"], 1] <= -1)
     assert ls.solve(small, "mip", model=model).status == "infeasible"
-
-
-def test_an_objective_of_the_users_own_gives_no_bound(small):
-    model = ls.batch_reactor.build_model(small)
-    objective = next(model.component_data_objects(pyo.Objective))
-    objective.expr += 1000 * sum(model.setup.values())
-    result = ls.solve(small, "mip", model=model)
-    assert (result.status, result.bound) == ("feasible", None)
-
-
-def test_fix_and_optimize_improves_a_poor_plan(small):
-    run, best = Run(small, 120), ls.solve(small, "mip")
-    poor = run.offer(ls.solve(small, iterations=0).plan).objective
-    run.offer_bound(best.objective)
-    fix_and_optimize(run, compile_model(ls.batch_reactor.build_model(small)))
-    assert poor > run.objective == pytest.approx(best.objective)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)

@@ -1,6 +1,8 @@
 """A method of one's own, a starting plan, frozen periods, and what `methods` tells."""
 
 import math
+import subprocess
+import sys
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -51,6 +53,8 @@ def test_a_function_gets_its_options_the_trace_and_a_result(plant, best):
     [
         (lambda run, *, patience: None, {}, "needs the option patience"),
         (lambda run, *, patience=1: None, {"patiense": 2}, "Did you mean 'patience'"),
+        (lambda run: run.offer(None), {}, "got None"),
+        (lambda run: run.offer_bound(math.nan), {}, "got NaN"),
         (lambda: None, {}, "must take the run"),
         (lambda run: pd.DataFrame({"family": ["?"], "period": 1}), {}, "batches"),
         ("auto", {"moves": {"nonesuch": 1}}, "unknown move 'nonesuch'"),
@@ -131,3 +135,49 @@ def test_every_constraint_is_documented_and_the_relaxation_is_scips(problem, for
 def test_an_infeasible_relaxation_has_an_infinite_bound(plant):
     closed = plant.replace(capacity=plant.capacity.assign(time=0), overtime="none")
     assert ls.lp_bound(closed) == math.inf
+
+
+def test_a_method_cannot_spoil_the_best_plan_by_editing_it(plant, best):
+    def spoil(run):
+        mine = best.plan.copy()
+        run.offer(mine)
+        for plan in (mine, run.plan, run.start):
+            plan.loc[:, "batches"] = 0
+
+    result = ls.solve(plant, spoil, start=best.plan.copy())
+    assert result.objective == best.objective and ls.evaluate(plant, result.plan).valid
+
+
+def test_an_option_named_like_an_argument_of_solve_reaches_the_method(plant):
+    def method(run, *, seed, iterations=100, gap=0.5):
+        run.details["got"] = seed, iterations, gap
+
+    assert ls.solve(plant, method, iterations=7).details["got"] == (0, 7, 0.5)
+
+
+def test_solver_options_that_no_solver_gets_are_pointed_out(plant):
+    with pytest.warns(ls.Notice, match="solver_options had no effect"):
+        ls.solve(plant, lambda run: None, solver_options={"presolve": "off"})
+
+
+def test_a_method_that_blocks_does_not_keep_python_from_exiting():
+    program = (
+        "import threading, lotsizing_lib as ls\n"
+        "plant = ls.batch_reactor.generate(seed=1, families=2, periods=3)\n"
+        "print(ls.solve(plant, lambda run: threading.Event().wait(), time_limit=0.1).status)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
+    assert (done.returncode, done.stdout.strip()) == (0, b"no_solution")
+
+
+def test_the_relaxation_has_values_and_duals_that_price_a_change(plant):
+    crowded = plant.replace(capacity=plant.capacity.assign(time=plant.capacity["time"] / 2))
+    found = ls.relaxation(crowded, "published")
+    assert found.objective == ls.lp_bound(crowded, "published")
+    assert found.values["setup"]["value"].between(0.01, 0.99).any()
+    period, dual = found.duals["work_fits_the_period"].sort_values("dual").iloc[0]
+    model = ls.batch_reactor.build_model(crowded, "published")
+    row = model.work_fits_the_period[period]
+    row.set_value(row.body <= pyo.value(row.upper) + 0.01)
+    gain = ls.lp_bound(crowded, model=model) - found.objective
+    assert dual < 0 and gain == pytest.approx(0.01 * dual)
