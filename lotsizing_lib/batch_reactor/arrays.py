@@ -2,14 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.dense import positions, spread
-from ..core.evaluation import exceeds
+from ..core.evaluation import exceeds, runs_short
 from ..core.freezing import Frozen
 from .instance import Instance
+
+
+def tolerated(limit: Any) -> Any:
+    """The most that does not exceed a limit, as `evaluate` compares them."""
+    return limit + 1e-6 + 1e-6 * limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +57,12 @@ class Arrays:
     @cached_property
     def due(self) -> np.ndarray:
         """The fewest batches that must have been made by the end of each period."""
-        noise = 1e-9 + 1e-14 * self.demand.cumsum(axis=1)
-        size = self.batch_size[:, None]
+        size, turnover = self.batch_size[:, None], self.demand.cumsum(axis=1)
         if self.whole_batches:
-            batches = np.ceil(np.maximum(self.uncovered - noise, 0) / size)
+            nearest = (np.maximum(self.uncovered, 0) / size).round()
+            batches = nearest + runs_short(nearest * size - self.uncovered, turnover)
         else:
-            batches = np.where(self.uncovered > noise, self.uncovered, 0) / size
+            batches = np.where(runs_short(-self.uncovered, turnover), self.uncovered, 0) / size
         return np.maximum.accumulate(batches, axis=1)
 
     @cached_property
@@ -80,8 +86,7 @@ class Arrays:
     @cached_property
     def most_batches(self) -> np.ndarray:
         """The thesis's m: how many batches of a family fit into a period."""
-        changeover = self.changeover_time[:, None] * (not self.continuous)
-        return self.fitting(self.capacity - changeover)
+        return self.fitting(self.changeover_time[:, None] * (not self.continuous))
 
     @cached_property
     def soft_penalty(self) -> np.ndarray:
@@ -93,10 +98,11 @@ class Arrays:
         """What every plan pays: the frozen periods, and holding the least stock."""
         return self.cost_before + float(self.holding_cost @ self.least_stock.sum(axis=1))
 
-    def fitting(self, time: np.ndarray) -> np.ndarray:
-        """The batches that fit into `time`, by family and period."""
-        batches = np.maximum(time, 0) / self.batch_time[:, None]
-        return np.floor(batches + 1e-9) if self.whole_batches else batches
+    def fitting(self, changing: np.ndarray) -> np.ndarray:
+        """The batches that fit beside so much time of `changing`, by family and period."""
+        time = np.where(self.capacity > changing, tolerated(self.capacity) - changing, 0)
+        batches = time / self.batch_time[:, None]
+        return np.floor(batches) if self.whole_batches else batches
 
     def shortfall(self, made: np.ndarray) -> np.ndarray:
         """The batches to add to those `made`, each as late as possible, so that none is late."""
@@ -168,13 +174,25 @@ def unfrozen(instance: Instance, frozen: Frozen | None) -> Arrays:
         initial_inventory=stock[:, -1],
         demand=a.demand[:, n:],
         capacity=a.capacity[n:],
-        storage_capacity=a.storage_capacity[:, n:],
+        storage_capacity=(a.storage_capacity + forced_excess(a, frozen))[:, n:],
         storage_penalty=a.storage_penalty[:, n:],
         overtime="weekly" if a.overtime == "weekly" else "none",
         running=closes & full & a.continuous,
         periods_before=n,
         cost_before=float(cost),
     )
+
+
+def forced_excess(a: Arrays, frozen: Frozen) -> np.ndarray:
+    """By storage and period, how far the frozen periods' output must overfill a hard storage."""
+    batches, overtime = from_plan(a, frozen.plan)[:2] * (
+        np.arange(len(a.capacity)) < frozen.periods
+    )
+    made = (batches + overtime).cumsum(axis=1)
+    stock = a.least_stock + np.maximum(made - a.due, 0) * a.batch_size[:, None]
+    theirs = a.stored(stock * (made > 0) * (made >= a.due)) > 0
+    excess = np.maximum(a.stored(stock) - a.storage_capacity, 0)
+    return np.where(theirs & np.isinf(a.storage_penalty), excess, 0)
 
 
 def to_plan(
@@ -190,7 +208,14 @@ def to_plan(
     carried = (nothing if carried is None else carried) > 0
     setup = ((nothing if setup is None else setup) > 0) | (batches > 0) | carried
     setup[:, :-1] |= carried[:, 1:]
-    i, t = np.nonzero(setup | (overtime > 0))
+    return plan_table(a, batches, overtime, setup, carried)
+
+
+def plan_table(
+    a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: np.ndarray, carried: np.ndarray
+) -> pd.DataFrame:
+    """The rows of these family x period arrays, as they are."""
+    i, t = np.nonzero(setup | carried | (batches > 0) | (overtime > 0))
     counts = np.column_stack([batches[i, t], overtime[i, t]]).astype(float)
     if a.whole_batches:
         counts = counts.round().astype(np.int64)

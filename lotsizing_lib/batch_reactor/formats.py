@@ -7,10 +7,10 @@ from ..core.scanning import trigeiro_numbers
 from .instance import MOST_CELLS, Instance
 
 
-def parse(text: str) -> Instance:
+def parse(format: str, text: str) -> Instance:
     """The instance in a Trigeiro file. Its items become families "1", "2", ... of batch size 1.
 
-    >>> plant = parse("1 2\\n1\\n100\\n1.00 0.80 17. 37.\\n30\\n45\\n")
+    >>> plant = parse("trigeiro", "1 2\\n1\\n100\\n1.00 0.80 17. 37.\\n30\\n45\\n")
     >>> plant.demand["quantity"].tolist()
     [30.0, 45.0]
     """

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import partial
 
-from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, deferred
 from ..core.run import Method
 from .instance import Instance
@@ -14,21 +13,25 @@ class BatchReactor(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "min"
     formats = ("trigeiro",)
-    axes = dict.fromkeys(("setup", "batches", "carried_over"), ("family", "period"))
+    axes = dict.fromkeys(
+        ("setup", "batches", "overtime", "carried_over", "first", "last"), ("family", "period")
+    ) | {"full": ("period",)}
 
     evaluate = deferred("evaluation")
-    build_model = deferred("model.build", "formulate")
-    model_terms = deferred("model.build")
-    read_plan = deferred("model.translation")
-    decisions = deferred("model.translation")
-    diagnose = deferred("model.diagnosis")
-    explain = deferred("model.diagnosis")
+    build_model = deferred("formulations")
+    _lean_model = deferred("formulations", "lean_model")
+    model_terms = deferred("formulations")
+    read_plan = deferred("plans")
+    decisions = deferred("plans")
+    _lean_decisions = deferred("plans", "lean_decisions")
+    freeze = deferred("plans")
+    _excuses = deferred("plans", "excuses")
+    tidy = deferred("plans")
+    diagnose = deferred("diagnosis")
+    explain = deferred("diagnosis")
+    generate = deferred("generator")
+    parse = deferred("formats")
     plot = deferred("plots")
-
-    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
-        from .model.freezing import freeze
-
-        freeze(instance, model, frozen)
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         """Three starts by two neighbourhoods, and Dixon-Silver."""
@@ -41,16 +44,6 @@ class BatchReactor(Problem[Instance]):
             for start in ("kk", "gm", "half")
         }
         return methods | {"dixon-silver": dixon_silver}
-
-    def generate(self) -> Instance:
-        from .generator import generate
-
-        return generate()
-
-    def parse(self, format: str, text: str) -> Instance:
-        from .formats import parse
-
-        return parse(text)
 
 
 PROBLEM = BatchReactor()

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .instance import Instance
-from .support.cycle_cost import rates_of
-from .support.planning import cycle_of
+from .planning import cycle_of, rates_of
 
 # Solvers see time in thousandths of the basic period, so that their absolute tolerances mean the
 # same in weeks as in seconds.

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.arguments import number, whole
 from ..core.errors import InputError
 from .instance import Instance
-from .support.planning import plan_families
+from .planning import plan_families
 
 _MOST_ITEMS = 100_000
 

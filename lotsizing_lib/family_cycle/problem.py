@@ -16,21 +16,19 @@ class FamilyCycle(Problem[Instance]):
     axes = {"family_starts": ("family", None), "item_starts": ("family", None, None)}
 
     evaluate = deferred("evaluation")
-    build_model = deferred("model.build", "formulate")
-    model_terms = deferred("model.build")
-    read_plan = deferred("model.translation")
-    decisions = deferred("model.translation")
+    build_model = deferred("formulations")
+    _lean_model = deferred("formulations", "lean_model")
+    model_terms = deferred("formulations")
+    read_plan = deferred("formulations")
+    decisions = deferred("formulations")
+    _lean_decisions = deferred("formulations", "lean_decisions")
+    generate = deferred("generator")
     plot = deferred("plots")
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         from .paper.heuristics import h1, h2, h3
 
         return {"h1": h1, "h2": h2, "h3": h3}
-
-    def generate(self) -> Instance:
-        from .generator import generate
-
-        return generate()
 
 
 PROBLEM = FamilyCycle()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.dense import positions, spread
+from ..core.evaluation import exceeds
 from .instance import Instance
 
 # The quantity of each lot, by (product, machine, day, shift).
@@ -54,6 +55,23 @@ class Arrays:
         return self.demand.cumsum(axis=1) - self.initial_inventory[:, None]
 
     @cached_property
+    def max_lot(self) -> np.ndarray:
+        """[i]: the limit in force. One that only rounding sets below `min_lot` counts as that."""
+        default = np.maximum(self.required[:, -1], self.min_lot)
+        limit = np.where(np.isnan(self.given_max_lot), default, self.given_max_lot)
+        return np.where(exceeds(self.min_lot, limit), limit, np.maximum(limit, self.min_lot))
+
+    @cached_property
+    def fitting_lot(self) -> np.ndarray:
+        """[i, m]: the most that a shift holds, or 0 if that is no lot or the crew is too large."""
+        longest = self.shift_time + self.max_overtime
+        fits = np.full(self.routed.shape, np.inf)
+        np.divide(longest - self.setup_time, self.unit_time, out=fits, where=self.unit_time > 0)
+        usable = self.routed & ~exceeds(self.crew, self.workers)
+        usable &= ~exceeds(self.setup_time + self.unit_time * self.min_lot, longest)
+        return np.where(usable, np.maximum(fits, self.min_lot), 0.0)
+
+    @cached_property
     def largest_lot(self) -> np.ndarray:
         """[i, m]: the most that `max_lot` allows, a shift holds and demand has a use for.
 
@@ -61,19 +79,11 @@ class Arrays:
         one of them beyond the requirement, and a single production lot may supply all of that.
         """
         net = self.required[:, -1:]
-        default = np.maximum(net, self.min_lot)
-        allowed = np.where(
-            np.isnan(self.given_max_lot[:, None]), default, self.given_max_lot[:, None]
-        )
-        useful = np.where(self.finishes, default, net + self.min_lot)
-        hours = self.shift_time + self.max_overtime - self.setup_time
-        fits = np.full(self.routed.shape, np.inf)
-        np.divide(hours, self.unit_time, out=fits, where=self.unit_time > 0)
-        largest = np.minimum(np.minimum(allowed, useful), fits)
-        usable = self.routed & (net > 0) & (self.crew <= self.workers) & (hours >= 0)
-        usable &= (largest > 0) & (largest >= self.min_lot * (1 - 1e-12))
+        useful = np.where(self.finishes, np.maximum(net, self.min_lot), net + self.min_lot)
+        largest = np.minimum(np.minimum(self.max_lot[:, None], useful), self.fitting_lot)
+        usable = (net > 0) & (largest > 0) & (largest >= self.min_lot)
         both_stages = (usable & ~self.packs).any(axis=1) & (usable & self.finishes).any(axis=1)
-        return np.where(usable & both_stages[:, None], np.maximum(largest, self.min_lot), 0.0)
+        return np.where(usable & both_stages[:, None], largest, 0.0)
 
     @cached_property
     def stages(self) -> list[list[list[int]]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, deferred
 from ..core.run import Method
 from .instance import Instance
@@ -18,30 +17,26 @@ class TwoStageShifts(Problem[Instance]):
         "setup": ("product", "machine", "period", None),
         "open": ("machine", "period", None),
         "runs": ("product", "period"),
+        "behind": ("product", "period"),
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("model.build", "formulate")
-    model_terms = deferred("model.build")
-    read_plan = deferred("model.translation")
-    decisions = deferred("model.translation")
-    tidy = deferred("support.tidying")
+    build_model = deferred("formulations")
+    _lean_model = deferred("formulations", "lean_model")
+    model_terms = deferred("formulations")
+    read_plan = deferred("plans")
+    decisions = deferred("plans")
+    _lean_decisions = deferred("plans", "lean_decisions")
+    freeze = deferred("plans")
+    _excuses = deferred("plans", "excuses")
+    tidy = deferred("tidying")
+    generate = deferred("generator")
     plot = deferred("plots")
-
-    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
-        from .model.freezing import freeze
-
-        freeze(instance, model, frozen)
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         from .paper.traditional import traditional
 
         return {"traditional": traditional}
-
-    def generate(self) -> Instance:
-        from .generator import generate
-
-        return generate()
 
 
 PROBLEM = TwoStageShifts()

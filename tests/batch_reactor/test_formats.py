@@ -10,7 +10,7 @@ LEGEND = "  Bi   hi   su   su\r\n time cost\r\n PSIZE,CV =  1  2\r\n\x1a"
 
 
 def test_numbers_land_in_their_columns():
-    plant = parse(SMALL + LEGEND)
+    plant = parse("trigeiro", SMALL + LEGEND)
     columns = ["family", "batch_time", "holding_cost", "changeover_time", "changeover_cost"]
     assert plant.families[columns].to_numpy().tolist() == [
         ["1", 1, 0.8, 17, 37],
@@ -24,7 +24,7 @@ def test_numbers_land_in_their_columns():
 
 def test_demand_continues_in_blocks_of_fifteen_items():
     text = "17 2\n1\n99\n" + "1 1 1 1\n" * 17 + "1 " * 15 + "\n" + "2 " * 15 + "\n3 4\n5 6\n"
-    demand = parse(text).demand.set_index(["family", "period"])["quantity"]
+    demand = parse("trigeiro", text).demand.set_index(["family", "period"])["quantity"]
     assert [demand["15", 2], demand["16", 1], demand["17", 1], demand["17", 2]] == [2, 3, 4, 6]
 
 
@@ -43,7 +43,7 @@ def test_demand_continues_in_blocks_of_fifteen_items():
 )
 def test_a_damaged_file_is_refused_with_its_place(text, message):
     with pytest.raises(ls.InputError, match=message):
-        parse(text)
+        parse("trigeiro", text)
 
 
 def test_mutated_files_give_an_instance_or_a_clear_error():
@@ -52,7 +52,10 @@ def test_mutated_files_give_an_instance_or_a_clear_error():
     for _ in range(200):
         at = rng.randrange(len(SMALL))
         try:
-            parse(SMALL[:at] + rng.choice(pieces) + SMALL[at + rng.choice([0, 1, 2, 99]) :])
+            parse(
+                "trigeiro",
+                SMALL[:at] + rng.choice(pieces) + SMALL[at + rng.choice([0, 1, 2, 99]) :],
+            )
             outcomes.add("read")
         except ls.InputError:
             outcomes.add("refused")

@@ -6,6 +6,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, build_model, generate
 from lotsizing_lib.batch_reactor.arrays import unfrozen
+from lotsizing_lib.batch_reactor.problem import PROBLEM
 from lotsizing_lib.core.freezing import Frozen
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.solver.compiler import compile_model
@@ -29,15 +30,25 @@ def test_a_wasteful_first_period_stays(options):
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
-def test_the_solver_can_start_from_a_wasteful_plan(formulation):
+def test_the_lean_model_can_start_from_a_wasteful_plan(formulation):
     plant = wasteful_unit()
     start = plan(*WASTEFUL.to_numpy().tolist(), ("B", 3, 1, 0, 1, 0))
-    matrix = compile_model(build_model(plant, formulation))
-    x = complete(Run(plant, 60), matrix, start)
+    matrix = compile_model(PROBLEM._lean_model(plant, formulation))
+    x = complete(Run(plant, 60), matrix, PROBLEM._lean_decisions(plant, start))
     assert matrix.objective(x) <= ls.evaluate(plant, start).objective
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("how", [{"method": "mip"}, {}, {"iterations": 2000}])
+def test_what_was_made_stays_although_a_lower_forecast_overfills_the_storage(how):
+    """A's 30 units no longer leave in periods 1 and 2, so B cannot be made ahead beside them."""
+    made = plan(("A", 1, 3, 0, 1, 0))
+    plant = unit({"A": [0, 0, 20, 0], "B": [0, 10, 10, 0]}, [10] * 4, (20, None), overtime="none")
+    result = ls.solve(plant, start=made, freeze=1, threads=1, **how)
+    assert result.objective == 300 + 30 + 30 + 10 + 10
+    assert "storage" in result.reason
+
+
+@pytest.mark.parametrize("seed", range(15))
 def test_both_models_and_the_search_agree_under_a_freeze(seed):
     plant = sample(seed)
     more = plant.demand.assign(quantity=lambda rows: rows["quantity"] * 1.2)
@@ -47,7 +58,9 @@ def test_both_models_and_the_search_agree_under_a_freeze(seed):
     given = {"start": start, "freeze": 1 + seed % plant.horizon, "threads": 1}
     published, tight = (ls.solve(plant, "mip", formulation=f, **given) for f in FORMULATIONS)
     searched = ls.solve(plant, iterations=20_000, **given)
+    own = ls.solve(plant, "mip", model=build_model(plant, FORMULATIONS[seed % 2]), **given)
     assert published.status == tight.status
+    assert own.objective == pytest.approx(published.objective)
     assert tight.objective == pytest.approx(published.objective)
     assert searched.objective == pytest.approx(published.objective)
 

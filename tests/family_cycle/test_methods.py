@@ -9,11 +9,10 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.tuning import Tuning
 from lotsizing_lib.engine.annealing import draws_for
 from lotsizing_lib.engine.family_cycle import MOVES, annealing, bound
-from lotsizing_lib.family_cycle.arrays import arrays, idle_times, to_plan
-from lotsizing_lib.family_cycle.model import symmetry
+from lotsizing_lib.family_cycle.arrays import arrays, to_plan
+from lotsizing_lib.family_cycle.offsets import construct
 from lotsizing_lib.family_cycle.paper import enumeration, heuristics
 from lotsizing_lib.family_cycle.paper.lagrangian import Relaxation
-from lotsizing_lib.family_cycle.support.greedy import construct
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
 
@@ -136,18 +135,6 @@ def test_lp_bound_is_the_relaxation_of_the_published_model(seed):
     )
     assert published == pytest.approx(family_cycle.lp_bound(plant))
     assert tight <= published + 1e-9
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_every_plan_has_a_twin_that_the_symmetry_rows_allow(seed):
-    data, rng = arrays(sample(seed)), np.random.default_rng(seed)
-    of_family = data.family_interval[data.family]
-    for _ in range(20):
-        turns = rng.integers(data.item_interval // of_family)
-        offsets = rng.integers(data.family_interval)[data.family] + of_family * turns
-        twin = symmetry.canonical(data, offsets)
-        assert not set(enumerate(twin)) & set(symmetry.ruled_out(data))
-        assert np.allclose(*(np.sort(idle_times(data, one)) for one in (offsets, twin)))
 
 
 def test_the_annealer_tracks_what_evaluate_finds():

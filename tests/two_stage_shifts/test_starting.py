@@ -1,8 +1,5 @@
 """Starting plans, frozen days and the weights of the moves."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 import lotsizing_lib as ls
@@ -11,8 +8,8 @@ from lotsizing_lib.engine.two_stage_shifts import MOVES
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import complete, solve_model
 from lotsizing_lib.two_stage_shifts import build_model, generate
-from lotsizing_lib.two_stage_shifts.arrays import arrays
-from lotsizing_lib.two_stage_shifts.model.published import published
+from lotsizing_lib.two_stage_shifts.model import published
+from lotsizing_lib.two_stage_shifts.problem import PROBLEM
 
 from .samples import plan, sample, small
 
@@ -27,12 +24,11 @@ WASTEFUL = plan(
 
 
 def plain_optimum(instance, rows, periods):
-    """The published model without its limit on useful lots, and only the plan's own lots fixed."""
-    data = replace(arrays(instance))
-    default = np.maximum(data.required[:, -1], data.min_lot)
-    allowed = np.where(np.isnan(data.given_max_lot), default, data.given_max_lot)
-    data.__dict__["largest_lot"] = allowed[:, None] * data.routed
-    model = published(data, "plain")
+    """The published model with only the plan's own lots fixed, and no default limit on those."""
+    model = published(instance)
+    free = set(instance.products.query("max_lot.isna()")["product"])
+    for at in (at for at in model.make if at[2] <= periods and at[0] in free):
+        model.lot_needs_a_setup[at].set_value(model.make[at] <= 1000 * model.setup[at])
     made = rows.set_index(["product", "machine", "period", "shift"])["quantity"]
     for at in (at for at in model.make if at[2] <= periods):
         model.make[at].fix(made.get(at, 0))
@@ -68,14 +64,27 @@ def test_what_the_frozen_days_have_mixed_is_packed_later(how):
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
-def test_a_wasteful_plan_is_a_warm_start_and_may_be_frozen(formulation):
+def test_a_wasteful_plan_gives_the_lean_model_a_start_and_may_be_frozen(formulation):
     plant = small((0, 0, 30), max_lot=100, shift_time=12)
     given = ls.evaluate(plant, WASTEFUL)
-    matrix = compile_model(build_model(plant, formulation))
+    matrix = compile_model(PROBLEM._lean_model(plant, formulation))
+    start = complete(Run(plant, 60), matrix, PROBLEM._lean_decisions(plant, WASTEFUL))
     assert given.valid
-    assert matrix.objective(complete(Run(plant, 60), matrix, WASTEFUL)) < given.objective
-    result = ls.solve(plant, "mip", formulation=formulation, start=WASTEFUL, freeze=2)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(25 + 50 + 20 + 3 * 20))
+    assert matrix.objective(start) < given.objective
+    for how in ({"formulation": formulation}, {"model": build_model(plant, formulation)}):
+        result = ls.solve(plant, "mip", start=WASTEFUL, freeze=2, **how)
+        assert result.objective == pytest.approx(25 + 50 + 20 + 3 * 20)
+
+
+@pytest.mark.parametrize("method", ["mip", "auto"])
+@pytest.mark.parametrize("wanted", [30, 0])
+def test_a_frozen_lot_stays_when_the_default_limit_falls_below_it(method, wanted):
+    made = plan(("flour", "mixer", 1, 1, 80), ("flour", "packer", 1, 1, 80))
+    given = {"start": made, "freeze": 1, "threads": 1}
+    result = ls.solve(small((0, 0, wanted)), method, **given)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(240 - wanted))
+    assert "max_lot" in result.reason
+    assert ls.solve(small((0, 0, wanted), max_lot=50), method, **given).status == "infeasible"
 
 
 def test_the_search_keeps_the_lots_of_a_start_whose_quantities_break_a_rule():

@@ -9,8 +9,7 @@ from ...core.compiled.chance import generator
 from ...core.compiled.pacing import Offers
 from ...core.run import Run
 from ..instance import Instance
-from .annealing_costs import Planning, cost, planning
-from .annealing_moves import Best, iterate, remember
+from .annealing_loop import Best, Planning, cost, iterate, planning, remember
 from .weeks import Plant, plan_with
 
 # The trial descent that samples uphill moves for the starting temperature.

@@ -9,7 +9,8 @@ import pandas as pd
 from ..arrays import arrays, to_plan
 from ..instance import Instance
 
-SLACK = 1e-10  # of a capacity, so that rounding does not turn an exact fit into overtime
+ALLOWED = 0.99e-6  # beyond a limit, as a share and as an amount: just inside what `evaluate` allows
+_EXACT = 1 + 1e-10  # fractions of a batch fill a week to its capacity, and take no allowance
 
 
 class Plant(NamedTuple):
@@ -57,9 +58,9 @@ def plant_of(instance: Instance) -> Plant:
         due=a.need,
         stock_without_production=-a.uncovered,
         fixed_cost=float(-a.holding_cost @ a.uncovered.sum(axis=1)),
-        capacity=a.capacity * (1 + SLACK),
+        capacity=_allowing(a.capacity) if a.whole_batches else a.capacity * _EXACT,
         store=np.where(limited[a.storage_of], a.storage_of, -1),
-        store_capacity=np.where(hard, a.storage_capacity * (1 + 1e-7) + 1e-7, a.storage_capacity),
+        store_capacity=np.where(hard, _allowing(a.storage_capacity), a.storage_capacity),
         penalty=np.where(hard, hard_penalty, a.storage_penalty),
         hard=hard,
         continuous=a.continuous,
@@ -67,6 +68,10 @@ def plant_of(instance: Instance) -> Plant:
         weekly_overtime=a.overtime == "weekly",
         overtime_cost=float(overtime_cost),
     )
+
+
+def _allowing(limit: np.ndarray) -> np.ndarray:
+    return limit + ALLOWED * (1 + limit)
 
 
 def spare_time(plant: Plant, batches: np.ndarray) -> np.ndarray:
@@ -82,10 +87,14 @@ def covering(time: float, batch_time: float, most: float, whole: bool = True) ->
 def plain_plan(instance: Instance, batches: np.ndarray) -> pd.DataFrame:
     """The plan without carry-overs. Each week takes the quickest batches; the rest is overtime."""
     a = arrays(instance)
-    regular, idle = np.zeros_like(batches), a.capacity * (1 + SLACK)
+    regular, idle = np.zeros_like(batches), _allowing(a.capacity)
+    allowance = idle - a.capacity
     for family in np.argsort(a.batch_time, kind="stable"):
         fit = np.maximum(idle - a.changeover_time[family], 0) / a.batch_time[family]
-        made = regular[family] = np.minimum(batches[family], fit // 1 if a.whole_batches else fit)
+        part = (
+            fit // 1 if a.whole_batches else np.maximum(fit - allowance / a.batch_time[family], 0)
+        )
+        made = regular[family] = np.where(batches[family] <= fit, batches[family], part)
         idle -= made * a.batch_time[family] + (made > 0) * a.changeover_time[family]
     overtime = batches - regular
     overtime[overtime < 1e-12 * batches] = 0

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...batch_reactor.arrays import Arrays, from_plan, to_plan, unfrozen
-from ...batch_reactor.model.translation import cleaned
+from ...batch_reactor.plans import cleaned
 from ...core.run import Run
 from ...solver.highs import optimize
 from ...solver.matrix import Builder

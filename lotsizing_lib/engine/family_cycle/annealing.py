@@ -16,7 +16,7 @@ from ...core.compiled.compiling import entry, inlined, kernel
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...family_cycle.arrays import arrays, to_plan
-from ...family_cycle.support.jobs import Jobs, jobs_of
+from ...family_cycle.offsets import Jobs, jobs_of
 from ..annealing import Annealer, Draws
 from . import FAMILY, SHIFT, SWAP_ALIKE, SWAP_TWO, TWO_FAMILIES
 

@@ -8,8 +8,8 @@ from ...core.run import Run
 from ...family_cycle import lp_bound
 from ...family_cycle.arrays import Arrays, arrays, from_plan, idle_times, to_plan
 from ...family_cycle.instance import Instance
-from ...family_cycle.model.matrix import Program, build_program
-from ...family_cycle.model.symmetry import canonical, ruled_out
+from ...family_cycle.offsets import canonical, ruled_out
+from ...family_cycle.paper.matrix import Program, build_program
 from ...solver.highs import optimize
 
 _MOST_TERMS = 2_000_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...family_cycle.arrays import Arrays, arrays, from_plan, to_plan
-from ...family_cycle.support.greedy import construct
+from ...family_cycle.offsets import construct
 from .bound import quick_bound
 
 

@@ -15,7 +15,7 @@ from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...two_stage_shifts.arrays import Arrays, Lots
-from ...two_stage_shifts.support.tidying import tidied
+from ...two_stage_shifts.tidying import tidied
 from ..annealing import Annealer, Draws
 from . import ADD, CARRY, DROP, RENEW, RESIZE, TRANSFER
 from .search import Remainder, best_quantities

@@ -17,7 +17,7 @@ from ...solver.highs import optimize
 from ...solver.matrix import Builder
 from ...two_stage_shifts.arrays import Arrays, Lots, arrays
 from ...two_stage_shifts.paper.traditional import dispatch
-from ...two_stage_shifts.support.tidying import renumbered, without_surplus
+from ...two_stage_shifts.tidying import renumbered, without_surplus
 
 _COVER = 3  # days of demand in a lot of the first plan, and days that it looks ahead
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.compiled.compiling import inlined, kernel
 from ..arrays import Arrays
-from ..support.jobs import jobs_of
+from ..offsets import jobs_of
 
 _MOST_JOBS = 32
 _MOST_PATTERNS = 500_000

@@ -17,8 +17,8 @@ from ...core.run import Run
 from ...solver.highs import Solution, optimize
 from ..arrays import Arrays, arrays, idle_times, to_plan
 from ..instance import Instance, checked
-from ..model.matrix import Program, build_program
-from ..support.greedy import construct
+from ..offsets import construct
+from .matrix import Program, build_program
 
 TIE_BREAKS = ("solver", "random")
 _TIE = 1e-5  # in thousandths of the basic period

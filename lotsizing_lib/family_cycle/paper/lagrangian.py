@@ -12,10 +12,10 @@ from ...core.run import Run
 from ...solver.highs import optimize
 from ..arrays import arrays
 from ..instance import Instance, checked
-from ..model.matrix import build_program
-from ..model.symmetry import ruled_out
+from ..offsets import ruled_out
 from .enumeration import Enumeration
 from .heuristics import h1
+from .matrix import build_program
 
 _FIRST_FACTOR = 2.0  # u in (40)
 _PATIENCE = 3  # iterations in which Z_D fails to fall before the step is halved

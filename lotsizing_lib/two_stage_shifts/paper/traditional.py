@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arguments import number, whole
 from ...core.run import Run
 from ..arrays import Arrays, Lots, arrays
-from ..support.floor import Floor
+from ..tidying import Floor
 
 
 def traditional(run: Run, *, lot_size: float = 2000, lookahead: int | None = None) -> None:
@@ -75,7 +75,11 @@ def _best_shift(
     for m in machines:
         for s in range(floor.data.shifts):
             key = (i, m, t, s)
-            taken = 0.0 if key in floor.lots else min(size, floor.room(key, overtime))
+            if key in floor.lots:
+                continue
+            taken = min(size, floor.room(key, overtime))
+            if taken < floor.data.min_lot and floor.holds_a_minimum_lot(key, overtime):
+                taken = floor.data.min_lot
             if taken >= max(floor.data.min_lot, 1e-9 * size):
                 rank = (taken, floor.room(key) >= taken, floor.is_open(m, t, s))
                 if rank > best_rank:

@@ -6,18 +6,16 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import batch_reactor as br
-from lotsizing_lib.batch_reactor.paper import annealing, starts
+from lotsizing_lib.batch_reactor.paper import annealing
 from lotsizing_lib.batch_reactor.paper.annealing_chain import Chain, plan_of
-from lotsizing_lib.batch_reactor.paper.annealing_costs import (
+from lotsizing_lib.batch_reactor.paper.annealing_loop import (
+    ANY_WEEKS,
+    SUCCEEDING_RUNS,
+    SUCCEEDING_WEEKS,
     allowed,
     cost,
     overtime_hours,
     planning,
-)
-from lotsizing_lib.batch_reactor.paper.annealing_moves import (
-    ANY_WEEKS,
-    SUCCEEDING_RUNS,
-    SUCCEEDING_WEEKS,
     rearrange,
     undo,
 )
@@ -69,7 +67,7 @@ def varied(seed):
 def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
     instance = varied(seed)
     plant = plant_of(instance)
-    start = list(starts.STARTS.values())[seed // 3 % 3](plant)
+    start = list(annealing.STARTS.values())[seed // 3 % 3](plant)
     chain = Chain(plant, start, seed, pairing=seed // 9 % 3)
     for temperature in (0.0, np.inf, 3000.0, 300.0):
         hours = overtime_hours(chain.state)
@@ -87,7 +85,7 @@ def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
 @pytest.mark.parametrize("pairing", [SUCCEEDING_WEEKS, ANY_WEEKS])
 def test_the_neighbourhoods_and_the_repair(pairing):
     plant = plant_of(br.generate(seed=2, **br.UNITS["PU3"]))
-    chain = Chain(plant, starts.kk(plant), 0, pairing)
+    chain = Chain(plant, annealing.kk(plant), 0, pairing)
     state, distances, repairs = chain.state, set(), 0
     before = state.batches.copy()
     for _ in range(1500):
@@ -159,23 +157,23 @@ def test_the_dearest_changeover_is_carried_but_not_past_another_family():
 
 def test_kk_and_gm_let_different_families_choose_first():
     plant = plant_of(unit([[0, 8], [0, 4]], 10, changeover_cost=1))
-    assert starts.kk(plant).tolist() == [[2, 6], [0, 4]]
-    assert starts.gm(plant).tolist() == [[0, 8], [2, 2]]
+    assert annealing.kk(plant).tolist() == [[2, 6], [0, 4]]
+    assert annealing.gm(plant).tolist() == [[0, 8], [2, 2]]
 
 
 def test_a_start_rounds_up_reallocates_and_combines():
     assert plant_of(unit([[4, 4, 4, 4]], 9, batch_size=10)).due.tolist() == [[1, 0, 1, 0]]
     plant = plant_of(unit([[1, 0, 20]], 10, changeover_time=2))
-    assert starts.kk(plant).tolist() == [[5, 8, 8]]
+    assert annealing.kk(plant).tolist() == [[5, 8, 8]]
     demand = [10, 62, 12, 130, 154, 129, 88, 52, 124, 160, 238, 41]
     plant = plant_of(unit([demand], 2000, changeover_cost=54, holding_cost=0.4))
-    assert starts.gm(plant)[0].tolist() == ls.single_item.silver_meal(demand, 54, 0.4).quantities
+    assert annealing.gm(plant)[0].tolist() == ls.single_item.silver_meal(demand, 54, 0.4).quantities
 
 
 @pytest.mark.parametrize(("overtime", "week"), [("start", 1), ("weekly", 3)])
 def test_what_the_middle_week_cannot_make_is_overtime(overtime, week):
     instance = unit([[1, 2, 4, 8]], 10, {"overtime": overtime})
-    assert starts.half(plant_of(instance)).tolist() == [[3, 0, 12, 0]]
+    assert annealing.half(plant_of(instance)).tolist() == [[3, 0, 12, 0]]
     plan = ls.solve(instance, "half-ns1", iterations=0).plan
     assert plan.query("overtime_batches > 0")[["period", "overtime_batches"]].values.tolist() == [
         [week, 2]

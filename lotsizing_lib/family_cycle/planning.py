@@ -1,0 +1,370 @@
+"""The family planning problem: a basic period and multipliers from costs, rates and service.
+
+The memorandum takes these from another paper and does not state the problem. This is a
+reconstruction. With τ = T K k, ρ = d / p, and z the normal quantile of the service level:
+
+    minimise    Σ A / (T K)  +  Σ [ a / τ  +  h d (1 - ρ) τ / 2  +  h z σ √τ ]
+    subject to  Σ S / K  +  Σ s / (K k)  ≤  (1 - Σ ρ) T
+
+The smallest K is 1, and so is the smallest k of each family.
+
+The multipliers are found by branch and bound. With a price on setup time in place of the capacity
+constraint, and T fixed, the problem falls apart by family. That relaxation is minimised over T on
+ever finer grids, and the price is raised until the setups fit. Where a duality gap remains, the
+range of one multiplier is split. The search holds the multipliers as exponents of two, in one
+vector: the families', then the items'.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass
+from itertools import count
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.limits import MOST_CYCLE
+from .instance import MOST_RUNS, Instance, checked
+
+GAP = 1e-7
+_BUDGET = 2_000_000  # items times grid points: work, not time, so that one input has one answer
+_PASS_COST = 500  # what one pass over a grid costs besides, in the same unit
+_CHUNK = 40_000  # items times grid points in one pass, which keeps the arrays small
+_MOST_CELLS = 16  # of a grid over T that are looked into further
+_REFINEMENT = 8  # parts into which such a cell is cut
+_MOST_PRICES = 40  # tried in one box
+_PRICE_GROWTH = 4  # until the setups fit
+_SAME_PRICE = 1e-6  # a relative distance within which a price has been tried already
+_WORTH_PRICING = 0.3  # the share of a box's gap that a better price must be able to close
+
+
+class Curve(NamedTuple):
+    """With the multipliers fixed, the cost is setups / T + cycle_stock T + safety_stock √T."""
+
+    setups: float
+    cycle_stock: float
+    safety_stock: float
+    setup_time: float  # in an average basic period
+    spare: float  # the share of time that production leaves for setups
+
+    def costs(self, period: float) -> dict[str, float]:
+        return {
+            "setups": self.setups / period,
+            "cycle_stock": self.cycle_stock * period,
+            "safety_stock": self.safety_stock * period**0.5,
+        }
+
+    def cost(self, period: float) -> float:
+        return sum(self.costs(period).values())
+
+    def slope(self, period: float) -> float:
+        """The derivative of the cost, times T². It changes sign once."""
+        return self.cycle_stock * period**2 + self.safety_stock * period**1.5 / 2 - self.setups
+
+    @property
+    def shortest(self) -> float:
+        """The least T that has room for the setups, on average."""
+        return self.setup_time / self.spare
+
+    def best_period(self) -> float:
+        low, high = 1e-30, 1e30
+        for _ in range(64):
+            middle = (low * high) ** 0.5
+            low, high = (middle, high) if self.slope(middle) < 0 else (low, middle)
+        return max(high, self.shortest)
+
+
+class Rates(NamedTuple):
+    """The coefficients of the family planning problem, by family and by item in table order."""
+
+    family_cost: np.ndarray
+    family_time: np.ndarray
+    family: np.ndarray  # the number of each item's family
+    setup_cost: np.ndarray
+    setup_time: np.ndarray
+    load: np.ndarray  # ρ = d / p
+    cycle_stock: np.ndarray  # h d (1 - ρ) / 2
+    safety_units: np.ndarray  # z σ
+    safety_stock: np.ndarray  # h z σ
+
+    def curve(self, family_multiplier: np.ndarray, item_multiplier: np.ndarray) -> Curve:
+        interval = family_multiplier[self.family] * item_multiplier
+        return Curve(
+            float(self.family_cost @ (1 / family_multiplier) + self.setup_cost @ (1 / interval)),
+            float(self.cycle_stock @ interval),
+            float(self.safety_stock @ np.sqrt(interval)),
+            float(self.family_time @ (1 / family_multiplier) + self.setup_time @ (1 / interval)),
+            float(1 - self.load.sum()),
+        )
+
+
+def rates_of(instance: Instance) -> Rates:
+    families, items = instance._frames["families"], instance._frames["items"]
+    demand, holding = items["demand_mean"].to_numpy(), items["holding_cost"].to_numpy()
+    load = demand / items["production_rate"].to_numpy()
+    quantile = np.array([NormalDist().inv_cdf(level) for level in items["service_level"]])
+    safety_units = quantile * items["demand_sd"].to_numpy()
+    return Rates(
+        family_cost=families["setup_cost"].to_numpy(),
+        family_time=families["setup_time"].to_numpy(),
+        family=pd.Index(families["family"]).get_indexer(items["family"]),
+        setup_cost=items["setup_cost"].to_numpy(),
+        setup_time=items["setup_time"].to_numpy(),
+        load=load,
+        cycle_stock=holding * demand * (1 - load) / 2,
+        safety_units=safety_units,
+        safety_stock=holding * safety_units,
+    )
+
+
+class Cycle(NamedTuple):
+    """(T, K, k), given or planned, in the order of the tables."""
+
+    basic_period: float
+    family_multiplier: np.ndarray
+    item_multiplier: np.ndarray
+    curve: Curve
+    proven: bool
+
+
+@dataclass(frozen=True)
+class FamilyPlan:
+    """The `instance` with every blank filled in, and its `cost` per unit of time.
+
+    `costs` has the components. `proven` is false if the search ran out of its budget.
+    """
+
+    instance: Instance
+    basic_period: float
+    cost: float
+    costs: dict[str, float]
+    proven: bool
+
+
+def plan_families(instance: Instance) -> FamilyPlan:
+    """Choose the basic period and the multipliers that the instance leaves blank.
+
+    >>> from lotsizing_lib import family_cycle
+    >>> planned = plan_families(family_cycle.generate(seed=1, planned=False))
+    >>> planned.proven, int(planned.instance.families.multiplier.min())
+    (True, 1)
+    >>> plan_families(planned.instance.replace(basic_period=2.0)).cost > planned.cost
+    True
+    """
+    cycle = checked(instance)._derived(cycle_of)
+    period = cycle.basic_period
+    filled = instance.replace(
+        families=instance.families.assign(multiplier=cycle.family_multiplier),
+        items=instance.items.assign(multiplier=cycle.item_multiplier),
+        basic_period=period,
+    )
+    curve = cycle.curve
+    return FamilyPlan(filled, period, curve.cost(period), curve.costs(period), cycle.proven)
+
+
+def cycle_of(instance: Instance) -> Cycle:
+    rates, period = instance._derived(rates_of), instance.settings["basic_period"]
+    tables = instance._frames.values()
+    multipliers = np.concatenate([frame["multiplier"].to_numpy(float) for frame in tables])
+    proven = True
+    if np.isnan(multipliers).any():
+        multipliers, proven = _fill(rates, multipliers, period)
+    of_family, of_item = np.split(multipliers.astype(np.int64), [len(rates.family_cost)])
+    curve = rates.curve(of_family, of_item)
+    return Cycle(period or curve.best_period(), of_family, of_item, curve, proven)
+
+
+def _fill(rates: Rates, given: np.ndarray, period: float | None) -> tuple[np.ndarray, bool]:
+    blank = np.isnan(given)
+    low = np.log2(np.where(blank, 1, given)).astype(np.int64)
+    deepest_given = int((low[rates.family] + low[len(rates.family_cost) :]).max())
+    longest = min(MOST_CYCLE, MOST_RUNS // len(rates.family))
+    deepest = max(longest.bit_length() - 1, deepest_given)
+    box = Box(low, np.where(blank, deepest, low))
+    search = Search(rates, box, deepest, period)
+    proven = search.solve()
+    if search.exponents is not None:
+        return 2**search.exponents, proven
+    # No multipliers make room in the given period. The cheapest show by how much it overflows.
+    cheapest = search.relax(box, 0.0)
+    return 2 ** (low if cheapest is None else cheapest.exponents), False
+
+
+class Box(NamedTuple):
+    """The least and the greatest exponent that each multiplier may have."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+
+class _Point(NamedTuple):
+    """The relaxation's optimum at one price."""
+
+    price: float
+    exponents: np.ndarray
+    cost: float
+    excess: float  # the share of time by which the setups do not fit
+
+    def value(self, price: float) -> float:
+        return self.cost + price * self.excess
+
+
+class Search:
+    """`solve()` leaves the best `exponents`, or None if no setups fit in the given `period`."""
+
+    def __init__(self, rates: Rates, box: Box, deepest: int, period: float | None) -> None:
+        self.rates, self.box, self.period = rates, box, period
+        self.levels = np.arange(deepest + 1)
+        self.families = len(rates.family_cost)
+        self.by_family = np.argsort(rates.family, kind="stable")
+        self.starts = np.searchsorted(rates.family[self.by_family], np.arange(self.families))
+        free = box.low < box.high  # "the smallest is 1" binds only where there is a choice
+        self.anchor_families = bool(free[: self.families].any())
+        self.anchor_items = np.bincount(rates.family, free[self.families :]) > 0
+        self.longest = period or self.curve(box.low).best_period()
+        self.exponents: np.ndarray | None = None
+        self.cost = math.inf
+        self.work = 0
+
+    def curve(self, exponents: np.ndarray) -> Curve:
+        return self.rates.curve(*np.split(2.0**exponents, [self.families]))
+
+    def solve(self) -> bool:
+        """Whether the answer is proven."""
+        tickets = count()
+        waiting = [(-math.inf, next(tickets), self.box)]
+        while waiting and not self._settled(waiting[0][0]):
+            if self.work > _BUDGET:
+                return False
+            bound, children = self._explore(heapq.heappop(waiting)[2])
+            for child in children:
+                heapq.heappush(waiting, (bound, next(tickets), child))
+        return True
+
+    def _settled(self, bound: float) -> bool:
+        return self.exponents is not None and bound >= self.cost - GAP * abs(self.cost)
+
+    def _explore(self, box: Box) -> tuple[float, list[Box]]:
+        """A bound on the box, and its two halves if it may still hold something better."""
+        cheap = self.relax(box, 0.0)
+        if cheap is None or cheap.excess <= 0:
+            return math.inf, []
+        fitting, latest, bound = None, cheap, cheap.cost
+        for _ in range(_MOST_PRICES):
+            latest = self.relax(box, self._next_price(cheap, fitting, latest)) or latest
+            bound = max(bound, latest.value(latest.price))
+            cheap, fitting = (latest, fitting) if latest.excess > 0 else (cheap, latest)
+            if self._settled(bound):
+                return bound, []
+            if self.work > _BUDGET and self.exponents is not None:
+                return bound, [box]
+            if fitting is not None and (cheap.exponents != fitting.exponents).any():
+                reachable = cheap.value(_crossing(cheap, fitting))
+                if reachable - bound <= _WORTH_PRICING * (self.cost - bound):
+                    return bound, _halves(box, cheap.exponents, fitting.exponents)
+        return bound, []  # no price makes the setups fit
+
+    def _next_price(self, cheap: _Point, fitting: _Point | None, latest: _Point) -> float:
+        """The price at which the latest multipliers just fit, if that is worth trying."""
+        curve = self.curve(latest.exponents)
+        price = 0.0
+        if self.period is None and curve.setup_time > 0:
+            price = curve.slope(curve.shortest) / curve.setup_time
+        highest = fitting.price if fitting else math.inf
+        if cheap.price * (1 + _SAME_PRICE) < price < highest * (1 - _SAME_PRICE):
+            return price
+        if fitting is None:
+            return _PRICE_GROWTH * cheap.price or abs(cheap.cost) / _PRICE_GROWTH or 1.0
+        return _crossing(cheap, fitting)
+
+    def relax(self, box: Box, price: float) -> _Point | None:
+        """Minimise cost plus priced setup time, and keep the multipliers if they are the best."""
+        period = self.period or self._cheapest_period(box, price)
+        choice = _Choice(self, box, price, np.array([period]))
+        if not np.isfinite(choice.total[0]):
+            return None
+        exponents = choice.exponents()
+        curve = self.curve(exponents)
+        fitted = self.period or curve.best_period()
+        if curve.shortest <= fitted * (1 + 1e-12) and curve.cost(fitted) < self.cost:
+            self.exponents, self.cost = exponents, curve.cost(fitted)
+        excess = curve.setup_time / period - curve.spare
+        return _Point(price, exponents, curve.cost(period), 0.0 if 0 < excess < 1e-13 else excess)
+
+    def _cheapest_period(self, box: Box, price: float) -> float:
+        """In log T, a cost bends by no more than its value, which tells what a cell can hide."""
+        step = math.log(2) / 2
+        grid = math.log(self.longest) - step * np.arange(-1, 2 * len(self.levels))[None, ::-1]
+        while True:
+            chunks = min(grid.size, 1 + grid.size * len(self.by_family) // _CHUNK)
+            parts = np.array_split(np.exp(grid.ravel()), chunks)
+            totals = np.concatenate([_Choice(self, box, price, part).total for part in parts])
+            least = totals.min()
+            if step**2 < GAP / 10 or not np.isfinite(least):
+                return math.exp(grid.ravel()[totals.argmin()])
+            totals = totals.reshape(grid.shape)
+            ends = np.minimum(totals[:, :-1], totals[:, 1:]).ravel()
+            cells = np.argsort(ends)[:_MOST_CELLS]
+            cells = cells[ends[cells] <= least + abs(least) * step**2 / 6]
+            step /= _REFINEMENT
+            grid = grid[:, :-1].ravel()[cells, None] + step * np.arange(_REFINEMENT + 1)
+
+
+class _Choice:
+    """The best exponents for each of several basic periods. Axes: period, item or family, K."""
+
+    def __init__(self, search: Search, box: Box, price: float, periods: np.ndarray) -> None:
+        rates, levels, families = search.rates, search.levels, search.families
+        self.search = search
+        search.work += _PASS_COST + len(periods) * len(rates.family)
+        interval = periods[:, None, None] * 2.0**levels
+        costs = (rates.setup_cost + price * rates.setup_time)[:, None] / interval
+        costs += rates.cycle_stock[:, None] * interval
+        costs += rates.safety_stock[:, None] * np.sqrt(interval)
+        low, high = box.low[families:, None], box.high[families:, None]
+        # An item's cost has one minimum, so its best interval in a range is the nearest to that.
+        nearest = np.clip(costs.argmin(axis=2)[:, :, None], levels + low, levels + high)
+        self.depth = np.minimum(nearest, levels[-1])
+        chosen = np.take_along_axis(costs, self.depth, axis=2)
+        self.item_regret = np.where(low == 0, costs - chosen, np.inf)  # of making its k 1
+        chosen += np.where(levels + low > levels[-1], np.inf, 0)
+
+        order, starts = search.by_family, search.starts
+        anchor = np.minimum.reduceat(self.item_regret[:, order], starts, axis=1)
+        sums = np.add.reduceat(chosen[:, order], starts, axis=1)
+        sums += np.where(search.anchor_items[:, None], anchor, 0)
+        sums += (rates.family_cost + price * rates.family_time)[:, None] / interval
+        allowed = (box.low[:families, None] <= levels) & (levels <= box.high[:families, None])
+        self.sums = np.where(allowed, sums, np.inf)
+        best = self.sums.min(axis=2)
+        self.family_regret = self.sums[:, :, 0] - np.where(np.isfinite(best), best, 0)
+        self.total = best.sum(axis=1)
+        if search.anchor_families:
+            self.total += self.family_regret.min(axis=1)
+
+    def exponents(self) -> np.ndarray:
+        """For the first of the periods."""
+        search, family = self.search, self.search.rates.family
+        of_family = self.sums[0].argmin(axis=1)
+        if search.anchor_families:
+            of_family[self.family_regret[0].argmin()] = 0
+        cells = (0, np.arange(len(family)), of_family[family])
+        of_item = self.depth[cells] - of_family[family]
+        by_regret = np.lexsort((self.item_regret[cells], family))
+        of_item[by_regret[search.starts][search.anchor_items]] = 0
+        return np.concatenate([of_family, of_item])
+
+
+def _crossing(cheap: _Point, fitting: _Point) -> float:
+    return max(0.0, (fitting.cost - cheap.cost) / (cheap.excess - fitting.excess))
+
+
+def _halves(box: Box, one: np.ndarray, other: np.ndarray) -> list[Box]:
+    """Split at the first multiplier on which two solutions differ."""
+    place = np.flatnonzero(one != other)[0]
+    high, low = box.high.copy(), box.low.copy()
+    high[place] = min(one[place], other[place])
+    low[place] = high[place] + 1
+    return [Box(box.low, high), Box(low, box.high)]

@@ -1,1 +1,0 @@
-"""Plain arithmetic that several layers share."""
