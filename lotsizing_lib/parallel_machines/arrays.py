@@ -205,8 +205,8 @@ def idle_lots(data: Arrays, machine: int) -> list[list[tuple[int, float]]] | Non
         batch = data.min_batch[i, machine]
         owed = data.batch_owed[machine] if initial >= 0 else batch
         lots = _least(data.min_batch_rule, batch, most, owed, initial >= 0)
-        if lots is not None and (lots <= most).all():
-            return [[(i, quantity)] for quantity in lots.tolist()]
+        if lots is not None and not exceeds(lots, most).any():
+            return [[(i, quantity)] for quantity in np.minimum(lots, most).tolist()]
     return None
 
 
@@ -222,7 +222,7 @@ def _least(
             neighbours = [*lots[max(t - 1, 0) : t], *most[t + 1 : t + 2]]
             lots[t] = max(batch - min(neighbours), owed if t == 0 and inherited else 0)
     elif rule == "run":
-        if most.sum() < owed:
+        if exceeds(owed, most.sum()):
             return None
         lots = np.minimum(np.diff(most.cumsum().clip(max=owed), prepend=0), most)
     else:

@@ -11,6 +11,8 @@ from ..core.run import Run
 from .arrays import Arrays, arrays
 from .instance import Instance
 
+# Well above the rounding that `evaluate` allows. A limit missed by less is left to the solver.
+_MARGIN = 1e-4
 _MOST_SHOWN = 5
 _WAY_OUT = "To let demand wait, add the table markets with a backorder_cost"
 
@@ -30,9 +32,12 @@ def diagnose(instance: Instance) -> str | None:
         able = data.products_of(m)
         for first, last in _spans_with_a_batch(data, m):
             hours = data.capacity[m, first - 1 : last]
-            most = np.minimum(np.outer(data.rate[able, m], hours), data.max_batch[able, m, None])
-            missing = data.min_batch[able, m] - most.sum(axis=1)
-            if exceeds(data.min_batch[able, m], most.sum(axis=1)).all():
+            rate, largest = data.rate[able, m], data.max_batch[able, m, None]
+            missing = data.min_batch[able, m] - np.minimum(np.outer(rate, hours), largest).sum(
+                axis=1
+            )
+            most = np.minimum(np.outer(rate, _stretched(hours)), _stretched(largest)).sum(axis=1)
+            if exceeds(data.min_batch[able, m], most).all():
                 when = f"period {first}" if first == last else f"periods {first} to {last}"
                 return (
                     f"under min_batch_rule={data.min_batch_rule}, machine {machine} must make a "
@@ -43,10 +48,14 @@ def diagnose(instance: Instance) -> str | None:
     return None
 
 
+def _stretched(limit: np.ndarray) -> np.ndarray:
+    return limit + _MARGIN * (1 + limit)
+
+
 def _too_much_demand(data: Arrays) -> str | None:
     """The first period by which some machines cannot make the products that only they can make."""
     due, fastest = data.required.clip(0), data.rate.max(axis=1)
-    for t, i in np.argwhere((exceeds(due, 0) & (fastest == 0)[:, None]).T)[:1]:
+    for t, i in np.argwhere(((due > _MARGIN) & (fastest == 0)[:, None]).T)[:1]:
         return (
             f"product {data.products[i]} is {figure(float(due[i, t]))} short in period {t + 1}, "
             "and table capabilities gives it no machine"
@@ -54,9 +63,10 @@ def _too_much_demand(data: Arrays) -> str | None:
     groups = np.unique(np.vstack([data.capable, data.capable.any(axis=0)]), axis=0)
     groups = groups[groups.sum(axis=1).argsort(kind="stable")]
     confined = ((~groups).astype(float) @ data.capable.T == 0) & (fastest > 0)  # [group, i]
-    needed = confined @ (due / np.where(fastest > 0, fastest, np.inf)[:, None])
+    pace = 1 / np.where(fastest > 0, fastest, np.inf)[:, None]
+    needed, least = confined @ (due * pace), confined @ ((due - _MARGIN).clip(0) * pace)
     available = groups @ data.capacity.cumsum(axis=1)
-    for t, g in np.argwhere(exceeds(needed, available).T)[:1]:
+    for t, g in np.argwhere((least > groups @ _stretched(data.capacity).cumsum(axis=1)).T)[:1]:
         products = listed(data.products[i] for i in np.flatnonzero(confined[g] * due[:, t]))
         machines = listed(data.machines[m] for m in np.flatnonzero(groups[g]))
         return (
@@ -92,12 +102,15 @@ def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from .building import model_of
+    from .building import lean_model, let_demand_wait
 
     data = arrays(run.instance)
-    model = model_of(data.with_backorders(), "tight")
+    model = lean_model(run.instance, "tight")
+    objective = model.cost if data.must_meet_demand else model.profit
+    objective.sense = pyo.minimize
     if data.must_meet_demand:
-        model.profit.set_value(-sum(model.backorder.values()))
+        let_demand_wait(model, data)
+        objective.expr = sum(model.backorder.values())
         if broken := _broken(run, model):
             return (
                 "the machines cannot meet all demand on time, given their changeovers and the "
@@ -108,7 +121,7 @@ def explain(run: Run) -> str | None:
     for n, row in enumerate(rows):
         needed, made = row.expr.args
         row.set_value(needed <= made + model.missing[n])
-    model.profit.set_value(-sum(model.missing.values()))
+    objective.expr = sum(model.missing.values())
     if broken := _broken(run, model, but="unmet_demand"):
         limits = "the machines' time, changeovers and max_batch, and the warehouse"
         return f"the minimum batches do not fit {limits}. The nearest plan breaks {broken}"

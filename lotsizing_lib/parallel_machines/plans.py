@@ -1,14 +1,22 @@
-"""From the values of a model's variables to a plan, and back."""
+"""From the values of a model's variables to a plan and back, and frozen periods in a model."""
 
+import itertools
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.problem import Values
-from .arrays import Schedule, arrays, output
+from ..core.evaluation import Violation, exceeds
+from ..core.freezing import Frozen
+from ..core.problem import Model, Values
+from .arrays import Schedule, arrays, open_batch, output
+from .evaluation import evaluate
 from .instance import Instance
 from .sales import order_book, within_reach
+
+# The last index of these variables is the period that they decide.
+_BY_PERIOD = ("make", "batch_left", "setup", "within", "change", "stays", "state")
 
 
 def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
@@ -78,8 +86,8 @@ def _tight_orders(values: Values) -> dict[tuple[str, int], list[str]]:
     return orders
 
 
-def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, float]]:
-    """The binary variables of both formulations that are 1 in a plan."""
+def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
+    """A plan's quantities, and the binary variables of both formulations that are 1 in it."""
     data = arrays(instance)
     names = ("setup", "within", "between", "opens", "closes", "change", "state", "stays")
     ones: dict[str, list[tuple]] = {name: [] for name in names}
@@ -106,4 +114,60 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[tuple, f
             if lots:
                 ones["state"].append((state, k, t))
         ones["closes"].append((state, k))
-    return {name: dict.fromkeys(indices, 1.0) for name, indices in ones.items()}
+    made = plan.groupby(["product", "machine", "period"])["quantity"].sum().to_dict()
+    return {name: dict.fromkeys(indices, 1.0) for name, indices in ones.items()} | {"make": made}
+
+
+def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
+    """Fix the rows and quantities of the frozen periods. Their sales remain to be decided."""
+    from ..core.modelling import drop_decided_rows  # the faults are found without Pyomo
+
+    data, last = arrays(instance), frozen.periods
+    values = decisions(instance, frozen.plan) | {"batch_left": {}}
+    for m, periods in enumerate(data.from_plan(frozen.plan)):
+        product = data.products[periods[last - 1][-1][0]]
+        values["batch_left"][product, data.machines[m], last] = open_batch(data, m, periods)[0]
+    # A crossing is indexed by the period that it leaves.
+    for name, until in (dict.fromkeys(_BY_PERIOD, last) | {"between": last - 1}).items():
+        for index, variable in getattr(model, name, {}).items():
+            if index[-1] <= until:
+                variable.fix(values[name].get(index, 0.0), skip_validation=True)
+    for index, variable in getattr(model, "opens", {}).items():
+        variable.fix(values["opens"].get(index, 0.0))
+    for at in itertools.product(data.machines, range(1, last + 1)):
+        if at in getattr(model, "capacity", ()):
+            model.capacity[at].deactivate()  # `evaluate` has judged it
+    for t, unsold in enumerate(_unsold(instance, frozen).tolist(), 1):
+        if unsold > data.warehouse_capacity and t in getattr(model, "warehouse_capacity", ()):
+            model.warehouse_capacity[t].set_value(model.warehouse_capacity[t].body <= unsold)
+    drop_decided_rows(model)
+
+
+def frozen_faults(instance: Instance, frozen: Frozen) -> list[Violation]:
+    """A run that is short of its minimum batch is no fault, if the next period can finish it."""
+    data, plan = arrays(instance), frozen.plan
+    if frozen.periods < data.periods:
+        sequel: Schedule = [[[] for _ in range(data.periods)] for _ in data.machines]
+        for m, periods in enumerate(data.from_plan(plan)):
+            owed, must_go_on = open_batch(data, m, periods)
+            if must_go_on and (lots := periods[frozen.periods - 1]):
+                sequel[m][frozen.periods].append((lots[-1][0], owed))
+        if len(rows := data.to_plan(sequel)):
+            plan = pd.concat([plan, rows], ignore_index=True)
+    violations = evaluate(instance, plan).violations
+    return [v for v in violations if v.period is not None and v.period <= frozen.periods]
+
+
+def excuses(instance: Instance, frozen: Frozen, violation: Violation) -> bool:
+    """Whether the warehouse is overfull only with what was made, for demand that has not come."""
+    if violation.rule != "warehouse_capacity" or violation.period is None:
+        return False
+    stock = instance.settings["warehouse_capacity"] + violation.amount
+    return not exceeds(stock, _unsold(instance, frozen)[violation.period - 1])
+
+
+def _unsold(instance: Instance, frozen: Frozen) -> np.ndarray:
+    """[t]: the stock if nothing is made after the frozen periods, and all orders are served."""
+    data = arrays(instance)
+    made = output(data, data.from_plan(frozen.plan))
+    return (made.cumsum(axis=1) - data.required).clip(0).sum(axis=0)

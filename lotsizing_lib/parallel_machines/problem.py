@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, deferred
 from ..core.run import Method
 from .instance import Instance
@@ -16,27 +15,31 @@ class ParallelMachines(Problem[Instance]):
     formats = ("araujo",)
     axes = {
         "setup": ("product", "machine", "period"),
-        "stays": ("product", "machine", "period"),
+        "within": (None, "product", "machine", "period"),
+        "between": (None, "product", "machine", "period"),
+        "opens": ("product", "machine"),
+        "closes": ("product", "machine"),
         "change": (None, "product", "machine", "period"),
+        "state": ("product", "machine", "period"),
+        "stays": ("product", "machine", "period"),
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("building", "formulate")
+    build_model = deferred("building", "open_model")
+    _lean_model = deferred("building", "lean_model")
     model_terms = deferred("building")
     read_plan = deferred("plans")
     decisions = deferred("plans")
-    frozen_faults = deferred("model.freezing")
+    freeze = deferred("plans")
+    frozen_faults = deferred("plans")
+    _excuses = deferred("plans", "excuses")
     diagnose = deferred("diagnosis")
     explain = deferred("diagnosis")
+    generate = deferred("generator")
     plot = deferred("plots")
 
     def sense_of(self, instance: Instance) -> Literal["min", "max"]:
         return "min" if instance._must_meet_demand else "max"
-
-    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
-        from .model.freezing import freeze
-
-        freeze(instance, model, frozen)
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         from .paper.sequential import arcs, assignment, inclusion, sequential
@@ -49,11 +52,6 @@ class ParallelMachines(Problem[Instance]):
             "sequential": sequential,
             "traditional": traditional,
         }
-
-    def generate(self) -> Instance:
-        from .generator import generate
-
-        return generate()
 
     def parse(self, format: str, text: str) -> Instance:
         from .formats import parse

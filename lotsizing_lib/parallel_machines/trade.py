@@ -44,5 +44,6 @@ def add_trade(lp: Builder, data: Arrays) -> Trade:
     lp.terms(targets, shortfall)
     lp.terms(targets[:, None], backorder, -1)
     if np.isfinite(data.warehouse_capacity):
-        lp.terms(lp.rows(data.periods, upper=data.warehouse_capacity), stock)
+        unsold = (-data.required).clip(0).sum(axis=0)  # frozen periods may have overfilled it
+        lp.terms(lp.rows(data.periods, upper=np.maximum(data.warehouse_capacity, unsold)), stock)
     return Trade(supply, stock, sales, backorder, shortfall)

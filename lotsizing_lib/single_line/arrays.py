@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.dense import spread
-from ..core.evaluation import runs_short
+from ..core.evaluation import exceeds, runs_short
 from .instance import Instance
 
 
@@ -21,6 +21,7 @@ class Arrays:
     ordered: np.ndarray  # [product, period]: the table demand
     stock: np.ndarray  # [product], before the first period
     setup_time: np.ndarray  # [from, to]; infinite where the changeover can never happen
+    fitting_time: np.ndarray  # the same, but finite into a product without demand too
     setup_cost: np.ndarray  # [from, to], with the penalty for each setup
     allows_backlog: bool
     backlog_cost: np.ndarray  # [period], of a unit that is owed at its end
@@ -82,7 +83,8 @@ def _arrays(instance: Instance) -> Arrays:
     setup_cost = spread(frames["changeovers"], "cost", pairs)
     setup_cost[np.isfinite(setup_time)] += settings["setup_penalty"]
     np.fill_diagonal(setup_time, np.inf)
-    setup_time[setup_time > periods["time"].max()] = np.inf
+    setup_time[exceeds(setup_time, periods["time"].max())] = np.inf
+    fitting_time = setup_time.copy()
     if settings["setup_needs_production"]:
         setup_time[:, ~wanted] = np.inf  # R3 asks for a unit, and R2 allows none
 
@@ -97,6 +99,7 @@ def _arrays(instance: Instance) -> Arrays:
         ordered=ordered,
         stock=products["initial_inventory"].to_numpy(float),
         setup_time=setup_time,
+        fitting_time=fitting_time,
         setup_cost=setup_cost,
         allows_backlog=settings["backlog_cost"] is not None,
         backlog_cost=backlog_cost,

@@ -1,22 +1,53 @@
-"""The choice between the two formulations, and their sizes."""
+"""The models as users get them, and as we solve them where nobody changes them."""
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ..core.evaluation import exceeds
 from ..core.modelling import Model
-from .arrays import arrays
+from . import model, tight
+from .arrays import Arrays, arrays
 from .instance import Instance
-from .model import published, tight
-from .model.common import add_shared_rows, declare
 
 
-def formulate(instance: Instance, formulation: str) -> Model:
-    line = arrays(instance)
-    m = pyo.ConcreteModel(name=f"single_line, {formulation}")
-    declare(m, line, binary_setups=formulation == "published")
-    add_shared_rows(m, line)
-    (published if formulation == "published" else tight).add_rows(m, line)
+def open_model(instance: Instance, formulation: str) -> Model:
+    """A model in which each rule is a constraint that can be dropped."""
+    return (model if formulation == "published" else tight).build(instance)
+
+
+def lean_model(instance: Instance, formulation: str) -> Model:
+    """The same optimum, without changeovers that cannot happen and rules that it keeps unasked.
+
+    HiGHS's path depends on the order of the rows, and the experiments rest on this order.
+    """
+    m, line = pyo.ConcreteModel(f"single_line, {formulation}"), arrays(instance)
+    model.add_data(m, instance)
+    setups = pyo.Binary if formulation == "published" else pyo.UnitInterval
+    model.add_variables(m, _possible_arcs(line), setups)
+    if not line.allows_backlog:
+        m.backlog.setub(0)
+    model.add_cost_and_balance(m)
+    model.add_capacity(m)
+    model.add_minimum(m, instance.settings)
+    model.add_initial_setup(m, instance.settings)
+    if formulation == "published":
+        started = model.setups_into(m)
+        model.add_production(m, started, instance.settings)
+        model.add_carry_over(m, started)
+        return m
+    capacity = line.capacity.tolist()
+    for (_, t), most in m.largest_lot.items():
+        most.value = min(most.value, capacity[t - 1])
+    tight.add_flow(m)
+    model.add_production(m, m.start, instance.settings)
+    tight.add_orders(m, line, m.backlog)
     return m
+
+
+def _possible_arcs(line: Arrays) -> list[tuple[str, str, int]]:
+    names, pairs = line.products, np.argwhere(line.allowed).tolist()
+    fits = ~exceeds(line.setup_time[line.allowed], line.time[:, None])
+    return [(names[pairs[n][0]], names[pairs[n][1]], t + 1) for t, n in np.argwhere(fits).tolist()]
 
 
 def model_terms(instance: Instance, formulation: str = "tight") -> int:

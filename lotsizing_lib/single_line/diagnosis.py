@@ -9,11 +9,15 @@ from ..core.run import Run
 from .arrays import Arrays, arrays
 from .instance import Instance
 
+# Well above the rounding that `evaluate` allows. A limit missed by less is left to the solver.
+_MARGIN = 1e-4
+
 
 def diagnose(instance: Instance) -> str | None:
     """The reason, where counting units, changeovers and routes gives one."""
     line = arrays(instance)
     needed = _needed(line)
+    needed[needed <= _MARGIN] = 0
     return (
         _short_of_capacity(line, needed)
         or _unreachable(line, needed)
@@ -43,7 +47,9 @@ def _way_out(line: Arrays) -> str:
 
 def _short_of_capacity(line: Arrays, needed: np.ndarray) -> str | None:
     wanted, possible = needed.sum(axis=0), line.capacity.cumsum()
-    for t in np.flatnonzero(exceeds(wanted, possible)).tolist():
+    least = (needed - _MARGIN).clip(min=0).sum(axis=0)
+    most = ((line.time + _MARGIN * (1 + line.time)) * line.rate).cumsum()
+    for t in np.flatnonzero(least > most).tolist():
         return (
             f"by the end of period {t + 1}, {_asker(line, t)} needs {figure(wanted[t])} units and "
             f"the line can make {figure(possible[t])}: {figure(wanted[t] - possible[t])} are "
@@ -52,12 +58,18 @@ def _short_of_capacity(line: Arrays, needed: np.ndarray) -> str | None:
     return None
 
 
+def _room(line: Arrays) -> np.ndarray:
+    """[period]: how many periods so far can hold a changeover."""
+    return np.cumsum(~exceeds(line.fitting_time.min(), line.time))
+
+
 def _reachable(line: Arrays) -> np.ndarray:
+    """Also by way of a product without demand, on which frozen periods may have left the line."""
     if line.initial is None:
         return np.ones(len(line.products), bool)
     reached = new = np.arange(len(line.products)) == line.initial
     while new.any():
-        new = line.allowed[new].any(axis=0) & ~reached
+        new = np.isfinite(line.fitting_time[new]).any(axis=0) & ~reached
         reached = reached | new
     return reached
 
@@ -78,7 +90,7 @@ def _too_many(line: Arrays, needed: np.ndarray) -> str | None:
     """Each product but the first takes a changeover, and a period holds one."""
     wanted = needed > 0
     changes = wanted.sum(axis=0) - (1 if line.initial is None else wanted[line.initial])
-    room = np.cumsum(line.time >= line.setup_time.min())
+    room = _room(line)
     for t in np.flatnonzero(changes > room).tolist():
         others = np.delete(needed[:, t], [] if line.initial is None else [line.initial])
         missing = np.sort(others[others > 0])[: changes[t] - room[t]].sum()
@@ -98,7 +110,7 @@ def _never_set_up(line: Arrays) -> str | None:
             "changeover, or switch the setting off"
         )
     changes = int(line.must_visit.sum()) - (line.initial is None)
-    room = int((line.time >= line.setup_time.min()).sum())
+    room = int(_room(line)[-1])
     if changes <= room:
         return None
     return (
@@ -130,11 +142,11 @@ def explain(run: Run) -> str | None:
 
 def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
     from ..solver.mip import solve_model
-    from .building import formulate
+    from .building import lean_model
     from .evaluation import evaluate
 
     changeovers = run.instance.changeovers
-    fitting = changeovers[changeovers["time"] <= run.instance.periods["time"].max()]
+    fitting = changeovers[~exceeds(changeovers["time"], run.instance.periods["time"].max())]
     lenient = run.instance.replace(
         products=run.instance.products[["product"]],
         demand=demand,
@@ -147,7 +159,7 @@ def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
         every_product_set_up=False,
     )
     trial = run.apart(lenient, seconds=min(run.remaining(), 10))
-    solve_model(trial, formulate(lenient, "tight"), exact=True)
+    solve_model(trial, lean_model(lenient, "tight"))
     if trial.plan is None:
         return None
     stock = evaluate(lenient, trial.plan).tables["stock"]

@@ -25,6 +25,7 @@ from typing import Any
 
 from ..core import instance
 from ..core.errors import Fault, notice
+from ..core.evaluation import exceeds
 from ..core.schema import Column, Schema, Table
 
 MOST_PRODUCTS = 5_000
@@ -126,7 +127,7 @@ class Instance(instance.Instance):
             for row in changes.index[staying & (changes[column] > 0)]:
                 yield Fault("staying on a product is free: write 0", "changeovers", row, column)
         longest = periods["time"].max()
-        too_long = changes[~staying & (changes["time"] > longest)]
+        too_long = changes[~staying & exceeds(changes["time"], longest)]
         if len(too_long):
             first = too_long.iloc[0]
             notice(

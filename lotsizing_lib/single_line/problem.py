@@ -1,6 +1,5 @@
 """What this package gives to the rest of the library."""
 
-from ..core.freezing import Frozen
 from ..core.problem import Model, Problem, deferred
 from .instance import Instance
 
@@ -10,27 +9,25 @@ class SingleLine(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "min"
     formats = ("pigment",)
-    axes = {"carry": ("product", "period"), "start": ("product", "period")}
+    axes = {
+        "setup": ("product", "product", "period"),
+        "carry": ("product", "period"),
+        "start": ("product", "period"),
+    }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("building", "formulate")
+    build_model = deferred("building", "open_model")
+    _lean_model = deferred("building", "lean_model")
     model_terms = deferred("building")
     read_plan = deferred("plans")
     decisions = deferred("plans")
-    frozen_faults = deferred("model.freezing")
+    freeze = deferred("plans")
+    frozen_faults = deferred("plans")
+    _excuses = deferred("plans", "excuses")
     diagnose = deferred("diagnosis")
     explain = deferred("diagnosis")
+    generate = deferred("generator")
     plot = deferred("plots")
-
-    def freeze(self, instance: Instance, model: Model, frozen: Frozen) -> None:
-        from .model.freezing import freeze
-
-        freeze(instance, model, frozen)
-
-    def generate(self) -> Instance:
-        from .generator import generate
-
-        return generate()
 
     def parse(self, format: str, text: str) -> Instance:
         from .formats import parse

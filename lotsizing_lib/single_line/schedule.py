@@ -22,14 +22,14 @@ def states(first: int, entered: np.ndarray) -> np.ndarray:
     return marks[np.maximum.accumulate(np.where(marks >= 0, np.arange(len(marks)), 0))]
 
 
-def to_plan(line: Arrays, schedule: Schedule) -> pd.DataFrame:
+def to_plan(line: Arrays, schedule: Schedule, name_start: bool = False) -> pd.DataFrame:
     """The rows of a schedule. Idle periods have none.
 
-    A free start needs no row for its first product, unless that is made or counts for R13.
+    A free start gets a row for its first product if that is made, counts for R13, or `name_start`.
     """
     state, made, rows = schedule.state.tolist(), schedule.made.copy(), []
     made[state[0], 0] += line.promised
-    unnamed = line.initial is None and line.must_visit[state[0]]
+    unnamed = line.initial is None and (name_start or line.must_visit[state[0]])
     for t in range(line.horizon):
         old, new = state[t : t + 2]
         named = made[old, t] > 0 or (unnamed and (new != old or t == line.horizon - 1))

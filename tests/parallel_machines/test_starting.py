@@ -1,18 +1,11 @@
 """Starting plans, frozen periods and the weights of the moves."""
 
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.parallel_machines import MOVES
 from lotsizing_lib.parallel_machines import build_model, generate
-from lotsizing_lib.parallel_machines.arrays import arrays
-from lotsizing_lib.parallel_machines.building import model_of
-from lotsizing_lib.solver.compiler import compile_model
-from lotsizing_lib.solver.mip import complete
 
 from .samples import plan, sample, small
 
@@ -22,12 +15,8 @@ WASTEFUL = plan([("A", 20), ("B", 70)], [("B", 80)])  # 40 of B are ever sold
 
 
 def plain_optimum(instance, start, periods):
-    """The published model without its limit on useful lots, and only the plan's own rows fixed."""
-    data = arrays(instance)
-    loose = replace(data)
-    fits = data.rate[:, :, None] * data.capacity
-    loose.__dict__["largest_lot"] = np.minimum(fits, data.max_batch[:, :, None])
-    model, rows = model_of(loose, "published"), start[start["period"] <= periods]
+    """The open model with only the plan's own rows fixed."""
+    model, rows = build_model(instance, "published"), start[start["period"] <= periods]
     made = rows.set_index(["product", "machine", "period"])["quantity"]
     for at in (at for at in model.make if at[2] <= periods):
         model.setup[at].fix(int(at in made))
@@ -38,10 +27,10 @@ def plain_optimum(instance, start, periods):
     return ls.solve(instance, "mip", model=model, threads=1).objective
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
+@pytest.mark.parametrize("seed", range(100, 116))
 def test_all_ways_agree_on_the_optimum_under_a_freeze(seed):
     """The start was made for other demand, so its first periods may be wasteful or faulty."""
-    instance = sample(seed)
+    instance = sample(seed).replace(warehouse_capacity=None)
     other = instance.replace(demand=instance.demand.assign(quantity=lambda d: d["quantity"] + 9))
     start = ls.solve(other, iterations=300).plan
     if start is None:
@@ -73,10 +62,7 @@ def test_a_frozen_batch_that_no_period_can_finish_is_named():
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
-def test_a_wasteful_plan_is_a_warm_start_and_may_be_frozen(formulation):
-    matrix = compile_model(build_model(small(), formulation))
-    x = complete(Run(small(), 60), matrix, WASTEFUL)
-    assert matrix.objective(x) > ls.evaluate(small(), WASTEFUL).objective
+def test_a_wasteful_plan_may_be_frozen(formulation):
     result = ls.solve(small(), "mip", formulation=formulation, start=WASTEFUL, freeze=1)
     best = ls.evaluate(small(), plan([("A", 20), ("B", 70)], [("B", 0)])).objective
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))

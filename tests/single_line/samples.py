@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lotsizing_lib import Notice, single_line
+from lotsizing_lib.single_line.arrays import arrays
+from lotsizing_lib.single_line.evaluation import evaluate
 
 
 def sample(seed):
@@ -84,3 +86,35 @@ def line(names, times, changeovers, demand, rates=1, columns=(), **settings):
         demand=pd.DataFrame(demand, columns=["product", "period", "quantity"]),
         settings={name: value for name, value in settings.items() if value is not None},
     )
+
+
+def rows(*lots):
+    """A plan from its period, product and quantity, in order."""
+    plan = pd.DataFrame(lots, columns=["period", "product", "quantity"]).astype({"period": int})
+    plan.insert(1, "position", plan.groupby("period").cumcount() + 1)
+    return plan.astype({"quantity": float})
+
+
+def random_plan(instance, rng):
+    """Changeovers without need, and lots that fill the periods whatever the demand."""
+    line, lots = arrays(instance), []
+    state = rng.integers(len(line.products)) if line.initial is None else line.initial
+    for t in range(line.horizon):
+        order, time = [state], line.time[t]
+        if len(onward := np.flatnonzero(line.setup_time[state] <= time)) and rng.random() < 0.5:
+            order.append(state := rng.choice(onward))
+            time -= line.setup_time[tuple(order)]
+        for i in order:
+            made = time * line.rate[t] / len(order) * rng.choice([0, 0.5, 1, 1])
+            lots.append((t + 1, line.products[i], min(made, line.most[i])))
+    return rows(*lots)
+
+
+def valid_plans(seeds):
+    """The samples for which one of a dozen random plans is valid, each with that plan."""
+    for seed in seeds:
+        instance, rng = sample(seed), np.random.default_rng(seed)
+        tries = (random_plan(instance, rng) for _ in range(12))
+        found = next((plan for plan in tries if evaluate(instance, plan).valid), None)
+        if found is not None:
+            yield instance, found

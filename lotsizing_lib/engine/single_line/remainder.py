@@ -36,7 +36,7 @@ def _remainder(line: Arrays, frozen: Frozen) -> Arrays:
     )
 
     promised = np.zeros(len(line.products))
-    if count - 1 in changes and exceeds(line.first_unit, made[last, count - 1]):
+    if count - 1 in changes and line.most[last] and exceeds(line.first_unit, made[last, count - 1]):
         promised[last] = line.first_unit - made[last, count - 1]
     time, ordered = line.time[count:].copy(), line.ordered[:, count:].copy()
     time[0] = max(time[0] - promised[last] / line.rate[count], 0)

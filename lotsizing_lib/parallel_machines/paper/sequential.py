@@ -8,16 +8,14 @@ import pandas as pd
 from ...core import modelling
 from ...core.arguments import number
 from ...core.errors import InputError
-from ...core.modelling import Model
 from ...core.run import Run
 from ...solver.compiler import compile_model
-from ...solver.matrix import Matrix
 from ...solver.mip import solve_model
 from ..arrays import Arrays, arrays, idle_lots
-from ..building import model_of
-from ..plans import decisions, read_schedule
-from .restrictions import assigned_only, near_the_tours
-from .tours import machine_tours
+from ..building import lean_model, let_demand_wait
+from .arcs import machine_tours, near_the_tours
+from .assignment import assigned_only
+from .inclusion import include_machines
 
 # Shares of the remaining time. A stage that ends early leaves its time to the next.
 _TOURS, _INCLUSION = 0.25, 0.75
@@ -93,15 +91,15 @@ def _offer_idle(run: Run, data: Arrays) -> None:
 
 def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Polish) -> None:
     whole = arrays(run.instance)
-    model = model_of(data, formulation)
+    model = lean_model(run.instance, formulation, data)
     matrix = compile_model(model)
     if inclusion:
         seconds = run.remaining() * (_INCLUSION if polish else 1)
-        steps = model, matrix
+        steps = matrix
         if data.must_meet_demand:  # the first machines cannot meet it alone
-            lenient = model_of(data.with_backorders(), formulation)
-            steps = lenient, compile_model(lenient)
-        completed = _include_machines(run.part(seconds), data, *steps)
+            let_demand_wait(model, data)
+            steps = compile_model(model)
+        completed = include_machines(run.part(seconds), data, steps)
         run.details["inclusion_time"] = run.elapsed()
         if run.plan is not None:
             run.offer(run.plan)  # with the best sales, which a step's incumbent need not have
@@ -119,44 +117,3 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Po
     if outcome.status == "infeasible" and data is not whole:
         run.details["restrictions_lifted"] = True
         _solve(run, whole, formulation, False, polish)
-
-
-def _include_machines(run: Run, data: Arrays, model: Model, matrix: Matrix) -> bool:
-    """Solve for each machine in turn, and say whether every step was solved to the end.
-
-    Earlier machines keep their sequence, (B1) and (B2), but not their quantities. Later machines
-    stand idle, so that the plan of every step is one for the whole mill.
-    """
-    count, completed = len(data.machines), True
-    schedule = [idle_lots(data, m) or [] for m in range(count)]
-    for step in range(count):
-        if run.done():
-            return False
-        waiting = [m for m in range(step + 1, count) if schedule[m]]
-        settled = {data.machines[m] for m in range(count) if m != step and schedule[m]}
-        plan = data.to_plan(schedule)
-        fixed = _sequences(model, decisions(run.instance, plan), settled)
-        fixed["make"] = {
-            (data.products[i], data.machines[m], t): quantity
-            for m in waiting
-            for t, lots in enumerate(schedule[m], 1)
-            for i, quantity in lots
-        }
-        seconds, start = run.remaining() / (count - step), plan if all(schedule) else None
-        offer = not data.must_meet_demand  # or else a step's plan counts even if it is not valid
-        outcome = solve_model(run, matrix, seconds=seconds, start=start, fixed=fixed, offer=offer)
-        completed &= outcome.status == "optimal"
-        if outcome.values is not None:
-            schedule = read_schedule(run.instance, outcome.values)
-            if not offer:
-                run.offer(data.to_plan(schedule))
-    return completed
-
-
-def _sequences(model: Model, ones: dict[str, dict], machines: set[str]) -> dict[str, dict]:
-    """The values that fix the rows and the changeovers of `machines`."""
-    return {
-        name: {at: ones[name].get(at, 0.0) for at in model.component(name) if at[-2] in machines}
-        for name in ("setup", "within", "change")
-        if model.component(name) is not None
-    }

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arguments import whole
+from ...core.evaluation import exceeds
 from ...core.run import Run
 from ..arrays import Arrays, Schedule, arrays, idle_lots
-from .tours import machine_tours
+from .arcs import machine_tours
 
 _COVERS = (1, 2, 3, 4, 6, 8)  # from making what one week needs to making two months at once
 
@@ -89,7 +90,10 @@ class _Line:
         """How much more of i fits if the machine runs `order`."""
         data, m = self.data, self.m
         running = sum(quantity / data.rate[j, m] for j, quantity in self.quantity.items())
-        spare = data.capacity[m, self.t] - running - self.changeovers(order, data.setup_time)
+        time, changing = data.capacity[m, self.t], self.changeovers(order, data.setup_time)
+        spare = time - running - changing
+        if not exceeds(running + changing, time):
+            spare = max(spare, 0)
         return min(spare * data.rate[i, m], data.max_batch[i, m] - self.quantity.get(i, 0))
 
     def least(self, i: int) -> float:
@@ -153,7 +157,8 @@ class _Planner:
             if order is None or up_to - self.made[i] <= 1e-9:
                 continue
             room = min(line.room(i, order), self._storable(i))
-            if room >= max(line.least(i), 1e-9) and self._pays(line, i, order, room, full):
+            fits = room >= 1e-9 and not exceeds(line.least(i), room)
+            if fits and self._pays(line, i, order, room, full):
                 self._add(line, i, order, min(max(up_to - self.made[i], line.least(i)), room))
 
     def _top_up(self, i: int, up_to: float) -> None:
@@ -184,13 +189,12 @@ class _Planner:
     def _keep_set_up(self, line: _Line) -> None:
         """A machine without work still needs a row: its present product, if that fits."""
         if line.order:
-            return
+            return None
         choices = sorted(line.tour, key=lambda i: (i != line.state, line.least(i)))
-        fitting = (
-            i for i in choices if line.with_product(i) and line.room(i, [i]) >= line.least(i)
-        )
-        i = next(fitting, choices[0])
-        self._add(line, i, [i], line.least(i))
+        for i in choices:
+            if line.with_product(i) and not exceeds(line.least(i), room := line.room(i, [i])):
+                return self._add(line, i, [i], min(line.least(i), max(room, 0)))
+        return self._add(line, choices[0], choices[:1], line.least(choices[0]))
 
     def _add(self, line: _Line, i: int, order: list[int], quantity: float) -> None:
         line.order = order

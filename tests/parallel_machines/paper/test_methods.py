@@ -6,7 +6,8 @@ import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.parallel_machines import generate, replan, tours
 from lotsizing_lib.parallel_machines.arrays import arrays
-from lotsizing_lib.parallel_machines.paper.restrictions import assigned_only, near_the_tours
+from lotsizing_lib.parallel_machines.paper.arcs import near_the_tours
+from lotsizing_lib.parallel_machines.paper.assignment import assigned_only
 
 from ..samples import sample, small
 

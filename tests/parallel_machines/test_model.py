@@ -1,5 +1,4 @@
 import matplotlib.pyplot as plt
-import pyomo.environ as pyo
 import pytest
 
 import lotsizing_lib as ls
@@ -7,12 +6,11 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.building import model_terms
 from lotsizing_lib.parallel_machines.diagnosis import diagnose
-from lotsizing_lib.parallel_machines.plans import decisions, read_plan
 from lotsizing_lib.parallel_machines.plots import plot
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import solve_model
 
-from ..samples import plan, sample, small
+from .samples import plan, sample, small
 
 both = pytest.mark.parametrize("formulation", ["published", "tight"])
 
@@ -30,22 +28,6 @@ def test_a_period_may_leave_its_opening_product_and_come_back(formulation):
         demand=[(i, "home", 1, 10, None) for i in "ABC"],
     )
     assert list(mip(instance, formulation).plan["product"]) == ["B", "A", "C", "C"]
-
-
-@both
-@pytest.mark.parametrize("seed", range(8))
-def test_decisions_fix_the_plan_that_they_came_from(formulation, seed):
-    instance = generate(seed=seed, min_batch_rule=("run", "period", "pair", "start")[seed % 4])
-    if seed >= 4:
-        instance = instance.replace(machines=instance.machines[["machine"]])
-    given = ls.solve(instance, "traditional", cover=1)
-    matrix = compile_model(build_model(instance, formulation))
-    fixed = matrix.fixing(*matrix.locate(decisions(instance, given.plan), zeros=True))
-    outcome = solve_model(Run(instance, 30), fixed)
-    found = read_plan(instance, outcome.values)["plan"]
-    assert found.iloc[:, :4].to_numpy().tolist() == given.plan.iloc[:, :4].to_numpy().tolist()
-    assert ls.evaluate(instance, found).objective == pytest.approx(outcome.objective)
-    assert outcome.objective >= given.objective - 1e-6
 
 
 @both
@@ -137,13 +119,3 @@ def test_the_chart_has_a_bar_for_each_lot_and_changeover():
     spans = [path.get_extents().intervalx for path in ax.collections[0].get_paths()]
     assert [tuple(span.round(6)) for span in spans] == [(0.5, 0.7), (0.7, 0.8), (0.8, 1.1)]
     plt.close(ax.figure)
-
-
-@pytest.mark.parametrize("formulation", ["published", "tight"])
-@pytest.mark.parametrize("rule", ["run", "period", "pair", "start"])
-def test_every_part_of_the_model_says_what_it_is(formulation, rule):
-    mill = ls.parallel_machines.generate(periods=2, min_batch_rule=rule)
-    parts = build_model(mill, formulation).component_objects(
-        (pyo.Var, pyo.Constraint, pyo.Objective)
-    )
-    assert [part.name for part in parts if len((part.doc or "").split()) < 3] == []

@@ -1,6 +1,11 @@
-"""The ideal sequence of each machine: its cheapest tour (Shaikh et al., Appendix B)."""
+"""Arc generation: only the changeovers near each machine's cheapest tour (Appendix B).
+
+Unlike the paper's, it never strands a machine: it keeps a way from the product that the machine
+starts on to its other products.
+"""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +17,7 @@ from ...core.schema import Column, Table
 from ...core.tables.validation import validate_table
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
-from ..arrays import Arrays, arrays
+from ..arrays import Arrays, arrays, idle_lots
 from ..instance import Instance, require
 
 _DEAREST_ARC = 1000  # costs are scaled to this, well clear of the solver's tolerances
@@ -24,6 +29,51 @@ _STORED = Table(
     (Column("machine", "name"), Column("position", "integer"), Column("product", "name")),
     key=("machine", "product"),
 )
+
+
+def near_the_tours(data: Arrays, tours: list[list[int]], share: float) -> Arrays:
+    """Keep the arcs that go at most D steps along the tour: `share` of the N - 1 possible."""
+    allowed = np.zeros_like(data.allowed)
+    for m, tour in enumerate(tours):
+        rank = np.arange(len(tour))
+        distance = (rank[None, :] - rank[:, None]) % len(tour)
+        allowed[m][np.ix_(tour, tour)] = distance <= max(int(share * (len(tour) - 1) + 0.5), 1)
+        arcs = allowed[m] & data.allowed[m]
+        allowed[m] = reconnected(arcs, data.allowed[m], first_product(data, m), data.capable[:, m])
+    return replace(data, allowed=allowed)
+
+
+def first_product(data: Arrays, m: int) -> int:
+    """The initial product, or else one on which the machine can stand idle."""
+    if lots := idle_lots(data, m):
+        return lots[0][0][0]
+    return int(data.initial_product[m]) if data.initial_product[m] >= 0 else data.products_of(m)[0]
+
+
+def reconnected(
+    arcs: np.ndarray, possible: np.ndarray, start: int, wanted: np.ndarray
+) -> np.ndarray:
+    """`arcs`, and the shortest `possible` ways from `start` to the `wanted` that they cut off."""
+    arcs, reached = arcs.copy(), _search(arcs, [start])
+    while True:
+        came_from = _search(possible, list(reached))
+        node = next((j for j in came_from if wanted[j] and j not in reached), None)
+        if node is None:
+            return arcs
+        while node not in reached:
+            arcs[came_from[node], node] = True
+            node = came_from[node]
+        reached = _search(arcs, [start])
+
+
+def _search(arcs: np.ndarray, sources: list[int]) -> dict[int, int]:
+    """Breadth first: every node within reach, nearest first, with its predecessor."""
+    came_from, queue = {i: i for i in sources}, list(sources)
+    for i in queue:
+        onward = [j for j in np.flatnonzero(arcs[i]).tolist() if j not in came_from]
+        came_from |= dict.fromkeys(onward, i)
+        queue += onward
+    return came_from
 
 
 def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:

@@ -1,24 +1,35 @@
 """The line's state as a flow through time, and each order traced to the periods that make it."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...core.modelling import Model, Row
-from ..arrays import Arrays
+from ..core.modelling import Model, Row
+from . import model
+from .arrays import Arrays, arrays
+from .instance import Instance
 
 
-def add_rows(m: Model, line: Arrays) -> None:
-    _add_flow(m, line)
-    _add_orders(m, line)
+def build(instance: Instance) -> Model:
+    m, line = pyo.ConcreteModel("single_line, tight"), arrays(instance)
+    model.add_data(m, instance)
+    model.add_variables(m, setups=pyo.UnitInterval)
+    model.add_cost_and_balance(m)
+    model.add_capacity(m)
+    model.add_minimum(m, instance.settings)
+    model.add_initial_setup(m, instance.settings)
+    add_flow(m)
+    model.add_production(m, m.start, instance.settings)
+    add_orders(m, line, _unmade(m) if line.allows_backlog else None)
+    model.add_unstated_rules(m, instance.settings)
+    return m
 
 
-def _add_flow(m: Model, line: Arrays) -> None:
+def add_flow(m: Model) -> None:
     """Whole states at both ends of a period make its changeover whole, so only they are binary."""
-    at = {name: i for i, name in enumerate(line.products)}
-    into: dict[tuple[str, int], list] = defaultdict(list)
-    out_of: dict[tuple[str, int], list] = defaultdict(list)
+    into, out_of = defaultdict(list), defaultdict(list)
     for (j, i, t), setup in m.setup.items():
         into[i, t].append(setup)
         out_of[j, t].append(setup)
@@ -26,7 +37,7 @@ def _add_flow(m: Model, line: Arrays) -> None:
     m.stay = pyo.Var(*cells, bounds=(0, 1), doc="1 if the line is on a product for a whole period.")
     m.start = pyo.Var(*cells, bounds=(0, 1), doc="1 if a period changes over to a product.")
     for i in m.products:
-        m.start[i, line.horizon].domain = pyo.Binary  # no carry-over follows the last period
+        m.start[i, len(m.periods)].domain = pyo.Binary  # no carry-over follows the last period
 
     @m.Constraint()
     def one_state(m: Model) -> Row:
@@ -48,24 +59,12 @@ def _add_flow(m: Model, line: Arrays) -> None:
         """(R7, R8) A period starts on the product that the one before ended on."""
         return m.carry[i, t + 1] == m.stay[i, t] + m.start[i, t]
 
-    @m.Constraint(m.products, m.periods)
-    def production_needs_a_setup(m: Model, i: str, t: int) -> Row:
-        """(R2) A product is made only if it is set up or carried over, and within capacity."""
-        most = float(min(line.most[at[i]], line.capacity[t - 1]))
-        return m.make[i, t] <= most * (m.carry[i, t] + m.start[i, t])
 
-    if line.first_unit:
-
-        @m.Constraint(m.products, m.periods)
-        def setup_needs_production(m: Model, i: str, t: int) -> Row:
-            """(R3) A unit is made in the period of a setup or in the next, if there is one."""
-            return m.start[i, t] <= m.make[i, t] + (m.make[i, t + 1] if t < line.horizon else 0)
-
-
-def _add_orders(m: Model, line: Arrays) -> None:
+def add_orders(m: Model, line: Arrays, unmade: Any) -> None:
     """`share[i, u, t]` is the part of the demand of period u that period t makes.
 
-    Demand here is what the initial inventory leaves open.
+    Demand here is what the initial inventory leaves open, and `unmade` is the variable that gets
+    what the shares leave of it.
 
     One visit to a product makes at most the whole of an order, however many periods it lasts.
     `credit[i, u, t]` is the part that the visit under way may still make after period t. These
@@ -98,7 +97,7 @@ def _add_orders(m: Model, line: Arrays) -> None:
 
     @m.Constraint(m.products, m.periods)
     def shares_are_made(m: Model, i: str, t: int) -> Row:
-        """(Tightens R1) Production covers the shares. R3 and R13 can ask for a surplus."""
+        """(Tightens R1) Production covers the shares. It may also make a surplus."""
         return m.make[i, t] >= sum(size[i, u] * m.share[i, u, t] for u in due[i] if t <= last[i, u])
 
     @m.Constraint(m.sources)
@@ -117,8 +116,20 @@ def _add_orders(m: Model, line: Arrays) -> None:
         @m.Constraint(m.products, m.periods)
         def backlog_follows_shares(m: Model, i: str, t: int) -> Row:
             """(Tightens R1) What is owed is the part of the orders due so far that is not made."""
-            owed = m.backlog[i, t - 1] if t > 1 else 0
+            owed = unmade[i, t - 1] if t > 1 else 0
             if (i, t) in size:
                 owed = owed + size[i, t] * (1 - sum(m.share[i, t, s] for s in range(1, t + 1)))
             caught_up = sum(size[i, u] * m.share[i, u, t] for u in due[i] if u < t)
-            return m.backlog[i, t] == owed - caught_up
+            return unmade[i, t] == owed - caught_up
+
+
+def _unmade(m: Model) -> Any:
+    """As in R1, backlog may be more than what is not yet made, if stock is held back."""
+    m.unmade = pyo.Var(m.products, m.periods, bounds=(0, None), doc="What is due and in no share.")
+
+    @m.Constraint(m.products, m.periods)
+    def unmade_is_owed(m: Model, i: str, t: int) -> Row:
+        """(Tightens R1) What is due and not made is backlog."""
+        return m.backlog[i, t] >= m.unmade[i, t]
+
+    return m.unmade

@@ -13,7 +13,7 @@ from lotsizing_lib.single_line.schedule import to_plan
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
 
-from ..samples import line, sample
+from .samples import line, sample
 
 
 def enumerated(instance):

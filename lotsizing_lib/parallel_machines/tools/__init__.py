@@ -1,1 +1,0 @@
-"""Further public functions."""

@@ -1,1 +1,0 @@
-"""The Pyomo models, and the way between their variables and a plan."""
