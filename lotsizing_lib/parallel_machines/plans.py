@@ -123,7 +123,8 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     from ..core.modelling import drop_decided_rows  # the faults are found without Pyomo
 
     data, last = arrays(instance), frozen.periods
-    values = decisions(instance, frozen.plan) | {"batch_left": {}}
+    values = decisions(instance, frozen.plan)
+    values["batch_left"] = {}
     for m, periods in enumerate(data.from_plan(frozen.plan)):
         product = data.products[periods[last - 1][-1][0]]
         values["batch_left"][product, data.machines[m], last] = open_batch(data, m, periods)[0]
