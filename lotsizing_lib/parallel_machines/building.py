@@ -50,16 +50,6 @@ def lots_alone(instance: Instance) -> Model:
     return m
 
 
-def let_demand_wait(m: Model, data: Arrays) -> None:
-    """In the model of a mill without markets, allow backorders at a steep price."""
-    m.no_backorder.deactivate()
-    m.backorder.setub(None)
-    price = dict(zip(data.products, data.backorder_cost[:, 0].tolist(), strict=True))
-    objective = next(m.component_data_objects(pyo.Objective, active=True))
-    lateness = sum(price[i] * owed for (i, _, _), owed in m.backorder.items())
-    objective.expr += lateness if objective.is_minimizing() else -lateness
-
-
 def model_terms(instance: Instance, formulation: str = "tight") -> int:
     """Roughly how many nonzeros the model has."""
     rows, periods = (

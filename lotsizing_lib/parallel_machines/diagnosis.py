@@ -102,14 +102,14 @@ def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from .building import lean_model, let_demand_wait
+    from .building import lean_model
 
     data = arrays(run.instance)
     model = lean_model(run.instance, "tight")
     objective = model.cost if data.must_meet_demand else model.profit
     objective.sense = pyo.minimize
     if data.must_meet_demand:
-        let_demand_wait(model, data)
+        model.backorder.setub(None)
         objective.expr = sum(model.backorder.values())
         if broken := _broken(run, model):
             return (

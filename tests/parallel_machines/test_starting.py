@@ -1,6 +1,5 @@
 """Starting plans, frozen periods and the weights of the moves."""
 
-
 import pytest
 
 import lotsizing_lib as ls

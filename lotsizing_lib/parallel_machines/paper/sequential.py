@@ -9,10 +9,12 @@ from ...core import modelling
 from ...core.arguments import number
 from ...core.errors import InputError
 from ...core.run import Run
+from ...solver.changed import Changed
 from ...solver.compiler import compile_model
+from ...solver.matrix import Matrix
 from ...solver.mip import solve_model
 from ..arrays import Arrays, arrays, idle_lots
-from ..building import lean_model, let_demand_wait
+from ..building import lean_model
 from .arcs import machine_tours, near_the_tours
 from .assignment import assigned_only
 from .inclusion import include_machines
@@ -79,6 +81,10 @@ def sequential(
         run.offer(run.plan)  # with the best sales, which an incumbent need not have
 
 
+for _method in (assignment, arcs, inclusion, sequential):
+    vars(_method)["works_on_the_model"] = True  # so `solve` lets it see a variant
+
+
 def _count_arcs(data: Arrays) -> int:
     return int(data.allowed.sum() - data.capable.sum())
 
@@ -89,17 +95,28 @@ def _offer_idle(run: Run, data: Arrays) -> None:
         run.offer(data.to_plan(schedule))
 
 
+def _model(run: Run, data: Arrays, formulation: str) -> Matrix:
+    """The model on what `data` keeps. A variant's has the rest at 0: a change may name it."""
+    if not run.changed:
+        return compile_model(lean_model(run.instance, formulation, data))
+    as_given = formulation in ("published", run.changed.formulation)
+    matrix = (run.changed if as_given else Changed(run.instance, formulation)).matrix
+    i = {name: n for n, name in enumerate(data.products)}
+    m = {name: n for n, name in enumerate(data.machines)}
+    lots = matrix.labels["setup"].items()
+    removed = [column for (a, k, _), column in lots if not data.capable[i[a], m[k]]]
+    for name in ("within", "between", "change"):
+        steps = matrix.labels.get(name, {}).items()
+        removed += [column for (a, b, k, _), column in steps if not data.allowed[m[k], i[a], i[b]]]
+    return matrix.fixing(removed, 0)
+
+
 def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Polish) -> None:
     whole = arrays(run.instance)
-    model = lean_model(run.instance, formulation, data)
-    matrix = compile_model(model)
+    matrix = _model(run, data, formulation)
     if inclusion:
         seconds = run.remaining() * (_INCLUSION if polish else 1)
-        steps = matrix
-        if data.must_meet_demand:  # the first machines cannot meet it alone
-            let_demand_wait(model, data)
-            steps = compile_model(model)
-        completed = include_machines(run.part(seconds), data, steps)
+        completed = include_machines(run.part(seconds), data, matrix)
         run.details["inclusion_time"] = run.elapsed()
         if run.plan is not None:
             run.offer(run.plan)  # with the best sales, which a step's incumbent need not have

@@ -1,5 +1,6 @@
 from itertools import pairwise, permutations
 
+import pyomo.environ as pyo
 import pytest
 
 import lotsizing_lib as ls
@@ -9,7 +10,7 @@ from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.paper.arcs import near_the_tours
 from lotsizing_lib.parallel_machines.paper.assignment import assigned_only
 
-from ..samples import sample, small
+from ..samples import sample, small, without_markets
 
 
 def solve(instance, method, **options):
@@ -153,3 +154,60 @@ def test_polishing_at_the_root_improves_the_plan_and_proves_nothing():
     assert result.objective > 1.01 * unpolished
     assert (result.status, result.bound, result.timed_out) == ("feasible", None, False)
     assert result.details["completed"]
+
+
+def closing_stock(model, instance):
+    """More than the first machine can make alone, with a row that names every changeover."""
+    model.closing = pyo.Constraint(expr=sum(model.stock[i, 2] for i in model.products) >= 21_000)
+    changes = model.change if hasattr(model, "change") else model.within
+    model.crew = pyo.Constraint(expr=sum(changes.values()) <= 6)
+
+
+@pytest.mark.parametrize("markets", [True, False])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("assignment", {}),
+        ("arcs", {"formulation": "tight"}),
+        ("inclusion", {"polish": False}),
+        ("sequential", {}),
+    ],
+)
+def test_the_methods_on_the_model_see_a_variants_change(markets, method, options):
+    plain = generate(seed=2, periods=2, load=0.3, machines_per_product=3)
+    plain = plain if markets else without_markets(plain)
+    changed = plain.variant(closing_stock, options.get("formulation"))
+    assert not ls.evaluate(changed, solve(plain, "traditional").plan).valid
+    result = solve(changed, method, **options)
+    assert result.tables["stock"].query("period == 2")["stock"].sum() >= 21_000 - 1e-3
+    assert result.objective == pytest.approx(ls.evaluate(changed, result.plan).objective)
+    assert result.details["completed"] and "restrictions_lifted" not in result.details
+    assert result.bound is None
+
+
+def test_a_variant_keeps_to_the_arcs_near_the_tour_unless_it_needs_another():
+    plain = generate(seed=1, products=4, machines=1, periods=1)
+    tour = list(tours(plain)["product"])
+
+    def backwards(model, instance):
+        model.within[tour[2], tour[1], "M1", 1].fix(1)
+
+    def tempting(model, instance):
+        model.profit.expr += 1e5 * model.within[tour[2], tour[1], "M1", 1]
+
+    assert solve(plain.variant(tempting), "arcs", arc_share=1).costs["added"] == pytest.approx(1e5)
+    assert solve(plain.variant(tempting), "arcs", arc_share=0.1).costs["added"] == 0
+    result = solve(plain.variant(backwards), "arcs", arc_share=0.1)
+    assert result.details["restrictions_lifted"]
+    assert (tour[2], tour[1]) in pairwise(result.plan["product"])
+
+
+def test_the_filter_follows_a_variants_costs(mill):
+    def first_machine_is_dear(model, instance):
+        model.profit.expr -= 1e4 * sum(model.busy["M1", t] for t in model.periods)
+
+    kept = [
+        solve(instance, "assignment").details["capabilities_kept"]
+        for instance in (mill, mill.variant(first_machine_is_dear))
+    ]
+    assert kept[1] < kept[0]
