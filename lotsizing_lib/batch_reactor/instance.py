@@ -136,11 +136,14 @@ class Instance(instance.Instance):
         return float(10 * families["changeover_cost"].max() + 10 * periods * holding)
 
     def _shown(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-        """The plan gets the units that its batches yield, those in overtime included."""
+        """The plan gets the units that all its batches yield, and whole batches as integers."""
         plan = tables["plan"].drop(columns="units", errors="ignore")
         size = plan["family"].map(self._frames["families"].set_index("family")["batch_size"])
         units = (plan["batches"] + plan["overtime_batches"]) * size.astype(float)
         plan.insert(list(plan).index("overtime_batches") + 1, "units", units)
+        counts = plan[["batches", "overtime_batches"]]
+        if self._settings["whole_batches"] and (counts % 1 == 0).all(axis=None):
+            plan = plan.astype(dict.fromkeys(counts, "int64"))
         return tables | {"plan": plan}
 
     def _faults(self) -> Iterator[Fault]:

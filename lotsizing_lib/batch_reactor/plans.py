@@ -79,15 +79,6 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> Values:
     return _values(a, from_plan(a, plan))
 
 
-def lean_decisions(instance: Instance, plan: pd.DataFrame) -> Values:
-    """A start for the lean model: the solver finds fractional lots, and those beyond all need."""
-    a, values = arrays(instance), decisions(instance, plan)
-    wasteful = not a.continuous and (from_plan(a, plan)[0] > a.still_due).any()
-    if a.whole_batches and not wasteful:
-        return values
-    return {name: values[name] for name in ("setup", "carried_over")}
-
-
 def _values(a: Arrays, grids: np.ndarray) -> Values:
     if a.whole_batches:
         grids = np.where(exceeds(abs(grids - grids.round()), 0), grids, grids.round())

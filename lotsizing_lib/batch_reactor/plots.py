@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ..core import plotting
+from ..core.display import quantity
+from ..core.evaluation import runs_short
 from .arrays import Arrays, arrays, from_plan
 from .instance import Instance
 
 _MOST_LINES = 60  # periods between which a line is drawn
 _MOST_LOTS = 6  # in an average period, if they are to be drawn one after another
+_BAR, _RAISED, _BAND = 0.44, 0.22, 0.38  # of a row: the lots stand above the band for the stock
+_STOCK = "#CCCCCC"
+_SHORT = "#F4A582"
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
@@ -21,7 +26,7 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """
     a = arrays(instance)
     batches, overtime, setup, carried = from_plan(a, plan)
-    ax = plotting.axes(ax, size=(9, float(np.clip(1.8 + 0.25 * len(a.families), 3, 11))))
+    ax = plotting.axes(ax, size=(9, float(np.clip(1.6 + 0.42 * len(a.families), 3, 11))))
     ax.set_xlim(0.5, len(a.capacity) + 0.5)
     plotting.label_rows(ax, a.families)
 
@@ -36,15 +41,24 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     palette = list(plotting.colours(a.families).values())
     i, t = np.nonzero(running)
     fills, labels = [palette[n] for n in i], [f"{count:.4g}" for count in batches[i, t]]
-    plotting.bars(ax, i, (start + changing)[i, t], running[i, t], fills, labels, height=0.7)
+    plotting.bars(ax, i - _RAISED, (start + changing)[i, t], running[i, t], fills, labels, _BAR)
     i, t = np.nonzero(changing)
-    plotting.bars(ax, i, start[i, t], changing[i, t], plotting.SETUP, height=0.7)
+    plotting.bars(ax, i - _RAISED, start[i, t], changing[i, t], plotting.SETUP, height=_BAR)
 
     _mark_overtime(ax, overtime)
     _mark_periods(ax, a)
-    key = {"changeover": plotting.SETUP}
-    plotting.legend(ax, key | ({"overtime batches": plotting.OVERTIME} if overtime.any() else {}))
-    title = "Batches by family and period" + ", to the scale of the longest lot" * bool(crowded)
+    stock = (batches + overtime).cumsum(axis=1) * a.batch_size[:, None] - a.uncovered
+    _draw_stock(ax, np.column_stack([a.initial_inventory, stock]))
+    key = {"changeover": plotting.SETUP, "stock": _STOCK}
+    if overtime.any():
+        key["overtime batches"] = plotting.OVERTIME
+    if runs_short(stock, a.demand.cumsum(axis=1)).any():
+        key["shortage"] = _SHORT
+    plotting.legend(ax, key)
+    ax.get_legend().set_bbox_to_anchor((1.11, 1))  # clear of the stock's scale
+    title = "Batches and stock by family and period" + ", to the scale of the longest lot" * bool(
+        crowded
+    )
     ax.set(title=title, xlabel="period", ylabel="family")
     return ax
 
@@ -57,11 +71,25 @@ def _starts(length: np.ndarray, carried: np.ndarray) -> np.ndarray:
     return start + np.arange(length.shape[1]) + 0.5
 
 
+def _draw_stock(ax: Any, stock: np.ndarray) -> None:
+    """The stock at the border of each period, with each family's highest as the top of its band."""
+    borders, highest = np.arange(stock.shape[1]) + 0.5, abs(stock).max(axis=1)
+    for i, level in enumerate(stock / np.maximum(highest, 1e-12)[:, None]):
+        floor = i + 0.46
+        for part, colour in ((level.clip(0), _STOCK), ((-level).clip(0), _SHORT)):
+            ax.fill_between(borders, floor, floor - _BAND * part, color=colour, linewidth=0)
+    rows, side = ax.get_yticks().astype(int), ax.secondary_yaxis("right")
+    size = min(8, ax.get_yticklabels()[0].get_fontsize())
+    side.set_yticks(rows + 0.46 - _BAND, [quantity(highest[i]) for i in rows], fontsize=size)
+    side.spines["right"].set_visible(False)
+    side.set_ylabel("highest stock")
+
+
 def _mark_overtime(ax: Any, overtime: np.ndarray) -> None:
     box = {"facecolor": plotting.OVERTIME, "linewidth": 0, "pad": 1}
     for i, t in np.argwhere(overtime):
         label = f"+{overtime[i, t]:.3g}"
-        ax.text(t + 0.55, i - 0.25, label, color="white", fontsize=6, va="center", bbox=box)
+        ax.text(t + 0.55, i + 0.2, label, color="white", fontsize=6, va="center", bbox=box)
 
 
 def _mark_periods(ax: Any, a: Arrays) -> None:

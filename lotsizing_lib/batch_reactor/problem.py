@@ -23,7 +23,6 @@ class BatchReactor(Problem[Instance]):
     model_terms = deferred("formulations")
     read_plan = deferred("plans")
     decisions = deferred("plans")
-    _lean_decisions = deferred("plans", "lean_decisions")
     freeze = deferred("plans")
     _excuses = deferred("plans", "excuses")
     tidy = deferred("plans")

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ..core import plotting
+from ..core.display import quantity
+from ..core.evaluation import Evaluation
 from .evaluation import evaluate
 from .instance import Instance
 
 _MOST_PERIODS = 16  # more rows would be too thin for their labels
 _MOST_RUNS = 30  # in a period: with more, each family is drawn as one block
 _MOST_NAMED = 12  # families in the legend, as many as the palette tells apart
-_ITEM_SETUP = "#BBBBBB"
+_POINTS = 101  # in a period, at which the stock is drawn
+_ITEM_SETUP, _STOCK = "#999999", "#DDDDDD"
+_BAR, _RAISED, _BAND = 0.5, 0.2, 0.36  # of a row: the work stands above the band for the stock
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
@@ -22,11 +26,11 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     first = int(periods["idle"].argmin()) // _MOST_PERIODS * _MOST_PERIODS
     shown = periods.iloc[first : first + _MOST_PERIODS]
     work = timetable[timetable["period"].isin(shown["period"]) & (timetable["activity"] != "idle")]
-    work = work.assign(row=work["period"] - first - 1)
+    work = work.assign(row=work["period"] - first - 1 - _RAISED)
     basic_period = evaluation.costs["basic_period"]
     busiest = basic_period - evaluation.objective
 
-    ax = plotting.axes(ax, size=(9, 1.8 + 0.36 * len(shown)))
+    ax = plotting.axes(ax, size=(9, 1.8 + 0.48 * len(shown)))
     ax.set_xlim(0, 1.01 * max(basic_period, busiest))
     plotting.label_rows(ax, shown["period"].tolist())
     crowded = (work["activity"] == "run").sum() > _MOST_RUNS * len(shown)
@@ -35,13 +39,16 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     ax.axvline(busiest, color="black", linewidth=1, linestyle=":")
     over = np.flatnonzero(shown["period"].isin(evaluation.tables["overflow"]["period"]))
     style: dict[str, Any] = {"hatch": "////", "edgecolors": plotting.OVERTIME, "linewidths": 1}
-    plotting.bars(ax, over, basic_period, -shown["idle"].to_numpy()[over], "none", **style)
+    excess = -shown["idle"].to_numpy()[over]
+    plotting.bars(ax, over - _RAISED, basic_period, excess, "none", height=_BAR, **style)
+    lowest, highest = _stock(ax, instance, evaluation, shown["period"].tolist())
     _idle_times(ax, shown["idle"].to_numpy(), basic_period)
     part_of = f" ({len(shown)} of {len(periods):,})" if len(periods) > len(shown) else ""
     ax.set_xlabel("Time in the period (solid line: its end; dotted: the end of the most work)")
     ax.set_ylabel(f"Basic period{part_of}")
     ax.set_title(
-        f"Timetable of the cycle, least idle time {round(evaluation.objective, 9) + 0:.4g}"
+        f"Timetable of the cycle, least idle time {round(evaluation.objective, 9) + 0:.4g}\n"
+        f"Light grey: the stock of all items, from {quantity(lowest)} to {quantity(highest)} units"
     )
     ax.grid(False)
     return ax
@@ -55,14 +62,41 @@ def _runs(ax: Any, work: pd.DataFrame, colours: dict[str, str]) -> None:
     for activity, part in work.groupby("activity"):
         fill = fills.get(str(activity)) or part["family"].map(colours)
         names = part["item"] if activity == "run" else None
-        plotting.bars(ax, part["row"], part["start"], part["end"] - part["start"], fill, names)
+        plotting.bars(
+            ax, part["row"], part["start"], part["end"] - part["start"], fill, names, _BAR
+        )
 
 
 def _families(ax: Any, work: pd.DataFrame, colours: dict[str, str]) -> None:
     """One named block for each family in a period, with its setups and runs."""
     blocks = work.groupby(["row", "family"], as_index=False).agg({"start": "min", "end": "max"})
     lengths, names = blocks["end"] - blocks["start"], blocks["family"]
-    plotting.bars(ax, blocks["row"], blocks["start"], lengths, names.map(colours), names)
+    plotting.bars(ax, blocks["row"], blocks["start"], lengths, names.map(colours), names, _BAR)
+
+
+def _stock(
+    ax: Any, instance: Instance, evaluation: Evaluation, shown: list[int]
+) -> tuple[float, float]:
+    """Draw the expected stock of all items. Each is down to its safety stock as its run begins."""
+    length, tables = evaluation.costs["basic_period"], evaluation.tables
+    lots = tables["lots"].assign(rate=instance.items["demand_mean"])
+    runs = tables["timetable"].query("activity == 'run'").drop_duplicates(["family", "item"])
+    runs = runs.merge(lots, on=["family", "item"])
+    begin = ((runs["period"] - 1) * length + runs["start"]).to_numpy()
+    interval, lot, run_time, rate = (
+        runs[name].to_numpy() for name in ("interval", "lot_size", "run_time", "rate")
+    )
+    times = np.linspace(0, length, _POINTS)
+    levels = []
+    for period in shown:
+        since = ((period - 1) * length + times[:, None] - begin) % (interval * length)
+        made = lot * np.minimum(since / np.maximum(run_time, 1e-300), 1)
+        levels.append((made - rate * since).sum(axis=1) + runs["safety_stock"].sum())
+    lowest, highest = float(np.min(levels)), float(np.max(levels))
+    for row, level in enumerate(levels):
+        heights = _BAND * (level - lowest) / (highest - lowest or 1)
+        ax.fill_between(times, row + 0.46, row + 0.46 - heights, color=_STOCK, linewidth=0)
+    return lowest, highest
 
 
 def _idle_times(ax: Any, idle: np.ndarray, basic_period: float) -> None:

@@ -1,4 +1,4 @@
-"""The plan as a picture: the hours of each machine, day by day."""
+"""The plan as a picture: the hours of each machine, and the stock, day by day."""
 
 from typing import Any
 
@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..core import plotting
-from .arrays import arrays
+from ..core.display import quantity
+from .arrays import Arrays, Lots, arrays
 from .instance import Instance
+
+_BAND = 3  # rows at the bottom that show the stock
+_MOST_NAMED = 20  # products: with more, there is no legend, and the stock is shown as a total
+_ALL_PRODUCTS = "#999999"
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
@@ -17,19 +22,21 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     used = {(m, s) for _, m, _, s in lots} | {(m, 0) for m in range(len(data.machines))}
     rows = {row: n for n, row in enumerate(sorted(used, key=lambda r: (data.packs[r[0]], r)))}
     width = float(np.clip(3 + 0.5 * data.periods, 9, 15))
-    ax = plotting.axes(ax, (width, float(np.clip(1.5 + 0.45 * len(rows), 3, 12))))
+    ax = plotting.axes(ax, (width, float(np.clip(1.5 + 0.45 * (len(rows) + _BAND), 3, 12))))
     names = [plotting.text(name).replace(r"\$", "$")[:22] for name in data.machines]
-    plotting.label_rows(ax, [f"{names[m]} / {s + 1}" for m, s in rows])
+    labels = [f"{names[m]} / {s + 1}" for m, s in rows]
+    plotting.label_rows(ax, labels + [""] * _BAND)
+    ax.tick_params(axis="y", length=0)
     ax.set(xlim=(0.5, data.periods + 0.5), xlabel="day", ylabel="machine / shift")
-    ax.set_title("Lots in their shifts (grey: the regular time of an open shift)")
+    ax.set_title("Lots in their shifts (grey: regular time), and the closing stock")
     ax.locator_params(axis="x", integer=True, nbins=25, min_n_ticks=1)
 
     hour = 0.94 / (data.shift_time + data.max_overtime or 1)
     ends: dict[tuple[int, int], float] = {}
     starts, lengths = [], []
-    for (i, m, t, s), quantity in lots.items():
+    for (i, m, t, s), size in lots.items():
         starts.append(ends.get((rows[m, s], t), t + 0.53) + hour * data.setup_time)
-        lengths.append(hour * data.unit_time[i, m] * quantity)
+        lengths.append(hour * data.unit_time[i, m] * size)
         ends[rows[m, s], t] = starts[-1] + lengths[-1]
     row, day = np.array(list(ends)).reshape(-1, 2).T
     regular = hour * data.shift_time
@@ -42,7 +49,31 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     setup = hour * data.setup_time
     plotting.bars(ax, at, np.array(starts) - setup, setup, plotting.SETUP, height=0.7)
     plotting.bars(ax, at, starts, lengths, [colour[name] for name in made], made, height=0.7)
-    entries = {name: shade for name, shade in colour.items() if name in set(made)}
+    _draw_stock(ax, data, lots, list(colour.values()), top=len(rows) - 0.3)
     marks = {"(setup)": plotting.SETUP, "(overtime)": plotting.OVERTIME}
-    plotting.legend(ax, (entries if len(entries) <= 20 else {}) | marks)
+    plotting.legend(ax, (colour if len(colour) <= _MOST_NAMED else {}) | marks)
     return ax
+
+
+def _draw_stock(ax: Any, data: Arrays, lots: Lots, colours: list[str], top: float) -> None:
+    """Each day's stock, stacked by product above a line, and its backorders below."""
+    output = np.zeros(data.demand.shape)
+    for (i, m, t, _), size in lots.items():
+        output[i, t] += size * data.finishes[i, m]
+    net = output.cumsum(axis=1) - data.required
+    stock, late = net.clip(0), (-net).clip(0)
+    if len(colours) > _MOST_NAMED:
+        stock, late, colours = stock.sum(axis=0)[None], late.sum(axis=0)[None], [_ALL_PRODUCTS]
+    most, least = stock.sum(axis=0).max(), late.sum(axis=0).max()
+    scale = (_BAND - 0.4) / (most + least or 1)
+    zero, borders = top + scale * most, np.arange(data.periods + 1) + 0.5
+    for part, sign in ((stock, -scale), (late, scale)):
+        edges = zero + sign * np.vstack([np.zeros(data.periods), part.cumsum(axis=0)])
+        for i in np.flatnonzero(part.any(axis=1)):
+            ax.stairs(edges[i + 1], borders, baseline=edges[i], fill=True, color=colours[i], lw=0)
+    ax.vlines(borders, top, top + _BAND - 0.4, color="white", linewidth=min(12, 50 / data.periods))
+    ax.axhline(zero, color="black", linewidth=0.8)
+    side = ax.secondary_yaxis("left")
+    marks = {top + _BAND - 0.4: f"late {quantity(least)}" if least > 1e-6 else "0"}
+    marks |= {top: f"stock {quantity(most)}"} if most > 1e-6 else {}
+    side.set_yticks(list(marks), list(marks.values()), fontsize=8)

@@ -10,7 +10,7 @@ from lotsizing_lib.batch_reactor.problem import PROBLEM
 from lotsizing_lib.core.freezing import Frozen
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.solver.compiler import compile_model
-from lotsizing_lib.solver.mip import complete
+from lotsizing_lib.solver.mip import warm_start
 
 from .samples import plan, sample, unit
 
@@ -34,7 +34,7 @@ def test_the_lean_model_can_start_from_a_wasteful_plan(formulation):
     plant = wasteful_unit()
     start = plan(*WASTEFUL.to_numpy().tolist(), ("B", 3, 1, 0, 1, 0))
     matrix = compile_model(PROBLEM._lean_model(plant, formulation))
-    x = complete(Run(plant, 60), matrix, PROBLEM._lean_decisions(plant, start))
+    x = warm_start(Run(plant, 60), matrix, start)
     assert matrix.objective(x) <= ls.evaluate(plant, start).objective
 
 

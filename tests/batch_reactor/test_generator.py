@@ -66,3 +66,16 @@ def test_the_picture_puts_a_carried_run_across_the_border_of_two_periods():
     assert lots == [[1.1, 1.5], [1.5, 1.7], [0.6, 1.0]]
     assert "+1" in [text.get_text() for text in ax.texts]
     plt.close(ax.figure)
+
+
+def test_the_picture_has_each_familys_highest_stock_and_marks_a_shortage():
+    ax = plot(unit({"A": [10, 10], "B": [0, 5]}, [10, 10]), plan(("A", 1, 4, 0, 1, 0)))
+    assert [tick.get_text() for tick in ax.child_axes[0].get_yticklabels()] == ["30", "5"]
+    assert "shortage" in [text.get_text() for text in ax.get_legend().get_texts()]
+    plt.close(ax.figure)
+
+
+def test_whole_batches_are_shown_as_integers():
+    for whole, kind in ((True, "i"), (False, "f")):
+        result = ls.solve(unit({"A": [30]}, [10], whole_batches=whole), "mip")
+        assert result.plan["batches"].dtype.kind == kind

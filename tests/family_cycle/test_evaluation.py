@@ -111,3 +111,12 @@ def test_a_crowded_cycle_is_drawn_in_named_families():
     ax = ls.solve(plant, iterations=0).plot()
     assert {text.get_text() for text in ax.texts} == set(plant.families.family)
     plt.close(ax.figure)
+
+
+def test_the_picture_shows_the_stock_between_its_safety_level_and_its_peak():
+    """One item, without uncertainty: a run of 1 makes 100 units, and 10 of them leave meanwhile."""
+    items = PLANT.items.iloc[:1].assign(demand_sd=0, setup_time=0)
+    plant = PLANT.replace(families=PLANT.families.iloc[:1].assign(setup_time=0), items=items)
+    ax = ls.plot(plant, plan_of(plant, 1))
+    assert "from 0 to 90 units" in ax.get_title()
+    plt.close(ax.figure)

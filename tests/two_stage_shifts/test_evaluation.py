@@ -115,3 +115,10 @@ def test_months_have_the_requirement_of_table_1(month, required):
 
 def test_one_seed_gives_one_instance():
     assert bakery.generate(seed=3) == bakery.generate(seed=3) != bakery.generate(seed=4)
+
+
+def test_the_picture_shows_the_most_stock_and_backorders():
+    ax = plot(small((10, 0, 70)), plan(*(("flour", on, 1, 1, 50) for on in ("mixer", "packer"))))
+    marks = {tick.get_text() for tick in ax.child_axes[0].get_yticklabels()}
+    assert marks == {"stock 40", "late 30"}
+    plt.close(ax.figure)
