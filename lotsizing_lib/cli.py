@@ -9,7 +9,7 @@ import click
 
 from . import __version__
 from .commands import compiling, experiments, planning
-from .commands.common import say
+from .commands.common import notices, say
 from .core.errors import InputError, Notice
 
 
@@ -17,9 +17,16 @@ class _Commands(click.Group):
     """Bad input ends every command alike: one message, and exit status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        told = notices()
+
+        def tell(text: str) -> None:
+            if text not in told:
+                told.append(text)
+                say(f"notice: {text}")
+
         with warnings.catch_warnings():
             warnings.simplefilter("always", Notice)
-            warnings.showwarning = lambda message, *_, **__: say(f"notice: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell(str(message))
             try:
                 return super().invoke(ctx)
             except InputError as error:
@@ -38,7 +45,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-for _command in (planning.solve, planning.check, planning.example):
+for _command in (planning.solve, planning.check, planning.roll, planning.example):
     main.add_command(_command)
 for _command in (
     experiments.reproduce,

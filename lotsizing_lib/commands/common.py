@@ -9,3 +9,8 @@ PATH = click.Path(path_type=Path)
 
 def say(text: str) -> None:
     click.echo(text, err=True)
+
+
+def notices() -> list[str]:
+    """The notices that the running command has given."""
+    return click.get_current_context().meta.setdefault("notices", [])

@@ -1,4 +1,4 @@
-"""The commands for one instance: solve, check and example."""
+"""The commands for one instance: solve, check, roll and example."""
 
 import io
 import json
@@ -14,8 +14,9 @@ import click
 
 from .._registry import FORMS, PROBLEMS
 from ..core.errors import InputError, unknown
-from .common import PATH, say
+from .common import PATH, notices, say
 
+_MOST_CHANGES = 20  # that are printed; --out has them all
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
 
 
@@ -23,7 +24,8 @@ def _reading(command: Callable) -> Callable:
     for option in (
         click.option("--decimal", help="The decimal mark, . or , where the files leave it open."),
         click.option("--encoding", help="The encoding of CSV files, such as cp1251."),
-        click.option("--format", help="A public benchmark format: trigeiro, pigment or araujo."),
+        click.option("--format", help="A benchmark format: trigeiro, pigment, araujo or suerie."),
+        click.option("--problem", help="Which problem the tables are, where they leave it open."),
     ):
         command = option(command)
     return command
@@ -38,7 +40,8 @@ def _reading(command: Callable) -> Callable:
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--threads", type=int, help="By default, the machine's cores.")
 @click.option("--start", type=PATH, metavar="PLAN", help="A plan to begin from.")
-@click.option("--freeze", type=int, default=0, metavar="N", help="Keep its periods 1 to N.")
+@click.option("--freeze", default="0", metavar="N", help="Keep its periods up to N, or a label.")
+@click.option("--whole-units", is_flag=True, help="Make every quantity a whole number.")
 @click.option("--out", type=PATH, help="A folder or an .xlsx file for the tables and picture.")
 @_JSON
 def solve(
@@ -49,7 +52,8 @@ def solve(
     seed: int,
     threads: int | None,
     start: Path | None,
-    freeze: int,
+    freeze: str,
+    whole_units: bool,
     out: Path | None,
     as_json: bool,
     **reading: Any,
@@ -59,8 +63,9 @@ def solve(
     PATH may also hold the dated orders and shifts of a line, as `example calendar` writes them.
     Ctrl-C ends the search early, and keeps the best plan so far.
     """
+    from ..core.presenting import period_number
     from ..io import writing
-    from ..io.reading import read, read_plan
+    from ..io.reading import read
     from ..io.reporting import report
     from ..solver import solving
 
@@ -69,8 +74,7 @@ def solve(
         writing.check_destination(out, inputs=(path,))
     options: dict[str, Any] = {} if formulation is None else {"formulation": formulation}
     if start is not None:
-        text = {name: reading[name] for name in ("encoding", "decimal")}
-        options["start"] = read_plan(instance, start, **text)["plan"]
+        options["start"] = _plan(instance, start, reading)["plan"]
     method = method or ("mip" if formulation else "auto")
     solving.WATCHER.set(_progress())
     result = solving.solve(
@@ -79,7 +83,7 @@ def solve(
         time_limit=time_limit,
         seed=seed,
         threads=threads,
-        freeze=freeze,
+        freeze=period_number(instance, "freeze", freeze),
         **options,
     )
     if as_json:
@@ -88,14 +92,29 @@ def solve(
         if result.reason:
             say(f"{result.status}: {result.reason}")
     else:
-        click.echo(repr(result))
+        click.echo(repr(result) + _changes(result))
     if out is not None and result.plan is not None:
-        tables = report(result)
+        tables = report(result, notices())
         writing.write_tables(out, tables, files={"plan.png": _picture(result)}, inputs=(path,))
         say(f"wrote {out}")
     elif out is not None:
         say(f"nothing was written to {out}: any plan there is an earlier one")
     _leave(int(result.plan is None), result.interrupted)
+
+
+def _plan(instance: Any, path: Path, reading: dict[str, Any]) -> dict[str, Any]:
+    from ..io.reading import read_plan
+
+    return read_plan(instance, path, encoding=reading["encoding"], decimal=reading["decimal"])
+
+
+def _changes(result: Any) -> str:
+    if (changes := result.tables.get("changes")) is None:
+        return ""
+    if changes.empty:
+        return "\nNothing has changed against the start."
+    shown = changes.head(_MOST_CHANGES).round(2).to_string(index=False)
+    return f"\nChanges against the start, {len(changes):,} in all:\n{shown}"
 
 
 def _progress() -> Callable[[Any], None]:
@@ -142,16 +161,16 @@ def _leave(status: int, interrupted: bool) -> None:
 @click.argument("plan", type=PATH)
 @_reading
 @_JSON
-def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any) -> None:
+def check(path: Path, plan: Path, as_json: bool, **reading: Any) -> None:
     """Price PLAN for the instance in PATH, and list the rules that it breaks.
 
     PLAN is a CSV file, or what solve wrote with --out.
     """
     from ..core.evaluation import evaluate
-    from ..io.reading import read, read_plan
+    from ..io.reading import read
 
-    instance = read(path, format=format, **text)
-    evaluation = evaluate(instance, **read_plan(instance, plan, **text))
+    instance = read(path, **reading)
+    evaluation = evaluate(instance, **_plan(instance, plan, reading))
     if as_json:
         violations = [vars(v) | {"amount": float(v.amount)} for v in evaluation.violations]
         facts = {"problem": instance.problem, "valid": evaluation.valid}
@@ -163,6 +182,38 @@ def check(path: Path, plan: Path, as_json: bool, format: str | None, **text: Any
     sys.exit(int(not evaluation.valid))
 
 
+@click.command()
+@click.argument("path", type=PATH)
+@click.argument("plan", type=PATH)
+@_reading
+@click.option("--periods", default="1", metavar="N", help="Drop the periods up to N, or a label.")
+@click.option("--out", type=PATH, required=True, help="A new folder or .xlsx file.")
+def roll(path: Path, plan: Path, periods: str, out: Path, **reading: Any) -> None:
+    """Write the tables of the next planning round, once the first period of PLAN is carried out.
+
+    That period is dropped, and the stock, backlog and setups are as PLAN leaves them.
+    """
+    import pandas as pd
+
+    from ..core.presenting import period_number
+    from ..io.reading import read
+    from ..io.rolling import next_tables
+    from ..io.sources import ABOUT
+
+    instance = read(path, **reading)
+    given, count = _plan(instance, plan, reading), period_number(instance, "periods", periods)
+    tables = next_tables(instance, given, count)
+    about = {ABOUT: pd.DataFrame({"remark": notices()})} if notices() else {}
+    _write_new(out, tables | about, instance._source)
+
+
+def _write_new(path: Path, tables: dict[str, Any], source: Path | None = None) -> None:
+    from ..io.writing import write_input
+
+    write_input(path, tables, tables.__contains__, source)
+    click.echo(f"wrote {path}")
+
+
 @click.command(epilog=f"PROBLEM is {', '.join([*PROBLEMS, *FORMS])}, or an installed one.")
 @click.argument("problem")
 @click.argument("path", type=PATH)
@@ -172,13 +223,10 @@ def example(problem: str, path: Path) -> None:
     Its table "about" explains the columns and their units. The example "calendar" is a single
     line with dated orders and shifts.
     """
-    from ..io.writing import write_input
-
     tables = _example(problem)
     if path.is_file() or any(path.glob("*.csv")):
         raise InputError(f"{path} exists, and an example never replaces data: choose a new name")
-    write_input(path, tables, tables.__contains__)
-    click.echo(f"wrote {path}")
+    _write_new(path, tables)
 
 
 def _example(name: str) -> dict[str, Any]:

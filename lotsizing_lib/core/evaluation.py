@@ -12,6 +12,7 @@ from .errors import InputError, unknown
 from .instance import Instance
 from .presenting import in_words, with_labels
 from .registry import problem_of
+from .tables.periods import Origin
 from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
@@ -83,7 +84,9 @@ class Evaluation:
         return display.facts_html(*self._facts())
 
 
-def clean_plan(instance: Instance, plan: pd.DataFrame, **extras: Any) -> dict[str, pd.DataFrame]:
+def clean_plan(
+    instance: Instance, plan: pd.DataFrame, _origin: Origin | None = None, **extras: Any
+) -> dict[str, pd.DataFrame]:
     """The plan and the tables that came with it, typed and checked against the instance's names."""
     schema = instance._schema
     declared = {table.name: table for table in schema.plan_extras}
@@ -94,10 +97,9 @@ def clean_plan(instance: Instance, plan: pd.DataFrame, **extras: Any) -> dict[st
             needed = [column.name for column in declared[name].columns]
             extras[name] = frame[needed] if set(needed) <= set(frame) else frame
     declared["plan"] = schema.plan
+    known = instance._frames, instance.horizon, _origin
     return {
-        name: validate_table(declared[name], frame, instance._frames, instance.horizon).reset_index(
-            drop=True
-        )
+        name: validate_table(declared[name], frame, *known).reset_index(drop=True)
         for name, frame in {"plan": plan, **extras}.items()
         if frame is not None
     }
@@ -128,15 +130,17 @@ def evaluate(instance: Instance, plan: Any, **tables: pd.DataFrame) -> Evaluatio
     )
 
 
-def given_plan(instance: Instance, plan: Any, **tables: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """As `clean_plan`, for a user's DataFrame, file or `Result`."""
+def given_plan(
+    instance: Instance, plan: Any, _origin: Origin | None = "same", **tables: Any
+) -> dict[str, pd.DataFrame]:
+    """As `clean_plan`, for a user's DataFrame, file or `Result`, whose periods may have labels."""
     if isinstance(plan, str | os.PathLike):
         from ..io.reading import read_plan
 
-        tables = {**read_plan(instance, plan), **tables}
+        tables, _origin = {**read_plan(instance, plan), **tables}, None
         plan = tables.pop("plan")
-    elif not isinstance(plan, pd.DataFrame):
-        plan = getattr(plan, "plan", plan)
+    elif not isinstance(plan, pd.DataFrame) and hasattr(plan, "plan"):
+        plan, _origin = plan.plan, "counted"
     if plan is None:
         raise InputError("there is no plan to evaluate")
-    return clean_plan(instance, plan, **tables)
+    return clean_plan(instance, plan, _origin, **tables)

@@ -42,6 +42,7 @@ class Instance:
     _source: Path | None = None
     _changes: tuple[Change, ...] = ()  # of a variant
     _formulation: str | None = None  # to which they apply, if the user has named one
+    _descriptions: Mapping[str, pd.DataFrame] = MappingProxyType({})  # a planner's own columns
 
     def __init_subclass__(cls, schema: Schema | None = None) -> None:
         if schema is not None:
@@ -52,8 +53,9 @@ class Instance:
     ) -> None:
         origin = tables.pop("_origin", None)  # the instance that this one is a changed copy of
         settings = {} if settings is None else settings
-        frames, values = validate(self._schema, tables, settings, counted=origin is not None)
-        self.__dict__.update(_frames=frames, _settings=values, _cache={})
+        frames, values, described = validate(self._schema, tables, settings, origin is not None)
+        described = described if origin is None else {**origin._descriptions, **described}
+        self.__dict__.update(_frames=frames, _settings=values, _cache={}, _descriptions=described)
         if faults := list(self._faults()):
             raise InputError(replace(f, cause=in_words(self, f.cause)) for f in faults)
         told = set() if origin is None else set(omissions(self._schema, origin._frames))

@@ -6,11 +6,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .arguments import whole
+from .display import listed
+from .errors import InputError
 from .tables.periods import LABEL, labels_in
+from .tables.timeline import Timeline, readings
 
 if TYPE_CHECKING:
     from .instance import Instance
 
+_UNCHANGED = 0.01  # a start from a file is rounded to the cent
 _PERIODS = re.compile(r"\b(?:[Pp]eriods? )(\d+)(?: to (\d+))?\b")
 
 
@@ -40,3 +45,35 @@ def with_labels(
             beside = list(frame).index("period") + 1
             shown[name].insert(beside, LABEL, frame["period"].map(labels).astype("str"))
     return shown
+
+
+def period_number(instance: "Instance", name: str, given: int | str) -> int:
+    """The period that a label or a date names. A plain number counts from 1."""
+    if not isinstance(given, str) or given.isdecimal():
+        return whole(name, int(given) if isinstance(given, str) else given, low=0)
+    labels = labels_in(instance._frames) or [str(n + 1) for n in range(instance.horizon or 0)]
+    if given in labels:
+        return labels.index(given) + 1
+    timeline = Timeline(labels, [next(iter(readings(label)), None) for label in labels])
+    found = {timeline.find(period) for period in readings(given)} - {None}
+    if len(found) != 1:
+        raise InputError(f"{name}: {given!r} is none of the periods, {listed(labels)}")
+    return found.pop() or 0
+
+
+def changes(instance: "Instance", start: pd.DataFrame, plan: pd.DataFrame) -> pd.DataFrame:
+    """Each figure of `plan` that differs from `start`. A lot that either lacks has quantity 0."""
+    table = instance._schema.plan
+    keys = [c.name for c in table.columns if c.name in table.key or c.kind == "name"]
+    keys = [name for name in keys if name != "position"]
+    amounts = [c.name for c in table.columns if c.kind == "number"]
+    figures = [c.name for c in table.columns if c.name not in keys and c.kind != "choice"]
+    before, after = (
+        frame.melt(keys, figures, "figure").groupby([*keys, "figure"])["value"].sum()
+        for frame in (start, plan)
+    )
+    both = pd.concat({"before": before, "after": after}, axis=1).astype(float).reset_index()
+    both = both.mask(both.isna() & both["figure"].isin(amounts).to_numpy()[:, None], 0.0)
+    both["change"] = both["after"] - both["before"]
+    order = sorted(keys, key=lambda name: name != "period")
+    return both[both["change"].abs() > _UNCHANGED].sort_values(order, ignore_index=True)

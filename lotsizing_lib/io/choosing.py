@@ -2,11 +2,14 @@
 
 import csv
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from .._registry import FORMS
@@ -14,15 +17,21 @@ from ..core.display import listed
 from ..core.errors import Fault, InputError
 from ..core.instance import Instance
 from ..core.schema import Column, Schema, Table
-from ..core.tables.headers import matches, named_columns, near_miss
+from ..core.tables.headers import matches, named_columns, names_figures, near_miss
 from ..core.tables.layouts import SETTINGS, header_position
+from ..core.tables.periods import labels_in
+from ..core.tables.sheets import Sheet
+from ..core.tables.timeline import readings, span_of
 from ..core.tables.validation import role_of, roles_of
 from ..core.tables.wide import lists_periods, period_of
 from .sources import Source, is_workbook
 
 Kinds = Sequence[type[Instance]]
 _BY_ANOTHER_WORD = 0.9  # what a table or column counts for if it has only a synonym of its name
-Glossary = Mapping[tuple[str, str], tuple[str, str]]
+_UNREAD = Sheet([], np.zeros(0, dtype=int))
+_RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
+_SETTLE = "--problem, or read(problem=...), settles which it is"
+Glossary = Mapping[tuple[str, str], dict[str, str]]
 
 
 class Misfit(InputError):
@@ -43,13 +52,25 @@ def expected(kinds: Kinds) -> list[Table]:
     return [*(table for schema in schemas for table in schema.tables), SETTINGS, *across]
 
 
-def has_every_table(schema: Schema, source: Source) -> bool:
-    found = {role.table for label in source.labels if (role := role_of(schema, label))}
+def has_every_table(schema: Schema, source: Source, any_word: bool = False) -> bool:
+    roles = roles_of(schema, source.labels)
+    found = {role.table for label, role in roles.items() if any_word or role_of(schema, label)}
     return all(table.optional or table.name in found for table in schema.tables)
 
 
-def nearest(path: Path, source: Source, kinds: Kinds) -> type[Instance]:
-    headers = expected(kinds)
+def tables_for(schema: Schema, source: Source, headers: list[Table]) -> dict[str, Sheet]:
+    """The sheets that `schema` reads, and the others to point out, most of them unopened."""
+    names = [*(table.name for table in schema.tables), "settings"]
+    tables = {label: _UNREAD for label in source.worth_telling(names) if label not in _RESERVED}
+    for label in filter(names_figures, list(tables)):
+        with suppress(InputError):
+            tables |= source.sheets([label], headers)
+    return tables | source.sheets(roles_of(schema, source.labels), headers)
+
+
+def ranked(source: Source, kinds: Kinds) -> list[type[Instance]]:
+    """The problems of which `source` has any table, the nearest first."""
+    path, headers = source.path, expected(kinds)
     scores = [_fit(kind._schema, source, headers) for kind in kinds]
     if all(score is None for score in scores):
         files = [file for files in source.files.values() for file in files]
@@ -61,22 +82,66 @@ def nearest(path: Path, source: Source, kinds: Kinds) -> type[Instance]:
             f"{path} has none of the tables of a problem; it has {listed(source.labels) or 'none'}."
             + "".join(f"\n  {_needs(kind)}" for kind in kinds)
         )
-    return kinds[scores.index(max(score for score in scores if score is not None))]
+    known = {kind: score for kind, score in zip(kinds, scores, strict=True) if score is not None}
+    return sorted(known, key=lambda kind: -known[kind])
 
 
-def advice(kind: type[Instance], kinds: Kinds) -> str:
-    """What to tell someone whose tables are nearest to `kind`, but do not fit it."""
-    name = kind._schema.problem
+def advice(nearest: Kinds, kinds: Kinds) -> str:
+    """What to tell someone whose tables do not fit the first of the `nearest` problems."""
+    name = nearest[0]._schema.problem
     return (
-        f"These tables are nearest to {_needs(kind)}. `lotsizing example {name} example.xlsx` "
-        "writes a workbook that explains every column. The other problems are:"
-        + "".join(f"\n  {_described(other)}" for other in kinds if other is not kind)
+        f"These tables are nearest to {_needs(nearest[0])}. `lotsizing example {name} "
+        f"example.xlsx` writes a workbook that explains every column. {_SETTLE}:"
+        + "".join(f"\n  next nearest is {_needs(other)}" for other in nearest[1:2])
+        + "".join(f"\n  {_described(other)}" for other in kinds if other not in nearest[:2])
         + "".join(f"\nSee also `lotsizing example {form} example.xlsx`." for form in FORMS)
     )
 
 
+def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
+    """Which other problem the tables may have been meant for."""
+    others = [kind for kind in nearest if not isinstance(instance, kind)]
+    if others and not (
+        isinstance(instance, nearest[0]) and has_every_table(instance._schema, source)
+    ):
+        yield f"read as {instance.problem}; next nearest is {_needs(others[0])}. {_SETTLE}"
+    if instance.problem == "single_line":
+        named = [ways[0] for label in labels_in(instance._frames) if (ways := readings(label))]
+        long = named and span_of(named) in ("week", "month", "quarter")
+        due = instance._frames["demand"].query("quantity > 0")["period"].value_counts()
+        if long or 2 * (due > 2).sum() > (instance.horizon or 0):
+            yield (
+                "read as single_line, which changes over once in a period at most. A line that "
+                "makes several products in a period is parallel_machines with one machine, as "
+                f"`lotsizing example parallel_machines example.xlsx` shows. {_SETTLE}"
+            )
+
+
+def without_effect(instance: Instance) -> Iterator[str]:
+    """What is given although something that it `needs`, by the glossary, is not."""
+
+    def filled(table: str, column: str) -> pd.DataFrame:
+        frame = instance._frames.get(table, pd.DataFrame([dict(instance.settings)]))
+        return frame[~frame[column].fillna(0).isin([0, "none"])] if column else frame
+
+    for (table, column), row in glossary_of(type(instance).__module__).items():
+        if needs := row.get("needs"):
+            given, needed = filled(table, column), filled(*needs.split("."))
+            keys = [name for name in given if name in needed and given[name].dtype == "str"]
+            idle = (
+                given.merge(needed[keys], "left_anti")
+                if keys
+                else given[: len(given) * needed.empty]
+            )
+            if len(idle):
+                whose = f" for {listed(idle[keys[0]].unique())}" if keys else ""
+                what = f"{column} of table {table}" if column else f"table {table}"
+                yield f"{what} has no effect{whose}, as there is no {needs.split('.')[1]}"
+
+
 def _described(kind: type[Instance]) -> str:
-    what = plant(glossary_of(kind.__module__)).partition(". ")[0].rstrip(".")
+    what = glossary_of(kind.__module__).get(("", ""), {}).get("meaning", "")
+    what = what.partition(". ")[0].rstrip(".")
     return kind._schema.problem + (f" ({what[:1].lower()}{what[1:]})" if what else "")
 
 
@@ -99,6 +164,8 @@ def _fit(schema: Schema, source: Source, headers: list[Table]) -> float | None:
             points.append(0.4)
         elif not table.optional:
             points.append(-0.5)
+    if "settings" not in labels and not all(setting.optional for setting in schema.settings):
+        points.append(-0.5)
     return sum(points) if max(points) > 0 else None
 
 
@@ -134,33 +201,38 @@ class Form(Protocol):
     def example(self) -> dict[str, pd.DataFrame]:
         """Tables to fill in, with the one that explains them."""
 
+    def rolled(self, instance: Instance, later: Instance) -> dict[str, pd.DataFrame] | None:
+        """The tables of `later`, which is `instance` without its first periods, if it is ours."""
+
 
 def forms() -> dict[str, Form]:
     return {name: import_module(f"lotsizing_lib.{module}") for name, module in FORMS.items()}
 
 
-def glossary_of(module: str, file: str = "columns.csv") -> Glossary:
-    """Unit and meaning by table and column, from the file beside `module`, if there is one."""
+def glossary_of(module: str) -> Glossary:
+    """The rows of the file columns.csv beside `module`, if there is one, by table and column.
+
+    Each has a unit and a meaning, and may name the "table.column" that it `needs` to have an
+    effect. A row without a column is about the table, and one without either about the plant.
+    """
     home = getattr(sys.modules.get(module), "__file__", None)
-    if home is None or not (path := Path(home).with_name(file)).is_file():
+    if home is None or not (path := Path(home).with_name("columns.csv")).is_file():
         return {}
     rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
-    return {(row["table"], row["column"]): (row["unit"], row["meaning"]) for row in rows}
-
-
-def plant(glossary: Glossary) -> str:
-    return glossary.get(("", ""), ("", ""))[1]
+    return {(row["table"], row["column"]): row for row in rows}
 
 
 def about(tables: Iterable[Table], glossary: Glossary) -> pd.DataFrame:
     """A row for each table and each of its columns. Settings count as columns."""
-    rows = [["", "", "", "", plant(glossary)]] if plant(glossary) else []
+    said = defaultdict(lambda: {"unit": "", "meaning": ""}, glossary)
+    rows = [["", "", "", "", said["", ""]["meaning"]]] if ("", "") in said else []
     for table in tables:
-        meaning = glossary.get((table.name, ""), ("", ""))[1]
-        rows.append([table.name, "", "no" if table.optional else "yes", "", meaning])
+        needed = "no" if table.optional else "yes"
+        rows.append([table.name, "", needed, "", said[table.name, ""]["meaning"]])
         for column in table.columns:
-            unit, meaning = glossary.get((table.name, column.name), ("", ""))
-            rows.append([table.name, column.name, _needed(column), unit or _kind(column), meaning])
+            own = said[table.name, column.name]
+            unit = own["unit"] or _kind(column)
+            rows.append([table.name, column.name, _needed(column), unit, own["meaning"]])
     frame = pd.DataFrame(rows, columns=["table", "column", "needed", "unit", "meaning"])
     return frame.where(frame != "")
 

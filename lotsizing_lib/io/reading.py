@@ -2,24 +2,24 @@
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, Notice, unknown
+from ..core.errors import InputError, Notice, notice, unknown
 from ..core.instance import Instance
 from ..core.problem import Problem
 from ..core.registry import problem_of, problems
 from ..core.tables.headers import MISSING, slug
-from ..core.tables.sheets import Sheet
+from ..core.tables.periods import Origin
 from ..core.tables.validation import roles_of, validate_table
 from . import choosing
 from .choosing import forms
 from .sources import Source, existing, is_workbook, read_text
 
-_UNREAD = Sheet([], np.zeros(0, dtype=int))
-_RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
+_FOLDER_FORMATS = ("suerie",)  # their parser gets the path of a folder, and not a text
+_YIELDING = ("clsp",)  # general problems, which leave to a plant the tables that it can read
 
 
 def read(
@@ -28,11 +28,13 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    problem: str | None = None,
 ) -> Instance:
     """Read an instance from a workbook or a folder of CSV files. The tables tell the problem.
 
     `format` names a public benchmark format. `encoding` (such as "cp1250") and `decimal` ("." or
     ",") are needed only where the files are ambiguous, and then an InputError asks for them.
+    `problem`, such as "parallel_machines" or "calendar", settles which problem the tables are.
 
     >>> import tempfile, lotsizing_lib as ls
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -43,8 +45,10 @@ def read(
     found = existing(path)
     if format is not None:
         instance = _read_format(found, format, encoding)
+        if problem not in (None, instance.problem):
+            raise InputError(f"the format {format} is read as {instance.problem}, not as {problem}")
     elif found.is_dir() or is_workbook(found):
-        instance = _read_tables(found, Source(found, encoding, decimal))
+        instance = _read_tables(Source(found, encoding, decimal), problem)
     else:
         raise InputError(
             f"{found.name} is not a workbook or a folder. An instance is several tables: give the "
@@ -63,33 +67,52 @@ def _read_format(path: Path, name: str, encoding: str | None) -> Instance:
     formats = _formats()
     if not isinstance(name, str) or name.lower() not in formats:
         raise InputError(unknown("format", name, formats))
+    if name.lower() in _FOLDER_FORMATS:
+        return formats[name.lower()].parse(name.lower(), str(path))
     if path.is_dir() or is_workbook(path):
         raise InputError(f"the format {name} is one text file, which {path} is not")
     text = read_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
     return formats[name.lower()].parse(name.lower(), text)
 
 
-def _read_tables(path: Path, source: Source) -> Instance:
-    kinds = [problem.instance for problem in problems().values()]
+def _read_tables(source: Source, problem: str | None) -> Instance:
+    kinds = {name: known.instance for name, known in problems().items()}
+    if problem is not None and problem not in (*kinds, *forms()):
+        raise InputError(unknown("problem", problem, [*kinds, *forms()]))
+    schemas = [kind._schema for kind in kinds.values()]
     known = {slug(table.name) for form in forms().values() for table in form.TABLES}
     source.drop_prefix(
-        lambda label: slug(label) in known or any(roles_of(k._schema, [label]) for k in kinds)
+        lambda name: slug(name) in known or any(roles_of(s, [name]) for s in schemas)
     )
-    complete = any(choosing.has_every_table(kind._schema, source) for kind in kinds)
-    for form in forms().values():
-        if not complete and form.fits(source.labels):
+    complete = any(choosing.has_every_table(schema, source) for schema in schemas)
+    for name, form in forms().items():
+        if problem == name or (not problem and not complete and form.fits(source.labels)):
             return form.read(source)
-    kind = choosing.nearest(path, source, kinds)
-    names = [*(table.name for table in kind._schema.tables), "settings"]
-    tables = {label: _UNREAD for label in source.worth_telling(names) if label not in _RESERVED}
-    tables |= source.sheets(roles_of(kind._schema, source.labels), choosing.expected(kinds))
+    everyone = list(kinds.values())
+    nearest = [kinds[problem]] if problem else choosing.ranked(source, everyone)
+    instance = _first_fit(source, nearest, everyone)
+    doubts = () if problem else choosing.doubts(instance, source, nearest)
+    for text in (*doubts, *choosing.without_effect(instance)):
+        notice(text)
+    return instance
+
+
+def _first_fit(source: Source, nearest: choosing.Kinds, kinds: choosing.Kinds) -> Instance:
+    """The instance of the nearest problem, unless that has to yield to a plant that fits."""
+    headers, schema = choosing.expected(kinds), nearest[0]._schema
+    plants = (kind for kind in nearest if kind._schema.problem not in _YIELDING)
+    plant = next((k for k in plants if choosing.has_every_table(k._schema, source, True)), None)
+    if plant is not None and plant is not nearest[0]:
+        with suppress(InputError):
+            return plant(**choosing.tables_for(plant._schema, source, headers))
+    tables = choosing.tables_for(schema, source, headers)
     try:
-        return kind(**tables)
+        return nearest[0](**tables)
     except InputError as error:
-        certain = choosing.has_every_table(kind._schema, source)
-        if certain and not any(MISSING in fault.cause for fault in error.faults):
+        lacking = any(MISSING in fault.cause for fault in error.faults)
+        if choosing.has_every_table(schema, source) and not lacking:
             raise
-        raise choosing.Misfit(error.faults, choosing.advice(kind, kinds)) from None
+        raise choosing.Misfit(error.faults, choosing.advice(nearest, kinds)) from None
 
 
 def read_plan(
@@ -99,7 +122,10 @@ def read_plan(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The table "plan" from a file, or from a folder or workbook with what goes beside it."""
+    """The table "plan" from a file, or from a folder or workbook with what goes beside it.
+
+    Periods go by their labels. What `solve` wrote without labels was counted from 1.
+    """
     schema = problem_of(instance).instance._schema
     source, extras = Source(existing(path), encoding, decimal), [t.name for t in schema.plan_extras]
     source.drop_prefix(lambda label: slug(label) in ("plan", "summary", *extras))
@@ -108,13 +134,17 @@ def read_plan(
         if (label := source.named(table.name)) and label not in labels.values():
             labels[table] = label
     sheets = source.sheets(labels.values(), list(labels))
+    ours = source.named("summary") or (source.path.parent / "summary.csv").exists()
+    origin: Origin = "counted" if ours else "any"
     tables, faults = {}, []
     for table, label in labels.items():
         try:
             with warnings.catch_warnings():
-                if table is not schema.plan:  # a result's tables have further columns
+                if ours or table is not schema.plan:  # a result's tables have further columns
                     warnings.filterwarnings("ignore", ".* columns that are not read", Notice)
-                frame = validate_table(table, sheets[label], instance._frames, instance.horizon)
+                frame = validate_table(
+                    table, sheets[label], instance._frames, instance.horizon, origin
+                )
             tables["plan" if table is schema.plan else table.name] = frame.reset_index(drop=True)
         except InputError as error:
             faults += error.faults

@@ -1,12 +1,15 @@
-"""The tables of a result as they are written: a summary first, and figures rounded."""
+"""The tables of a result as they are handed over: rounded, and in the planner's own words."""
 
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
 from ..core.evaluation import clean_plan
+from ..core.instance import Instance
 from ..core.registry import problem_of
 from ..core.result import Result
+from ..core.tables.headers import heading
 
 _DECIMALS = (2, 4, 6, 9)  # tried in turn for a plan's figures
 _SAME_PRICE = 1e-7  # relative; well within the gap at which a plan counts as optimal
@@ -16,14 +19,55 @@ _STATUS = {
 }
 
 
-def report(result: Result) -> dict[str, pd.DataFrame]:
+def report(result: Result, notices: Iterable[str] = ()) -> dict[str, pd.DataFrame]:
     """The sheets of a result that has a plan."""
-    tables = {"plan": result.plan, **result.tables}
-    rounded = {name: _rounded(frame) for name, frame in tables.items()}
-    return {"summary": _summary(result)} | rounded | _rounded_plan(result, tables)
+    exact = {"plan": result.plan, **result.tables}
+    tables = {name: _rounded(frame) for name, frame in exact.items()} | _rounded_plan(result, exact)
+    if "position" in result.plan and result.instance._problem is None:
+        tables["plan"] = tables["plan"].join(_rounded(_times(result)))
+    tables = {name: described(result.instance, frame) for name, frame in tables.items()}
+    return {"summary": _summary(result, notices), **tables}
 
 
-def _summary(result: Result) -> pd.DataFrame:
+def described(instance: Instance, frame: pd.DataFrame, only: str | None = None) -> pd.DataFrame:
+    """`frame` with the planner's own columns of every table, or `only` of one, beside the names."""
+    for table in instance._schema.tables:
+        own, keys = instance._descriptions.get(table.name), list(table.key)
+        if own is None or only not in (None, table.name) or not set(keys) <= set(frame):
+            continue
+        found, frame = frame[keys].merge(own, "left", keys).drop(columns=keys), frame.copy()
+        for label in reversed(list(found)):
+            name = f"{keys[-1]} {label}" if heading(label) in map(heading, frame) else label
+            frame.insert(list(frame).index(keys[-1]) + 1, name, found[label].to_numpy())
+    return frame
+
+
+def _times(result: Result) -> pd.DataFrame:
+    """When each lot of a sequence runs: on the clock, or else as the time into its period."""
+    plan, frames = result.plan, result.instance._frames
+    if "jobs" in result.tables:
+        jobs = (
+            result.tables["jobs"].query("activity == 'production'").groupby(["period", "product"])
+        )
+        spans = jobs.agg(start=("start", "min"), end=("end", "max"))
+        return plan.join(spans, ["period", "product"])[["start", "end"]]
+    lots = plan.sort_values(["period", "position"])
+    if "machine" in lots:
+        first = lots["machine"].map(frames["machines"].set_index("machine")["initial_product"])
+        before = lots.groupby("machine")["product"].shift().fillna(first)
+    else:
+        before = lots["product"].shift(fill_value=result.instance.settings["initial_product"])
+    pairs = lots.assign(from_product=before.astype("str"), to_product=lots["product"])
+    changing = pairs.merge(frames["changeovers"], "left")["time"].fillna(0).to_numpy()
+    rates = lots.merge(next(frame for frame in frames.values() if "rate" in frame), "left")["rate"]
+    running = lots["quantity"] / rates.to_numpy()
+    end = (
+        (running + changing).groupby([lots[k] for k in ("machine", "period") if k in lots]).cumsum()
+    )
+    return pd.DataFrame({"start": end - running, "end": end})
+
+
+def _summary(result: Result, notices: Iterable[str]) -> pd.DataFrame:
     profit = problem_of(result.instance).sense_of(result.instance) == "max"
     rows: list[tuple[str, object, str | None]] = [
         ("problem", result.instance.problem, None),
@@ -41,6 +85,9 @@ def _summary(result: Result) -> pd.DataFrame:
         ("method", result.method, "Stopped by Ctrl-C." if result.interrupted else None),
         ("runtime", round(result.runtime, 1), "Seconds."),
     ]
+    if "position" in result.plan and "jobs" not in result.tables:
+        rows.append(("start, end", None, "In the plan, the working time since the period began."))
+    rows += [("notice", None, text) for text in dict.fromkeys(notices)]
     return pd.DataFrame(rows, columns=["name", "value", "remark"], dtype=object)
 
 

@@ -4,6 +4,7 @@ import ast
 import datetime as dt
 import io
 import operator
+import posixpath
 import re
 import warnings
 import zipfile
@@ -25,6 +26,13 @@ SUFFIXES = (".xlsx", ".xlsm")
 _EXCEL_ROWS = 1_048_576
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_ESCAPE = re.compile(r"_x(00[0-9A-F]{2})_")  # how Excel stores a carriage return, for one
+# Strict Open XML is the usual format under other names
+_STRICT = {
+    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+}
+_DAY_ZERO = dt.datetime(1899, 12, 31)  # a duration that is stored as a date counts from it
 _CALCULATE = (
     "recalculate the whole workbook, and save it. That is Ctrl+Alt+F9 in Excel, and "
     "Data > Calculate > Recalculate Hard in LibreOffice"
@@ -78,6 +86,8 @@ class Workbook:
                     f"{MOST_UNPACKED_BYTES / 1e6:g} MB on a workbook's unpacked size"
                 )
             self._check_rows()
+            if b"purl.oclc.org" in self._member("xl/workbook.xml"):
+                self._from_strict()
             self._values = self._load(data_only=True)
             self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
 
@@ -103,6 +113,30 @@ class Workbook:
                     cause = f"has a sheet with more rows than the limit of {MOST_ROWS:,}"
                     raise InputError(f"{self._path.name} {cause}")
 
+    def _member(self, name: str) -> bytes:
+        return self._archive.read(name) if name in self._archive.NameToInfo else b""
+
+    def _from_strict(self) -> None:
+        stream = io.BytesIO()
+        with zipfile.ZipFile(stream, "w") as usual:
+            for name in self._archive.namelist():
+                xml = self._archive.read(name)
+                for strict, transitional in _STRICT.items():
+                    xml = xml.replace(strict, transitional)
+                usual.writestr(name, xml)
+        self._data, self._archive = stream.getvalue(), zipfile.ZipFile(stream)
+
+    def _total_rows(self, sheet_path: str) -> Iterator[tuple[int, int]]:
+        """The addresses of the total rows that Excel's own tables on a sheet have."""
+        from openpyxl.utils import range_boundaries
+
+        folder, name = posixpath.split(sheet_path)
+        for table in re.findall(rb'tables/[^"]+', self._member(f"{folder}/_rels/{name}.rels")):
+            xml = self._member(f"xl/{table.decode()}").decode(errors="replace")
+            if 'totalsRowCount="1"' in xml and (area := re.search(r' ref="([^"]+)"', xml)):
+                left, _, right, bottom = range_boundaries(area[1])
+                yield from ((bottom, column) for column in range(left, right + 1))
+
     def _load(self, data_only: bool) -> Any:
         import openpyxl
 
@@ -115,13 +149,15 @@ class Workbook:
 
     def sheet(self, name: str) -> Sheet:
         with self._reading():
-            xml = self._archive.read(self._values[name]._worksheet_path)
+            xml = self._archive.read(path := self._values[name]._worksheet_path)
             cells = {
                 (cell.row, cell.column): _value(cell)
                 for cell in _cells(name, self._values[name])
                 if cell.value is not None or cell.data_type == "str"
             }
             remarks = self._check_formulas(name, cells) if _FORMULA.search(xml) else []
+            for address in self._total_rows(path):
+                cells.pop(address, None)
             return _as_sheet(name, cells, _MERGED.findall(xml), self._decimal, remarks)
 
     def _check_formulas(self, name: str, cells: dict[tuple[int, int], Any]) -> list[str]:
@@ -134,7 +170,7 @@ class Workbook:
         formulas = {(cell.row, cell.column): cell.value for cell in found if cell.data_type == "f"}
         empty = [address for address in formulas if cells.get(address) in (0, "", None)]
         right = {worked_out(formulas[address], cells) for address in empty}
-        book = self._archive.read("xl/workbook.xml")
+        book = self._member("xl/workbook.xml")
         by_a_program = b'fullCalcOnLoad="1"' in book and b'calcId="124519"' in book
         all_empty = len(empty) == len(formulas)
         stale = False in right or (by_a_program and all_empty and right != {True})
@@ -158,6 +194,10 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if cell.data_type == "e":
         return Unreadable(f"the cell shows the error {value}")
+    if isinstance(value, str):
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+    if isinstance(value, dt.datetime) and value.year <= 1900 and "h" in cell.number_format.lower():
+        return value - _DAY_ZERO if value >= _DAY_ZERO else value.time()
     if isinstance(value, dt.datetime):
         timed = value.time() != dt.time() or "h" in cell.number_format.lower()
         return value if timed else value.date()
@@ -165,6 +205,11 @@ def _value(cell: Any) -> Any:
         shown = cell.number_format
         return str(value).zfill(len(shown)) if len(shown) > 1 and not shown.strip("0") else value
     return value
+
+
+def escaped(text: str) -> str:
+    """Text that reads back as it is."""
+    return _ESCAPE.sub(r"_x005F\g<0>", text)
 
 
 def _as_sheet(

@@ -30,7 +30,7 @@ from ..core.instance import Instance
 from ..core.registry import problem_of
 from ..core.tables.validation import role_of
 from .sources import OTHER_SPREADSHEETS, TEXT_SUFFIXES, as_path, guarded, is_workbook, table_files
-from .workbooks import Workbook
+from .workbooks import Workbook, escaped
 
 AnyPath = str | os.PathLike[str]
 Kind = Literal["instance", "result"]
@@ -53,14 +53,22 @@ def write(instance: Instance, path: AnyPath) -> None:
     True
     """
     schema = problem_of(instance).instance._schema
+    if getattr(instance, "_changes", ()):
+        raise InputError(
+            "a variant's change is a function, which a file cannot store: write the tables alone "
+            "with write(instance.base, path), and call variant() again after reading them"
+        )
     tables = instance_tables(instance)
     write_input(path, tables, lambda name: bool(role_of(schema, name)), instance._source)
 
 
 def instance_tables(instance: Instance) -> dict[str, pd.DataFrame]:
-    given = [(name, value) for name, value in instance.settings.items() if value is not None]
-    settings = pd.DataFrame(given, columns=["name", "value"], dtype=object)
-    return {**instance.tables, "settings": settings}
+    return {**instance.tables, "settings": settings_table(instance.settings)}
+
+
+def settings_table(settings: Mapping[str, Any]) -> pd.DataFrame:
+    given = [(name, value) for name, value in settings.items() if value is not None]
+    return pd.DataFrame(given, columns=["name", "value"], dtype=object)
 
 
 def write_input(
@@ -361,8 +369,8 @@ def _put(cell: Any, value: Any, rounded: bool) -> None:
         cell.value, cell.data_type = _text(value), "n"  # openpyxl would round to 16 digits
         if rounded and abs(value) >= 1 and value != round(value, 2):
             cell.number_format = "0.00"
-    elif isinstance(value, int | dt.date):
+    elif isinstance(value, int | dt.date | dt.time):
         cell.value = value
     else:
-        cell.value, cell.data_type = str(value), "s"  # openpyxl would take =1+1 for a formula
+        cell.value, cell.data_type = escaped(str(value)), "s"  # or =1+1 would be a formula
         cell.number_format = "@"

@@ -15,6 +15,7 @@ from ..core.compiled import compile_time
 from ..core.errors import InputError, notice
 from ..core.evaluation import Evaluation, clean_plan, given_plan
 from ..core.instance import Instance
+from ..core.presenting import changes
 from ..core.result import Result
 from ..core.run import Record, Run, refutes, relative_gap
 from ..core.stopping import checkpoint, interruptible
@@ -213,6 +214,8 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
         plan, objective = given.pop("plan"), float(evaluation.objective)
         costs = {name: float(cost) for name, cost in evaluation.costs.items()}
         tables, reason = given | evaluation.tables, evaluation.note
+        if run.start is not None:
+            tables["changes"] = changes(run.instance, run.start, plan)
         troubles = [str(refutation) for refutation in run.record.refuted.values()]
         troubles += _better_but_invalid(run, objective)
         for trouble in troubles:

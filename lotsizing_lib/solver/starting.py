@@ -2,20 +2,20 @@
 
 from typing import Any
 
-from ..core.arguments import whole
 from ..core.errors import InputError, notice
 from ..core.evaluation import Violation, given_plan
 from ..core.freezing import Frozen
+from ..core.presenting import period_number
 from ..core.run import Run
 from .compiler import NotLinear
 
 _MOST_NAMED = 3  # violations in a message
 
 
-def begin(run: Run, start: Any, freeze: int) -> None:
+def begin(run: Run, start: Any, freeze: int | str) -> None:
     """A valid start becomes the best plan so far. Faulty frozen periods make the run infeasible."""
     instance = run.instance
-    if whole("freeze", freeze, low=0):
+    if freeze := period_number(instance, "freeze", freeze):
         if instance.horizon is None or "period" not in instance._schema.plan.key:
             raise InputError(f"the plans of {instance.problem} have no periods to freeze")
         if freeze > instance.horizon:
@@ -26,7 +26,7 @@ def begin(run: Run, start: Any, freeze: int) -> None:
         return
     if getattr(start, "plan", start) is None:
         raise InputError("start is a result without a plan")
-    run.start = plan = given_plan(instance, start)["plan"]
+    run.start = plan = given_plan(instance, start, "any")["plan"]
     if freeze:
         run.frozen = Frozen(int(freeze), plan.loc[plan["period"] <= freeze].reset_index(drop=True))
         faults = run.problem.frozen_faults(instance, run.frozen)

@@ -37,6 +37,7 @@ _CLOCK = re.compile(
     r"\s?(?:(?P<half>[ap])\.?m\.?)?"
     r"\s?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$"
 )
+_DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?)[./-](\d\d?)[./-]\d\d+")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 _SERIALS = (20_000, 80_000)  # Excel's day numbers from 1954 to 2119
 _YEARS = (1900, 2200)
@@ -104,7 +105,10 @@ def read_dates(
         except (ValueError, OverflowError):
             cause = f"{quoted(cell)} is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
             causes[n] = cell.cause if isinstance(cell, Unreadable) else cause
-    dayfirst = _order(readings.values()) if options.dayfirst is None else options.dayfirst
+    shown = orders_shown(cells[n] for n in readings)
+    dayfirst = (
+        next(iter(shown)) if options.dayfirst is None and len(shown) == 1 else options.dayfirst
+    )
     moments: list[dt.datetime | None] = [None] * len(cells)
     timed = [False] * len(cells)
     clocked = any(r.has_time and isinstance(cells[n], dt.datetime) for n, r in readings.items())
@@ -117,10 +121,10 @@ def read_dates(
     return _on_plant_clock(moments, options.zone(), causes), timed, causes
 
 
-def _order(readings: Iterable[_Reading]) -> bool | None:
-    """Whether the day comes first, if the dates that allow only one order all agree."""
-    orders = {r.month_first is None for r in readings if None in (r.day_first, r.month_first)}
-    return orders.pop() if len(orders) == 1 else None
+def orders_shown(cells: Iterable[Any]) -> dict[bool, str]:
+    """Whether the day comes first, by each date that allows one order only, such as 25/12/2026."""
+    dates = (_DAY_AND_MONTH.search(cell) for cell in cells if isinstance(cell, str))
+    return {int(d[1]) > 12: d[0] for d in dates if d and (int(d[1]) > 12) != (int(d[2]) > 12)}
 
 
 def _chosen(reading: _Reading, dayfirst: bool | None) -> dt.datetime:

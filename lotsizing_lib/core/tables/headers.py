@@ -4,37 +4,83 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ..display import listed, quoted
 from ..schema import Column, Table
-from .sheets import Report, Sheet, blank
+from .sheets import Block, Report, Sheet, blank
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
 _TOTAL = re.compile(
     r"(grand|sub|eind|overall)?(totals?|totaal|totale|totales|totaux|totalt|sum|summe|suma|som"
     r"|gesamt|gesamtsumme|gesamtergebnis|razem|итого|всего|合计|合計|总计)(general|général|result)?"
 )
-# Words that planners use for one thing. Each stands for the first of its line.
+# Words that planners use for one thing. Each stands for the first of its line, or after "-" for
+# nothing. The words of a later group count only for what those of the earlier ones do not find.
 _SAME = (
-    "product products family families item items sku skus article articles",
-    "machine machines line lines resource resources",
-    "changeover changeovers setup setups",
-    "period periods week month day date bucket",
-    "time hours minutes capacity",
-    "quantity qty units demand volume amount forecast orders",
-    "inventory stock",
-    "initial opening starting",
-    "backorder backlog",
-    "rate speed",
-    "cost costs",
-    "capabilities routings rates",
-    "batch unit processing production run",
+    (
+        "product products family families item items sku skus article articles",
+        "machine machines line lines resource resources",
+        "changeover changeovers setup setups",
+        "period periods week month day date bucket",
+        "time hours minutes capacity",
+        "quantity qty units demand volume forecast orders",
+        "inventory stock",
+        "initial opening starting",
+        "backorder backlog",
+        "rate speed",
+        "cost costs",
+        "capabilities routings rates",
+        "batch unit processing production run",
+        "- available id code number no per",
+    ),
+    (
+        "period due",
+        "time times seconds hrs mins",
+        "quantity pieces pcs",
+        "inventory hand onhand soh",
+        "initial current beginning",
+        "backorder backorders overdue",
+        "capabilities routes",
+        "batch lot",
+        "min minimum",
+        "max maximum",
+        "- name on in at of level balance delivery order",
+    ),
+    ("quantity amount",),
 )
-_USUAL = {word: line.split()[0] for line in _SAME for word in line.split()}
-_FILLERS = ("available", "name", "id", "code", "number", "no", "per")
-_RATE = re.compile(r"^(production rate|(units|output) per (hour|minute))$")
-_PER_PERIOD = re.compile(r"(?<=holding cost) per .*| per (period|week|month|day|hour)$")
+_USUAL = [
+    {word: line.split()[0] for group in _SAME[:n] for line in group for word in line.split()}
+    for n in range(1, len(_SAME) + 1)
+]
+_PHRASES = {
+    r"^production rate$|^(units|output|pieces|pcs|kg|cases) (per )?(hour|hr?|minute|min)$": "rate",
+    r"(?<=holding cost) per .*| per (period|week|month|day|hour|minute)$": "",
+    r"^week (commencing|beginning|starting|start|ending|end)$": "week",
+    r"(?<=time) (h|min|sec)$": "",
+    r"set up": "setup",
+}
+# What a plan depends on, and the words that show a figure to be about something else
+_TOPICS = (
+    "inventory stock hand onhand soh balance bestand lagerbestand voorraad",
+    "backorder backorders backlog overdue arrears past",
+    "changeover changeovers setup cleaning",
+    "batch lot",
+    "min minimum moq",
+    "max maximum",
+    "target targets safety",
+    "holding carrying",
+    "downtime maintenance shutdown efficiency oee scrap yield delivered shipped transit receipts",
+    "overtime",
+)
+_TOPIC = {word: line.split()[0] for line in _TOPICS for word in line.split()}
+_OTHER_MEASURES = "weight weights price prices value shelf life temperature"
+_ASIDE = (
+    f"{_OTHER_MEASURES} note notes info comment no nr number id code ref ean revenue margin total "
+    "year last previous old history average plan planned projected cover priority"
+)
 MISSING = "is missing"  # in the cause of each fault that more columns or tables would mend
 
 
@@ -60,24 +106,33 @@ def without_unit(label: str) -> str:
     return _UNIT.sub("", label[:200])
 
 
-def meaning(label: str) -> tuple[str, ...]:
-    """What is the same for two names of one table or column.
+@lru_cache(maxsize=10_000)
+def meaning(label: str, group: int = -1) -> tuple[str, ...]:
+    """What is the same for two names of one table or column, by the words up to a `group`.
 
-    >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Time per unit")
-    (True, ('batch', 'time'))
+    >>> meaning("Setup time (h)") == meaning("changeover_time"), meaning("Qty on hand")
+    (True, ('inventory',))
     """
-    text = _RATE.sub("rate", " ".join(words(without_unit(label))))
-    text = _PER_PERIOD.sub("", text).replace("set up", "setup")
-    return tuple(sorted({_USUAL.get(word, word) for word in text.split() if word not in _FILLERS}))
+    text = " ".join(words(without_unit(label)))
+    for phrase, word in _PHRASES.items():
+        text = re.sub(phrase, word, text)
+    found = {_USUAL[group].get(word, word) for word in text.split()} - {"-"}
+    if group and found & {"inventory", "backorder"}:  # a table can only give those at the start
+        found -= {"initial", "quantity"}
+    return tuple(sorted(found))
 
 
 def by_meaning(labels: Iterable[Any], names: Iterable[str]) -> dict[str, str]:
     """The one of `names` that each of `labels` is another word for, where that is one to one."""
-    given = [(meaning(label), label) for label in dict.fromkeys(labels) if isinstance(label, str)]
-    wanted = [(meaning(name), name) for name in names]
-    counts = Counter(key for key, _ in given), Counter(key for key, _ in wanted)
-    single = {key: name for key, name in wanted if counts[0][key] == counts[1][key] == 1}
-    return {label: single[key] for key, label in given if key in single}
+    texts, names = [label for label in dict.fromkeys(labels) if isinstance(label, str)], list(names)
+    meant: dict[str, str] = {}
+    for group in range(len(_SAME)):
+        given = [(meaning(label, group), label) for label in texts if label not in meant]
+        wanted = [(meaning(name, group), name) for name in names if name not in meant.values()]
+        counts = Counter(key for key, _ in given), Counter(key for key, _ in wanted)
+        single = {key: name for key, name in wanted if counts[0][key] == counts[1][key] == 1}
+        meant |= {label: single[key] for key, label in given if key in single}
+    return meant
 
 
 def near_miss(label: Any, names: Iterable[str]) -> str | None:
@@ -165,26 +220,22 @@ def locate_columns(table: Table, sheet: Sheet, report: Report) -> dict[str, int]
     names = column_names(table, sheet.header or [])
     own = column_names(table)
     located: dict[str, int] = {}
-    renamed, with_unit = [], False
+    renamed = []
     for n, label in enumerate(sheet.header or []):
         if (name := names.get(heading(label))) is None:
             continue
+        column = next(column for column in table.columns if column.name == name)
+        guessed = column.optional and column.kind == "number" and heading(label) not in own
+        if guessed and not any(re.search(r"\d", str(cell)) for cell in sheet.columns[n][:200]):
+            continue  # such as "Stock" above yes and no
         if name in located:
             report.add("two columns have this name: drop one", table.name, sheet.header_row, name)
-        elif slug(label) not in own and not _needs_no_word(table, name, label):
+        elif heading(label) not in (*own, *map(slug, column.aliases)) and column.kind != "period":
             renamed.append(f"{quoted(label)} is read as {name}")
-            with_unit |= heading(label) != slug(label) or "per" in words(label)
         located.setdefault(name, n)
     if renamed:
-        units = "; units are not converted" if with_unit else ""
-        report.notices.append(f"table {table.name}: {', '.join(renamed)}{units}")
+        report.notices.append(f"table {table.name}: {', '.join(renamed)}")
     return located
-
-
-def _needs_no_word(table: Table, name: str, label: str) -> bool:
-    """Nobody is surprised that "Week" heads the periods."""
-    column = next(column for column in table.columns if column.name == name)
-    return column.kind == "period" or slug(label) in map(slug, column.aliases)
 
 
 def report_columns(
@@ -200,7 +251,7 @@ def report_columns(
         return
     if not sheet.header and table.may_be_empty:
         return
-    absent = {column.name: column for column in table.columns if column.name not in found}
+    absent = {c.name: c for c in table.columns if c.name not in (*found, "period_label")}
     ignored = []
     for n in others:
         label = sheet.header[n]
@@ -212,6 +263,7 @@ def report_columns(
             del absent[meant]
         elif not blank(sheet.columns[n]).all():
             ignored.append(f"number {n + 1}, without a header" if label is None else label)
+            report.leave(sheet, label, sheet.columns[n], table.name, sheet.header_row, label)
     for column in absent.values():
         if not column.optional:
             report.add(_missing(table, column, sheet), table.name, sheet.header_row, column.name)
@@ -225,3 +277,54 @@ def _missing(table: Table, column: Column, sheet: Sheet) -> str:
     if column.kind == "period" and column.name in table.key:
         cause += ". For one column per period, head them 1, 2, 3, or with dates, months or weeks"
     return cause
+
+
+def is_aside(label: str, of_title: bool = False) -> bool:
+    """Whether `label` heads figures that no plan depends on, such as a weight or last year's."""
+    return not set(words(label)).isdisjoint((_OTHER_MEASURES if of_title else _ASIDE).split())
+
+
+def _topics(label: str) -> set[str]:
+    found = {_TOPIC.get(word, word) for word in words(without_unit(label))}
+    return found - {"cost", "time", "unit", "initial", "period", "per", "of"}
+
+
+def names_demand(label: str) -> bool:
+    return "quantity" in meaning(label) or not {"order", "sales"}.isdisjoint(words(label))
+
+
+def names_figures(label: str) -> bool:
+    """Whether a sheet of this name may hold stock or demand."""
+    return names_demand(label) or not _topics(label).isdisjoint(_TOPIC.values())
+
+
+def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -> None:
+    """The one rule for figures that are not read: stop if they may bear on the plan.
+
+    They may if their label speaks of something that plans depend on and that no column gave, or
+    of a column that their table lacks. They also may if the demand was found under a word that
+    leaves room for another, as "Forecast" does for orders and "Amount" for anything.
+    """
+    given = [
+        name for block in blocks if block.captions for name in (block.table.name, *block.captions)
+    ]
+    open_topics = set(_TOPIC.values()).difference(*map(_topics, given))
+    for place in report.unread:
+        own = [block for block in blocks if block.table.name == place.table]
+        figures = [(c.name, b) for b in own for c in b.table.columns if c.kind == "number"]
+        lacking = [name for name, block in figures if name not in block.captions]
+        beside = [b.captions.get("quantity", "") for b in own] if place.row else sheet_names
+        wordings = set(map(heading, beside))
+        partly = wordings & {"forecast", "orders", "order"} and names_demand(place.cause)
+        topics = open_topics.union(*map(_topics, lacking))
+        if not place.row:  # other sheets are often what the formulas of those that are read draw on
+            topics &= {"inventory", "backorder", "target"}
+        bears = partly or "amount" in wordings or topics & _topics(place.cause)
+        if bears and not is_aside(place.cause):
+            known = f" Table {place.table} can have {', '.join(lacking)}." if lacking else ""
+            cause = (
+                f"{quoted(place.cause)} holds figures that may bear on the plan, and is not read."
+                f"{known} Work them into a column that is read, or put 'note' in this name to "
+                "leave them out"
+            )
+            report.faults.append(replace(place, cause=cause))

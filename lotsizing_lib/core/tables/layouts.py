@@ -30,10 +30,12 @@ from .sheets import (
     blank,
     distinct,
     filled_down,
+    holds_figures,
     objects,
     trimmed,
 )
 from .timeline import in_year, readings
+from .units import stated
 
 _MOST_NOTES = 20
 SETTINGS = Table(
@@ -55,7 +57,10 @@ def arrange(table: Table, sheet: Sheet, report: Report) -> Block:
     sheet, others = _with_years(table, sheet, located)
     report_columns(table, sheet, set(located), others, report)
     cells = {name: sheet.columns[n] for name, n in located.items()}
-    return _without_filler(Block(table, cells, sheet.rows, sheet), located)
+    block, header = Block(table, cells, sheet.rows, sheet), sheet.header or []
+    block.captions = {name: str(header[n]) for name, n in located.items()}
+    block.unread = {str(header[n]): sheet.columns[n] for n in others if header[n] is not None}
+    return _without_filler(block)
 
 
 def _with_years(table: Table, sheet: Sheet, located: dict[str, int]) -> tuple[Sheet, list[int]]:
@@ -86,7 +91,24 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
             report.notices.append(
                 f"table {table.name}: row {sheet.rows[n]} is above the header, and is not read"
             )
-    return _with_second_line(table, sheet.below(position))
+        label, *rest = [cell for cell in lines[n] if cell is not None] or [None]
+        report.leave(sheet, label, rest, table.name, int(sheet.rows[n]))
+    return _with_second_line(table, titled(sheet.below(position), lines[:position]))
+
+
+def titled(sheet: Sheet, lines: list[list[Any]]) -> Sheet:
+    """The sheet with `lines` as its titles. A lone unit among them is that of its column."""
+    titles = [
+        f"{label} ({cell})" if len(cell.split()) == 1 and _is_unit(cell) else cell
+        for line in lines
+        for label, cell in zip(sheet.header or [], line, strict=True)
+        if isinstance(cell, str)
+    ]
+    return replace(sheet, titles=(*sheet.titles, *titles))
+
+
+def _is_unit(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(stated(f"({cell})"))
 
 
 def header_position(table: Table, lines: list[list[Any]]) -> int:
@@ -118,10 +140,12 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
 
 
 def _with_second_line(table: Table, sheet: Sheet) -> Sheet:
-    """Under the periods may stand their dates, or as pandas writes it, the names of the rows."""
-    if not len(sheet.rows) or not wide.lists_periods(header := sheet.header or []):
+    """Under a header may stand units, the periods' dates, or the names of the rows (pandas)."""
+    header, line = sheet.header or [], sheet.line(0) if len(sheet.rows) else []
+    if line and line[0] is None and any(map(_is_unit, line)) and not holds_figures(line):
+        return titled(sheet.only(slice(1, None)), [line])
+    if not line or not wide.lists_periods(header):
         return sheet
-    line = sheet.line(0)
     pairs = [(above, cell) for above, cell in zip(header, line, strict=True) if cell is not None]
     if pairs and all(readings(a) and readings(b) and readings(b)[-1].named for a, b in pairs):
         return sheet.only(slice(1, None))
@@ -149,19 +173,19 @@ def report_long_lines(name: str, sheet: Sheet, header: int, report: Report) -> N
         report.add(cause, name, int(sheet.rows[position]))
 
 
-def _without_filler(block: Block, located: dict[str, int]) -> Block:
+def _without_filler(block: Block) -> Block:
     """Drop the empty rows, and the header where an export repeats it on each page."""
     empty = np.ones(len(block.rows), dtype=bool)
     for cells in sorted(block.cells.values(), key=lambda cells: cells.dtype == object):
         if empty.any():
             empty[empty] = blank(cells[empty])
-    repeated = np.full(len(block.rows), len(located) > 1)
+    repeated = np.full(len(block.rows), len(block.cells) > 1)
     for name, cells in block.cells.items():
         if cells.dtype != object or not repeated.any():
             repeated[:] = False
             break
         codes, values = distinct(cells[repeated])
-        label = (block.sheet.header or [])[located[name]]
+        label = block.captions[name]
         repeated[repeated] = np.array([isinstance(v, str) and v == label for v in values])[codes]
     return block.only(~(empty | repeated)) if empty.any() or repeated.any() else block
 
@@ -208,16 +232,16 @@ def _plain(cell: Any) -> str:
 
 
 def without_notes(
-    table: Table, sheet: Sheet, notes: dict[int, str], means: Callable[[str], bool], report: Report
+    table: Table, sheet: Sheet, notes: dict[int, str], rows: set[str], report: Report
 ) -> Sheet:
-    """Cut off the `notes` that stand apart, unless the text `means` something as a row.
+    """Cut off the `notes` that stand apart, unless their text shows them to be `rows`.
 
     A sentence right under the table is cut off too where it could not be a row.
     """
     needs_more = sum(not column.optional for column in table.columns) != 1
     cut, doubted = None, None
     for position, text in notes.items():
-        if means(text):
+        if text in rows:
             break
         apart = sheet.rows[position] > sheet.rows[position - 1] + 1
         sentence = len(text.split()) > 2 or ":" in text or text[0] in "*#("
@@ -236,7 +260,11 @@ def without_notes(
         f"table {table.name}: from row {sheet.rows[cut]} on, {quoted(notes[cut])} is taken as a "
         "note, and is not read"
     )
-    return sheet.only(slice(cut))
+    for position in range(cut, len(sheet.rows)):
+        place = table.name, int(sheet.rows[position])
+        report.leave(sheet, notes.get(position), sheet.line(position)[1:], *place)
+    times = [text for at, text in notes.items() if at >= cut and "time" in stated(text)]
+    return replace(sheet.only(slice(cut)), titles=(*sheet.titles, *times))
 
 
 @dataclass
@@ -250,21 +278,26 @@ class Setting(Block):
 
 def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -> list[Block]:
     """One block for each declared setting, without cells if it was not given."""
-    if isinstance(given, pd.Series):
-        given = given.to_dict()
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping | pd.Series):
         sheet = Sheet([], np.zeros(0, dtype=int))
         entries = [(0, name, value) for name, value in given.items()]
     else:
         sheet = as_sheet("settings", given)
         entries = list(_entries(declared, sheet, report))
-    found = _match(declared, entries, report)
+    found = _match(declared, sheet, entries, report)
+    lines = dict(zip(sheet.rows.tolist(), sheet.top(), strict=False))
+    first = min((row for row, _, _ in entries), default=0)
+    titles = [cell for row, line in lines.items() if row < first for cell in line]
+    sheet = replace(sheet, titles=tuple(cell for cell in titles if isinstance(cell, str)))
     blocks: list[Block] = []
     for column in declared:
-        row, cells = 0, {}
-        if column.name in found:
-            row, cells = found[column.name][0], {column.name: objects([found[column.name][1]])}
-        blocks.append(Setting(Table("settings", (column,), ()), cells, np.array([row]), sheet))
+        row, label, value = found.get(column.name, (0, None, None))
+        block = Setting(Table("settings", (column,), ()), {}, np.array([row]), sheet)
+        if label is not None:
+            beside = [c for c in lines.get(row, [])[2:3] if _is_unit(c) and len(c.split()) <= 3]
+            block.cells[column.name] = objects([value])
+            block.captions[column.name] = f"{label} ({''.join(beside)})"
+        blocks.append(block)
     return blocks
 
 
@@ -310,11 +343,11 @@ def _with_name_header(sheet: Sheet, lines: list[list[Any]]) -> Sheet:
 
 
 def _match(
-    declared: tuple[Column, ...], entries: list[tuple[int, Any, Any]], report: Report
-) -> dict[str, tuple[int, Any]]:
-    """The row and value of each setting that is given. Misspelt and missing ones are reported."""
+    declared: tuple[Column, ...], sheet: Sheet, entries: list[tuple], report: Report
+) -> dict[str, tuple]:
+    """The entry of each setting that is given. Misspelt and missing ones are reported."""
     names = {slug(column.name): column.name for column in declared}
-    found: dict[str, tuple[int, Any]] = {}
+    found: dict[str, tuple] = {}
     misspelt, ignored = set(), []
     for row, label, value in entries[:1000]:
         place = ("settings", row, "name") if row else ("settings",)
@@ -322,7 +355,7 @@ def _match(
             first = f", first in row {found[name][0]}" if row else ""
             report.add(f"{name} is given twice{first}: keep one", *place)
         elif name is not None:
-            found[name] = (row, value)
+            found[name] = (row, label, value)
         elif trimmed(label) is None:
             report.add("there is a value without a name", *place)
         elif (meant := near_miss(label, names.values())) or not row:
@@ -330,6 +363,7 @@ def _match(
             report.add(unknown("setting", label, names.values()), *place)
         else:
             ignored.append(label)
+            report.leave(sheet, label, [value], *place)
     if len(entries) > 1000:
         report.add(f"it has {len(entries):,} rows, for {len(names)} settings", "settings")
     for column in declared:

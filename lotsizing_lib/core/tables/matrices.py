@@ -13,10 +13,11 @@ from ..display import quoted
 from ..limits import MOST_ROWS
 from ..schema import Table
 from .cells import as_name
-from .headers import column_names, heading, is_total, named_columns, slug, words
-from .layouts import arrange, report_long_lines, with_header
+from .headers import column_names, heading, is_total, named_columns, slug, without_unit, words
+from .layouts import arrange, report_long_lines, titled, with_header
 from .records import describe, first_alike
 from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects, trimmed
+from .units import stated
 from .wide import DASHES
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")
@@ -59,7 +60,7 @@ def part_named(table: Table, label: str) -> Part | None:
     stem, gap = table.name.removesuffix("s"), r"[\s_-]"
     stem = "(?:changeover|setup)" if stem == "changeover" else stem
     pattern = rf"{stem}s?{gap}*({'|'.join(measures(table))})s?(?:{gap}*matrix)?(?:{gap}+(.+))?"
-    match = re.fullmatch(pattern, label.strip(), flags=re.IGNORECASE)
+    match = re.fullmatch(pattern, without_unit(label).strip(), flags=re.IGNORECASE)
     if match is None or (match[2] and not scope_of(table)):
         return None
     return Part(match[1].lower(), match[2])
@@ -68,7 +69,7 @@ def part_named(table: Table, label: str) -> Part | None:
 def arrange_pairs(
     table: Table, sheets: Mapping[str, tuple[Part, Sheet]], report: Report
 ) -> list[Block]:
-    """The tidy block of `table`, or blocks of one measure each, for `pairs.join`."""
+    """The tidy block of `table`, or blocks of one measure each, for `join`."""
     named = {part.measure for part, _ in sheets.values()}
     unnamed = [measure for measure in measures(table) if measure not in named]
     blocks = []
@@ -138,6 +139,8 @@ def _corner(sheet: Sheet) -> tuple[int, int] | None:
 
 def _measure_in(table: Table, label: Any) -> str | None:
     found = [m for m in measures(table) if {m, f"{m}s"} & set(words(label))]
+    if not found and "time" in measures(table) and "time" in stated(str(label)):
+        return "time"
     return found[0] if len(found) == 1 else None
 
 
@@ -158,8 +161,9 @@ def _matrix_blocks(
     for start, end, title in zip(starts, [*ends, None], titles, strict=True):
         measure = part.measure or _measure_in(table, lines[start][side]) or title
         forward = rows_are_origins(table.name, sheet, start, side, report)
-        matrix = _unpivot(table, part.scope, sheet.below(start, end), side, forward, report)
-        blocks += _by_measure(_without_marks(matrix, report), measure, report)
+        own = titled(sheet.below(start, end), [*lines[:top], *lines[max(start - 1, 0) : start]])
+        matrix = _unpivot(table, part.scope, own, side, forward, report)
+        blocks += _by_measure(_without_marks(matrix, report), measure, lines[start][side], report)
     return blocks
 
 
@@ -229,7 +233,7 @@ def _without_marks(block: Block, report: Report) -> Block:
     return block.only(~marks)
 
 
-def _by_measure(block: Block, measure: str | None, report: Report) -> list[Block]:
+def _by_measure(block: Block, measure: str | None, corner: Any, report: Report) -> list[Block]:
     table = block.table
     if "measure" in block.cells:
         codes, labels = distinct(block.cells["measure"])
@@ -246,6 +250,7 @@ def _by_measure(block: Block, measure: str | None, report: Report) -> list[Block
     for name, own in zip(present, blocks, strict=True):
         own.cells[name], own.origins[name] = own.cells.pop("value"), own.origins.pop("value")
         own.table = _with(table, *own.cells)
+        own.captions = {name: ", ".join(map(str, [corner, *own.cells.get("measure", [])[:1]]))}
     return blocks
 
 

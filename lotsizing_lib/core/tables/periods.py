@@ -4,20 +4,32 @@ One table leads: the one that sets the horizon, or if that only counts, the one 
 periods. Its names in the order of time are the `Timeline`, on which every table's are looked up.
 """
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..display import quoted
+from ..display import listed, quoted
 from ..limits import MOST_PERIODS
 from ..schema import Column, Table
+from .dates import orders_shown
 from .headers import mentions_total
 from .sheets import Block, Report, Unreadable, distinct, objects
-from .timeline import WAY_OUT, Period, Timeline, completed, first_gap, in_order, readings, turns
+from .timeline import (
+    WAY_OUT,
+    Period,
+    Timeline,
+    completed,
+    first_gap,
+    in_order,
+    readings,
+    skips_week_53,
+    span_of,
+    turns,
+)
 
 LABELS = Table(
     "period_labels",
@@ -27,7 +39,8 @@ LABELS = Table(
     may_be_empty=True,
 )
 LABEL = "period_label"  # the column beside `period` in a result's tables
-_DAY_OR_MONTH = re.compile(r"(?<![\d./-])(\d\d?)[./-]\d\d?[./-]\d\d")
+# What a plan was made for: these periods, perhaps earlier ones, or ones that were only counted
+Origin = Literal["same", "any", "counted"]
 _ORDER = "list the periods in the order of time, or add their years, as in 2027-W01"
 
 
@@ -64,7 +77,8 @@ class Listing:
 
     def timeline(self, periods: list[Period]) -> Timeline:
         own = {period: _label(cell, period) for cell, period in reversed(self.says.items())}
-        return Timeline([own.get(period) or str(period) for period in periods], list(periods))
+        labels = [own.get(period) or str(period) for period in periods]
+        return Timeline(labels, list(periods), self.block.captions.get(self.column, ""))
 
 
 def _label(cell: Any, period: Period) -> str:
@@ -85,8 +99,8 @@ def number_periods(
     known: list[str],
     counted: bool,
     report: Report,
-) -> list[str]:
-    """Put numbers in the blocks' columns of periods, and return each period's label, or none.
+) -> tuple[list[str], str | None]:
+    """Put numbers in the blocks' columns of periods. Return their labels, and their length.
 
     `horizon` is the table and column that list every period, or their number. `known` are labels
     from elsewhere. Where `counted`, plain numbers within the horizon count from 1.
@@ -116,7 +130,15 @@ def number_periods(
         report.notices.append(
             f"the periods are now {timeline}; a table that counts them from 1 moves along"
         )
-    return _richest(timeline, listings, bool(leader)) if timeline else []
+    first = leader or (given if known else full)
+    spans = (
+        span_of(one.periods)
+        for one in (first, *listings)
+        if one and one.says and (one is first or one.wide)
+    )
+    return _richest(timeline, listings, bool(leader)) if timeline else [], next(
+        filter(None, spans), None
+    )
 
 
 def _cells(block: Block, column: str) -> list[Any]:
@@ -151,13 +173,21 @@ def _way(
         months = in_order(list({found[cell][0] for cell in twofold}))
         days = any(ways[0].unit == "yearday" for ways in found.values())
         return -1 if days or months[-1].year - months[0].year > len(months) // 12 + 1 else 0
-    for cell, (period, *other) in found.items():  # 13/02/2027 settles the order for all
-        lead = _DAY_OR_MONTH.search(str(cell))
-        if period.unit == "date" and lead and not other and period.moment.day > 12:
-            return 0 if period.moment.day == int(lead[1]) else -1
+    if shown := orders_shown(found):  # 13/02/2027 settles the order for all tables
+        if len(shown) > 1:
+            cause = f"{shown[True]} has the day first and {shown[False]} the month: use one way"
+            report.add(cause, None)
+        return 0 if True in shown else -1
     distinct_days = {way: len({ways[way] for ways in found.values()}) for way in (0, -1)}
     if distinct_days[0] != distinct_days[-1]:  # other tables spell the same dates otherwise
         return min(distinct_days, key=distinct_days.__getitem__)
+    for one in listings:  # or their periods hold more of the dates in one way
+        sure = [found[cell][0] for cell in one.cells if cell in found]
+        if sure and sure[0].named and set(twofold).isdisjoint(one.cells):
+            timeline = Timeline([str(one.cells[0])] * len(sure), [*in_order(sure)])
+            inside = [sum(bool(timeline.find(found[c][way])) for c in twofold) for way in (0, -1)]
+            if inside[0] != inside[1]:
+                return 0 if inside[0] > inside[1] else -1
     longest = max(listings, key=lambda one: sum(cell in found for cell in one.cells))
     listed = [cell for cell in longest.cells if cell in found]
     orders = {
@@ -193,17 +223,23 @@ def _names_periods(full: Listing, counted: bool) -> bool:
 
 
 def _listed(full: Listing, report: Report) -> Timeline:
-    periods = in_order(full.periods)
-    timeline = full.timeline(periods)
-    if (gap := first_gap(periods)) is not None:
-        before, after = map(quoted, timeline.labels[gap - 1 : gap + 1])
-        if periods[0].unit == "date":
-            report.notices.append(f"table {full.table}: the period after {before} is {after}")
-        else:
-            cause = f"there is no period between {before} and {after}: leave none out, and {_ORDER}"
-            report.add(cause, full.table, column=full.column)
+    timeline = full.timeline(in_order(full.periods))
+    _tell_gap(full, timeline, report)
     _tell_order(full, timeline, report)
     return timeline
+
+
+def _tell_gap(leader: Listing, timeline: Timeline, report: Report) -> None:
+    """A missing week or month is a fault. Dates may skip a holiday, and some calendars week 53."""
+    periods = [period for period in timeline.periods if period]
+    gap, numbered = first_gap(periods), periods[0].unit not in ("date", "yearday")
+    if at := gap or skips_week_53(periods):
+        before, after = map(quoted, timeline.labels[at - 1 : at + 1])
+        cause = f"there is no period between {before} and {after}"
+        if gap and numbered and leader.block.table.adds is None:
+            report.add(f"{cause}: leave none out, and {_ORDER}", leader.table, column=leader.column)
+        else:
+            report.notices.append(f"table {leader.table} has a gap: {cause}")
 
 
 def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
@@ -251,6 +287,8 @@ def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
         report.add(cause, leader.table, column=None if leader.wide else leader.column)
         return leader.timeline(in_order(leader.periods))
     timeline = leader.timeline(periods)
+    if periods[0].named:
+        _tell_gap(leader, timeline, report)
     if periods[-1] not in leader.periods or leader.counts(2 * count):
         report.notices.append(
             f"table {leader.table}: periods 1 to {count} are taken to be {timeline}, in that "
@@ -316,6 +354,7 @@ def _by_count(
 def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Report) -> None:
     """A cell that names no period becomes unreadable, and is reported when it is typed."""
     by_label = {label: n for n, label in enumerate(timeline.labels, 1)} if timeline else {}
+    overdue: list[Any] = []
 
     def number(cell: Any) -> Any:
         period = one.says.get(cell) if _is_plain(cell) else None
@@ -325,8 +364,14 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
             return period.number
         if timeline is None:
             return Unreadable(f"{quoted(cell)} is among periods that count from 1: {WAY_OUT}")
-        outside = f"{quoted(cell)} is outside the horizon, or is none of its periods, {timeline}"
-        return timeline.find(period) or Unreadable(outside)
+        if found := timeline.find(period):
+            return found
+        if one.block.table.adds and not one.wide and timeline.is_overdue(period):
+            overdue.append(cell)
+            return 1
+        return Unreadable(
+            f"{quoted(cell)} is outside the horizon, or is none of its periods, {timeline}"
+        )
 
     block = one.block
     if timeline or block.cells[one.column].dtype.kind not in "iuf":
@@ -340,6 +385,14 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
             cause = f"period {at} has two columns: drop one, or add their years"
             report.add(cause, one.table, block.sheet.header_row, head)
         seen[at] = period
+    if overdue:
+        report.notices.append(
+            f"table {one.table}: what is overdue is due at once: {listed(overdue)}"
+        )
+    if timeline and (heads := [at for at in seen if isinstance(at, int)]):
+        between = range(max(min(heads), 1), min(max(heads), len(timeline.labels)))
+        if skipped := listed(timeline.labels[at - 1] for at in between if at not in seen):
+            report.notices.append(f"table {one.table} has a gap: there is no column for {skipped}")
 
 
 def _unless_text(cell: str) -> Any:
@@ -357,6 +410,55 @@ def _richest(timeline: Timeline, listings: list[Listing], may_change: bool) -> l
         if found.keys() == set(range(1, len(timeline.labels) + 1)):
             return [found[n] for n in range(1, len(found) + 1)]
     return timeline.labels
+
+
+def by_label(
+    block: Block, labels: list[str], horizon: int, origin: Origin, report: Report
+) -> Block:
+    """A plan's rows in the periods that their labels name, without those outside the horizon.
+
+    Rows move together as most of them do, so a row whose `period` was edited keeps that change.
+    """
+    cells, names = block.cells["period"], block.cells.pop(LABEL, None)
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+    own = Listing(block, "", labels or list(range(1, horizon + 1)))
+    first = next(iter(readings(own.cells[0])), None)
+    overlaps = first and not first.named and 1 < first.number <= horizon + 1
+    if np.isnan(numbers).all() or (names is None and overlaps and origin == "counted"):
+        names = cells
+    elif names is None and overlaps and origin == "any":
+        report.notices.append(f"the plan has no {LABEL}, so its period 1 is {quoted(labels[0])}")
+    if names is None or not len(names):
+        return block
+    codes, texts = distinct(names)
+    theirs = Listing(block, "", [text for text in texts if _is_plain(text)])
+    _interpret([own, theirs], Report())
+    timeline = Timeline(list(map(str, own.cells)), [own.says.get(cell) for cell in own.cells])
+    at = {cell: timeline.find(period) for cell, period in theirs.says.items()}
+    at |= {label: n for n, label in enumerate(labels, 1)}
+    found = np.array([at.get(text) if _is_plain(text) else None for text in texts], float)[codes]
+    gone = np.isnan(found) & np.array([text is not None for text in texts])[codes]
+    shifts = Counter((found - numbers)[~np.isnan(found - numbers)]).most_common(1)
+    alike = labels and first and {period.unit for period in theirs.says.values()} == {first.unit}
+    if not (labels and not gone.all()) and not alike and not (shifts and shifts[0][0] < 0):
+        return block  # these labels tell nothing about this horizon
+    if origin == "same" and shifts and not gone.any():
+        shifts = [(0, len(found))]
+    if shifts and 2 * shifts[0][1] > np.sum(~np.isnan(found)):
+        moved = numbers + shifts[0][0]
+        if (differs := (found != moved) & ~np.isnan(found)).any():
+            row = block.rows[differs][0]
+            report.notices.append(
+                f"table {block.table.name}, row {row}: period counts, not {LABEL}"
+            )
+        found = moved
+    if gone.any() or (found != numbers)[~np.isnan(numbers)].any():
+        left = listed(dict.fromkeys(names[gone]))
+        report.notices.append(
+            f"the plan is matched to {timeline} by its labels" + f", without {left}" * bool(left)
+        )
+    block.cells["period"] = np.where(np.isnan(found), cells.astype(object), found)
+    return block.only(~gone)
 
 
 def labels_in(frames: Mapping[str, pd.DataFrame]) -> list[str]:

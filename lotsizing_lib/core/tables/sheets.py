@@ -15,6 +15,7 @@ from ..schema import Table
 FRAME, WORKBOOK = "frame", "workbook"
 MOST_TITLE_ROWS = 50
 _MOST_ALIKE = 100
+_FIGURE = re.compile(r"[-+€$£ ]*[\d.,][\d\s.,:'’]*([%€$£]|[a-z]{1,3})?")
 _EDGES = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
 
 
@@ -41,7 +42,7 @@ class Sheet:
 
     A file's `header` is None until it has been found among the rows. `dialect` is a CSV file's
     delimiter, FRAME or WORKBOOK, and `lengths` counts the cells on each line of a CSV file.
-    `remarks` become notices if the sheet is used.
+    `remarks` become notices if the sheet is used. `titles` are the texts around the table.
     """
 
     columns: list[np.ndarray]
@@ -52,6 +53,7 @@ class Sheet:
     decimal: str | None = None
     lengths: np.ndarray | None = None
     remarks: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
 
     def only(self, keep: np.ndarray | slice) -> "Sheet":
         columns = [column[keep] for column in self.columns]
@@ -89,12 +91,13 @@ class Sheet:
         return replace(self, columns=columns, rows=rows, header=None)
 
 
-@dataclass
+@dataclass(eq=False)
 class Block:
     """The columns of `table` that were found, one record at each position.
 
     Where a sheet's row holds many records, `origins` has the header above each of their cells.
-    Where a record has cells from several rows, `own_rows` has the row of each.
+    Where a record has cells from several rows, `own_rows` has the row of each. `captions`
+    are the author's words for each column, and `unread` the other columns by their headers.
     """
 
     table: Table
@@ -105,6 +108,8 @@ class Block:
     spread: str | None = None  # the column whose values were headers
     heads: list[Any] = field(default_factory=list)  # those headers, also of empty columns
     own_rows: dict[str, np.ndarray] = field(default_factory=dict)
+    captions: dict[str, str] = field(default_factory=dict)
+    unread: dict[str, np.ndarray] = field(default_factory=dict)
 
     def only(self, keep: np.ndarray) -> "Block":
         return replace(
@@ -113,6 +118,7 @@ class Block:
             rows=self.rows[keep],
             origins={name: labels[keep] for name, labels in self.origins.items()},
             own_rows={name: rows[keep] for name, rows in self.own_rows.items()},
+            unread={label: cells[keep] for label, cells in self.unread.items()},
         )
 
     def fault(self, position: int, column: str | None, cause: str) -> Fault:
@@ -129,6 +135,12 @@ class Report:
     def __init__(self) -> None:
         self.faults: list[Fault] = []
         self.notices: list[str] = []
+        self.unread: list[Fault] = []  # where figures are left out, with their label as the cause
+
+    def leave(self, sheet: Sheet, label: Any, cells: Iterable[Any], *place: Any) -> None:
+        """Note that a file's column, row or sheet is not read, if it holds figures."""
+        if sheet.dialect != FRAME and label is not None and holds_figures(cells):
+            self.unread.append(Fault(str(label), *place))
 
     def add(
         self, cause: str, table: str | None, row: int | None = None, column: Any = None
@@ -178,6 +190,13 @@ def blank(cells: np.ndarray) -> np.ndarray:
         return pd.isna(cells)
     codes, values = distinct(cells)
     return np.array([value is None for value in values])[codes]
+
+
+def holds_figures(cells: Iterable[Any]) -> bool:
+    """Whether at least half of the filled cells are figures, and not all of those are 0."""
+    texts = [str(cell) for cell in distinct(objects(cells))[1][:200] if cell is not None]
+    figures = list(filter(_FIGURE.fullmatch, texts))
+    return 2 * len(figures) >= len(texts) and bool(re.search("[1-9]", "".join(figures)))
 
 
 def filled_down(column: np.ndarray) -> np.ndarray:

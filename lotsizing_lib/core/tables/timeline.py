@@ -3,9 +3,10 @@
 import calendar
 import datetime as dt
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from numbers import Real
@@ -33,6 +34,11 @@ _LAST = {
     "weekday": (5, 6, 7),
 }
 _BEFORE_A_DATE = re.compile(r"^(w/?[cbe]|week (of|ending|starting|beginning|commencing))\b[ .:]*")
+_BEGINS, _ENDS = (
+    re.compile(r"\bw/?[cb]\b|\bof\b|start|begin|commenc"),
+    re.compile(r"\bw/?e\b|\bend"),
+)
+_DAYS = ("date", "yearday")
 _YEAR = re.compile(r"(19|20|21)\d\d")
 _LONGEST = 60  # characters of a period's name
 _MINUTE, _DAY = dt.timedelta(minutes=1), 1440
@@ -89,7 +95,8 @@ def readings(cell: Any) -> tuple[Period, ...]:
     ['Week 14', '2027-14', 'Mar']
     """
     if isinstance(cell, str):
-        return _written(cell) if len(cell) <= _LONGEST else ()
+        lines = [cell, *cell.splitlines()] if len(cell) <= _LONGEST else []  # W10 above its date
+        return next(filter(None, map(_written, lines)), ())
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return _written(str(cell))
     return _dates(cell)
@@ -220,7 +227,9 @@ def _later(days: int) -> Callable[[Period], Period]:
 
 
 def _next_working_day(period: Period) -> Period:
-    return _later(3 if period.moment.weekday() == calendar.FRIDAY else 1)(period)
+    return _later({calendar.FRIDAY: 3, calendar.SATURDAY: 2}.get(period.moment.weekday(), 1))(
+        period
+    )
 
 
 def _next_month(period: Period) -> Period:
@@ -238,6 +247,8 @@ class Timeline:
 
     labels: list[str]
     periods: list[Period | None]
+    header: str = ""
+    _edges: dict[int, list[int]] = field(default_factory=dict)  # of `_bounds`, by year
 
     @cached_property
     def _numbers(self) -> tuple[dict[tuple, list[int]], dict[tuple, int]]:
@@ -253,7 +264,45 @@ class Timeline:
         loosely, exactly = self._numbers
         if len(found := loosely.get(period.key, [])) == 1:
             return found[0]
-        return next((exactly[key] for key in views(period) if key in exactly), None)
+        if number := next((exactly[key] for key in views(period) if key in exactly), None):
+            return number
+        for back in (0, 1) if period.unit == "date" else ():
+            edges = self._bounds(period.moment.year - back)
+            if 0 < (number := bisect_right(edges, period.number)) < len(edges):
+                return number
+        return None
+
+    def _bounds(self, year: int) -> list[int]:
+        """Where each period begins and the last one ends, if their names are days.
+
+        A day begins its period. It ends it if its name or header says so, or if it is late in
+        its week or month and nothing is said.
+        """
+        known = [period for period in self.periods if period and period.unit in _DAYS]
+        if year not in self._edges and len(known) == len(self.periods):
+            days, wording = _as_dates(known, year), f"{self.header} {self.labels[0]}".casefold()
+            starts, first = [day.number for day in days], days[0].moment
+            step = _least_step(days) or (
+                7 * _DAY if re.search(r"week|\bw/?[cbe]", wording) else _DAY
+            )
+            monthly = _MONTH <= step <= 31 * _DAY
+            late = first.day >= 28 if monthly else step == 7 * _DAY and first.weekday() >= 4
+            if _ENDS.search(wording) or (late and not _BEGINS.search(wording)):
+                self._edges[year] = [start + _DAY for start in (starts[0] - step, *starts)]
+            else:
+                end = _next_month(days[-1]).number if monthly else starts[-1] + step
+                self._edges[year] = [*starts, end]
+        return self._edges.get(year, [])
+
+    def is_overdue(self, period: Period) -> bool:
+        """Whether a date that is in no period lies before the first, within a year."""
+        first = self.periods[0]
+        if first and period.year and first.year and period.unit == first.unit:
+            return period < first
+        for days in range(1, 366) if period.unit == "date" else ():
+            if self.find(_later(-days)(period)) or self.find(_later(days)(period)):
+                return not self.find(_later(-days)(period))
+        return False
 
     def __str__(self) -> str:
         return f"{quoted(self.labels[0])} to {quoted(self.labels[-1])}"
@@ -275,16 +324,52 @@ def in_order(periods: list[Period]) -> list[Period]:
     return periods if turns(periods) else sorted(periods, key=lambda s: (s.year, s.number))
 
 
+def _as_dates(periods: list[Period], year: int) -> list[Period]:
+    """Days without a year get one, starting with `year`."""
+    if periods[0].unit == "date":
+        return periods
+    dates = []
+    for period in periods:
+        month, day = divmod(period.number, 100)
+        first = dt.datetime(year + (period < periods[0]), (month - 1) % 12 + 1, 1)
+        dates.append(of_date(first + dt.timedelta(days=day - 1)))
+    return dates
+
+
+def _least_step(dates: list[Period]) -> int:
+    return min((after.number - before.number for before, after in pairwise(dates)), default=0)
+
+
+def span_of(periods: list[Period]) -> str | None:
+    """The length of these periods in a word, if it has one."""
+    if periods[0].unit not in _DAYS:
+        return {"": None, "weekday": "day"}.get(periods[0].unit, periods[0].unit)
+    days = _least_step(_as_dates(in_order(periods), 2001)) / _DAY
+    return {1: "day", 6: "week", 7: "week"}.get(days, "month" if 28 <= days <= 31 else None)
+
+
 def first_gap(periods: list[Period]) -> int | None:
-    """The position of the first period that does not follow the one before it."""
-    if periods[0].unit == "yearday":
-        return None
-    if periods[0].unit != "date":
+    """The position of the first period that does not follow the one before. Days skip weekends."""
+    if periods[0].unit not in _DAYS:
         return next((n for n, pair in enumerate(pairwise(periods), 1) if not follows(*pair)), None)
-    apart = [after.number - before.number for before, after in pairwise(periods)]
-    least = min(apart, default=0)
-    most = 1.2 * least if least >= _MONTH else max(least, _LONG_WEEKEND)
-    return next((n for n, minutes in enumerate(apart, 1) if minutes > most), None)
+    dates = _as_dates(periods, 2001)
+    least = _least_step(dates)
+    for n, (before, after) in enumerate(pairwise(dates), 1):
+        if least <= _DAY and periods[0].unit == "date":
+            skips = _next_working_day(before).moment.date() < after.moment.date()
+        else:
+            skips = after.number - before.number > max(1.2 * least, _LONG_WEEKEND)
+        if skips:
+            return n
+    return None
+
+
+def skips_week_53(periods: list[Period]) -> int | None:
+    """The position of a week 1 that follows week 52 of a year with 53 weeks."""
+    for n, (before, after) in enumerate(pairwise(periods), 1):
+        if before.unit == "week" and before.year and steps([before])[0](before) != after:
+            return n
+    return None
 
 
 def completed(periods: list[Period], count: int) -> list[Period] | None:
@@ -293,7 +378,9 @@ def completed(periods: list[Period], count: int) -> list[Period] | None:
     A run that also ends with one of them goes first, and then one that skips none between them.
     """
     ordered = in_order(periods)
-    if len(periods) >= count and (_dated(periods) or first_gap(ordered) is None):
+    if len(periods) >= count and (
+        _dated(periods) or periods[0].unit == "yearday" or not first_gap(ordered)
+    ):
         return ordered[:count]
     keys = {period.key for period in periods}
     cyclic = not _dated(periods) and periods[0].unit in ("week", "month", "quarter", "weekday")
@@ -304,7 +391,7 @@ def completed(periods: list[Period], count: int) -> list[Period] | None:
     dense = [run for run in runs if {period.key for period in run[: len(keys)]} == keys]
     if whole or dense or len(runs) == 1:
         return (whole or dense or runs)[0]
-    return ordered if len(periods) == count and periods[0].unit == "yearday" else None
+    return None
 
 
 def _run(first: Period, step: Callable[[Period], Period], count: int) -> list[Period]:

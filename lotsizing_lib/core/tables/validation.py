@@ -1,8 +1,8 @@
 """Checks tables and settings against a schema, and returns them typed.
 
-Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named columns (`layouts`,
-`matrices`, `settings`), has its periods numbered (`periods`), is typed (`columns`), and is then
-checked across records (`records`).
+Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named columns (`headers`,
+`layouts`, `wide`, `matrices`), has its periods numbered (`periods`, `timeline`), is typed (`cells`,
+`dates`, `units`), and is then checked across records (`records`).
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,12 +15,15 @@ import pandas as pd
 from ..display import listed
 from ..errors import InputError, unknown
 from ..limits import MOST_PERIODS
-from ..schema import Schema, Table
-from . import cells, layouts, matrices, periods, records
+from ..schema import Column, Schema, Table
+from . import cells, layouts, matrices, periods, records, units
 from .dates import DateOptions
-from .headers import MISSING, by_meaning, near_miss, slug
+from .headers import MISSING, by_meaning, near_miss, refuse_unread, slug
 from .layouts import arrange, arrange_settings, plain_value
-from .sheets import Block, Report, Sheet, as_sheet, objects
+from .sheets import Block, Report, Sheet, as_sheet, objects, trimmed
+
+_ANY_DATES = DateOptions()
+_LABEL = Column(periods.LABEL, "name", optional=True)
 
 
 class Role(NamedTuple):
@@ -51,13 +54,29 @@ def roles_of(schema: Schema, labels: Iterable[str]) -> dict[str, Role]:
     return roles | {label: Role(name) for label, name in others.items()}
 
 
+class Validated(NamedTuple):
+    """`descriptions` has the author's other columns of each table that lists things."""
+
+    frames: dict[str, pd.DataFrame]
+    settings: dict[str, Any]
+    descriptions: dict[str, pd.DataFrame]
+
+
 def validate(
-    schema: Schema, tables: Mapping[str, Any], settings: Any, counted: bool = False
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    schema: Schema,
+    tables: Mapping[str, Any],
+    settings: Any,
+    counted: bool = False,
+    *,
+    dates: DateOptions = _ANY_DATES,
+    clock: tuple[str, str | None] | None = None,
+    means: Callable[[str], bool] | None = None,
+) -> Validated:
     """Every table of the schema, indexed by the user's row numbers, and every setting.
 
     Periods come as numbers from 1, with a table of their labels if they have any. Where
-    `counted`, plain numbers count from 1 whatever the labels are.
+    `counted`, plain numbers count from 1 whatever the labels are. `clock` fixes the unit of time
+    and the length of a period. `means` tells a lone text under a table that is a row, not a note.
     Raises one InputError with all faults. What is given is left as it is.
     """
     report = Report()
@@ -67,18 +86,22 @@ def validate(
             report.add("it is given twice", "settings")
         settings = sheet
     labels = _given_labels(given.pop(periods.LABELS.name, {}), report)
-    arranged = _all_arranged(schema.tables, given, report)
+    arranged = _all_arranged(schema.tables, given, report, means)
     arranged["settings"] = arrange_settings(schema.settings, settings, report)
     report.notices += [f"table settings: {text}" for text in getattr(settings, "remarks", ())]
-    labels = periods.number_periods(
-        (block for blocks in arranged.values() for block in blocks),
+    for block in _each(arranged):
+        units.read_durations(block)
+    refuse_unread(_each(arranged), list(roles_of(schema, tables)), report)
+    labels, span = periods.number_periods(
+        _each(arranged),
         _horizon_given(schema, arranged["settings"]),
         labels,
         counted or bool(labels),
         report,
     )
-    typed = _typed(arranged, DateOptions(), report)
-    records.unify_accents(block for blocks in typed.values() for block in blocks)
+    typed = _typed(arranged, dates, report)
+    units.convert(_each(typed), *(clock or (None, span)), report)
+    records.unify_accents(_each(typed))
     known = _known_names(schema, arranged, typed)
     for block in typed["settings"]:
         _resolve(block, known, report, any_case=True)
@@ -89,7 +112,24 @@ def validate(
             records.check_horizon(block, horizon, report)
     report.close()
     frames = {name: cells.as_frame(block) for name, block in blocks.items()}
-    return frames | ({periods.LABELS.name: periods.labels_frame(labels)} if labels else {}), values
+    frames |= {periods.LABELS.name: periods.labels_frame(labels)} if labels else {}
+    listing = [
+        t for t in schema.tables if any(c.kind == "name" and not c.refers for c in t.columns)
+    ]
+    described = {t.name: _descriptions(blocks[t.name]) for t in listing if blocks[t.name].unread}
+    return Validated(frames, values, described)
+
+
+def _each(blocks: Mapping[str, list[Block]]) -> list[Block]:
+    return [block for parts in blocks.values() for block in parts]
+
+
+def _descriptions(block: Block) -> pd.DataFrame:
+    """The unread columns of a table, after its key."""
+    keys = [c for c in block.table.columns if c.name in block.table.key]
+    found = {label: objects(map(trimmed, column)) for label, column in block.unread.items()}
+    frame = pd.DataFrame({c.name: block.cells[c.name] for c in keys} | found, block.rows)
+    return frame.dropna(axis=1, how="all")
 
 
 def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report) -> list[str]:
@@ -100,7 +140,7 @@ def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report
     if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
         block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
     before = len(report.faults)
-    block = _checked(table, _typed({"": [block]}, DateOptions(), report)[""], {}, report)
+    block = _checked(table, _typed({"": [block]}, _ANY_DATES, report)[""], {}, report)
     records.last_period(block, "period", report)
     records.with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
     ordered = block.cells["label"][np.argsort(block.cells["period"])]
@@ -115,7 +155,7 @@ def _horizon_given(schema: Schema, settings: list[Block]) -> tuple[str, str] | i
     if table != "settings":
         return table, column
     given = {"": [block for block in settings if column in block.cells]}
-    return next(map(plain_value, _typed(given, DateOptions(), Report())[""]), None)
+    return next(map(plain_value, _typed(given, _ANY_DATES, Report())[""]), None)
 
 
 def validate_table(
@@ -123,22 +163,22 @@ def validate_table(
     frame: Any,
     known_frames: Mapping[str, pd.DataFrame] | None = None,
     horizon: int | None = None,
-    *,
-    dayfirst: bool | None = None,
-    timezone: Any = None,
-    means: Callable[[str], bool] | None = None,
+    origin: periods.Origin | None = None,
 ) -> pd.DataFrame:
     """One table, such as a plan, whose names refer to the validated `known_frames`.
 
-    A datetime column `due` is followed by a column `due_has_time`, false for a bare date.
-    `means` tells whether a lone text under the table is a row, and not a note.
+    Where its `origin` is given, periods go by their labels.
     """
-    report = Report()
+    report, labels = Report(), periods.labels_in(known_frames or {})
+    labelled = replace(table, columns=(*table.columns, _LABEL)) if origin else table
     given = {table.name: {table.name: (matrices.Part(), frame)}}
-    arranged = _all_arranged([table], given, report, means)
-    labels = periods.labels_in(known_frames or {})
+    arranged = _all_arranged([labelled], given, report)
+    if origin and horizon and "period" in (block := arranged[table.name][0]).cells:
+        arranged[table.name] = [periods.by_label(block, labels, horizon, origin, report)]
+    for block in arranged[table.name] if origin else ():
+        block.table = table
     periods.number_periods(arranged[table.name], None, labels, True, report)
-    typed = _typed(arranged, DateOptions(dayfirst, timezone), report)
+    typed = _typed(arranged, _ANY_DATES, report)
     known = {}
     for column in table.columns:
         source, _, name = (column.refers or "").partition(".")
@@ -169,6 +209,7 @@ def _by_table(
         if any(part == role.part for part, _ in parts.values()):
             report.add(f"it is given twice, once as {label!r}: keep one", role.table)
         else:
+            given = replace(given, titles=(label,)) if isinstance(given, Sheet) else given
             parts[label if role.part.measure else role.table] = (role.part, given)
     names = [*(table.name for table in schema.tables), "settings"]
     absent, ignored = [name for name in names if name not in found], []
@@ -182,6 +223,9 @@ def _by_table(
             absent.remove(meant)
         else:
             ignored.append(label)
+            if isinstance(sheet := tables[label], Sheet) and "plan" not in tables:  # a result's
+                for column in sheet.columns[1:]:
+                    report.leave(sheet, label, column[1:], label)
     for table in schema.tables:
         if table.name in absent and not table.optional:
             needed = ", ".join(column.name for column in table.columns if not column.optional)
@@ -211,10 +255,11 @@ def _all_arranged(
         for table, parts in sheets.items()
         for name, (_, sheet) in parts.items()
     ]
-    means = means or layouts.mentions([(sheet, notes) for *_, sheet, notes in everything])
+    mentioned = layouts.mentions([(sheet, notes) for *_, sheet, notes in everything])
     for table, name, sheet, notes in everything:
         report.notices += [f"table {name}: {text}" for text in sheet.remarks]
-        body = layouts.without_notes(replace(table, name=name), sheet, notes, means, report)
+        rows = {text for text in notes.values() if mentioned(text) or (means and means(text))}
+        body = layouts.without_notes(replace(table, name=name), sheet, notes, rows, report)
         sheets[table][name] = (sheets[table][name][0], body)
     return {table.name: _arranged(table, parts, report) for table, parts in sheets.items()}
 
@@ -233,7 +278,7 @@ def _arranged(
 def _typed(
     arranged: dict[str, list[Block]], dates: DateOptions, report: Report
 ) -> dict[str, list[Block]]:
-    notations = iter(cells.notations([block for blocks in arranged.values() for block in blocks]))
+    notations = iter(cells.notations(_each(arranged)))
     return {
         name: [cells.typed(block, next(notations), dates, report) for block in blocks]
         for name, blocks in arranged.items()

@@ -1,6 +1,7 @@
 """Tables that spread a key over their columns: one column for each period, and pivot tables."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,9 +13,11 @@ from ..schema import Table
 from .headers import (
     column_names,
     heading,
+    is_aside,
     is_total,
     meaning,
     mentions_total,
+    names_demand,
     near_miss,
     report_columns,
     slug,
@@ -28,7 +31,8 @@ DASHES = ("-", "–", "—")
 _CAPTIONS = (
     "rowlabels zeilenbeschriftungen rijlabels étiquettesdelignes etiquetasdefila etichettediriga"
 )
-_FIGURE = re.compile(r"[\d\s.,]+")
+_OVERDUE = re.compile("overdue|pastdue|backlog|backorders?|arrears|late")
+_FIGURE = re.compile(r"[\d\s.,:]+|\d+ days?, [\d:]+")
 
 
 def period_of(table: Table) -> str | None:
@@ -120,7 +124,7 @@ def _periods_across(
     side = [n for n in free if n < across[0] and not blank(sheet.columns[n]).all()]
     measure = next((n for n in side if _measures(table, sheet.columns[n]).any()), None)
     side = [n for n in side if n != measure]
-    absent = _absent_names(table, located)
+    absent, captions = _absent_names(table, located), {}
     if len(absent) == len(side) == 1 and _may_head(header[side[0]], absent[0]):
         located = located | {absent[0]: side[0]}
         if not is_caption(header[side[0]]) and header[side[0]] is not None:
@@ -129,17 +133,28 @@ def _periods_across(
             )
     elif side and len(table.key) == 1 and len(sheet.rows) == 1:
         free.remove(side[0])  # whatever the only row is called, it holds the figures
+        captions = {value: f"{header[side[0]]}, {sheet.columns[side[0]][0]}"}
     free = [n for n in free if n != measure and n not in located.values()]
     sheet = _without_totals(table, sheet, located, report)
     rows: dict[str, np.ndarray | None] = {value: None}
     if measure is not None:
-        names = _measures(table, sheet.columns[measure])
+        labels, names = sheet.columns[measure], _measures(table, sheet.columns[measure])
         rows = {name: names == name for name in dict.fromkeys(names) if name}
+        captions = {name: ", ".join(dict.fromkeys(labels[names == name])) for name in rows}
         for at in np.flatnonzero(~names.astype(bool))[:20]:
             report.notices.append(f"table {table.name}: row {sheet.rows[at]} is not read")
-    rest = _not_periods(table, sheet, free, report)
+            figures = [sheet.columns[n][at] for n in across]
+            report.leave(sheet, labels[at], figures, table.name, int(sheet.rows[at]))
+    overdue = [n for n in free if table.adds and _OVERDUE.fullmatch(heading(header[n]))]
+    rest = _not_periods(table, sheet, [n for n in free if n not in overdue], report)
     report_columns(table, sheet, {*located, period, *rows}, rest, report)
-    return _unpivot(table, sheet, located, period, across, rows, report)
+    sheet = replace(
+        sheet, header=[header[across[0]] if n in overdue else h for n, h in enumerate(header)]
+    )
+    report.notices += [f"table {table.name}: {header[n]!r} is due at once" for n in overdue]
+    block = _unpivot(table, sheet, located, period, overdue + across, rows, report)
+    block.heads, block.captions = block.heads[len(overdue) :], block.captions | captions
+    return block
 
 
 def _may_head(label: Any, name: str) -> bool:
@@ -150,9 +165,17 @@ def _may_head(label: Any, name: str) -> bool:
 
 
 def _measures(table: Table, column: np.ndarray) -> np.ndarray:
-    """For each cell, the column of figures that it names, or an empty text."""
+    """For each cell, the column of figures that it names, or an empty text.
+
+    Kinds of demand add up, such as orders and a forecast, unless one row is called the demand.
+    """
     codes, cells = distinct(column)
     names = column_names(table, cells)
+    texts = [cell for cell in cells if isinstance(cell, str) and not is_aside(cell)]
+    if table.adds and any(meaning(text) == (table.adds,) for text in texts):
+        kinds = [heading(text) for text in texts if names_demand(text)]
+        whole = [kind for kind in kinds if kind in ("demand", table.adds)]
+        names |= dict.fromkeys(kinds, "") | dict.fromkeys(whole or kinds, table.adds)
     found = [names.get(heading(cell), "") for cell in cells]
     return objects("" if name in table.key else name for name in found)[codes]
 
@@ -242,6 +265,11 @@ def _unpivot(
     origins = dict.fromkeys([key, *lines], heads[column])
     block = Block(table, cells, sheet.rows[first[record]], sheet, origins, key, heads.tolist())
     block.own_rows = {name: sheet.rows[at[record]] for name, at in lines.items()}
+    block.captions = {name: str((sheet.header or [])[n]) for name, n in located.items()}
+    corner = [label for name, label in block.captions.items() if name in table.key]
+    block.captions |= dict.fromkeys(
+        lines, ", ".join([*corner, *re.findall(r"[(\[].*", str(heads[0]))])
+    )
     return block
 
 

@@ -7,21 +7,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import number
+from ...core.arguments import number, whole
+from ...core.display import listed
 from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.limits import MOST_PERIODS
 from ...core.tables.dates import DateOptions, parse_dates
+from ...core.tables.validation import Validated
 from ..evaluation import evaluate
+from ..generator import DAY, draw_changeovers, draw_orders, labels
 from ..instance import Instance
-from .calendar_tables import BREAKS, CHANGEOVERS, HOLIDAYS, ORDERS, PRODUCTS, SHIFTS, read_tables
-from .closed_buckets import may_forbid_every_plan
-from .jobs import follow_orders, lay_out
-from .shifts import WallClock, without_times, working_time
+from .jobs import follow_orders, lay_out, plot_on_clock
+from .shifts import (
+    BREAKS,
+    CHANGEOVERS,
+    HOLIDAYS,
+    ORDERS,
+    PRODUCTS,
+    SHIFTS,
+    SPANS,
+    WallClock,
+    read_tables,
+    without_times,
+    working_time,
+)
 
 MOST_DAYS = 3_660
 _DAY = dt.timedelta(days=1)
 _R3 = "setup_needs_production"
+_DUST = 1e-9
+_SHIFTS = [
+    ("Mon-Fri", "06:00", "14:00"),
+    ("Mon-Fri", "14:00", "22:00"),
+    ("Mon-Sat", "22:00", "06:00"),
+]
+_BREAKS = [("10:00", "10:30"), ("18:00", "18:30"), ("01:00", "01:30")]
 
 
 class Calendar:
@@ -53,6 +73,7 @@ class Calendar:
 
     # For a calendar that was pickled without them
     _listed: pd.DataFrame | None = None
+    _read: Validated | None = None
     _r3_is_given = False
 
     def __init__(
@@ -73,14 +94,17 @@ class Calendar:
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
-        dates: dict[str, Any] = {"dayfirst": dayfirst, "timezone": timezone}
-        zone = DateOptions(**dates).zone()
-        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks, HOLIDAYS: breaks}
-        given |= {CHANGEOVERS: changeovers, PRODUCTS: products}
-        tables = read_tables(given, dates, encoding, decimal)
-        orders, shifts, breaks, holidays, self._changeovers, self._listed = tables
+        options = DateOptions(dayfirst, timezone)
         self._cost_period = number("cost_period", cost_period, positive=True)
-        self._clock = WallClock(_moment("start", start, dates), zone, dayfirst)
+        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks}
+        given |= {CHANGEOVERS: changeovers, PRODUCTS: products}
+        span, text = SPANS.get(self._cost_period), {"encoding": encoding, "decimal": decimal}
+        self._read, dayfirst = read_tables(given, [start, end], options, span, **text)
+        orders, shifts, breaks, holidays, self._changeovers, self._listed = (
+            self._read.frames.values()
+        )
+        dates = {"dayfirst": dayfirst, "timezone": timezone}
+        self._clock = WallClock(_moment("start", start, dates), options.zone(), dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
         self._end = due.max().to_pydatetime() if end is None else _moment("end", end, dates)
         self._products = _products(orders, self._listed, self._changeovers)
@@ -91,6 +115,12 @@ class Calendar:
         self._work = working_time(_with_rate(shifts, rate), pauses, self._clock, self._end)
         self._settings = self._checked(settings)
         self._r3_is_given = isinstance(settings, Mapping) and settings.get(_R3) is not None
+        if len(overdue := orders.index[np.array(seconds) <= 0]):
+            notice(
+                f"table orders: what is overdue at the start is due at once (row "
+                f"{listed(overdue)}). Without a backlog_cost, it must be made in the first "
+                "bucket with working time"
+            )
 
     def _check_span(self, due: pd.Series) -> None:
         start = self._clock.origin
@@ -178,7 +208,7 @@ class Calendar:
             demand=demand["quantity"].sum().reset_index(),
             settings=self._settings | scaled,
         )
-        if self._r3_is_given or not may_forbid_every_plan(line):
+        if self._r3_is_given or not _may_forbid_every_plan(line):
             return line, False
         return line.replace(**{_R3: False}), True
 
@@ -202,7 +232,7 @@ class Calendar:
         tables are `jobs`, and `orders` with the quantity of each that is `late` and `unmade`.
         """
         jobs, in_buckets = self._jobs(plan, bucket)
-        due_from_start = self._orders.assign(due=self._orders["due"].clip(lower=0))
+        due_from_start = self._orders.assign(due=self._due(self._edges(bucket)))
         settings, seconds, own = self._settings, 60 * self._cost_period, self._stock()
         end = self._clock.seconds(self._end)
         orders, stock, backlog = follow_orders(jobs, due_from_start, own["initial_inventory"], end)
@@ -223,8 +253,6 @@ class Calendar:
 
     def plot(self, plan: pd.DataFrame, bucket: float, ax: Any = None) -> Any:
         """Draw a plan for `instance(bucket)` on the clock, with the shifts and the due times."""
-        from .clock_plot import plot_on_clock
-
         jobs = self._jobs(plan, bucket)[0]
         return plot_on_clock(
             self._products, jobs, self._orders, self._work, self._clock, self._end, ax
@@ -242,12 +270,18 @@ class Calendar:
             raise InputError(f"a bucket of {bucket:g} minutes gives {count:,} periods, and {limit}")
         inner = [self._clock.seconds(start + n * step) for n in range(count)]
         edges = np.unique(np.clip([*inner, end], 0, end))
-        too_early = self._orders["due"][self._due_periods(edges) == 0]
-        return np.insert(edges, 1, max(too_early.min(), 0)) if len(too_early) else edges
+        too_early = self._due(edges)[self._due_periods(edges) == 0]
+        return np.insert(edges, 1, too_early.min()) if len(too_early) else edges
+
+    def _due(self, edges: np.ndarray) -> np.ndarray:
+        """An overdue order is late from the start, or if none may be, due after the first work."""
+        due = self._orders["due"].to_numpy()
+        first = edges[np.argmax(self._work.worked(edges) > 0)]
+        return np.where(due > 0, due, 0.0 if "backlog_cost" in self._settings else first)
 
     def _due_periods(self, edges: np.ndarray) -> np.ndarray:
         """0 for an order that falls due before the first period has done its work."""
-        due = self._orders["due"].to_numpy().clip(min=0)
+        due = self._due(edges)
         worked = self._work.worked(edges[1:])
         over = np.searchsorted(worked, self._work.worked(due) + 1e-6, "right")
         return np.minimum(over, np.searchsorted(edges, due).clip(min=1))
@@ -299,3 +333,81 @@ def _with_rate(shifts: pd.DataFrame, rate: float | None) -> pd.DataFrame:
         cause = "the shift has no rate: give it one, or give the calendar a rate in units a minute"
         raise InputError(Fault(cause, "shifts", row, "rate") for row in rows)
     return shifts
+
+
+def _may_forbid_every_plan(line: Instance) -> bool:
+    """Whether R3 may leave no plan on a line that closes for the night.
+
+    R3 wants a unit made in the period of a changeover or the next. If the next is a night, the
+    changeover cannot end a shift, which matters only if no order may be late.
+    """
+    time = line.periods["time"]
+    closes = ((time == 0) & (time.shift() > 0)).any()
+    if line.settings["backlog_cost"] is not None or not closes or line.changeovers.empty:
+        return False
+    return not evaluate(line, _earliest_due_first(line)).valid
+
+
+def _earliest_due_first(line: Instance) -> pd.DataFrame:
+    """Orders in the order of their periods, each as early as it can be made."""
+    pairs = line.changeovers.set_index(["from_product", "to_product"])["time"].to_dict()
+    demand = line.demand[line.demand["quantity"] > 0]
+    waiting = demand.sort_values(["period", "product"])[["period", "product", "quantity"]]
+    orders, current, rows = waiting.to_numpy().tolist(), line.settings["initial_product"], []
+    for period, time, rate in line.periods[["period", "time", "rate"]].itertuples(index=False):
+        made: dict[str, float] = {}
+        changed = False
+        while orders and time > _DUST:
+            due = [order for order in orders if order[0] == orders[0][0]]
+            order = next((order for order in due if order[1] == current), due[0])
+            if current not in (None, order[1]):
+                time -= pairs.get((current, order[1]), 0)
+                if changed or time * rate < 1:
+                    break
+                changed = True
+            current, lot = order[1], min(order[2], time * rate)
+            made[current], time = made.get(current, 0) + lot, time - lot / rate
+            order[2] -= lot
+            if order[2] <= _DUST:
+                orders.remove(order)
+        rows += [(period, n, *lot) for n, lot in enumerate(made.items(), 1)]
+    return pd.DataFrame(rows, columns=["period", "position", "product", "quantity"])
+
+
+def generate_calendar(
+    *,
+    seed: int = 0,
+    products: int = 5,
+    days: int = 5,
+    load: float = 0.75,
+    orders_per_product: float = 1.5,
+) -> Calendar:
+    """A line with dated orders, from Wednesday 25 March 2026 at 06:00 in Amsterdam.
+
+    It works three shifts with a break each from Monday to Friday, and one on Saturday night, in
+    which summer time begins. Orders fall due on the hour between 08:00 and 18:00, after the
+    first day, and add up to `load` times the capacity. A unit costs 1 for each day that it is
+    late, and 2 more if it is never made.
+
+    >>> generate_calendar(seed=1)
+    <calendar from 2026-03-25 06:00:00 to 2026-03-30 18:00:00; 8 orders of 5 products>
+    """
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    products, days = whole("products", products, 1, 1000), whole("days", days, 1, 1000)
+    midnight = pd.Timestamp("2026-03-25")
+    plant: dict[str, Any] = {
+        "changeovers": draw_changeovers(rng, products),
+        "shifts": pd.DataFrame(_SHIFTS, columns=["day", "start", "end"]),
+        "breaks": pd.DataFrame(_BREAKS, columns=["start", "end"]),
+        "start": midnight + pd.Timedelta(hours=6),
+        "end": midnight + pd.Timedelta(days=days, hours=18),
+        "rate": round(rng.uniform(1.7, 2.1), 2),
+        "timezone": "Europe/Amsterdam",
+        "settings": {"initial_product": labels(products)[0], "backlog_cost": 2},
+    }
+    nothing = pd.DataFrame({"product": labels(products)[:1], "due": plant["end"], "quantity": 0})
+    minutes = Calendar(orders=nothing, **plant).buckets(DAY)["time"].sum()
+    volume = number("load", load, 0, 100) * minutes * plant["rate"]
+    orders = draw_orders(rng, products, days, volume, orders_per_product)
+    hours = 24 * orders.pop("day") + rng.integers(8, 19, len(orders))
+    return Calendar(orders=orders.assign(due=midnight + pd.to_timedelta(hours, unit="h")), **plant)

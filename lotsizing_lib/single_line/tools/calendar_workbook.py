@@ -1,31 +1,25 @@
 """A workbook of dated orders and shifts, read as an instance whose results are on the clock."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...core.display import listed
-from ...core.errors import Fault, InputError, notice
+from ...core.errors import Fault, InputError, Notice
 from ...core.schema import Column, Table
-from ...core.tables.headers import MISSING, near_miss, slug
+from ...core.tables.headers import MISSING, slug
 from ...core.tables.layouts import SETTINGS
-from ...core.tables.validation import validate
+from ...core.tables.validation import Validated, validate
 from ...io.choosing import Misfit, about, glossary_of
+from ...io.reporting import described
 from ...io.sources import ABOUT, Source
+from ...io.writing import settings_table
 from ..instance import SCHEMA, Instance
 from .calendar import Calendar
-from .calendar_tables import (
-    BREAKS,
-    CHANGEOVERS,
-    HOLIDAYS,
-    ORDERS,
-    PRODUCTS,
-    SHIFTS,
-    as_text,
-    labels_of,
-)
+from .shifts import CALENDAR, ORDERS, SHIFTS, SPANS, as_text
 
 _OWN_SETTINGS = (
     Column("start", "name"),
@@ -40,7 +34,7 @@ _SETTINGS = _OWN_SETTINGS + tuple(  # a switch that is not given is left to the 
     replace(column, refers=None, default=None if column.kind == "flag" else column.default)
     for column in SCHEMA.settings
 )
-TABLES = (ORDERS, SHIFTS, BREAKS, HOLIDAYS, CHANGEOVERS, PRODUCTS, Table("settings", _SETTINGS, ()))
+TABLES = (*CALENDAR.tables, Table("settings", _SETTINGS, ()))
 _ADVICE = (
     "These tables are nearest to a calendar: a single_line with dated orders and shifts. "
     "`lotsizing example calendar example.xlsx` writes a workbook that explains every column."
@@ -52,11 +46,15 @@ class DatedLine(Instance):
 
     _calendar: Calendar | None = None
     _bucket: float
+    _given: dict[str, Any]  # the workbook's settings
 
     def _shown(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         if self._calendar is None:
             return tables
         on_the_clock = self._calendar.price(tables["plan"], self._bucket).tables
+        if (read := self._calendar._read) is not None:
+            typed = _as_typed(read).reset_index(drop=True)
+            on_the_clock["orders"] = typed.assign(**on_the_clock["orders"][["late", "unmade"]])
         return {"plan": tables["plan"], **on_the_clock, **tables}
 
     def _picture(self, plan: pd.DataFrame, ax: Any) -> Any:
@@ -66,6 +64,14 @@ class DatedLine(Instance):
             return None
 
 
+def _as_typed(read: Validated) -> pd.DataFrame:
+    """The orders with their author's columns, and with no time where a date had none."""
+    orders = read.frames["orders"]
+    due = orders["due"].astype(object).where(orders["due_has_time"], orders["due"].dt.date)
+    own = read.descriptions.get("orders", orders[[]])
+    return orders.assign(due=due).drop(columns="due_has_time").join(own)
+
+
 def fits(labels: Iterable[str]) -> bool:
     names = set(map(slug, labels))
     own = names & {ORDERS.name, SHIFTS.name}
@@ -73,22 +79,17 @@ def fits(labels: Iterable[str]) -> bool:
 
 
 def read(source: Source) -> Instance:
-    found = {table: labels_of(table, source) for table in TABLES}
-    _check_tables(found, source)
-    (sheet,) = source.sheets(found[TABLES[-1]], [SETTINGS]).values()
-    only_settings = replace(SCHEMA, tables=(), settings=_SETTINGS, horizon=None)
-    values = validate(only_settings, {}, as_text(sheet))[1]
-    own = {column.name: values.pop(column.name) for column in _OWN_SETTINGS}
-    bucket = own.pop("bucket")
-    calendar = Calendar(
-        orders=source,
-        shifts=source,
-        breaks=source if found[BREAKS] or found[HOLIDAYS] else None,
-        changeovers=source if found[CHANGEOVERS] else None,
-        products=source if found[PRODUCTS] else None,
-        settings={name: value for name, value in values.items() if value is not None},
-        **own,
-    )
+    try:
+        given = _settings(source)
+        values = dict(given)
+        own = {column.name: values.pop(column.name) for column in _OWN_SETTINGS}
+        bucket = own.pop("bucket")
+        values = {name: value for name, value in values.items() if value is not None}
+        calendar = Calendar(orders=source, shifts=source, settings=values, **own)
+    except InputError as error:
+        if any(MISSING in fault.cause or "unknown table" in fault.cause for fault in error.faults):
+            raise Misfit(error.faults, _ADVICE) from None
+        raise
     counted, buckets = calendar.instance(bucket), calendar.buckets(bucket)
     labels = buckets["start"].dt.strftime("%Y-%m-%d %H:%M")
     again = labels.groupby(labels).cumcount()  # a bucket may last less than a minute
@@ -98,29 +99,49 @@ def read(source: Source) -> Instance:
         period_labels=buckets[["period"]].assign(label=labels),
         settings={name: value for name, value in counted.settings.items() if value is not None},
     )
-    line.__dict__.update(_calendar=calendar, _bucket=bucket)
+    columns = calendar._read.descriptions if calendar._read else {}
+    line.__dict__.update(
+        _calendar=calendar,
+        _bucket=bucket,
+        _given=given,
+        _descriptions={name: own for name, own in columns.items() if name == "products"},
+    )
     return line
 
 
-def _check_tables(found: dict[Table, list[str]], source: Source) -> None:
-    absent = [table.name for table, labels in found.items() if not labels]
-    used = [label for labels in found.values() for label in labels]
-    others = [label for label in source.worth_telling(absent) if label not in used]
-    faults = [
-        Fault(f"unknown table {label!r}. Did you mean {meant!r}? If not, rename it", meant)
-        for label in others
-        if (meant := near_miss(label, absent))
-    ]
-    for table in (ORDERS, SHIFTS, TABLES[-1]):
-        if table.name in absent and table.name not in (fault.table for fault in faults):
-            needed = (
-                "start and rate" if table is TABLES[-1] else listed(c.name for c in table.columns)
-            )
-            faults.append(Fault(f"the table {MISSING}; add it, with {needed}", table.name))
-    if faults:
-        raise Misfit(faults, _ADVICE)
-    if others:
-        notice(f"tables that a calendar does not read: {listed(others)}")
+def _settings(source: Source) -> dict[str, Any]:
+    if (label := source.named("settings")) is None:
+        raise InputError(Fault(f"the table {MISSING}; add it, with start and rate", "settings"))
+    sheet = as_text(source.sheets([label], [SETTINGS])[label])
+    schema = replace(CALENDAR, tables=(), settings=_SETTINGS)
+    with warnings.catch_warnings(action="ignore", category=Notice):  # costs depend on this one
+        minutes = validate(schema, {}, sheet, clock=("minute", None)).settings["cost_period"]
+    return validate(schema, {}, sheet, clock=("minute", SPANS.get(minutes))).settings
+
+
+def rolled(line: Any, later: Any) -> dict[str, pd.DataFrame] | None:
+    """The workbook from the start of `later` on. What is still owed keeps its due date."""
+    calendar = getattr(line, "_calendar", None)
+    if calendar is None:
+        return None
+    read, dropped = calendar._read, line.horizon - later.horizon
+    orders = _as_typed(read)
+    open_orders = orders.iloc[np.argsort(-calendar._orders["due"].to_numpy(), kind="stable")]
+    owed = later.demand.groupby("product")["quantity"].sum()
+    due_later = open_orders.groupby("product")["quantity"].cumsum() - open_orders["quantity"]
+    left = (open_orders["product"].map(owed).fillna(0) - due_later).round(6)
+    orders["quantity"] = left.clip(upper=open_orders["quantity"])
+    products = calendar._stock().rename_axis("product").reset_index()
+    products["initial_inventory"] = later.products["initial_inventory"]
+    start = calendar.buckets(line._bucket)["start"][dropped].tz_localize(None)
+    settings = line._given | {"start": str(start), "dayfirst": calendar._clock.dayfirst}
+    settings["initial_product"] = later.settings["initial_product"]
+    tables = {name: frame for name, frame in read.frames.items() if len(frame)}
+    return tables | {
+        "orders": orders[orders["quantity"] > 0],
+        "products": described(line, products, only="products"),
+        "settings": settings_table(settings),
+    }
 
 
 def example() -> dict[str, pd.DataFrame]:

@@ -1,13 +1,15 @@
-"""A plan laid out on the clock, and what its stock and lateness cost there. Times are seconds."""
+"""A plan on the clock: its jobs, its stock and lateness, and its picture. Times are seconds."""
 
+import datetime as dt
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..evaluation import changeovers
 from ..instance import Instance
-from .shifts import Stretches
+from .shifts import Stretches, WallClock
 
 _KINDS = {
     "period": "int64",
@@ -17,6 +19,7 @@ _KINDS = {
     "product": "str",
     "quantity": "float64",
 }
+_DAY = 86_400
 
 
 def lay_out(
@@ -91,3 +94,32 @@ def _mean_above_zero(opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
     low, high = np.minimum(opening, closing), np.maximum(opening, closing)
     crossing = np.maximum(high, 0) ** 2 / (2 * np.where(high > low, high - low, 1))
     return np.where(low >= 0, (low + high) / 2, crossing)
+
+
+def plot_on_clock(
+    products: list[str],
+    jobs: pd.DataFrame,
+    orders: pd.DataFrame,
+    work: Stretches,
+    clock: WallClock,
+    end: dt.datetime,
+    ax: Any = None,
+) -> Any:
+    """The jobs, the closed hours and the due times."""
+    from ...core import plotting
+    from ..plots import draw_jobs, mark_due, product_rows, shade_closed
+
+    ax, last = product_rows(products, ax), clock.seconds(end)
+    ax.set(xlim=(0, 1.01 * last), title="Production on the clock")
+    ax.set_xlabel("time" if clock.zone is None else f"time in {plotting.text(clock.zone)}")
+    pauses = np.append(0, work.end)
+    shade_closed(ax, len(products), pauses, np.append(work.start, last) - pauses)
+    draw_jobs(ax, products, jobs)
+    midnight = dt.datetime.combine(clock.origin, dt.time())
+    step = dt.timedelta(days=np.ceil(last / _DAY / 10) if last > 2 * _DAY else 0.25)
+    ticks = [t for n in range(15) if clock.origin <= (t := midnight + n * step) <= end]
+    style = "%a\n%d %b" if last > 2 * _DAY else "%H:%M\n%d %b"
+    ax.set_xticks([clock.seconds(t) for t in ticks], [t.strftime(style) for t in ticks])
+    rows = pd.Index(products).get_indexer(orders["product"])
+    mark_due(ax, rows, orders["due"].clip(lower=0), {}, closed=True)
+    return ax

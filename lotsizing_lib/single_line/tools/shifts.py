@@ -1,23 +1,151 @@
-"""From tables of shifts and breaks, written on the wall clock, to the time that the line works."""
+"""A calendar's tables, and from shifts and breaks on the wall clock to the time that is worked."""
 
 import datetime as dt
+import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...core.display import listed
+from ...core.display import listed, quoted
 from ...core.errors import Fault, InputError, notice
-from ...core.tables.dates import parse_dates, readings_of, weekday_number
+from ...core.schema import Column, Table
+from ...core.tables.dates import DateOptions, orders_shown, parse_dates, readings_of, weekday_number
+from ...core.tables.headers import heading, locate_columns, words
+from ...core.tables.layouts import with_header
+from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, objects
+from ...core.tables.validation import Validated, role_of, roles_of, validate
+from ...io.choosing import tables_for
+from ...io.sources import Source, existing
+from ..instance import SCHEMA
 
+_WHEN = tuple(
+    Column(name, "name", optional=True, aliases=aliases)
+    for name, aliases in {
+        "day": ("date", "dates", "days", "weekday", "weekdays", "holiday", "holidays"),
+        "start": ("from", "begin", "start time", "start date", "first day"),
+        "end": ("to", "until", "finish", "end time", "end date", "last day"),
+    }.items()
+)
+SHIFTS = Table("shifts", (*_WHEN, Column("rate", optional=True, positive=True)), key=())
+BREAKS = Table("breaks", _WHEN, key=(), optional=True, may_be_empty=True)
+HOLIDAYS = replace(BREAKS, name="holidays")
+_DUE = Column("due", "datetime", aliases=("due date", "deadline", "delivery date", "date"))
+ORDERS = Table("orders", (Column("product", "name"), _DUE, Column("quantity")), key=())
+PRODUCTS = replace(SCHEMA.table("products"), optional=True, may_be_empty=True)
+_PAIRS = SCHEMA.table("changeovers")
+CHANGEOVERS = replace(
+    _PAIRS, columns=tuple(replace(c, refers=None) for c in _PAIRS.columns), optional=True
+)
+CALENDAR = replace(
+    SCHEMA,
+    problem="a calendar",
+    tables=(ORDERS, SHIFTS, BREAKS, HOLIDAYS, CHANGEOVERS, PRODUCTS),
+    settings=(),
+    horizon=None,
+)
+SPANS = {60: "hour", 1440: "day", 10_080: "week"}  # by their minutes
+_LENGTHS = ("duration", "length", "hours", "total")  # which start and end already tell
+_PAUSES = {"break", "breaks", "pause", "lunch", "closed", "working", "active"}
 _DAY = dt.timedelta(days=1)
 _GROUPS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 _TIME = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?")
 _NO_TIME = ("closed", "off", "none", "-", "–", "—")
 _MIDNIGHT = re.compile(r"(.{6,}?)[ T]0?0:00(:00(?:\.0+)?)?")
+
+
+def read_tables(
+    given: Mapping[Table, Any],
+    moments: list[Any],
+    dates: DateOptions,
+    span: str | None,
+    **text: Any,
+) -> tuple[Validated, bool | None]:
+    """The typed tables, and whether the day comes first in all their dates and in `moments`."""
+    if isinstance(source := given[ORDERS], Source):  # a whole workbook
+        sheets = tables_for(CALENDAR, source, list(CALENDAR.tables))
+        sheets.pop(source.named("settings") or "", None)
+    else:
+        sheets = {
+            k: v for table, own in given.items() for k, v in _sheets(table, own, **text).items()
+        }
+    faults = []
+    for label, role in roles_of(CALENDAR, sheets).items():
+        if (table := CALENDAR.table(role.table)) not in (CHANGEOVERS, PRODUCTS):
+            written = as_text(sheets[label])
+            faults += _dropped(table, written)
+            moments = [*moments, *(cell for column in written.columns for cell in column)]
+            sheets[label] = sheets[label] if table is ORDERS else written
+    if faults:
+        raise InputError(faults)
+    if dates.dayfirst is None and (shown := orders_shown(moments)):
+        dates = replace(dates, dayfirst=next(iter(shown)))
+    found = validate(CALENDAR, sheets, {}, dates=dates, clock=("minute", span), means=tells_day)
+    return found, dates.dayfirst
+
+
+def _sheets(
+    table: Table, given: Any, encoding: str | None, decimal: str | None
+) -> dict[str, Sheet]:
+    """Changeovers may be two matrices, and holidays stand beside the breaks or in their place."""
+    if not isinstance(given, str | os.PathLike):
+        return {} if given is None else {table.name: as_sheet(table.name, given)}
+    source = Source(existing(given), encoding, decimal)
+    own = (table.name, HOLIDAYS.name) if table is BREAKS else (table.name,)
+    labels = [name for name in source.labels if (r := role_of(CALENDAR, name)) and r.table in own]
+    if labels:
+        return source.sheets(labels, [table])
+    (only,) = source.sheets([source.holding(table.name)], [table]).values()
+    return {table.name: only}
+
+
+def _dropped(table: Table, sheet: Sheet) -> list[Fault]:
+    """The columns that would not be read, although they say when the line works or must deliver."""
+    sheet = with_header(table, sheet, Report())
+    read, faults = locate_columns(table, sheet, Report()), []
+    for n, label in enumerate(sheet.header or []):
+        cells = [str(cell) for cell in distinct(sheet.columns[n])[1][:50] if cell is not None]
+        if n in read.values():
+            continue
+        cells += [str(label)] if label is not None and not read else []  # there is no header
+        if table is ORDERS:
+            matters = any(map(tells_time, cells)) and not {"created", "entered"} & {*words(label)}
+        else:
+            days = sheet.columns[read["day"]] if "day" in read else [None]
+            by_date = all(re.search(r"\d", str(day)) for day in days)  # a weekday then adds nothing
+            told = [cell for cell in cells if not by_date or re.search(r"\d", cell)]
+            matters = any(tells_time(cell) or tells_day(cell) for cell in told)
+            matters &= not ("end" in read and heading(label) in _LENGTHS)
+            matters |= bool(cells) and table is SHIFTS and not _PAUSES.isdisjoint(words(label))
+        if matters:
+            names = ", ".join(column.name for column in table.columns)
+            cause = (
+                f"this column, with {quoted(cells[0])}, would change the plan but is not read: "
+                f"put what it says under {names}{' or in table breaks' * (table is SHIFTS)}, "
+                "or delete it"
+            )
+            column = f"number {n + 1}" if label is None else str(label)
+            faults.append(Fault(cause, table.name, sheet.header_row, column))
+    return faults
+
+
+def as_text(sheet: Sheet) -> Sheet:
+    """Dates and times as text, since one column may mix them with weekdays or other settings."""
+    return replace(sheet, columns=[objects(map(_written, cells)) for cells in sheet.columns])
+
+
+def _written(cell: Any) -> Any:
+    if cell is None or pd.isna(cell) is True:
+        return None
+    if isinstance(cell, dt.timedelta | np.timedelta64):
+        minutes, seconds = divmod(round(pd.Timedelta(cell).total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, np.datetime64):
+        cell = pd.Timestamp(cell)
+    return str(cell) if isinstance(cell, dt.date | dt.time) else cell
 
 
 @dataclass(frozen=True)
@@ -72,11 +200,11 @@ def working_time(
     faults: list[Fault] = []
     idle = without_times(shifts)
     on = list(_spans("shifts", shifts[~idle], clock, end, faults))
-    off = [
-        span
-        for table, rows in pauses.items()
-        for span in _spans(table, rows.assign(rate=0.0), clock, end, faults)
-    ]
+    off, working = [], np.array(on, float).reshape(-1, 3)
+    for table, rows in pauses.items():
+        off += (own := list(_spans(table, rows.assign(rate=0.0), clock, end, faults)))
+        if own and not any(((working[:, 0] < b) & (working[:, 1] > a)).any() for a, b, _ in own):
+            notice(f"table {table} has no effect, as none of it falls in a shift before {end}")
     _check_days_off(shifts[idle], on, clock, end, faults)
     if faults:
         raise InputError(faults)
@@ -153,8 +281,7 @@ def _spans(
     """Start, end and rate of every shift or break that a table stands for."""
     cells = rows[["day", "start", "end"]].astype(object).where(rows.notna(), None)
     cells = _as_days(table, cells)
-    texts = {text for text in cells.to_numpy().ravel() if text is not None}
-    reader = _Reader(clock, end, _dayfirst(texts, clock))
+    reader = _Reader(clock, end)
     for (number, *when), rate in zip(cells.itertuples(), rows["rate"], strict=True):
         if table == "shifts" and when[1] == when[2] and _TIME.fullmatch(when[1] or ""):
             notice(f"table shifts, row {number}: from {when[1]} to {when[2]} is read as 24 hours")
@@ -165,18 +292,10 @@ def _spans(
             faults += [Fault(fault.cause, table, number, fault.column) for fault in error.faults]
 
 
-def _dayfirst(texts: set[str], clock: WallClock) -> bool | None:
-    """The order of day and month that was given, or that a date such as 25/12/2026 shows."""
-    dates = [re.match(r"(\d\d?)[./-](\d\d?)[./-]\d\d", text) for text in texts]
-    shown = {int(date[1]) > 12 for date in dates if date and max(int(date[1]), int(date[2])) > 12}
-    return shown.pop() if clock.dayfirst is None and len(shown) == 1 else clock.dayfirst
-
-
 @dataclass(frozen=True)
 class _Reader:
     clock: WallClock
     end: dt.datetime
-    dayfirst: bool | None
 
     def spans(
         self, day: str | None, start: str | None, end: str | None
@@ -210,7 +329,7 @@ class _Reader:
         """A bare date in the column `end` means the end of that day."""
         try:
             read = parse_dates(
-                [text], dayfirst=self.dayfirst, timezone=self.clock.zone, name=column
+                [text], dayfirst=self.clock.dayfirst, timezone=self.clock.zone, name=column
             )
         except InputError as error:
             cause = str(error).removeprefix(f"{column}: ")
