@@ -72,20 +72,16 @@ def solve(
     instance = read(path, **reading)
     if out is not None:
         writing.check_destination(out, inputs=(path,))
-    options: dict[str, Any] = {} if formulation is None else {"formulation": formulation}
-    if start is not None:
-        options["start"] = _plan(instance, start, reading)["plan"]
+    arguments: dict[str, Any] = {"time_limit": time_limit, "seed": seed, "threads": threads}
+    arguments["start"] = None if start is None else _plan(instance, start, reading)["plan"]
+    arguments["freeze"] = period_number(instance, "freeze", freeze)
     method = method or ("mip" if formulation else "auto")
     solving.WATCHER.set(_progress())
-    result = solving.solve(
-        instance,
-        method,
-        time_limit=time_limit,
-        seed=seed,
-        threads=threads,
-        freeze=period_number(instance, "freeze", freeze),
-        **options,
-    )
+    result = solving.solve(instance, method, formulation=formulation, **arguments)
+    if whole_units and result.plan is not None:
+        from ..solver.whole_units import in_whole_units
+
+        result = in_whole_units(result, **arguments)
     if as_json:
         names = ("status", "objective", "bound", "gap", "runtime", "costs")
         _print_json({"problem": instance.problem} | {n: getattr(result, n) for n in names})

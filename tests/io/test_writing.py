@@ -1,6 +1,7 @@
 """What is written reads back equal, is whole or absent, and costs nobody their files."""
 
 import csv
+import errno
 import io
 import os
 
@@ -171,3 +172,22 @@ def test_faults_in_a_plan_file_have_their_rows(tmp_path):
     (tmp_path / "mine.csv").write_text(text)
     found = faults(read_plan, ls.read(LINE), tmp_path / "mine.csv")
     assert set(places(found)) == {("plan", 5, "product"), ("plan", 5, "period")}
+
+
+def test_a_variant_cannot_be_stored(tmp_path):
+    variant = ls.read(REACTOR).variant(lambda model, instance: None)
+    assert "instance.base" in faults(ls.write, variant, tmp_path / "out")[0].cause
+    ls.write(variant.base, tmp_path / "out")
+    assert ls.read(tmp_path / "out") == ls.read(REACTOR)
+
+
+@both_forms
+def test_a_full_disk_is_named_and_costs_nothing(name, tmp_path, monkeypatch):
+    def full(path, data):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    ls.write(ls.read(LINE), tmp_path / name)
+    before = snapshot(tmp_path)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", full)
+    assert "No space left" in faults(ls.write, ls.read(REACTOR), tmp_path / name)[0].cause
+    assert snapshot(tmp_path) == before

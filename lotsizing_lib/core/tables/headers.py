@@ -13,6 +13,7 @@ from ..schema import Column, Table
 from .sheets import Block, Report, Sheet, blank
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
+_TIME_UNIT = re.compile(r"[(\[](h|hrs?|hours|mins?|minutes)[)\]]", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(grand|sub|eind|overall)?(totals?|totaal|totale|totales|totaux|totalt|sum|summe|suma|som"
     r"|gesamt|gesamtsumme|gesamtergebnis|razem|итого|всего|合计|合計|总计)(general|général|result)?"
@@ -117,6 +118,8 @@ def meaning(label: str, group: int = -1) -> tuple[str, ...]:
     for phrase, word in _PHRASES.items():
         text = re.sub(phrase, word, text)
     found = {_USUAL[group].get(word, word) for word in text.split()} - {"-"}
+    if group and found == {"changeover"} and _TIME_UNIT.search(label):
+        found.add("time")
     if group and found & {"inventory", "backorder"}:  # a table can only give those at the start
         found -= {"initial", "quantity"}
     return tuple(sorted(found))

@@ -423,7 +423,7 @@ def by_label(
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     own = Listing(block, "", labels or list(range(1, horizon + 1)))
     first = next(iter(readings(own.cells[0])), None)
-    overlaps = first and not first.named and 1 < first.number <= horizon + 1
+    overlaps = first and not first.named and 1 < first.number <= np.nanmax([horizon + 1, *numbers])
     if np.isnan(numbers).all() or (names is None and overlaps and origin == "counted"):
         names = cells
     elif names is None and overlaps and origin == "any":
