@@ -172,7 +172,9 @@ def test_a_calendar_shows_its_orders_as_typed_and_rolls_forward():
 
 
 def test_lots_on_machines_have_their_times():
-    sheets = report(ls.solve(ls.read(MILL), "mip", iterations=0, start=f"{MILL}.plan.csv"))
+    sheets = report(
+        ls.solve(ls.read(MILL), lambda run: pd.read_csv(f"{MILL}.plan.csv"), verify=False)
+    )
     ends = sheets["plan"].groupby(["machine", "period"])["end"].max()
     use = sheets["machine_use"].set_index(["machine", "period"]).sort_index()
     busy = use["production_time"] + use["setup_time"]

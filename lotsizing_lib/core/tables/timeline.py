@@ -344,7 +344,7 @@ def span_of(periods: list[Period]) -> str | None:
     """The length of these periods in a word, if it has one."""
     if periods[0].unit not in _DAYS:
         return {"": None, "weekday": "day"}.get(periods[0].unit, periods[0].unit)
-    days = _least_step(_as_dates(in_order(periods), 2001)) / _DAY
+    days = _least_step(_as_dates(in_order(periods), 2001)) // _DAY
     return {1: "day", 6: "week", 7: "week"}.get(days, "month" if 28 <= days <= 31 else None)
 
 

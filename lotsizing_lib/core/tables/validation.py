@@ -100,7 +100,8 @@ def validate(
         report,
     )
     typed = _typed(arranged, dates, report)
-    units.convert(_each(typed), *(clock or (None, span)), report)
+    unit, span = clock or (None, span)
+    units.convert(_each(typed), unit, span, report)
     records.unify_accents(_each(typed))
     known = _known_names(schema, arranged, typed)
     for block in typed["settings"]:

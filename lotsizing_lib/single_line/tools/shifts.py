@@ -47,7 +47,7 @@ CALENDAR = replace(
     settings=(),
     horizon=None,
 )
-SPANS = {60: "hour", 1440: "day", 10_080: "week"}  # by their minutes
+SPANS = {60.0: "hour", 1440: "day", 10_080: "week"}  # by their minutes
 _LENGTHS = ("duration", "length", "hours", "total")  # which start and end already tell
 _PAUSES = {"break", "breaks", "pause", "lunch", "closed", "working", "active"}
 _DAY = dt.timedelta(days=1)
