@@ -22,7 +22,7 @@ lint: $(READY)
 	"$(BIN)/lint-imports"
 
 lab: $(READY)
-	"$(BIN)/jupyter" lab --ip=127.0.0.1 $(LAB_OPTIONS) notebooks/tour.ipynb
+	"$(BIN)/jupyter" lab --ip=127.0.0.1 --ServerApp.root_dir=. $(LAB_OPTIONS) notebooks/tour.ipynb
 
 site: $(READY)  ## the docs, the notebooks and the scoreboard as one static site, in build/site/
 	"$(BIN)/python" docs/site/build.py

@@ -26,6 +26,7 @@ def test_a_notebook_has_parameters_and_compared_cells(notebook):
     compared = [o for c in code if not c.metadata.get("tags") for o in c.outputs]
     assert any(re.search(r"\d", o.get("text") or o.data["text/plain"]) for o in compared)
     assert not any("lotsizing_lib.core" in cell.source for cell in code)
+    assert not any("os.times" in cell.source for cell in code)  # Windows counts no children there
 
 
 @pytest.mark.parametrize("notebook", catalogue.select([]), ids=lambda notebook: notebook.name)

@@ -3,12 +3,13 @@
     python docs/site/build.py [OUT]
 
 The pages keep the repository's layout, so that a relative link means the same in both. Each
-notebook appears once: as it ran into `results/`, or else with the outputs of its quick values.
+notebook appears once: as it ran into `results/` with its full values, or else as it is committed.
 """
 
 import functools
 import json
 import re
+import runpy
 import shutil
 import sys
 import tempfile
@@ -33,10 +34,15 @@ class Sources:
         self.root, self.folder = root, folder
         self.pages: list[str] = []
         self.add(root / "README.md")
-        for path in [*sorted(root.glob("docs/*.md")), *root.glob("results/scoreboard.md")]:
+        for path in [*sorted(root.glob("docs/**/*.md")), *root.glob("results/scoreboard.md")]:
             self.add(path)
         for path in under(root / "notebooks"):
             self.add(path)
+        if (root / "lotsizing_lib").is_dir():
+            (folder / "reference").mkdir()
+            for name, text in runpy.run_path(str(HERE / "reference.py"))["pages"]().items():
+                (folder / "reference" / f"{name}.md").write_text(text, encoding="utf-8")
+                self.pages.append(f"reference/{name}")
         with (folder / "index.md").open("a", encoding="utf-8") as index:
             for caption, pages in sections(self.pages):
                 index.write("\n".join(["\n", "```{toctree}", ":hidden:", f":caption: {caption}"]))
@@ -78,12 +84,14 @@ class Sources:
         return "\n".join([*lines, *(f"- `{name}`" for name in names), ""])
 
     def notebook(self, name: str, target: Path) -> dict:
-        path = next(p for p in (self.root / "results" / name, self.root / name) if p.exists())
-        notebook = json.loads(path.read_text(encoding="utf-8"))
+        for path in filter(Path.exists, (self.root / "results" / name, self.root / name)):
+            notebook = json.loads(path.read_text(encoding="utf-8"))
+            run = notebook["metadata"].get("lotsizing")
+            if run and run["parameters"]:  # without any, the original shows as much, and is newer
+                break
         rewrite_markdown(notebook, functools.partial(self.relinked, path, target))
         rewrite_markdown(notebook, displayed)
-        run = notebook["metadata"].get("lotsizing")
-        how = f"the {run['preset']} preset, on {run['date']}" if run else "its quick values"
+        how = f"the {run['preset']} preset, on {run['date']}" if run else "the parameters below"
         note = f"\n\n*This is `{name}`, run with {how}.*\n"
         for cell in notebook["cells"][:1]:
             if cell["cell_type"] == "markdown":
@@ -123,13 +131,16 @@ def sections(pages: list[str]) -> Iterator[tuple[str, list[str]]]:
     for folder in sorted(folders, key=lambda folder: (folder == "benchmark", folder)):
         caption, name = folder.replace("_", " ").capitalize(), re.escape(folder)
         found[caption] = take(f"notebooks/{name}/.*") + take(f"docs/{name}.*")
+    found["Findings"], reference = take("docs/findings/.*"), take("reference/.*")
     last = [page for name in LAST for page in take(name)]
-    found["Manual"] = left + last
+    found["Manual"], found["API reference"] = left + last, reference
     return ((caption, pages) for caption, pages in found.items() if pages)
 
 
 def build(root: Path, out: Path) -> int:
     """Returns Sphinx's exit status, which is not 0 after a warning such as a broken link."""
+    if out.is_dir() and any(out.iterdir()) and not (out / "searchindex.js").exists():
+        sys.exit(f"{out} holds files that are no earlier site: choose an empty folder")
     with tempfile.TemporaryDirectory() as scratch:
         sources, built = Path(scratch) / "sources", Path(scratch) / "built" / "html"
         Sources(root, sources)
@@ -137,7 +148,7 @@ def build(root: Path, out: Path) -> int:
         status = build_main(
             [*options, "--doctree-dir", f"{scratch}/trees", str(sources), str(built)]
         )
-        if (out / "searchindex.js").exists():  # an earlier site, and nothing of the user's
+        if (out / "searchindex.js").exists():
             shutil.rmtree(out)
         if built.exists():
             shutil.copytree(built, out, dirs_exist_ok=True)

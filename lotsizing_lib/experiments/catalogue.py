@@ -151,7 +151,7 @@ def parameter(text: str) -> Any:
 
 
 def paper_table(file: str, **options: Any) -> pd.DataFrame:
-    """A paper's figures, from a CSV file such as "family_cycle/paper/table_1.csv".
+    """A paper's figures, from a CSV file such as "batch_reactor/paper/table_7.csv".
 
     The path starts at the notebook's folder or at the collection's, and a copy of the collection
     comes before the installed one. Opening lines that start with # are skipped, and `options` go

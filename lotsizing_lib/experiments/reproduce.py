@@ -37,7 +37,9 @@ def reproduce(
     """Returns the names of the notebooks that failed. With `source`, redraws from its runs."""
     notebooks = catalogue.select(wanted)
     earlier = _earlier(source, notebooks if wanted else [], given) if source else {}
-    notebooks = [notebook for notebook in notebooks if notebook.name in earlier or not source]
+    for notebook in [n for n in notebooks if source and n.name not in earlier]:
+        say(f"left out {notebook.name}: {source} holds no run of it")
+        notebooks.remove(notebook)
     names = list(dict.fromkeys(n for notebook in notebooks for n in catalogue.declared(notebook)))
     for name in given.keys() - set(names):
         raise InputError(unknown("parameter", name, names))
@@ -52,7 +54,8 @@ def reproduce(
     for notebook in notebooks:
         if _target(notebook, out).resolve() == notebook.path:
             raise InputError(f"the output would replace {notebook.path}: choose another --out")
-    output = scoreboard.output_for(out, [_target(notebook, out) for notebook in notebooks])
+    targets = [_target(notebook, out) for notebook in notebooks]
+    output = scoreboard.output_for(out, targets)
     jobs = min(jobs or cores(), cores())
     # Quick sweeps are too short to repay starting workers, so there the notebooks share the cores.
     abreast = jobs if preset == "quick" and len(notebooks) >= 2 * jobs and not scheduler else 1
@@ -72,7 +75,7 @@ def reproduce(
                     say(f"running {running[-1].notebook.name}")
                 for execution in [e for e in running if e.process.poll() is not None]:
                     running.remove(execution)
-                    say(execution.file(origin, earlier.get(execution.notebook.name)))
+                    say(execution.file(origin, earlier.get(execution.notebook.name), targets))
                     failed += [execution.notebook.name] * (execution.process.returncode != 0)
                 time.sleep(0.05)
         finally:
@@ -155,19 +158,22 @@ class _Execution:
             self.process.kill()  # its kernel notices, and ends too
             self.process.wait()
 
-    def _relinked(self, text: str, new: Path) -> str:
+    def _relinked(self, text: str, new: Path, coming: list[Path]) -> str:
         """Links lead to the other executed notebooks, and to the originals of all else."""
         old = self.notebook.path.parent
         collection = self.notebook.presets.parent if self.notebook.presets else old
 
         def move(target: Path) -> Path:
             if target.suffix == ".ipynb" and target.is_relative_to(collection):
-                return self.output.folder.resolve() / "notebooks" / target.relative_to(collection)
+                copy = self.output.folder / "notebooks" / target.relative_to(collection)
+                return copy.resolve() if copy in coming or copy.exists() else target
             return target
 
         return catalogue.relinked(text, old, new, move)
 
-    def file(self, origin: dict[str, Any], earlier: dict[str, Any] | None) -> str:
+    def file(
+        self, origin: dict[str, Any], earlier: dict[str, Any] | None, coming: list[Path]
+    ) -> str:
         """Save the executed notebook with its tables and figures, and say how it went."""
         seconds, failed = round(time.monotonic() - self.start), self.process.returncode != 0
         try:
@@ -183,7 +189,8 @@ class _Execution:
             "lotsizing": facts,
         }
         target = _target(self.notebook, self.output.folder)
-        catalogue.rewrite_markdown(content, lambda t: self._relinked(t, target.resolve().parent))
+        folder = target.resolve().parent
+        catalogue.rewrite_markdown(content, lambda t: self._relinked(t, folder, coming))
         self.output.save(target, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")
         scoreboard.extract(content, self.notebook.name, self.runs, self.output)
         if not failed:

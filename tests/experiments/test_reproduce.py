@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from lotsizing_lib import InputError, Notice
 from lotsizing_lib.cli import main
-from lotsizing_lib.experiments import scoreboard
+from lotsizing_lib.experiments import catalogue, scoreboard
 from lotsizing_lib.experiments.filing import Output
 
 GOOD = """
@@ -82,11 +82,11 @@ claims = Claims("A paper")
 claims.at_most("Cheap", reported=paper_table("paper.csv").cost[0], values=runs.cost)
 claims.level("Dollars", reported=5, values=runs.cost)
 display(claims)
-answer(claims.sentence() + "[a](paper.csv) [b](good.ipynb#top) `[c](d)`")
+answer(claims.sentence() + "[a](paper.csv) [b](good.ipynb#top) [c](drawn.ipynb) `[c](d)`")
 """
 
 
-def test_figures_are_redrawn_from_the_filed_runs(folder):
+def test_figures_are_redrawn_from_the_filed_runs(folder, monkeypatch):
     write_notebook("mine/drawn.ipynb", "seeds = [0]", DRAWN)
     (folder / "mine" / "paper.csv").write_text("# Table 1\ncost\n12\n")
     first, second = folder / "first", folder / "second"
@@ -95,7 +95,8 @@ def test_figures_are_redrawn_from_the_filed_runs(folder):
     assert list(pd.read_csv(first / "runs/drawn/costs.csv")["cost"]) == [10.1, 10.2, 10.3]
     top = nbformat.read(first / "notebooks/drawn.ipynb", 4).cells[-1].outputs[0]
     assert "**holds**" in top.data["text/markdown"]
-    assert "[a](../../mine/paper.csv) [b](good.ipynb#top) `[c](d)`" in top.data["text/markdown"]
+    links = "[a](../../mine/paper.csv) [b](../../mine/good.ipynb#top) [c](drawn.ipynb) `[c](d)`"
+    assert links in top.data["text/markdown"]
     page = (first / "scoreboard.md").read_text()
     parts = "1 *holds*, 0", "Cheap", "Dollars", "seeds ="
     order = [page.index(part) for part in parts]
@@ -103,7 +104,9 @@ def test_figures_are_redrawn_from_the_filed_runs(folder):
 
     shutil.copytree(first, second, ignore=shutil.ignore_patterns(".*"))  # as a release left it
     (second / "figures/drawn/my_name.png").write_bytes(b"an earlier figure")
-    assert reproduce("mine/drawn.ipynb", "--from", "first", "--out", "second").exit_code == 0
+    monkeypatch.setattr(catalogue, "notebook_folder", lambda: folder / "mine")
+    outcome = reproduce("--from", "first", "--out", "second")
+    assert outcome.exit_code == 0 and "left out good" in outcome.stderr
     assert (folder / "solved").read_text() == "xxx"
     for file in ("figures/drawn/my_name.png", "runs/drawn/costs.csv", "scoreboard.md"):
         assert (first / file).read_bytes() == (second / file).read_bytes()
