@@ -21,6 +21,8 @@ FORMULATIONS = pytest.mark.parametrize("formulation", ["published", "tight"])
         ("parallel_machines/rising-price", {"warehouse_capacity": None}),
         ("two_stage_shifts/overtime", {"min_lot": 0}),
         ("family_cycle/five-by-five-1", {}),
+        ("clsp/surplus", {}),
+        ("clsp/everything", {"whole_units": False}),
     ],
 )
 def test_units_change_no_optimum(case, changes, formulation):

@@ -50,11 +50,13 @@ def dearer(instance, factor):
 _AMOUNTS = {"quantity", "initial_inventory", "initial_backorder", "batch_size", "rate"}
 _AMOUNTS |= {"min_batch", "max_batch", "max_lot", "demand_mean", "demand_sd", "production_rate"}
 _PER_UNIT = {"holding_cost", "backorder_cost", "shortfall_cost", "price", "unit_cost", "unit_time"}
+_PER_UNIT |= {"backlog_cost", "lost_sale_cost"}
 
 
 def in_other_units(instance, factors):
     """Each product counted in a unit of its own. No limit may add products up."""
-    key = {"batch_reactor": "family", "family_cycle": "item"}.get(instance.problem, "product")
+    keys = {"batch_reactor": "family", "family_cycle": "item", "clsp": "item"}
+    key = keys.get(instance.problem, "product")
     chosen, changes = {}, {}
     for name, frame in instance.tables.items():
         if key in frame and len(frame):
@@ -64,4 +66,8 @@ def in_other_units(instance, factors):
             more = {column: frame[column] * factor for column in _AMOUNTS & set(frame)}
             less = {column: frame[column] / factor for column in _PER_UNIT & set(frame)}
             changes[name] = frame.assign(**more, **less)
+    if "bom" in instance.tables:
+        bom = instance.bom
+        ratio = bom["component"].map(chosen) / bom["parent"].map(chosen)
+        changes["bom"] = bom.assign(quantity=bom["quantity"] * ratio)
     return instance.replace(**changes)

@@ -124,6 +124,8 @@ def _made_from(p: Plant, stock: np.ndarray) -> np.ndarray:
     most = np.zeros(len(p.items))
     for i in reversed(p.order):
         most[i] = max(((stock[c] + most[c]) / g for c, g in p.components[i]), default=0)
+        if p.whole_units:
+            most[i] = np.ceil(most[i])
     return most
 
 
@@ -133,8 +135,8 @@ def _useful(p: Plant, made_from_stock: np.ndarray, net: bool) -> np.ndarray:
     Take a plan that makes more of an item than is wanted, and shrink its last lot, together with
     the lots of the components that went into it. That costs nothing unless a component came from
     stock and is dearer to keep. So an item is made for the demand that is left, or else only as
-    long as such stock lasts. In whole units, the remainders of components are such stock too.
-    `net` also counts the initial inventory against the demand.
+    long as such stock lasts. Whole units with a fractional usage leave remainders, which a
+    surplus of any size may use up. `net` also counts the initial inventory against the demand.
     """
     fractional = np.zeros(len(p.items), bool)  # somewhere below the item
     for i in reversed(p.order):
@@ -150,10 +152,8 @@ def _useful(p: Plant, made_from_stock: np.ndarray, net: bool) -> np.ndarray:
         if p.whole_units:
             useful[i] = np.ceil(useful[i] - 1e-9)
         if p.echelon_holding_cost(i) < 0 or p.lead_time[i]:  # a lot under way is held for free
-            remainders = p.whole_units and (fractional[i] or made_from_stock[i] > 0)
-            useful[i, :-1] = np.maximum(
-                useful[i, :-1], np.inf if remainders else made_from_stock[i]
-            )
+            surplus = np.inf if p.whole_units and fractional[i] else made_from_stock[i]
+            useful[i, :-1] = np.maximum(useful[i, :-1], surplus)
     return useful[:, :-1]
 
 

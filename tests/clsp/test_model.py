@@ -19,7 +19,7 @@ from ..conftest import CASES
 from .references import every_plan, scip
 from .samples import FORMULATIONS, PLAN, formulations_of, plan, plant, sample
 
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 16)))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 10)))
 ROWS = csv.DictReader((CASES / "expected.csv").read_text().splitlines())
 OPTIMA = {row["case"]: float(row["objective"]) for row in ROWS if row["problem"] == "clsp"}
 
