@@ -75,12 +75,15 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
             if key[-1] <= frozen.periods:
                 variable.fix(values.get(key, 0.0), skip_validation=True)
 
+    if (implied := model.component("implied")) is not None and implied.active:
+        implied.premises = ()  # the frozen lots keep the rows that go below
+
     # `evaluate` has passed the frozen periods, with a wider tolerance than a solver's.
     for name in ("lots_need_a_setup", "work_fits_the_period", "overtime_is_limited"):
         for key, row in (model.component(name) or {}).items():
             priced = name == "work_fits_the_period" and key in model.extendable
             if key[-1] <= frozen.periods and not priced:
-                row.set_value((None, row.body, np.inf))
+                row.deactivate()
 
     if getattr(model, "_lean", False):
         after_setup, carried_in = lot_limits(instance, lean=True, frozen=frozen.plan)

@@ -35,8 +35,11 @@ def build_model(instance: Instance, formulation: str, lean: bool = False) -> Mod
     m = published(instance, *lot_limits(instance, lean))
     m._lean = lean
     if formulation != "published":
-        m.implied = (pyo.Block if lean else Implied)(doc="what the rules imply for whole setups")
+        m.implied = Implied(doc="what the rules imply where setups are whole")
         _REFORMULATIONS[formulation](m, _items(instance, m))
+        if not lean:
+            rules = [m.component(name) for name in _PREMISES]
+            m.implied.premises = [(rule, row, row.expr) for rule in rules for row in rule.values()]
     return m
 
 
@@ -60,13 +63,18 @@ def model_terms(instance: Instance, formulation: str) -> int:
 
 
 class Implied(ScalarBlock):
-    """Constraints that follow from some rules, and so lapse once a user drops one of those."""
+    """Constraints that follow from some rules, and lapse once a user drops or alters one of those.
+
+    `premises` has each of these rules with each of its rows, and the expression that the row had.
+    """
+
+    premises: Any = ()
 
     @property
     def active(self) -> bool:
-        rules = (self.model().component(name) for name in _PREMISES)
         return self._active and all(
-            rule is not None and all(row.active for row in rule.values()) for rule in rules
+            rule.parent_block() is not None and row.active and row.expr is expression
+            for rule, row, expression in self.premises
         )
 
 

@@ -150,6 +150,15 @@ def test_a_deactivated_rule_is_gone(rule, cost, formulation):
     assert ls.lp_bound(instance, model=model.clone()) == close(cost)
 
 
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_rule_can_be_altered_or_deleted(formulation):
+    altered, deleted = (clsp.build_model(plant(), formulation) for _ in range(2))
+    for t in (2, 3):
+        altered.stock_balances["A", t].set_value(altered.stock["A", t] == 0)
+    deleted.del_component("stock_balances")
+    assert [ls.lp_bound(plant(), model=model) for model in (altered, deleted)] == [0, 0]
+
+
 def test_stock_cannot_be_made_up_from_backlog():
     instance = plant({"backlog_cost": [1, 1]})
     model = clsp.build_model(instance, "published")
