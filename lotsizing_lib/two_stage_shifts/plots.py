@@ -71,7 +71,7 @@ def _draw_stock(ax: Any, data: Arrays, lots: Lots, colours: list[str], top: floa
         edges = zero + sign * np.vstack([np.zeros(data.periods), part.cumsum(axis=0)])
         for i in np.flatnonzero(part.any(axis=1)):
             ax.stairs(edges[i + 1], borders, baseline=edges[i], fill=True, color=colours[i], lw=0)
-    ax.vlines(borders, top, top + _BAND - 0.4, color="white", linewidth=min(12, 50 / data.periods))
+    ax.vlines(borders, top - 0.1, top + _BAND - 0.3, color="white", lw=min(12, 50 / data.periods))
     ax.axhline(zero, color="black", linewidth=0.8)
     side = ax.secondary_yaxis("left")
     marks = {top + _BAND - 0.4: f"late {quantity(least)}" if least > 1e-6 else "0"}
