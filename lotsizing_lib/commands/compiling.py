@@ -1,5 +1,7 @@
 """The command that compiles the searches ahead of their first use."""
 
+import functools
+import os
 import subprocess
 import sys
 import time
@@ -18,9 +20,12 @@ def compile_(names: tuple[str, ...]) -> None:
 
     chosen = {name: load(name) for name in names} or problems()
     if len(chosen) > 1 and cores() > 1:  # numba compiles one function at a time in a process
-        commands = [[sys.executable, "-m", "lotsizing_lib", "compile", name] for name in chosen]
+        # Each must import what this process has, and not a checkout in the working directory.
+        command = [sys.executable, "-P", "-m", "lotsizing_lib", "compile"]
+        paths = os.pathsep.join(map(os.path.abspath, sys.path))
+        call = functools.partial(subprocess.call, env=os.environ | {"PYTHONPATH": paths})
         with ThreadPoolExecutor(cores()) as pool:
-            sys.exit(int(any(list(pool.map(subprocess.call, commands)))))
+            sys.exit(int(any(list(pool.map(call, [[*command, name] for name in chosen])))))
     for name, problem in chosen.items():
         start = time.monotonic()
         warm_problem(problem)

@@ -3,19 +3,21 @@
 import importlib
 import multiprocessing
 import os
-import subprocess
+import pickle
 import sys
 import threading
 import zipfile
 
+import numba
 import openpyxl
 import pytest
 from click.testing import CliRunner
-from numba.core.caching import IndexDataCacheFile
+from numba.core import caching, config
 from numba.core.compiler_lock import global_compiler_lock
 
 import lotsizing_lib as ls
 from lotsizing_lib.cli import main
+from lotsizing_lib.core import tuning
 from lotsizing_lib.experiments import sweep, worker
 
 KERNEL = """
@@ -28,10 +30,12 @@ def method(run):
     run.details["x"] = advance(1)
 """
 STEP = """
+from lotsizing_lib.core import tuning
 from lotsizing_lib.core.compiled.compiling import inner
+from lotsizing_lib.core.tuning import TRIED
 @inner
 def step(x):
-    return x + {}
+    return x + {} * tuning.ACCEPTED + TRIED
 """
 
 
@@ -41,6 +45,7 @@ def load(tmp_path, monkeypatch):
     (tmp_path / "tiny").mkdir()
     (tmp_path / "tiny" / "kernels.py").write_text(KERNEL)
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(config, "CACHE_DIR", "")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def forget():
@@ -50,7 +55,6 @@ def load(tmp_path, monkeypatch):
     def load(step=1):
         forget()
         (tmp_path / "tiny" / "steps.py").write_text(STEP.format(step))
-        importlib.import_module("lotsizing_lib.core.compiled.compiling")._stamp.cache_clear()
         return importlib.import_module("tiny.kernels")
 
     yield load
@@ -62,6 +66,37 @@ def test_numbas_private_cache_still_takes_our_stamp(load):
     again = load().advance
     assert again(1) == 2 and again.stats.cache_hits
     assert load(step=5).advance(1) == 6
+
+
+@pytest.mark.parametrize("name", ["TRIED", "ACCEPTED"])
+def test_the_stamp_covers_a_constant_from_anywhere(load, monkeypatch, name):
+    assert load().advance(1) == 2
+    monkeypatch.setattr(tuning, name, getattr(tuning, name) + 10)
+    assert load().advance(1) == 12
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_package_still_loads_its_kernels(load, monkeypatch, tmp_path, home_is_writable):
+    """File modes do not bind root, so the refusals are staged."""
+
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    load().advance(1)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    barred = caching.InTreeCacheLocator if home_is_writable else caching._CacheLocator
+    monkeypatch.setattr(barred, "ensure_cache_path", refuse)
+    again = load().advance
+    assert again(1) == 2 and again.stats.cache_hits
+    assert load(step=5).advance(1) == 6
+
+
+def test_an_index_that_names_a_module_of_another_release_is_passed_over(load, tmp_path):
+    load().advance(1)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + b"clotsizing_lib.gone\nState\n.")
+    assert load().advance(1) == 2
 
 
 def test_openpyxl_still_tells_a_sheets_path(tmp_path):
@@ -77,7 +112,7 @@ def test_a_full_disk_fails_no_solve_and_revives_no_old_code(load, monkeypatch):
 
     load().advance(1)
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
         assert load(step=5).advance(1) == 6
     assert load(step=5).advance(1) == 6
 
@@ -123,9 +158,14 @@ def test_a_process_forked_during_a_compilation_can_compile(load):
     assert child.exitcode == 0
 
 
-def test_the_command_compiles_several_problems():
-    command = [sys.executable, "-m", "lotsizing_lib", "compile", "family_cycle", "two_stage_shifts"]
-    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def test_the_command_compiles_its_own_package_inside_a_checkout(tmp_path, monkeypatch, capfd):
+    (tmp_path / "lotsizing_lib").mkdir()
+    (tmp_path / "lotsizing_lib" / "__init__.py").write_text("raise SystemExit('the checkout')")
+    monkeypatch.setattr(sys, "path", [os.path.abspath(path) for path in sys.path])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("lotsizing_lib.solver.solving.cores", lambda: 2)
+    assert CliRunner().invoke(main, ["compile", "family_cycle", "two_stage_shifts"]).exit_code == 0
+    said = capfd.readouterr().out
     assert "family_cycle is ready" in said and "two_stage_shifts is ready" in said
 
 

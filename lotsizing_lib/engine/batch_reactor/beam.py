@@ -10,6 +10,7 @@ import numpy as np
 from ...batch_reactor.arrays import Arrays
 from ...core.compiled.compiling import entry
 from ...core.run import Run
+from ..rounding import excess_allowed, less_rounding
 from .bound import CapacityPrices, LotPrices, Pricing, price_capacity, pricing_of
 from .search import NOBODY, Snapshot, offer_with_best_quantities, snapshot
 from .subproblems import (
@@ -22,7 +23,6 @@ from .subproblems import (
     Tables,
     shortage_cost,
     solve_period,
-    tolerance,
 )
 
 _LEAST_SECONDS = 0.15  # in fewer, pricing the capacity would take all
@@ -259,7 +259,7 @@ def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot
         if not len(kept):
             break
     if (bound := estimate.min(initial=families.least_dropped)) < IMPOSSIBLE:
-        run.offer_bound(bound)
+        run.offer_bound(less_rounding(bound, priced.size()))
     return _plan(a, lots, periods.trace(np.arange(1))[0][0].T) if len(estimate) else None
 
 
@@ -305,7 +305,7 @@ def _choose_lots(
 def _keeps_the_rules(a: Arrays, lots: Lots, t: int, chosen: np.ndarray) -> np.ndarray:
     """The grid is lenient about the capacity, about full periods and about runs that go through."""
     idle = a.capacity[t] - lots.time[np.arange(len(a.families)), chosen].sum(axis=1)
-    slack, kinds = tolerance(a)[t], lots.kind[chosen]
+    slack, kinds = excess_allowed(a.capacity[t]), lots.kind[chosen]
     full = idle <= np.where(chosen > 0, a.batch_time, BARRED).min(axis=1) + slack
     shared = (kinds == IN | OUT).any(axis=1) & ((chosen > 0).sum(axis=1) > 1)
     return (idle >= -slack) & (full | ~(kinds & OUT).any(axis=1)) & ~shared
@@ -325,6 +325,7 @@ def _plan(a: Arrays, lots: Lots, chosen: np.ndarray) -> Snapshot:
 # only by its price.
 
 _SETUPS_PER_STATE = 4  # more are tried, since many do not fit the period
+_ROUNDING = 1e-9  # of a period's capacity
 _PLANS = 3  # whose quantities a linear program may still improve
 _EARLIEST = 10  # periods before its use in which a batch is expected to be made, at most
 
@@ -415,7 +416,7 @@ def _fit(
     """The best ways to fit the period: each one's row, what it leaves waiting, its estimate."""
     count, price = lots.shape[1], earlier.time[t]
     excess = setup @ a.changeover_time + (setup * lots) @ a.batch_time - a.capacity[t]
-    over = excess > tolerance(a)[t]
+    over = excess > _ROUNDING * (1 + a.capacity[t])
     left = excess / a.batch_time[:, None]
     left = np.ceil(left - 1e-9) if a.whole_batches else left
     ways = np.full((count + 1, len(estimate)), np.inf)  # by the lot that is cut, or none

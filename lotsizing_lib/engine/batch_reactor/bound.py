@@ -15,6 +15,7 @@ import numpy as np
 from ...batch_reactor.arrays import Arrays, from_plan, unfrozen
 from ...core.compiled.compiling import kernel
 from ...core.run import Record, Run
+from ..rounding import excess_allowed, less_rounding
 from .subproblems import (
     BARRED,
     IMPOSSIBLE,
@@ -50,7 +51,8 @@ _MOST_STEPS = 2_000
 class CapacityPrices(NamedTuple):
     """`holding` has the price of storage in it, and `constant` is the bound less the lots' part."""
 
-    bound: float
+    value: float  # of the relaxation, which the steps raise
+    bound: float  # the same, less what rounding and the tolerance on each limit can be worth
     time: np.ndarray  # by period
     holding: np.ndarray  # of one batch, by family and period
     constant: float
@@ -110,18 +112,18 @@ def price_capacity(run: Run, a: Arrays, margin: float = 0.0) -> CapacityPrices:
         if not way.any():  # only the earlier subgradients may stand in the way
             way = relaxation.feasible(direction := excess, prices)
         length = (way**2).sum()
-        if not length or not least_aim * abs(best.bound) < aim < _HOPELESS * first_aim:
+        if not length or not least_aim * abs(best.value) < aim < _HOPELESS * first_aim:
             break
         if run.done():
             return best._replace(settled=False)
-        step = min(best.bound + aim - found.bound, 2 * aim) / max(length, 1.0)
+        step = min(best.value + aim - found.value, 2 * aim) / max(length, 1.0)
         prices = np.clip(prices + step * way, 0, relaxation.ceiling)
         found, excess = relaxation.solve(prices)
         direction = _MEMORY * direction + (1 - _MEMORY) * excess
         waited += 1
-        if found.bound > best.bound:
-            aim *= _GROWTH if found.bound > best.bound + aim / 2 else 1
-            if found.bound >= best.bound + aim / _PATIENCE:
+        if found.value > best.value:
+            aim *= _GROWTH if found.value > best.value + aim / 2 else 1
+            if found.value >= best.value + aim / _PATIENCE:
                 waited = 0
             best, best_prices, best_excess = found, prices, excess
         if waited >= _PATIENCE:
@@ -143,6 +145,8 @@ class _Relaxation:
         self.capacity = a.capacity * (1 - margin) + carries * a.changeover_time.max()
         room = a.storage_capacity - a.stored(a.least_stock)
         self.room = np.where(np.isinf(room), 0, room)
+        hard = np.isinf(a.storage_penalty) & np.isfinite(room)
+        self.spare_room = np.where(hard, excess_allowed(a.storage_capacity), 0)
         self.fixed = a.fixed_cost - carries.sum() * a.changeover_cost.max()
         self.closed = np.where((a.most_batches > 0), 0, np.inf)
 
@@ -169,8 +173,12 @@ class _Relaxation:
         stock = (batches.cumsum(axis=1) + extra - a.due) * a.batch_size[:, None]
         excess = np.vstack([load - self.capacity, a.stored(stock) - self.room]) / self.unit
         worth = float((storage_price[:-1] * self.room).sum())
-        bound = self.fixed + cost - time @ self.capacity - worth
-        return CapacityPrices(float(bound), time, holding, a.fixed_cost - worth), excess
+        value = float(self.fixed + cost - time @ self.capacity - worth)
+        spare_room = float((storage_price[:-1] * self.spare_room).sum())
+        bound = value - time @ excess_allowed(a.capacity) - spare_room
+        bound = less_rounding(bound, size=abs(self.fixed) + cost)
+        constant = a.fixed_cost - worth - spare_room
+        return CapacityPrices(value, bound, time, holding, constant), excess
 
 
 # --- The bound that gives every lot a price of its own, for whole batches.
@@ -265,7 +273,13 @@ class LotPrices:
         else:
             self._most_smoothing = min(self._most_smoothing, hot / _RETREAT)
         self.settled = bound > IMPOSSIBLE or (len(grids) >= _ENOUGH and 0 <= gain < _SETTLED * gap)
-        run.offer_bound(self.bound if self.bound < IMPOSSIBLE else None)
+        if self.bound < IMPOSSIBLE:
+            run.offer_bound(less_rounding(self.bound, self.size()))
+
+    def size(self) -> float:
+        """Of the terms that cancel in a bound: what families pay and periods earn."""
+        paid = np.where(self.lots.cost < BARRED, abs(self.prices), 0).max(axis=2).sum()
+        return float(abs(self.constant) + paid)
 
     def _start(self, run: Run, gap: float) -> tuple[np.ndarray, float]:
         """The prices from which a round starts, and its first smoothing.

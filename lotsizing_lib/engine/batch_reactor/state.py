@@ -10,10 +10,13 @@ import numpy as np
 
 from ...batch_reactor.arrays import Arrays
 from ...core.compiled.compiling import inlined, inner
+from ..rounding import excess_allowed
 from .search import NOBODY, Snapshot
 
 _LONGEST_STEP = 64  # entries of the journal: two swaps of lots and a chain stay well below it
 _LEAST_VIOLATION = 0.3  # of a mean batch time, since a whole batch has to go for the least overload
+SLACK = 1e-7  # of time or room; well inside what `evaluate` allows
+_TOLERATED = 0.99  # of what it allows, so that rounding cannot take a load beyond that
 GRAIN_BITS = 46  # of a float's 53, so that sums of amounts are exact
 
 
@@ -30,9 +33,9 @@ FAMILY = _record(
 )
 # `surplus` is the batches made ahead of need. `position` is in `members`; NOBODY without a setup.
 CELL = _record("batches overtime surplus", "position")
-# `violation` is the time by which the period breaks a rule, at `weight` a unit.
+# `violation` is the time by which the period breaks a rule, at `weight` a unit, if above `slack`.
 # `carried` is the family that is carried into it.
-PERIOD = _record("capacity load violation weight", "carried setups")
+PERIOD = _record("capacity slack load violation weight", "carried setups")
 # `room` is negative where the storage overflows. A hard limit's `price` is a weight, not a cost.
 STORE = _record("room price", "hard")
 # A transfer between slots. With family NOBODY: `source` used to be carried into period `target`.
@@ -70,6 +73,10 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
 
     periods = np.zeros(horizon + 1, PERIOD)
     periods["capacity"][:horizon] = a.capacity
+    # Whole batches may need the tolerance of `evaluate`, and fractions must not live on it.
+    periods["slack"][:horizon] = SLACK + 1e-11 * a.capacity
+    if a.whole_batches:
+        periods["slack"][:horizon] = _TOLERATED * excess_allowed(a.capacity)
     periods["setups"][:horizon] = setup.sum(axis=0)
     periods["carried"] = np.append(plan.carried, NOBODY)
     periods["weight"] = cost_scale(a) / (a.batch_time + a.changeover_time).mean()
@@ -114,7 +121,6 @@ def cost_scale(a: Arrays) -> float:
 
 # --- The elementary changes of the search's plan. Each keeps every total of the state up to date.
 
-SLACK = 1e-7  # of time or room; well inside what `evaluate` allows
 _LIGHTEST, _HEAVIEST = 0.01, 1e7  # times its usual weight, between which a rule's weight stays
 
 
@@ -151,9 +157,7 @@ def _violation(s: State, t: int) -> float:
         time = idle(s, t) - shortest
     if runs_through_others(s, t):
         time = max(time, 0.0) + s.periods[t].capacity + 1
-    return (
-        time + s.totals[0].least_violation if time > SLACK + 1e-11 * s.periods[t].capacity else 0.0
-    )
+    return time + s.totals[0].least_violation if time > s.periods[t].slack else 0.0
 
 
 @inlined

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...batch_reactor.arrays import Arrays
 from ...core.compiled.compiling import entry, inlined, inner
+from ..rounding import excess_allowed
 
 # --- The lots that a family can make in a period, as arrays for the decomposition.
 #
@@ -59,7 +60,7 @@ def list_lots(a: Arrays, holding: np.ndarray) -> Lots:
         batches, kind = sizes, np.zeros_like(sizes)
     changes = (kind & IN == 0) & (np.arange(len(kind)) > 0)
     time = np.outer(a.batch_time, batches) + np.outer(a.changeover_time, changes)
-    idle, slack = a.capacity[:, None, None] - time, tolerance(a)[:, None, None]
+    idle, slack = a.capacity[:, None, None] - time, excess_allowed(a.capacity)[:, None, None]
     possible = idle >= -slack
     possible &= (kind != IN | OUT) | (idle <= a.batch_time[:, None] + slack)  # alone, and full
     possible[0] &= (kind & IN == 0) | a.running[:, None]
@@ -76,13 +77,8 @@ def list_lots(a: Arrays, holding: np.ndarray) -> Lots:
 def shortage_cost(a: Arrays, holding: np.ndarray) -> np.ndarray:
     """What a batch from overtime costs until it falls due, by family and period."""
     if a.overtime == "start":
-        return a.overtime_cost + holding.cumsum(axis=1) - holding
+        return a.overtime_cost + np.pad(holding, ((0, 0), (1, 0)))[:, :-1].cumsum(axis=1)
     return np.full(holding.shape, a.overtime_cost if a.overtime == "weekly" else np.inf)
-
-
-def tolerance(a: Arrays) -> np.ndarray:
-    """By period, the time by which rounding may change a load."""
-    return 1e-9 * (1 + a.capacity)
 
 
 def grid(a: Arrays, lots: Lots, most_cells: int, rough: bool = False) -> Grid:
@@ -94,7 +90,7 @@ def grid(a: Arrays, lots: Lots, most_cells: int, rough: bool = False) -> Grid:
     rounded = np.floor(
         np.minimum(lots.time, a.capacity.max() + cell) / cell + (0.5 if rough else 1e-9)
     )
-    slack = tolerance(a)
+    slack = excess_allowed(a.capacity)
     capacity = np.floor((a.capacity + 2 * slack) / cell + 1e-9 * len(a.families))
     lost = np.where(lots.cost < BARRED, lots.time - rounded * cell, 0).max(axis=2).sum(axis=1)
     full = np.ceil((a.capacity - a.batch_time.max() - lost - 2 * slack) / cell)

@@ -23,12 +23,13 @@ from ...parallel_machines.arrays import Arrays, arrays
 from ...parallel_machines.diagnosis import demand_does_not_fit
 from ...solver.highs import optimize
 from ...solver.matrix import Matrix
+from ..rounding import dual_bound, excess_allowed, less_rounding, shortage_allowed, stretched
+from . import EXACT_TERMS
 from .relaxation import Relaxation
 
 _MOST_LOTS = 100_000  # capabilities x periods, above which only the arithmetic is done
 _MOST_FOR_SIMPLEX = 2_000  # lots, above which the interior-point method is faster
 _INTERIOR = {"solver": "ipx", "run_crossover": "off"}
-_INTERIOR_ERROR = 1e-7  # relative; ten times the tolerance at which that method stops
 _MOST_SHARES = 300_000  # above which a few seconds do not bring the third bound below the second
 _ARCS, _LEAST_NEIGHBOURS = 30_000, 5  # changeovers to keep in all periods, and for each product
 _STEPS = 400  # between two rounds of cuts
@@ -37,6 +38,7 @@ _PATIENCE = 15  # rounds over which progress is judged
 _WORTHWHILE = 0.005  # of the gap, to be closed in so many rounds
 _ASSUMED_GAP = 0.05  # of the bound, while there is no plan
 _MOST_ROUNDS = 300
+_WIDEST_COSTS = 1e9  # largest over least; beyond it, the solver's tolerances decide its bound
 _ROOT_TIME = 4  # times as long as the rounds took: about what HiGHS needs to get beyond them
 _NO_HEURISTICS = {  # a solution of the relaxation is no plan
     "mip_heuristic_effort": 0.0,
@@ -49,26 +51,48 @@ _NO_HEURISTICS = {  # a solution of the relaxation is no plan
 
 def bound(run: Run) -> None:
     """Offer ever better bounds, until they have stopped improving or the run is done."""
-    data = arrays(run.instance)
-    _offer(run, margin(data))
+    data = lenient(arrays(run.instance))
+    offer = partial(_offer, run)
+    offer(margin(data))
     lots = int(data.capable.sum()) * data.periods
     if lots > _MOST_LOTS or run.done():
         return
-    options, error = (_INTERIOR, _INTERIOR_ERROR) if lots > _MOST_FOR_SIMPLEX else ({}, 0.0)
-    coarse = optimize(Relaxation(data, 0, shares=False).matrix().relaxed(), run, options=options)
+    matrix = Relaxation(data, 0, shares=False).matrix().relaxed()
+    coarse = optimize(matrix, run, options=_INTERIOR if lots > _MOST_FOR_SIMPLEX else {})
     if coarse.status == "infeasible" and data.must_meet_demand and run.plan is None:
         run.infeasible(demand_does_not_fit(run))
-    if coarse.status != "optimal" or coarse.objective is None:
+    if coarse.status != "optimal" or coarse.duals is None:
         return
-    _offer(run, coarse.objective + error * abs(coarse.objective))
+    offer(dual_bound(matrix, -coarse.duals))
     if lots * (data.periods + 1) > _MOST_SHARES or run.done():
         return
     begun, neighbours = run.elapsed(), max(_ARCS // lots, _LEAST_NEIGHBOURS)
     model = cut_in_rounds(run, Relaxation(data, neighbours, shares=True))
     in_time = run.remaining() > _ROOT_TIME * (run.elapsed() - begun)
-    if in_time and (run.problem.model_terms(run.instance, "tight") or 0) > run.problem.exact_terms:
-        offer = partial(_offer, run)
+    too_large = (run.problem.model_terms(run.instance, "tight") or 0) > EXACT_TERMS
+    costs = abs(model.cost[model.cost != 0])
+    if in_time and too_large and len(costs) and costs.max() < _WIDEST_COSTS * costs.min():
         offer(optimize(model, run, options=_NO_HEURISTICS, on_bound=offer).bound)
+
+
+def lenient(data: Arrays) -> Arrays:
+    """The mill whose limits are as wide as `evaluate` takes them."""
+    spare = _spare_stock(data)
+    return replace(
+        data,
+        capacity=stretched(data.capacity),
+        min_batch=(data.min_batch - excess_allowed(data.min_batch)).clip(0),
+        max_batch=stretched(data.max_batch),
+        initial_inventory=data.initial_inventory + spare,
+        warehouse_capacity=data.warehouse_capacity
+        + excess_allowed(data.warehouse_capacity)
+        + spare.sum(),
+    )
+
+
+def _spare_stock(data: Arrays) -> np.ndarray:
+    """[i]: by how much a plan may fall short of demand that must be met."""
+    return shortage_allowed(data.demand.sum(axis=(1, 2))) * data.must_meet_demand
 
 
 def margin(data: Arrays) -> float:
@@ -81,7 +105,8 @@ def margin(data: Arrays) -> float:
     per_unit = making.min(axis=1, where=data.capable, initial=np.inf)
     per_unit = per_unit if data.must_meet_demand else np.minimum(per_unit, losing)
     lacking = np.nan_to_num(per_unit, posinf=0) @ data.required[:, -1].clip(0)
-    return float(revenue - lacking - data.holding_cost @ (-data.required).clip(0).sum(axis=1))
+    holding = data.holding_cost @ (-data.required).clip(0).sum(axis=1)
+    return -less_rounding(lacking + holding - revenue, size=revenue)
 
 
 def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
@@ -95,7 +120,7 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
         if run.done():
             break
         solver.iterate(_STEPS, adapt=rounds >= _CUTTING_ROUNDS)
-        best.append(min([solver.bound(), *best[-1:]]))
+        best.append(min([dual_bound(solver.matrix, solver.duals), *best[-1:]]))
         _offer(run, best[-1])
         if rounds >= _CUTTING_ROUNDS + _PATIENCE:
             gap = _ASSUMED_GAP * abs(best[-1])
@@ -109,7 +134,11 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
 
 
 def _offer(run: Run, profit: float | None) -> None:
-    run.offer_bound(None if profit is None else -run.record.sign * profit)
+    """Offer a bound of the lenient mill, which holds spare stock that a plan does not pay for."""
+    if profit is not None:
+        data = arrays(run.instance)
+        profit += data.periods * data.holding_cost @ _spare_stock(data)
+        run.offer_bound(-run.record.sign * profit)
 
 
 # --- A first-order method for an LP that grows by cuts, with a valid bound at any moment.
@@ -123,8 +152,8 @@ _FIRST_LEVEL = 0.05
 _MEMORY = 0.5  # the weight of earlier rounds in a variable's level
 _FIRST_WEIGHT = 2.0  # times the typical cost. Long dual steps make a solution feasible sooner
 _ADAPTATION = 0.3  # how far one round moves that weight towards a balance of primal and dual
+_STANDSTILL = 1e-60  # a squared distance from which that balance would overflow
 _SLACK = 0.01  # a cut with more, and without a dual value, is dropped
-_DUAL_ROUNDING = 1e-12  # of the sum of the terms of a bound
 
 
 class Cuts(NamedTuple):
@@ -140,13 +169,13 @@ class Solver:
 
     def __init__(self, matrix: Matrix, units: np.ndarray) -> None:
         self.matrix, self._units, self._first_cut = matrix, units, len(matrix.row_lower)
-        self.x, self._duals = np.zeros(len(units)), np.zeros(self._first_cut)
+        self.x, self.duals = np.zeros(len(units)), np.zeros(self._first_cut)
         self._level = np.full(len(units), _FIRST_LEVEL)
         self._weight = _FIRST_WEIGHT * float(np.sqrt(np.mean((matrix.cost * units) ** 2))) or 1.0
 
     def iterate(self, count: int, adapt: bool) -> None:
         """One round of `count` steps. With `adapt`, the bound gains and feasibility waits."""
-        m, x, duals = self.matrix, self.x, self._duals
+        m, x, duals = self.matrix, self.x, self.duals
         self._level += (1 - _MEMORY) * (np.minimum(x / self._units, 1) - self._level)
         scale = self._units * np.minimum(np.sqrt(_LEAST_LEVEL + self._level), 1)
         size, largest = np.abs(m.coefficient) * scale[m.column], np.zeros(len(duals))
@@ -157,33 +186,24 @@ class Solver:
         primal = scale**2 / np.bincount(m.column, size, len(x)).clip(_LEAST_LEVEL)
         dual = 1 / largest**2 / np.bincount(m.row, size, len(duals)).clip(1)
         starts = np.searchsorted(m.row, np.arange(len(duals) + 1)).astype(np.uint32)
-        self.x, self._duals = _steps(
+        self.x, self.duals = _steps(
             (starts, m.column.astype(np.uint32), m.coefficient),
             (-m.cost, m.lower, m.upper, primal / self._weight, x),
             (m.row_lower, m.row_upper, dual * self._weight, duals),
             count,
         )
-        moved = ((self.x - x) ** 2 / primal).sum(), ((self._duals - duals) ** 2 / dual).sum()
-        if adapt and min(moved) > 0:
+        moved = ((self.x - x) ** 2 / primal).sum(), ((self.duals - duals) ** 2 / dual).sum()
+        if adapt and min(moved) > _STANDSTILL:
             self._weight *= (np.sqrt(moved[1] / moved[0]) / self._weight) ** _ADAPTATION
-
-    def bound(self) -> float:
-        """The Lagrangian bound, which holds for any duals and so owes nothing to convergence."""
-        m = self.matrix
-        sides = np.where(self._duals > 0, m.row_lower, m.row_upper)
-        duals, sides = (np.where(np.isfinite(sides), each, 0) for each in (self._duals, sides))
-        gain = m.cost + np.bincount(m.column, duals[m.row] * m.coefficient, len(m.cost))
-        terms = np.append(gain * np.where(gain > 0, m.upper, m.lower), -duals * sides)
-        return float(m.offset + terms.sum() + _DUAL_ROUNDING * np.abs(terms).sum())
 
     def add(self, cuts: Cuts) -> None:
         """Add cuts, and drop those that have become slack."""
         old, count = self.matrix, int(cuts.row[-1]) + 1
-        activity = np.bincount(old.row, old.coefficient * self.x[old.column], len(self._duals))
-        stays = (self._duals != 0) | (activity > -_SLACK)
+        activity = np.bincount(old.row, old.coefficient * self.x[old.column], len(self.duals))
+        stays = (self.duals != 0) | (activity > -_SLACK)
         stays[: self._first_cut] = True
         entries = stays[old.row]
-        self._duals = np.append(self._duals[stays], np.zeros(count))
+        self.duals = np.append(self.duals[stays], np.zeros(count))
         self.matrix = replace(
             old,
             row_lower=np.append(old.row_lower[stays], np.full(count, -np.inf)),

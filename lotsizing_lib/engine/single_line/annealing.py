@@ -16,7 +16,7 @@ from ...single_line.arrays import Arrays
 from ...single_line.schedule import Schedule, from_plan, to_plan
 from ..annealing import Annealer, Draws
 from . import DETOUR, POUR, POUR_AND_SHIFT, REVERSE, SHIFT, SPLIT
-from .search import best_quantities, visits_as_quantities
+from .search import best_quantities, usual_changeovers, visits_as_quantities
 from .sequence import SPARE, Line, Log, Record, Sequencer, Walk, best_lots, close, lay_out, place
 
 # Where a move reaches, and how much it takes.
@@ -418,7 +418,7 @@ def _rounds(run: Run, line: Arrays) -> int:
 def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
     """From the cost of a changeover, and of one period's output coming a period late or early."""
     line = sequencer.data
-    changeover = line.setup_cost[line.allowed].mean() if line.allowed.any() else 0.0
+    changeover = usual_changeovers(line).mean() if line.allowed.any() else 0.0
     waiting = line.holding_cost.mean()
     if not sequencer.backward:
         waiting = max(waiting, line.backlog_cost.mean())

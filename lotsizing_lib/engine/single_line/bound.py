@@ -7,6 +7,7 @@ Fulkerson and Johnson) on a facility-location relaxation whose periods are aggre
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from ...single_line.arrays import Arrays
 from ...solver import scaling
 from ...solver.highs import optimize
 from ...solver.matrix import Builder, Matrix
+from ..rounding import dual_bound, less_rounding, shortage_allowed, stretched
 from .discrete import as_discrete, priced_bound
 from .remainder import open_part
 
@@ -29,13 +31,22 @@ def bound(run: Run) -> None:
     if (line := open_part(run)) is None:
         run.offer_bound(run.objective)
         return
-    run.offer_bound(counting_bound(line))
+    run.offer_bound(counting_bound(wide := lenient(line)))
     if run.done() or not line.demand.any():
         return
     if discrete := as_discrete(line):
         priced_bound(run, line, discrete)
-    elif len(line.products) <= _MOST_PRODUCTS:
-        cutting_planes(run, line)
+    elif wide.demand.any() and len(line.products) <= _MOST_PRODUCTS:
+        cutting_planes(run, wide)
+
+
+def lenient(line: Arrays) -> Arrays:
+    """The line with the time and the shortage that `evaluate` allows, and no useless capacity."""
+    spare = shortage_allowed(line.ordered.sum(axis=1, keepdims=True))
+    excused = np.diff(np.minimum(line.demand.cumsum(axis=1), spare), prepend=0)
+    useful = line.setup_time[line.allowed].max(initial=0) + line.total.sum() / line.rate
+    time = stretched(np.minimum(line.time, useful))
+    return replace(line, time=time, ordered=(line.ordered - excused).clip(0))
 
 
 def counting_bound(line: Arrays) -> float:
@@ -49,7 +60,8 @@ def counting_bound(line: Arrays) -> float:
     if line.allows_backlog:  # `least` may count the same backlog, so the two do not add up
         return line.fixed_cost + float(max(np.maximum(excess, 0) @ line.backlog_cost, least.sum()))
     stock = np.maximum.accumulate(excess[::-1])[::-1] - excess
-    return line.fixed_cost + float(least.sum() + line.holding_cost.min() * stock.sum())
+    held = less_rounding(stock.sum(), size=abs(excess).sum())
+    return line.fixed_cost + float(least.sum() + line.holding_cost.min() * max(held, 0))
 
 
 # --- A relaxation of the tight model that merges periods into blocks, and rare changeovers into a
@@ -167,7 +179,8 @@ class Blocks:
         self.shares = lp.variables(
             late.shape, size[:, None] * unit_cost, upper=~late | line.allows_backlog
         )
-        never = lp.variables(len(size), size * (owing[-1] - owing[last]), upper=line.allows_backlog)
+        for_good = line.backlog_cost[::-1].cumsum()[::-1]
+        never = lp.variables(len(size), size * for_good[last], upper=line.allows_backlog)
         made_once = lp.rows(len(size), 1, 1)
         lp.terms(made_once[:, None], self.shares)
         lp.terms(made_once, never)
@@ -235,7 +248,8 @@ def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None
     arcs = near_arcs(line)
     blocks = Blocks(line, arcs, block_starts(line, arcs, columns))
     if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
-        run.offer_bound(optimize(blocks.lp.matrix(), run).bound)
+        if (duals := optimize(matrix := blocks.lp.matrix(), run).duals) is not None:
+            run.offer_bound(dual_bound(matrix, duals))
         return
     lp, values = Simplex(blocks.lp.matrix()), []
     while not run.done():
@@ -344,7 +358,7 @@ class Simplex:
         if len(solution.row_dual) != len(self._matrix.row_lower) + len(self._cuts):
             return None, None
         x = np.array(solution.col_value) if status == "kOptimal" else None
-        return self._lagrangian(np.array(solution.row_dual)), x
+        return dual_bound(self._with_cuts(), np.array(solution.row_dual)) / self._factor, x
 
     def renew(self, x: np.ndarray, cuts: list[Cut]) -> None:
         """Add cuts, and drop those that have long been slack."""
@@ -359,13 +373,15 @@ class Simplex:
             signs = np.repeat([1.0, -1.0], [len(inside), len(entering)])
             self._highs.addRow(-np.inf, 0, len(signs), np.append(inside, entering), signs)
 
-    def _lagrangian(self, duals: np.ndarray) -> float:
-        """The rows priced by any duals give a bound, whatever the solver's state or tolerance."""
-        m, height = self._matrix, len(self._matrix.row_lower)
-        side = np.where(duals[:height] > 0, m.row_lower, m.row_upper)
-        prices, side = np.where(np.isfinite(side), [duals[:height], side], 0)
-        reduced = m.cost - np.bincount(m.column, prices[m.row] * m.coefficient, len(m.cost))
-        for cut, price in zip(self._cuts, np.minimum(duals[height:], 0), strict=True):
-            reduced[cut.inside] -= price
-            reduced[cut.entering] += price
-        return float(m.offset + prices @ side + np.minimum(reduced, 0) @ m.upper) / self._factor
+    def _with_cuts(self) -> Matrix:
+        m, count = self._matrix, len(self._cuts)
+        sides = [side for cut in self._cuts for side in cut]
+        lengths = np.array([len(side) for side in sides], int)
+        return replace(
+            m,
+            row_lower=np.append(m.row_lower, np.full(count, -np.inf)),
+            row_upper=np.append(m.row_upper, np.zeros(count)),
+            row=np.append(m.row, len(m.row_lower) + (np.arange(2 * count) // 2).repeat(lengths)),
+            column=np.concatenate([m.column, *sides]),
+            coefficient=np.append(m.coefficient, np.tile([1.0, -1.0], count).repeat(lengths)),
+        )

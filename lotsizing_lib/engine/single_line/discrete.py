@@ -21,6 +21,8 @@ from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
 from ...single_line.arrays import Arrays
 from ...single_line.schedule import Schedule, states
+from ..rounding import less_rounding, shortage_allowed
+from .search import usual_changeovers
 from .sequence import Record
 
 NEVER = 1e7  # the cost of what is impossible, in units of `scale`. Unlike infinity, it subtracts
@@ -49,7 +51,9 @@ class Discrete(NamedTuple):
 def as_discrete(line: Arrays) -> Discrete | None:
     """None for a line that is not discrete, is too large, or lacks the capacity for its orders."""
     batch = line.capacity.max()
-    if line.allows_backlog or not batch or line.setup_time[line.allowed].any():
+    if line.allows_backlog or line.setup_time[line.allowed].any():
+        return None
+    if batch <= shortage_allowed(line.total.sum()):  # a plan may then leave a batch out
         return None
     parts = np.vstack([line.capacity, line.demand]) / batch
     if not np.allclose(parts, parts.round(), rtol=1e-12, atol=0) or not parts[1:].any():
@@ -64,7 +68,7 @@ def as_discrete(line: Arrays) -> Discrete | None:
     if (spare < 0).any():
         return None
     first = np.append(0, np.cumsum(needed[:, -1] + 1))
-    holding, costs = batch * line.holding_cost, line.setup_cost[line.allowed]
+    holding, costs = batch * line.holding_cost, usual_changeovers(line)
     scale = float(max(np.median(costs) if len(costs) else 0, holding.mean()) or 1)
     changeover = np.where(line.allowed, np.minimum(line.setup_cost / scale, NEVER), NEVER)
     np.fill_diagonal(changeover, 0)
@@ -353,9 +357,9 @@ def priced_bound(run: Run, data: Arrays, line: Discrete) -> None:
 
 
 def offer_bound(run: Run, data: Arrays, line: Discrete, value: float) -> None:
-    """Offer a bound that is in the units of the discrete line."""
+    """Offer a bound that is in the units of the discrete line, where NEVER may have cancelled."""
     if 0 < value < NEVER / 4:
-        run.offer_bound(data.fixed_cost + line.scale * value)
+        run.offer_bound(data.fixed_cost + line.scale * less_rounding(value, size=NEVER))
 
 
 def _blank(line: Discrete) -> Paths:

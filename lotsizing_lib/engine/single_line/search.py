@@ -15,6 +15,14 @@ from ...solver.matrix import Builder
 from .remainder import open_part
 
 BEAM_SHARE = 0.85  # of the time. The annealer seldom improves on a wide beam
+_PROHIBITIVE = 1e4  # times the median cost of a changeover
+
+
+def usual_changeovers(line: Arrays) -> np.ndarray:
+    """The costs that set a search's scale, without those that only stand for "never"."""
+    costs = np.sort(line.setup_cost[line.allowed])
+    middle = costs[(len(costs) - 1) // 2] if len(costs) else 0
+    return costs[costs <= _PROHIBITIVE * middle] if middle else costs
 
 
 def search(run: Run) -> None:

@@ -10,6 +10,8 @@ import numpy as np
 from ...core.compiled.compiling import kernel
 from ...core.run import Run
 from ...two_stage_shifts.arrays import Arrays, arrays
+from ..rounding import less_rounding
+from .search import lenient
 
 # --- The subproblem of the bound: one product, planned alone at given prices for machine hours.
 
@@ -121,12 +123,11 @@ _LAST_STEP = 2e-4  # smaller steps no longer move the bound
 _MEMORY = 0.7  # the last direction's weight in the next one, against zigzag
 _LEAST_NORM = 0.1  # of the subgradient's, since a direction that has cancelled out would leap
 _FARTHEST_AIM = 2  # times the bound, since a poor plan is no guide to the optimum
-_ROUNDING = 1e-10  # relative
 
 
 def bound(run: Run) -> None:
     """Offer ever better bounds, until the steps have become too small or the run is done."""
-    data = arrays(run.instance)
+    data = lenient(arrays(run.instance))
     needed = np.maximum(data.required, 0)
     fixed = data.holding_cost @ (needed - data.required).sum(axis=1)
     made = [i for i, stages in enumerate(data.stages) if stages]
@@ -144,6 +145,7 @@ def _ascend(run: Run, data: Arrays, products: list[Product], fixed: float, ceili
     if data.crew.any():
         uses[0], supply[0] = uses[0] / data.crew.max(), supply[0] / data.crew.max()
     multipliers, direction = np.zeros((2, len(uses), data.periods))
+    all_hours = sum(product.unit_time.max() * product.levels[-1] for product in products)
     best, step, stalled = -np.inf, _FIRST_STEP, 0
     for _ in range(_ROUNDS):
         prices, length = _hour_prices(data, uses.T @ multipliers)
@@ -156,7 +158,7 @@ def _ascend(run: Run, data: Arrays, products: list[Product], fixed: float, ceili
         stalled = 0 if value > best else stalled + 1
         if value > best:
             best = value
-            run.offer_bound(value - _ROUNDING * (abs(value) + paid))
+            run.offer_bound(less_rounding(value, size=paid + all_hours * prices.sum()))
         elif stalled % _PATIENCE == 0:
             step *= _SHRINK
         overbooked = uses @ (hours / length) - supply

@@ -83,7 +83,7 @@ def plant_of(data: Arrays, lot_size: np.ndarray) -> Plant:
     for i, stages in enumerate(data.stages):
         for stage, capable in enumerate(stages):
             machines[i, stage, : len(capable)], choices[i, stage] = capable, len(capable)
-    lots = np.minimum(needed[:, -1] / np.maximum(lot_size, 1e-300), data.periods * data.shifts)
+    lots = np.minimum(needed[:, -1] / np.where(lot_size, lot_size, 1), data.periods * data.shifts)
     crew, workers = _grains(data.crew, data.workers, data.shifts)
     return Plant(
         needed=np.ascontiguousarray(needed),
