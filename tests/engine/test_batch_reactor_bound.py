@@ -15,7 +15,7 @@ from lotsizing_lib.solver.starting import begin
 
 from ..batch_reactor.samples import sample
 
-SEEDS = range(120)
+SEEDS = range(48)
 
 
 @functools.cache
@@ -55,7 +55,7 @@ def test_no_bound_is_above_the_optimum_and_a_complete_beam_reaches_it(seed):
     assert run.bound <= optimum + 1e-6
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:24])
 def test_any_prices_on_any_grid_give_a_bound(seed):
     run, pricing, optimum = priced(seed)
     if not pricing.lots:

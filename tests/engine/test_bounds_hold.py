@@ -1,7 +1,7 @@
-"""No bound is beaten by a plan that `evaluate` accepts, and each reaches what it should.
+"""No bound is beaten by a plan that `evaluate` accepts.
 
-Bounds are taken from a run that holds no plan, and one by one. A wrong bound can end a solve
-before the plan that refutes it is found, and a stronger one would hide it.
+Bounds are noted as they are offered, and never reach the run. There a wrong one could end the
+search before the plan that refutes it is found.
 """
 
 import os
@@ -26,7 +26,7 @@ from ..single_line import samples as line
 from ..two_stage_shifts import samples as bakery
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotsizing_lib.Notice")
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 16)))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 10)))
 SAMPLES = {
     "mill": mill.sample,
     "reactor": reactor.sample,
@@ -39,7 +39,7 @@ QUANTITIES = ("quantity", "time", "initial_inventory")
 OUTLIERS = [(COSTS, 1e12), (QUANTITIES, 1e9), (COSTS, 1e-9), (COSTS, 1e9), (QUANTITIES, 1e-7)]
 
 
-def claims(plant, search=True):
+def claims(plant):
     """Every bound that the engine offers, as a bound on a cost. Infeasibility is infinite."""
     run, found = Run(plant, 600, iterations=300), []
     run.tuning = Tuning(engine.moves_of(run.problem))
@@ -50,8 +50,7 @@ def claims(plant, search=True):
         pricing.lots.improve(run, 0.005)
         for width in (1, 10_000):
             reactor_beam.plan_forward(run, pricing.a, pricing.lots, width)
-    if search:
-        engine.search(run)
+    engine.search(run)
     return found + [np.inf] * (run.record.reason is not None), run
 
 

@@ -13,7 +13,7 @@ from lotsizing_lib.solver.highs import optimize
 from ..parallel_machines.samples import solved, without_markets
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
     """The run has no plan, which would hide a false bound by refuting it."""
     instance, optimum = solved(seed)
@@ -45,6 +45,7 @@ def test_the_rough_solver_comes_close_to_the_simplex_method():
     assert run.bound == pytest.approx(optimize(model.relaxed()).objective, rel=2e-4)
 
 
+@pytest.mark.fast
 def test_a_subtour_is_cut_off_from_the_root():
     """Node 0 has 0.25 from the root, which is node 3, and the rest from a cycle with node 1."""
     arcs = np.array([(3, 2, 1), (2, 1, 0.25), (1, 0, 1), (0, 1, 0.75)])

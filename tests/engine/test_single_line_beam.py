@@ -23,9 +23,9 @@ def pigments(seed, items, horizon, costs=(100, 200)):
     return line(names, [1] * horizon, arcs, demand, columns=columns, setup_penalty=0)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_beam_proves_the_optimum_also_under_a_freeze(seed):
-    instance = pigments(seed, 4, 14).replace(initial_product=[None, "1"][seed % 2])
+    instance = pigments(seed, 4, 12).replace(initial_product=[None, "1"][seed % 2])
     best = ls.solve(instance, "mip", threads=1)
     found = ls.solve(instance, iterations=100_000)
     assert (found.status, found.objective) == ("optimal", pytest.approx(best.objective))

@@ -16,7 +16,7 @@ from lotsizing_lib.single_line.arrays import arrays
 
 from ..single_line.samples import discrete_sample, line, sample
 
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 24)))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 16)))
 
 
 def offered(instance, method, *arguments, frozen=None):

@@ -152,7 +152,7 @@ _FIRST_LEVEL = 0.05
 _MEMORY = 0.5  # the weight of earlier rounds in a variable's level
 _FIRST_WEIGHT = 2.0  # times the typical cost. Long dual steps make a solution feasible sooner
 _ADAPTATION = 0.3  # how far one round moves that weight towards a balance of primal and dual
-_STANDSTILL = 1e-60  # a squared distance from which that balance would overflow
+_FARTHEST = 1e60  # a squared distance, beyond which that balance would overflow
 _SLACK = 0.01  # a cut with more, and without a dual value, is dropped
 
 
@@ -193,7 +193,7 @@ class Solver:
             count,
         )
         moved = ((self.x - x) ** 2 / primal).sum(), ((self.duals - duals) ** 2 / dual).sum()
-        if adapt and min(moved) > _STANDSTILL:
+        if adapt and min(moved) > 1 / _FARTHEST and max(moved) < _FARTHEST:
             self._weight *= (np.sqrt(moved[1] / moved[0]) / self._weight) ** _ADAPTATION
 
     def add(self, cuts: Cuts) -> None:

@@ -5,13 +5,14 @@ loses, and is solved exactly. An hour's price comes from the multipliers of work
 which subgradient steps raise where those are overbooked.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.compiled.compiling import kernel
 from ...core.run import Run
 from ...two_stage_shifts.arrays import Arrays, arrays
-from ..rounding import less_rounding
-from .search import lenient
+from ..rounding import excess_allowed, less_rounding
 
 # --- The subproblem of the bound: one product, planned alone at given prices for machine hours.
 
@@ -127,7 +128,12 @@ _FARTHEST_AIM = 2  # times the bound, since a poor plan is no guide to the optim
 
 def bound(run: Run) -> None:
     """Offer ever better bounds, until the steps have become too small or the run is done."""
-    data = lenient(arrays(run.instance))
+    data = arrays(run.instance)
+    data = replace(  # as wide as `evaluate` takes them
+        data,
+        workers=data.workers + excess_allowed(data.workers),
+        max_overtime=data.max_overtime + excess_allowed(data.shift_time + data.max_overtime),
+    )
     needed = np.maximum(data.required, 0)
     fixed = data.holding_cost @ (needed - data.required).sum(axis=1)
     made = [i for i, stages in enumerate(data.stages) if stages]

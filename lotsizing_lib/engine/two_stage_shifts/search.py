@@ -18,7 +18,6 @@ from ...solver.matrix import Builder
 from ...two_stage_shifts.arrays import Arrays, Lots, arrays
 from ...two_stage_shifts.paper.traditional import dispatch
 from ...two_stage_shifts.tidying import renumbered, without_surplus
-from ..rounding import excess_allowed
 
 _COVER = 3  # days of demand in a lot of the first plan, and days that it looks ahead
 
@@ -27,9 +26,7 @@ def search(run: Run) -> None:
     """Offer ever better plans until the run is done."""
     rest = remainder(arrays(run.instance), run.frozen)
     if rest.data.periods == 0 or not rest.data.largest_lot.any():  # no lot is possible or of use
-        idle = run.offer(rest.to_plan({}))
-        if rest.data.periods == 0 or not lenient(rest.data).largest_lot.any():
-            run.offer_bound(idle.objective)
+        run.offer_bound(run.offer(rest.to_plan({})).objective)
         return
     sizes = lot_sizes(rest.data)
     lots = dispatch(rest.data, sizes, _COVER, run.done)
@@ -38,22 +35,6 @@ def search(run: Run) -> None:
         from .annealing import BakeryAnnealer  # loading numba takes longer than the first plan
 
         BakeryAnnealer(run, rest, sizes).work(lots)
-
-
-def lenient(data: Arrays) -> Arrays:
-    """The plant whose limits are as wide as `evaluate` takes them, for a bound.
-
-    The tolerance on the minimum lot matters only where such a lot would just fit, so it is added
-    to the limits that the lot has to fit.
-    """
-    least = excess_allowed(data.min_lot)
-    hours = excess_allowed(data.shift_time + data.max_overtime) + least * data.unit_time.max()
-    return replace(
-        data,
-        workers=data.workers + excess_allowed(data.workers),
-        max_overtime=data.max_overtime + hours,
-        given_max_lot=data.given_max_lot + excess_allowed(data.given_max_lot) + least,
-    )
 
 
 def lot_sizes(data: Arrays) -> np.ndarray:
