@@ -1,4 +1,4 @@
-"""A plan as a Gantt chart."""
+"""A plan as a Gantt chart, above the stock that it leaves."""
 
 import numpy as np
 import pandas as pd
@@ -6,32 +6,66 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..core import plotting
-from .arrays import Arrays, Schedule, arrays
+from .arrays import Arrays, Schedule, arrays, output
 from .instance import Instance
 
 _LONGEST_LEGEND = 8  # past it, the labels on the bars name the products
+_MOST_TOTALS = 16  # periods whose stock is written out; past them, only the highest is
+_BAND = 1.5  # the height of the stock, in rows
+_OWED = "#F4C7C3"
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """One row for each machine. A period is as wide as the longest capacity in it."""
+    """One row for each machine, and one for stock. A period is as wide as the longest capacity in it."""
     data = arrays(instance)
-    ax = plotting.axes(ax, size=(10, min(1.6 + 0.55 * len(data.machines), 14)))
+    ax = plotting.axes(ax, size=(10, min(2.4 + 0.55 * len(data.machines), 14)))
     colour = plotting.colours(data.products)
-    ax.set(xlim=(0.5, data.periods + 0.5), xlabel="period", ylabel="machine")
-    if pieces := _pieces(data, data.from_plan(plan)):
+    ax.set(xlim=(0.5, data.periods + 0.5), xlabel="period")
+    schedule, machines = data.from_plan(plan), len(data.machines)
+    plotting.label_rows(ax, data.machines)
+    ax.set_yticks(
+        [*ax.get_yticks(), machines + _BAND / 2],
+        [*(label.get_text() for label in ax.get_yticklabels()), "net stock"],
+    )
+    ax.set_ylim(machines + _BAND + 0.4, -0.5)
+    if pieces := _pieces(data, schedule):
         rows, starts, lengths, names = zip(*pieces, strict=True)
         colours = [plotting.SETUP if name is None else colour[name] for name in names]
-        ax.set_ylim(len(data.machines) - 0.5, -0.5)
         plotting.bars(ax, rows, starts, lengths, colours, [name or "" for name in names])
-    plotting.label_rows(ax, data.machines)
+    net = output(data, schedule).cumsum(axis=1) - data.required
+    _draw_stock(ax, net, list(colour.values()), top=machines)
     ax.xaxis.set_major_locator(MaxNLocator(16, integer=True, min_n_ticks=1))
     ax.grid(False)
     for boundary in np.arange(1.5, data.periods):
         ax.axvline(boundary, color="0.3", linewidth=0.6)
     shown = colour if len(colour) <= _LONGEST_LEGEND else {}
-    plotting.legend(ax, {**shown, "changeover": plotting.SETUP})
-    ax.set_title("Lots and changeovers on each machine")
+    owed = {"backorder": _OWED} if net.min().round() < 0 else {}
+    plotting.legend(ax, {**shown, "changeover": plotting.SETUP, **owed})
+    ax.set_title("Lots and changeovers on each machine, and the units in stock")
     return ax
+
+
+def _draw_stock(ax: Axes, net: np.ndarray, colours: list[str], top: float) -> None:
+    """Each period's stock net of backorders, stacked by product. What is owed hangs below."""
+    stock, owed = net.clip(0), (-net).clip(0).sum(axis=0)
+    totals, periods = stock.sum(axis=0), np.arange(1, net.shape[1] + 1)
+    scale = _BAND / max(totals.max() + owed.max(), 1)
+    floor = top + max(totals.max() * scale, _BAND - owed.max() * scale)
+    i, t = np.nonzero(stock)
+    middle = floor - scale * (stock.cumsum(axis=0) - stock / 2)[i, t]
+    fills, heights = [colours[n] for n in i], scale * stock[i, t, None]
+    plotting.bars(ax, middle, t + 0.75, 0.5, fills, height=heights)
+    plotting.bars(
+        ax, floor + scale * owed / 2, periods - 0.25, 0.5, _OWED, height=scale * owed[:, None]
+    )
+    ax.axhline(floor, color="0.3", linewidth=0.6)
+    style = {"ha": "center", "fontsize": 7}
+    for t in (
+        range(len(periods)) if len(periods) <= _MOST_TOTALS else {totals.argmax(), owed.argmax()}
+    ):
+        ax.text(t + 1, floor - scale * totals[t] - 0.03, f"{totals[t]:,.0f}", va="bottom", **style)
+        if owed[t].round():
+            ax.text(t + 1, floor + scale * owed[t] + 0.05, f"-{owed[t]:,.0f}", va="top", **style)
 
 
 def _pieces(data: Arrays, schedule: Schedule) -> list[tuple[int, float, float, str | None]]:

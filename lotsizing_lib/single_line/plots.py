@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from ..core import plotting
@@ -11,25 +12,47 @@ from .arrays import arrays
 from .evaluation import changeovers, evaluate
 from .instance import Instance
 
-_CLOSED, _OWED = "#E8E8E8", "#F4C7C3"
+_CLOSED, _OWED, _STOCK = "#E8E8E8", "#F4C7C3", "#D3E3F0"
+_NOTHING = 1e-3  # stock that rounding leaves
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
-    """Lots and changeovers in their periods, with the due dates and the spells of backlog."""
+    """Lots and changeovers in their periods, with the due dates, the stock and the backlog."""
     line = arrays(instance)
     ax = product_rows(line.products, ax)
-    ax.set(xlim=(0.5, line.horizon + 0.6), xlabel="period", title="Production on the line")
+    ax.set(
+        xlim=(0.5, line.horizon + 0.8), xlabel="period", title="Production and stock on the line"
+    )
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     closed = np.flatnonzero(line.time == 0)
     shade_closed(ax, len(line.products), closed + 0.5, np.ones(len(closed)))
-    owed = evaluate(instance, plan).tables["stock"]["backlog"].to_numpy().reshape(line.demand.shape)
+    table = evaluate(instance, plan).tables["stock"]
+    owed, stock = (
+        table[name].to_numpy().reshape(line.demand.shape) for name in ("backlog", "stock")
+    )
     steps = np.diff(np.pad(owed > 0, ((0, 0), (1, 1))).astype(int))
     (row, since), until = np.nonzero(steps > 0), np.nonzero(steps < 0)[1]
     plotting.bars(ax, row, since + 1.5, until - since, _OWED, height=0.9)
+    opening = np.column_stack([line.stock, stock])
+    entries = _draw_stock(ax, opening) | ({"backlog": _OWED} if len(row) else {})
     draw_jobs(ax, line.products, _by_period(instance, plan))
     product, due = np.nonzero(line.demand)
-    mark_due(ax, product, due + 1.5, {"backlog": _OWED} if len(row) else {}, closed=len(closed) > 0)
+    mark_due(ax, product, due + 1.5, entries, closed=len(closed) > 0)
     return ax
+
+
+def _draw_stock(ax: Any, stock: np.ndarray) -> dict[str, str]:
+    """The stock that each period opens with, and then the last. Returns its legend entry."""
+    if (most := stock.max()) < _NOTHING:
+        return {}
+    x = np.repeat(np.arange(stock.shape[1] + 1) + 0.5, 2)
+    heights = 0.9 / most * np.pad(np.repeat(stock, 2, axis=1), ((0, 0), (1, 1)))
+    shapes = [np.column_stack([x, i + 0.45 - y]) for i, y in enumerate(heights) if y.any()]
+    ax.add_collection(PolyCollection(shapes, facecolors=_STOCK, linewidths=0, zorder=0.9))
+    ax.add_collection(
+        PolyCollection(shapes, facecolors="none", edgecolors="0.35", linewidths=0.5, zorder=2)
+    )
+    return {f"stock, up to {round(most, 0 if most >= 10 else 3):,.12g}": _STOCK}
 
 
 def _by_period(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:

@@ -114,8 +114,9 @@ def test_the_generator_is_seeded_and_checks_its_arguments():
         generate(products=0)
 
 
-def test_the_chart_has_a_bar_for_each_lot_and_changeover():
+def test_the_chart_has_a_bar_for_each_lot_and_changeover_and_the_stock():
     ax = plot(small(), plan([("A", 20), ("B", 30)], [("B", 0)]))
     spans = [path.get_extents().intervalx for path in ax.collections[0].get_paths()]
     assert [tuple(span.round(6)) for span in spans] == [(0.5, 0.7), (0.7, 0.8), (0.8, 1.1)]
+    assert [text.get_text() for text in ax.texts[-3:]] == ["30", "0", "-10"]
     plt.close(ax.figure)

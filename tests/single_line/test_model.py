@@ -1,6 +1,7 @@
 import itertools
 import re
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -13,7 +14,7 @@ from lotsizing_lib.single_line.schedule import to_plan
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
 
-from .samples import line, sample
+from .samples import line, rows, sample
 
 
 def enumerated(instance):
@@ -127,3 +128,15 @@ def test_the_generator_keeps_its_orders_across_bucket_sizes():
     assert fine.demand["quantity"].sum() == pytest.approx(0.6 * capacity, rel=0.01)
     with pytest.raises(ls.InputError, match="divide a day"):
         single_line.generate(bucket=100)
+
+
+def test_the_picture_shows_the_stock_that_each_period_opens_with():
+    instance = line("A", [10] * 3, [], [("A", 3, 12)], 1, {"initial_inventory": [2]})
+    ax = ls.plot(instance, rows((1, "A", 6), (3, "A", 4)))
+    [stock] = min(ax.collections, key=lambda shapes: shapes.zorder).get_paths()
+    inside = stock.contains_points(
+        [(t, 0.45 - 0.9 * level / 8) for t in (1, 2) for level in (1, 3)]
+    )
+    assert inside.tolist() == [True, False, True, True]
+    assert "stock, up to 8" in [entry.get_text() for entry in ax.get_legend().get_texts()]
+    plt.close(ax.figure)
