@@ -36,7 +36,7 @@ def odd(problem, seed):
         warnings.simplefilter("ignore", ls.Notice)
         instance, changes = sample(problem, seed), {}
         for name, frame in instance.tables.items():
-            for column in frame.select_dtypes("number"):
+            for column in frame.select_dtypes("number").columns.drop("lead_time", errors="ignore"):
                 free = column.endswith(_COSTS + _TIMES) or (name, column) == ("changeovers", "time")
                 if free and rng.random() < 0.12 and problem != "family_cycle":
                     frame[column] *= 0
