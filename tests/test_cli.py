@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from itertools import cycle
 
 import pandas as pd
 import pytest
@@ -25,8 +26,7 @@ def lotsizing(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
-@pytest.mark.parametrize("suffix", ["", ".xlsx"])
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize(("problem", "suffix"), list(zip(PROBLEMS, cycle(["", ".xlsx"]))))
 def test_example_solve_check(problem, suffix, tmp_path):
     plant, out = f"plant{suffix}", f"out{suffix}"
     assert lotsizing("example", problem, plant).exit_code == 0

@@ -140,7 +140,7 @@ def given_plan(
         tables, _origin = {**read_plan(instance, plan), **tables}, None
         plan = tables.pop("plan")
     elif not isinstance(plan, pd.DataFrame) and hasattr(plan, "plan"):
-        plan, _origin = plan.plan, "counted"
+        plan, _origin = plan.plan, "counted" if _origin == "any" else _origin
     if plan is None:
         raise InputError("there is no plan to evaluate")
     return clean_plan(instance, plan, _origin, **tables)

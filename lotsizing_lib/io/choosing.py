@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -188,24 +188,8 @@ def _agreement(table: Table, source: Source, label: str, headers: list[Table]) -
     return 0.8 * max(found, 0) / max(len(needed), 1) + 0.2 * used
 
 
-class Form(Protocol):
-    """What the module of a form defines."""
-
-    TABLES: tuple[Table, ...]
-
-    def fits(self, labels: Iterable[str]) -> bool:
-        """Whether tables of these names are of this form."""
-
-    def read(self, source: Source) -> Instance: ...
-
-    def example(self) -> dict[str, pd.DataFrame]:
-        """Tables to fill in, with the one that explains them."""
-
-    def rolled(self, instance: Instance, later: Instance) -> dict[str, pd.DataFrame] | None:
-        """The tables of `later`, which is `instance` without its first periods, if it is ours."""
-
-
-def forms() -> dict[str, Form]:
+def forms() -> dict[str, Any]:
+    """The modules that read workbooks of another form, as `calendar_workbook` does."""
     return {name: import_module(f"lotsizing_lib.{module}") for name, module in FORMS.items()}
 
 

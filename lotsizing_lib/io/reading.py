@@ -136,15 +136,13 @@ def read_plan(
     sheets = source.sheets(labels.values(), list(labels))
     ours = source.named("summary") or (source.path.parent / "summary.csv").exists()
     origin: Origin = "counted" if ours else "any"
-    tables, faults = {}, []
+    tables, faults, known = {}, [], (instance._frames, instance.horizon)
     for table, label in labels.items():
         try:
             with warnings.catch_warnings():
                 if ours or table is not schema.plan:  # a result's tables have further columns
                     warnings.filterwarnings("ignore", ".* columns that are not read", Notice)
-                frame = validate_table(
-                    table, sheets[label], instance._frames, instance.horizon, origin
-                )
+                frame = validate_table(table, sheets[label], *known, origin)
             tables["plan" if table is schema.plan else table.name] = frame.reset_index(drop=True)
         except InputError as error:
             faults += error.faults

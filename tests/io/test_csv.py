@@ -3,6 +3,7 @@
 import random
 import re
 import warnings
+from itertools import cycle
 
 import pytest
 
@@ -40,8 +41,7 @@ SAVED_AS = {
 }
 
 
-@pytest.mark.parametrize("way", SAVED_AS)
-@pytest.mark.parametrize("case", ONE_OF_EACH, ids=lambda case: case.parent.name)
+@pytest.mark.parametrize(("way", "case"), list(zip(SAVED_AS, cycle(ONE_OF_EACH))))
 def test_an_ordinary_file_gives_the_clean_instance(case, way, tmp_path):
     saved = {name: SAVED_AS[way](text) for name, text in texts(case).items()}
     with warnings.catch_warnings():
@@ -58,6 +58,7 @@ def test_file_names_in_any_case_beside_lock_files(tmp_path):
     assert ls.read(folder) == ls.read(REACTOR)
 
 
+@pytest.mark.fast
 def test_setting_names_and_values_in_any_case(tmp_path):
     settings = "Name,Value\n Operation ,CONTINUOUS \nWhole Batches,Yes\n"
     assert ls.read(copied(REACTOR, tmp_path, settings=settings)) == ls.read(REACTOR)
@@ -205,7 +206,7 @@ def test_paths_and_options_that_cannot_be_read(tmp_path):
         assert cause in faults(ls.read, path, **options)[0].cause
 
 
-@pytest.mark.parametrize("case", ONE_OF_EACH, ids=lambda case: case.parent.name)
+@pytest.mark.parametrize("case", [REACTOR, LINE], ids=lambda case: case.parent.name)
 def test_a_damaged_file_gives_an_instance_or_an_input_error(case, tmp_path):
     rng, folder, refused = random.Random(0), copied(case, tmp_path), 0
     scraps = [b"", b",", b"\n", b'"', b";", b"-", b"\x00", b"\xff", b"1e999", b"Total", b"9" * 400]

@@ -199,12 +199,23 @@ def test_units_that_cannot_be_converted_are_refused(sheets, says, read):
 
 
 @pytest.mark.parametrize(
-    "title", ["Second plant", "We run 24 hours per day", "Min batches", "Weights in kg", "Week 10"]
+    "title",
+    [
+        "Second plant",
+        "We run 24 hours per day",
+        "Min batches",
+        "Weights in kg",
+        "Weeks",
+        "For weeks 10 to 11",
+        "Product(s)",
+    ],
 )
 def test_a_title_that_states_no_unit(title, read):
     assert read(families=[[title], *PLANT["families"]], capacity=HOURS)[0] == read()[0]
+    assert read(capacity=[*HOURS[:1], [None, "-"], *HOURS[1:]])[0] == read()[0]
 
 
+@pytest.mark.fast
 @pytest.mark.parametrize("header", ["Stock", "On hand", "Qty on hand", "Current inventory (pcs)"])
 def test_stock_is_read_under_its_usual_names(header, read):
     assert read(families=families((header, 70)))[0].families["initial_inventory"][0] == 70

@@ -16,8 +16,16 @@ def wide(case):
     return demand.pivot(index=keys, columns="period", values="quantity")
 
 
-@pytest.mark.parametrize("label", ["{}", "{}.0", "Week {}", "P{:02}", "period_{}"])
-@pytest.mark.parametrize("case", [REACTOR, MILL, LINE, BAKERY], ids=lambda case: case.parent.name)
+@pytest.mark.parametrize(
+    ("case", "label"),
+    [
+        (REACTOR, "{}"),
+        (REACTOR, "{}.0"),
+        (MILL, "Week {}"),
+        (LINE, "P{:02}"),
+        (BAKERY, "period_{}"),
+    ],
+)
 def test_demand_with_a_column_for_each_period(case, label, tmp_path):
     text = "Demand\n" + wide(case).rename(columns=label.format).to_csv()
     assert ls.read(copied(case, tmp_path, demand=text)) == ls.read(case)

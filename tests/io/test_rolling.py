@@ -196,6 +196,7 @@ def test_whole_units_keep_the_plan_valid(plant):
     )
 
 
+@pytest.mark.fast
 def test_whole_units_where_rounding_would_overrun_a_period():
     line = ls.single_line.Instance(
         products={"product": ["A"]},

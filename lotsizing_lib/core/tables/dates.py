@@ -138,7 +138,7 @@ def _chosen(reading: _Reading, dayfirst: bool | None) -> dt.datetime:
     if day_first != month_first:
         raise ValueError(
             f"can be {day_first.day} {day_first:%B} or {month_first.day} {month_first:%B}: "
-            "pass dayfirst=True or dayfirst=False, or write it like 2026-01-31"
+            "give dayfirst=True or dayfirst=False, also as a setting, or write it like 2026-01-31"
         )
     return day_first
 

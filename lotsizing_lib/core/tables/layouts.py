@@ -35,7 +35,7 @@ from .sheets import (
     trimmed,
 )
 from .timeline import in_year, readings
-from .units import stated
+from .units import is_unit, stated
 
 _MOST_NOTES = 20
 SETTINGS = Table(
@@ -99,16 +99,12 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
 def titled(sheet: Sheet, lines: list[list[Any]]) -> Sheet:
     """The sheet with `lines` as its titles. A lone unit among them is that of its column."""
     titles = [
-        f"{label} ({cell})" if len(cell.split()) == 1 and _is_unit(cell) else cell
+        f"{label} ({cell})" if len(cell.split()) == 1 and is_unit(cell) else cell
         for line in lines
         for label, cell in zip(sheet.header or [], line, strict=True)
         if isinstance(cell, str)
     ]
     return replace(sheet, titles=(*sheet.titles, *titles))
-
-
-def _is_unit(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(stated(f"({cell})"))
 
 
 def header_position(table: Table, lines: list[list[Any]]) -> int:
@@ -142,7 +138,8 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
 def _with_second_line(table: Table, sheet: Sheet) -> Sheet:
     """Under a header may stand units, the periods' dates, or the names of the rows (pandas)."""
     header, line = sheet.header or [], sheet.line(0) if len(sheet.rows) else []
-    if line and line[0] is None and any(map(_is_unit, line)) and not holds_figures(line):
+    units = any(is_unit(cell) or cell in wide.DASHES for cell in line if isinstance(cell, str))
+    if units and line[0] is None and not holds_figures(line):
         return titled(sheet.only(slice(1, None)), [line])
     if not line or not wide.lists_periods(header):
         return sheet
@@ -294,7 +291,7 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
         row, label, value = found.get(column.name, (0, None, None))
         block = Setting(Table("settings", (column,), ()), {}, np.array([row]), sheet)
         if label is not None:
-            beside = [c for c in lines.get(row, [])[2:3] if _is_unit(c) and len(c.split()) <= 3]
+            beside = [c for c in lines.get(row, [])[2:3] if is_unit(c)]
             block.cells[column.name] = objects([value])
             block.captions[column.name] = f"{label} ({''.join(beside)})"
         blocks.append(block)

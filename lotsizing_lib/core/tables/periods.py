@@ -424,7 +424,8 @@ def by_label(
     own = Listing(block, "", labels or list(range(1, horizon + 1)))
     first = next(iter(readings(own.cells[0])), None)
     overlaps = first and not first.named and 1 < first.number <= np.nanmax([horizon + 1, *numbers])
-    if np.isnan(numbers).all() or (names is None and overlaps and origin == "counted"):
+    by_name = np.isnan(numbers).all()
+    if by_name or (names is None and overlaps and origin == "counted"):
         names = cells
     elif names is None and overlaps and origin == "any":
         report.notices.append(f"the plan has no {LABEL}, so its period 1 is {quoted(labels[0])}")
@@ -437,7 +438,9 @@ def by_label(
     at = {cell: timeline.find(period) for cell, period in theirs.says.items()}
     at |= {label: n for n, label in enumerate(labels, 1)}
     found = np.array([at.get(text) if _is_plain(text) else None for text in texts], float)[codes]
-    gone = np.isnan(found) & np.array([text is not None for text in texts])[codes]
+    past = {cell for cell, period in theirs.says.items() if first and period < first}
+    may_go = [_is_plain(text) and (text in past or not by_name) for text in texts]
+    gone = np.isnan(found) & np.array(may_go)[codes]
     shifts = Counter((found - numbers)[~np.isnan(found - numbers)]).most_common(1)
     alike = labels and first and {period.unit for period in theirs.says.values()} == {first.unit}
     if not (labels and not gone.all()) and not alike and not (shifts and shifts[0][0] < 0):
@@ -447,12 +450,10 @@ def by_label(
     if shifts and 2 * shifts[0][1] > np.sum(~np.isnan(found)):
         moved = numbers + shifts[0][0]
         if (differs := (found != moved) & ~np.isnan(found)).any():
-            row = block.rows[differs][0]
-            report.notices.append(
-                f"table {block.table.name}, row {row}: period counts, not {LABEL}"
-            )
+            place = f"table {block.table.name}, row {block.rows[differs][0]}"
+            report.notices.append(f"{place}: period counts, not {LABEL}")
         found = moved
-    if gone.any() or (found != numbers)[~np.isnan(numbers)].any():
+    if gone.any() or (abs(found - numbers) > 0).any():
         left = listed(dict.fromkeys(names[gone]))
         report.notices.append(
             f"the plan is matched to {timeline} by its labels" + f", without {left}" * bool(left)

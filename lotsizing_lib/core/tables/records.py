@@ -67,7 +67,7 @@ def _unknown_name(name: str, refers: str, names: list[str]) -> str:
 def check_totals(block: Block, report: Report) -> None:
     """A row of sums must not pass for one more product."""
     for column in block.table.columns:
-        if column.kind != "name" or column.refers or column.name not in block.table.key:
+        if column.kind != "name" or column.refers or column.optional:
             continue
         names = block.cells[column.name]
         for name in [name for name in pd.unique(names) if mentions_total(name)][:20]:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import Fault
 from .headers import is_aside, meaning
 from .sheets import Block, Report, distinct, objects
 
@@ -32,7 +31,7 @@ _UNITS = {
     for word in line.split()
 }
 _LENGTHS = ("basic_period", "bucket", "cost_period")  # times that their names do not show as such
-_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _ON_THE_CLOCK = "h:mm"  # stands for the caption of a column of durations
 
 
@@ -48,9 +47,6 @@ class _Figure(NamedTuple):
     def time_unit(self) -> str | None:
         return self.units.get("time" if self.power > 0 else "per") if self.power else None
 
-    def fault(self, cause: str) -> Fault:
-        return Fault(f"{self} {cause}")
-
     def __str__(self) -> str:
         return f"{self.name} of table {self.block.table.name}"
 
@@ -63,6 +59,7 @@ def stated(text: str) -> dict[str, str]:
     ({'quantity': 'kg', 'per': 'hour'}, {}, {})
     """
     text = re.sub(r"(?<![\d.,])['’x]?1?[.,]?000s?\b", "thousands", text[:200].casefold())
+    text = re.sub(r"(?<=[a-z])(?<!time)\(s\)", "s", text)  # "Machine(s)" is not in seconds
     tokens = ["", *re.findall(r"[^\W\d_]+|\d+|[^\w\s.]", text), ""]
     found: dict[str, set[str]] = {}
     for before, word, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
@@ -74,10 +71,19 @@ def stated(text: str) -> dict[str, str]:
         plural = len(word) > 3 and word.endswith("s")
         last = not after and word in ("h", "min", "sec", "hrs", "kg", "pcs")
         marked = before in ("in", "per", "/", "(", "[", "k") or after in ("per", "/", ")", "]")
+        if dimension == "time" and before in ("per", "/"):
+            dimension = "per"
+        elif dimension == "time" and unit not in _SECONDS:  # mostly these words name the periods
+            marked, plural = marked and plural and not after.isdecimal(), False
         if plural or last or marked:
-            divides = dimension == "time" and before in ("per", "/")
-            found.setdefault("per" if divides else dimension, set()).add(unit)
+            found.setdefault(dimension, set()).add(unit)
     return {dimension: units.pop() for dimension, units in found.items() if len(units) == 1}
+
+
+def is_unit(cell: Any) -> bool:
+    """Whether a cell holds a unit, as "min" and "kg per hour" do, and "Weeks" does not."""
+    said = stated(f"({cell})") if isinstance(cell, str) and len(cell.split()) <= 3 else {}
+    return bool(said) and said.get("time", "hour") in _SECONDS
 
 
 def _power(block: Block, name: str) -> int:
@@ -89,26 +95,21 @@ def _power(block: Block, name: str) -> int:
 
 
 def read_durations(block: Block) -> None:
-    """Turn a time such as 37:30 into hours, where a duration belongs."""
-    for name, cells in block.cells.items():
-        if _power(block, name) > 0 and cells.dtype == object and name in _figures(block):
-            codes, values = distinct(cells)
-            hours = [_hours(value) for value in values]
-            if any(hours) and all(
-                h is not None or not v for h, v in zip(hours, values, strict=True)
-            ):
-                read = (value if h is None else h for h, value in zip(hours, values, strict=True))
-                block.cells[name], block.captions[name] = objects(read)[codes], _ON_THE_CLOCK
+    """Turn a column of times such as 37:30 into hours, where durations belong."""
+    for name in _figures(block):
+        if _power(block, name) > 0 and block.cells[name].dtype == object:
+            codes, values = distinct(block.cells[name])
+            hours = [_hours(value) if value else value for value in values]
+            if any(hours) and hours.count(None) == values.count(None):
+                block.cells[name], block.captions[name] = objects(hours)[codes], _ON_THE_CLOCK
 
 
 def _hours(cell: Any) -> float | None:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / 3600
-    found = _DURATION.match(str(cell)) if isinstance(cell, dt.time) else None
-    found = _DURATION.fullmatch(cell) if isinstance(cell, str) else found
-    return (
-        (3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)) / 3600 if found else None
-    )
+    if not (found := _DURATION.fullmatch(str(cell))):
+        return None
+    return (3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0)) / 3600
 
 
 def _figures(block: Block) -> list[str]:
@@ -142,22 +143,20 @@ def convert(blocks: list[Block], clock: str | None, span: str | None, report: Re
     told = {str(f): f.time_unit for f in timed if f.time_unit and f not in lengths}
     untold = [f for f in timed if str(f) not in told and f not in lengths]
     unit = clock or next(iter(told.values()), "hour")
-    used = {unit, *told.values(), *["hour"][: len(lengths)]}
+    used = {unit, *told.values(), *("hour" for _ in lengths)}
     clash = ", ".join(f"{name} in {own}s" for name, own in told.items())
     if len(used) > 1 and not used <= _SECONDS.keys():
         report.add(f"the units of time differ, with {clash}: give them all in {unit}s", None)
         return
     for figure in untold:
         if figure.power < 0 and "time" in stated(figure.block.captions[figure.name]):
-            report.faults.append(figure.fault("is headed as a time: give it per unit of time"))
+            report.add(f"{figure} is headed as a time: give it per unit of time", None)
         elif not clock and len(set(told.values())) > 1:
             cause = f"states no unit of time, and there are {clash}: put its unit in its header"
-            report.faults.append(figure.fault(cause))
+            report.add(f"{figure} {cause}", None)
     if untold and (told or lengths):
-        names = ", ".join(map(str, untold))
-        report.notices.append(
-            f"unstated units are not converted, so {unit}s are the unit of {names}"
-        )
+        assumed = f"{unit}s are assumed for {', '.join(map(str, untold))}"
+        report.notices.append(f"unstated units are not converted: {assumed}")
     for figure in timed:
         own = "hour" if figure in lengths else told.get(str(figure), unit)
         if own != unit:
@@ -168,28 +167,22 @@ def convert(blocks: list[Block], clock: str | None, span: str | None, report: Re
 
 def _check_others(figures: list[_Figure], span: str | None, report: Report) -> None:
     """Refuse cases beside kilograms, a cost per year in weeks, and one column in thousands."""
-    seen = {"per": (span, "a period")} if span else {}
+    seen = {"per": f"a period is a {span}"} if span else {}
+    usual = {"per": span} if span else {}
     for figure in figures:
-        units = {**figure.units, "time": ""}
-        if figure.name == "lead_time":
-            units["per"] = figure.units.get("time", "")
-        for dimension, unit in units.items():
-            if not unit or (dimension == "per" and figure.power < 0):
-                continue
-            if dimension == "per" and not span and figure.power == 0:
-                report.notices.append(f"{figure} counts by the {unit}, so that must be a period")
-            first, place = seen.setdefault(dimension, (unit, str(figure)))
-            if unit != first:
-                cause = f"counts by the {unit}, and {place} by the {first}: convert one of them"
-                report.faults.append(
-                    figure.fault(cause.replace("the ", "") if dimension != "per" else cause)
-                )
+        units = {name: figure.units.get(name) for name in ("quantity", "money")}
+        if figure.power == 0 or (figure.power > 0 and figure.block.table.name != "settings"):
+            units["per"] = figure.units.get("time" if figure.name == "lead_time" else "per")
+        for dimension, unit in ((name, unit) for name, unit in units.items() if unit):
+            said = f"{figure} is {'per' if dimension == 'per' else 'in'} {unit}"
+            first = seen.setdefault(dimension, said)
+            if usual.setdefault(dimension, unit) != unit:
+                report.add(f"{said}, but {first}: convert the figures, and mend the header", None)
+            elif dimension == "per" and not span and not figure.power:
+                report.notices.append(f"{said}, so that must be the length of a period")
         alike = (f for f in figures if _kind(f) == _kind(figure) and "scale" not in f.units)
-        if "scale" in units and (other := next(alike, None)):
-            cause = (
-                f"is in {units['scale']}, and {other} does not say so: write the figures in full"
-            )
-            report.faults.append(figure.fault(cause))
+        if (scale := figure.units.get("scale")) and (other := next(alike, None)):
+            report.add(f"{figure} is in {scale}, and {other} is not: write figures in full", None)
 
 
 def _kind(figure: _Figure) -> str:

@@ -133,7 +133,7 @@ def _periods_across(
             )
     elif side and len(table.key) == 1 and len(sheet.rows) == 1:
         free.remove(side[0])  # whatever the only row is called, it holds the figures
-        captions = {value: f"{header[side[0]]}, {sheet.columns[side[0]][0]}"}
+        captions = {value: f"{header[side[0]]} ({sheet.columns[side[0]][0]})"}
     free = [n for n in free if n != measure and n not in located.values()]
     sheet = _without_totals(table, sheet, located, report)
     rows: dict[str, np.ndarray | None] = {value: None}

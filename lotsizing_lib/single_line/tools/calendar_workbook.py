@@ -73,6 +73,7 @@ def _as_typed(read: Validated) -> pd.DataFrame:
 
 
 def fits(labels: Iterable[str]) -> bool:
+    """Whether tables of these names are a calendar's."""
     names = set(map(slug, labels))
     own = names & {ORDERS.name, SHIFTS.name}
     return len(own) == 2 or (bool(own) and names.isdisjoint({"demand", "capacity", "periods"}))
@@ -99,13 +100,9 @@ def read(source: Source) -> Instance:
         period_labels=buckets[["period"]].assign(label=labels),
         settings={name: value for name, value in counted.settings.items() if value is not None},
     )
-    columns = calendar._read.descriptions if calendar._read else {}
-    line.__dict__.update(
-        _calendar=calendar,
-        _bucket=bucket,
-        _given=given,
-        _descriptions={name: own for name, own in columns.items() if name == "products"},
-    )
+    own = calendar._read.descriptions if calendar._read else {}
+    columns = {name: own[name] for name in own.keys() & {"products"}}
+    line.__dict__.update(_calendar=calendar, _bucket=bucket, _given=given, _descriptions=columns)
     return line
 
 

@@ -110,6 +110,7 @@ SHEETS = {
 }
 
 
+@pytest.mark.fast
 def test_a_workbook_is_an_instance_with_results_on_the_clock(tmp_path):
     line = with_notices(ls.read, workbook(tmp_path / "a.xlsx", SHEETS))[0]
     assert line.periods["time"].tolist() == [480, 0, 480]
