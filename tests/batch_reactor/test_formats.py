@@ -9,6 +9,7 @@ SMALL = "2\t3\t\r\n1\r\n 90\r\n 1.00 0.80  17.  37.\r\n2\t1\t8\t25\r\n0 9\r\n\r\
 LEGEND = "  Bi   hi   su   su\r\n time cost\r\n PSIZE,CV =  1  2\r\n\x1a"
 
 
+@pytest.mark.fast
 def test_numbers_land_in_their_columns():
     plant = parse("trigeiro", SMALL + LEGEND)
     columns = ["family", "batch_time", "holding_cost", "changeover_time", "changeover_cost"]

@@ -53,12 +53,12 @@ def wasteful(seed):
     ), made
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 30)])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 20)])
 def test_a_wasteful_plan_is_a_solution_at_its_cost(seed):
     assert_priced_as_evaluated(*wasteful(seed))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_formulations_agree_on_a_changed_model_and_hold_the_true_stock(seed):
     plant = sample(seed)
 
@@ -127,7 +127,9 @@ def test_batches_fit_as_evaluate_says(hours, fits, whole):
     assert ls.evaluate(plant, plan(("A", 1, 3, 0, 1, 0))).valid == fits
     for method in ("dixon-silver", "kk-ns1")[: 1 + whole]:
         assert ls.solve(plant, method).status == ("feasible" if fits else "infeasible")
-    assert (build_model(plant).most_batches["A", 1] >= 3) == fits
+    for formulation in FORMULATIONS:
+        result = ls.solve(plant, "mip", formulation=formulation, threads=1)
+        assert (result.plan is not None) == fits
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)

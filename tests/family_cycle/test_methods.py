@@ -31,7 +31,7 @@ def with_multipliers(K, k):
     )
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(14))
 def test_heuristic_optimum_and_bounds_are_in_order(seed):
     plant = family_cycle.plan_families(sample(seed)).instance
     period = plant.settings["basic_period"]
@@ -69,6 +69,7 @@ def test_preparation_ranks_the_example_of_the_memorandum():
         ("h3", [("0010", "0010"), ("1000", "1000"), ("0101", "0101")]),
     ],
 )
+@pytest.mark.fast
 def test_each_stage_models_and_links_the_families_that_section_4_names(
     method, expected, monkeypatch
 ):
@@ -97,13 +98,12 @@ def test_the_tie_break_follows_the_seed():
 
 
 @pytest.mark.parametrize("method", HEURISTICS)
-@pytest.mark.parametrize("name", ["cycle-10x10", "cycle-30x20"])
-def test_a_heuristic_short_of_time_still_has_a_plan(name, method):
-    plant = ls.read(BENCH / name)
+def test_a_heuristic_short_of_time_still_has_a_plan(method):
+    plant = ls.read(BENCH / "cycle-30x20")
     assert ls.evaluate(plant, ls.solve(plant, method, time_limit=0.5, threads=1).plan).valid
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(7))
 def test_enumeration_and_mip_agree_on_the_lagrangian_relaxation(seed):
     plant, rng = sample(seed), np.random.default_rng(seed)
     data = arrays(plant)

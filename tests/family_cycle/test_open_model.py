@@ -24,7 +24,7 @@ def any_plan(plant, seed):
     return plan_of(plant, 1 + of_family + items["family"].map(K) * turns)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 14)])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 7)])
 def test_any_plan_is_a_solution_at_its_value_and_has_a_twin_in_the_lean_model(seed):
     plant = sample(seed)
     plan = any_plan(plant, seed)

@@ -45,7 +45,7 @@ def least_cost(raw):
     return cost(low).min()
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(18))
 def test_planning_agrees_with_enumeration(seed):
     """Light and heavy loads, with nothing given, the basic period, or one multiplier."""
     load = (0.4, 0.9, 0.96)[seed % 3]

@@ -84,6 +84,7 @@ def test_plans_meet_demand_and_cost_what_they_say(method):
         (si.part_period_balancing, 600),
     ],
 )
+@pytest.mark.fast
 def test_a_twelve_month_example(method, cost):
     demand = [10, 62, 12, 130, 154, 129, 88, 52, 124, 160, 238, 41]
     assert method(demand, 54, 0.4).objective == pytest.approx(cost)
@@ -124,6 +125,7 @@ def test_bad_input_is_named(arguments, message):
         si.wagner_whitin(*arguments)
 
 
+@pytest.mark.fast
 def test_eoq_and_epq_minimise_their_cost_curves():
     sizes = np.linspace(1, 2000, 200_000)
     for cycle, held in [(si.eoq(70, 300, 0.4), 1), (si.epq(70, 300, 0.4, 100), 0.3)]:

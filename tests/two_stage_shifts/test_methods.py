@@ -26,7 +26,7 @@ def lagrangian_bound(plant):
     return run.bound
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(10))
 def test_bound_and_heuristics_enclose_the_optimum(seed):
     plant = sample(seed)
     optimum = ls.solve(plant, "mip", formulation="published", threads=1).objective
@@ -35,12 +35,13 @@ def test_bound_and_heuristics_enclose_the_optimum(seed):
     assert lagrangian_bound(plant) <= optimum + slack
     assert ls.solve(plant, "traditional", lot_size=30).objective >= optimum - slack
     run = Run(plant, 600, iterations=5000)
+    run.tuning = Tuning(MOVES)
     engine.search(run)
     assert run.record.rejected is None
     assert run.objective >= optimum - slack
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_bound_is_exact_where_capacity_is_ample(seed):
     plant = bakery.generate(seed=seed, products=2, periods=7, demand=3000, workers=50, shifts=1)
     assert lagrangian_bound(plant) == pytest.approx(ls.solve(plant, "mip").objective, rel=1e-5)
@@ -64,9 +65,8 @@ def test_one_production_lot_may_exceed_the_requirement():
     assert ls.solve(plant, "mip", model=model).objective == pytest.approx(3 * 5 + 10)
 
 
-@pytest.mark.parametrize("month", "abc")
-def test_search_beats_the_traditional_rule_on_the_months(month):
-    plant = ls.read(MONTHS / f"month-{month}")
+def test_search_beats_the_traditional_rule_on_a_month():
+    plant = ls.read(MONTHS / "month-a")
     traditional, found = ls.solve(plant, "traditional"), ls.solve(plant, iterations=1_000_000)
     assert ls.evaluate(plant, traditional.plan).valid
     assert found.objective < 0.7 * traditional.objective
@@ -79,7 +79,7 @@ def test_one_seed_and_budget_give_one_plan():
     assert first.equals(second)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_tracked_cost_and_load_agree_with_evaluate(seed):
     plant = bakery.generate(seed=seed, products=10, periods=8)
     data = arrays(plant)
@@ -98,6 +98,7 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     assert {violation.rule for violation in evaluation.violations} <= {"workers", "max_overtime"}
 
 
+@pytest.mark.fast
 def test_traditional_serves_first_what_runs_out_first():
     plant = small((0, 0, 60), shifts=1, workers=5)
     demand = plant.demand

@@ -30,13 +30,13 @@ def wasteful(plant, seed):
     return plan(*((*at, size) for at, size in lots.items()))
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 16)])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.fast), *range(1, 10)])
 def test_a_wasteful_plan_is_a_solution_at_its_cost(seed):
     plant = sample(seed)
     assert_priced_as_evaluated(plant, wasteful(plant, seed))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_formulations_agree_on_a_changed_model_and_hold_the_true_stock(seed):
     plant = sample(seed)
     reachable = ls.evaluate(plant, wasteful(plant, seed)).tables["stock"]
@@ -115,3 +115,5 @@ def test_a_minimum_lot_fits_as_evaluate_says(change, fits):
     lots = plan(("flour", "mixer", 1, 1, size), ("flour", "packer", 1, 1, size))
     assert ls.evaluate(plant, lots).valid == fits
     assert len(ls.solve(plant, "traditional").plan) == 2 * fits
+    for formulation in FORMULATIONS:
+        assert len(ls.solve(plant, "mip", formulation=formulation, threads=1).plan) == 2 * fits

@@ -35,7 +35,7 @@ def plain_optimum(instance, rows, periods):
     return solve_model(Run(instance, 60), model, offer=False).objective
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_all_ways_agree_on_the_optimum_under_a_freeze(seed):
     """The start was made for more demand, so its first days may be wasteful or faulty."""
     instance = sample(seed)

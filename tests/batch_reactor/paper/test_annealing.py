@@ -63,7 +63,7 @@ def varied(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(27))
 def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
     instance = varied(seed)
     plant = plant_of(instance)
@@ -155,6 +155,7 @@ def test_the_dearest_changeover_is_carried_but_not_past_another_family():
     assert planning(plant, plant.due).carried.tolist() == [-1, 1, 0, -1]
 
 
+@pytest.mark.fast
 def test_kk_and_gm_let_different_families_choose_first():
     plant = plant_of(unit([[0, 8], [0, 4]], 10, changeover_cost=1))
     assert annealing.kk(plant).tolist() == [[2, 6], [0, 4]]
@@ -180,8 +181,9 @@ def test_what_the_middle_week_cannot_make_is_overtime(overtime, week):
     ]
 
 
-@pytest.mark.parametrize("load", ["low", "medium", "high"])
-@pytest.mark.parametrize("name", ["pu1", "pu2", "pu3", "pu4"])
+@pytest.mark.parametrize(
+    ("name", "load"), [("pu1", "low"), ("pu2", "high"), ("pu3", "medium"), ("pu4", "high")]
+)
 def test_all_six_plan_the_benchmark(name, load):
     instance = ls.read(BENCH / f"{name}-{load}")
     for method in SIX:

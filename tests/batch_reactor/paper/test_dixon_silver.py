@@ -21,6 +21,7 @@ def test_with_ample_capacity_it_is_silver_meal(seed):
     assert made(instance) == [ls.single_item.silver_meal(d, 101.3, 1).quantities for d in demand]
 
 
+@pytest.mark.fast
 def test_scarce_time_goes_to_the_largest_saving_for_each_hour():
     assert made(unit([[2, 4], [2, 4]], 9, changeover_cost=[20, 30])) == [[2, 4], [6, 0]]
     instance = unit([[2, 4], [2, 4]], 14, changeover_cost=[20, 30], batch_time=[1, 2])
