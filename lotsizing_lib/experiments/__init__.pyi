@@ -7,8 +7,10 @@ from .estimates import interval as interval
 from .estimates import paired as paired
 from .exhibits import answer as answer
 from .exhibits import colour as colour
+from .exhibits import plot_map as plot_map
 from .exhibits import reference as reference
 from .exhibits import show as show
 from .exhibits import show_source as show_source
+from .sweeping import screen as screen
 from .sweeping import sweep as sweep
 from .worker import ProcessorTime as ProcessorTime

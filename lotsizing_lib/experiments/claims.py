@@ -16,6 +16,7 @@ HOLDS, DIRECTION, FAILS, OPEN = VERDICTS = (
     "does not hold",
     "not decided",
 )
+DEPENDS = "depends"
 FINDING, CHECK, LEVEL = KINDS = ("finding", "check", "level")
 COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict", "kind"]
 _CONCLUSIONS = {
@@ -23,6 +24,12 @@ _CONCLUSIONS = {
     DIRECTION: "The {} holds in **direction only**.",
     FAILS: "The {} **does not hold**.",
     OPEN: "The {} is **not decided** by these runs.",
+}
+_VERBS = {
+    HOLDS: "holds",
+    DIRECTION: "holds in direction only",
+    FAILS: FAILS,
+    OPEN: "is not decided",
 }
 
 
@@ -47,6 +54,7 @@ class Claims:
     def __init__(self, paper: str) -> None:
         self.paper = paper
         self._rows: dict[str, dict[str, Any]] = {}
+        self._rules: dict[str, tuple] = {}  # of the findings, to judge them at other settings
 
     def effect(
         self,
@@ -159,6 +167,40 @@ class Claims:
         found = estimate(values, geometric=geometric, capped=capped)
         self._add(claim, reported, found, (-math.inf, math.inf), None, LEVEL, unit, note, geometric)
 
+    def depends(self, claim: str, runs: pd.DataFrame, column: str, capped: str = "") -> None:
+        """Judge a finding again at other settings of our own parameters, by the same rule.
+
+        `runs` comes from `screen`, or has the columns `parameter` and `setting` as that does. Its
+        `column` has the figures, and the column `capped` marks the runs that a limit cut short. If
+        two settings give different verdicts, neither of them "not decided", the finding "depends".
+
+        >>> claims = Claims("A paper")
+        >>> claims.at_most("Near the bound", reported=3, values=[1.0, 1.1, 1.2])
+        >>> runs = pd.DataFrame({"parameter": "load", "setting": [0.5, 0.5, 0.9, 0.9]})
+        >>> claims.depends("Near", runs.assign(gap=[1.0, 1.1, 8.0, 8.1]), "gap")
+        >>> claims.sentence("Near").partition("runs). ")[2]
+        'The finding **depends** on load: it holds at 0.5, and does not hold at 0.9.'
+        """
+        row = self._row(claim)
+        if row["claim"] not in self._rules:
+            raise InputError(f"only a finding can depend on a parameter, and {claim!r} is none")
+        for name in {"parameter", "setting", column, capped or column} - set(runs):
+            raise InputError(unknown("column", name, map(str, runs)))
+        central, geometric, *rule = self._rules[row["claim"]]
+        changes = []
+        for parameter, own in runs.groupby("parameter", sort=False):
+            settings: dict[str, list[str]] = {}
+            for setting, at in own.groupby("setting", sort=False, dropna=False):
+                found = estimate(at[column], geometric=geometric, capped=at.get(capped))
+                verdict = _verdict(proportion(at[column]) if row["yes_or_no"] else found, *rule)
+                shown = number(setting) if isinstance(setting, float) else str(setting)
+                settings.setdefault(verdict, []).append(shown)
+            if len({central, *settings} - {OPEN}) > 1:
+                parts = [f"{_VERBS[v]} at {' and '.join(at)}" for v, at in settings.items()]
+                changes.append(f"on {parameter}: it {', and '.join(parts)}.")
+        row["verdict"] = DEPENDS if changes else central
+        row["depends"] = " It depends ".join(changes)
+
     @property
     def table(self) -> pd.DataFrame:
         """One row for each claim, with the rule of its verdict and the number of usable runs."""
@@ -182,6 +224,8 @@ class Claims:
         if not row["yes_or_no"]:
             figures = f"the paper has {wording.reported(row)}, and we have {figures}"
         text = wording.markdown(f"{row['claim'].rstrip('.')}: {figures}.")
+        if row["verdict"] == DEPENDS:
+            return f"{text} The finding **depends** {wording.markdown(row['depends'])}"
         return f"{text} {_CONCLUSIONS.get(row['verdict'], '').format(row['kind'])}".strip()
 
     def _row(self, claim: str) -> dict[str, Any]:
@@ -210,6 +254,9 @@ class Claims:
         if kind != LEVEL and reported is not None:
             verdict = _verdict(_exact(found) if counted else found, wanted, reported, neutral)
             rule = f"true in {100 * wanted[0]:g} % of runs" if yes_or_no else _rule(*wanted)
+        self._rules.pop(claim, None)
+        if kind == FINDING:
+            self._rules[claim] = verdict, geometric, wanted, reported, neutral
         bound = {(True, False): "at most", (False, True): "at least", (True, True): "undetermined,"}
         self._rows[claim] = {
             "claim": claim,
@@ -235,12 +282,14 @@ class Claims:
             "paper": wording.reported,
             "ours": wording.measured,
             "95 % interval": wording.spread,
+            "note": wording.note,
         }
         rows = [
             row | {name: say(row) for name, say in words.items()}
             for row in sorted(self._rows.values(), key=lambda row: KINDS.index(row["kind"]))
         ]
-        return pd.DataFrame(rows, columns=["claim", "kind", *words, "verdict", "rule", "note"])
+        columns = ["claim", "kind", "paper", "ours", "95 % interval", "verdict", "rule", "note"]
+        return pd.DataFrame(rows, columns=columns)
 
     def __repr__(self) -> str:
         return self._readable().drop(columns=["rule", "note"]).to_string(index=False)

@@ -19,9 +19,10 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ..core.errors import InputError, unknown
-from ..core.plotting import PALETTE, SETUP
+from ..core.plotting import PALETTE, SETUP, axes
+from ..core.plotting import text as plain_text
 from ..core.registry import problems
-from .wording import counts_rows, markdown, readable
+from .wording import counts_rows, markdown, number, readable
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
 _PLACE: list[Any] = []  # the display that waits for the answer
@@ -112,6 +113,38 @@ def reference(ax: Any, value: float, label: str, axis: str = "y") -> Any:
     turn = {"va": "bottom"} if axis == "y" else {"va": "top", "rotation": 90}
     look = {"textcoords": "offset points", "ha": "right", "fontsize": 8, "color": SETUP}
     ax.annotate(label.replace("$", r"\$"), **place, **turn, **look)
+    return ax
+
+
+def plot_map(means: pd.DataFrame, label: str, reported: float | None = None, ax: Any = None) -> Any:
+    """Draw a figure over two parameters, from a table with one as its rows and one as its columns.
+
+    `label` names the figure. The paper's is `reported`: it is marked on the colour bar, and a
+    dashed line runs between the cells below it and the others. Returns the axes.
+    """
+    ax, values = axes(ax, (7, 4)), means.to_numpy(float)
+    known = np.append(values[np.isfinite(values)], [] if reported is None else [reported])
+    if not known.size:
+        raise InputError("the map has no figure to draw")
+    cells = ax.pcolormesh(values, cmap="Blues", vmin=known.min(), vmax=known.max())
+    for (row, column), value in np.ndenumerate(values):
+        shade = "white" if np.isfinite(value) and cells.norm(value) > 0.6 else "black"
+        ax.text(column + 0.5, row + 0.5, number(value, 3), ha="center", va="center", color=shade)
+    for axis, labels in ((ax.xaxis, means.columns), (ax.yaxis, means.index)):
+        shown = [number(at) if isinstance(at, float) else plain_text(at) for at in labels]
+        axis.set_ticks(np.arange(len(labels)) + 0.5, shown)
+        axis.set_label_text(labels.name or "", parse_math=False)
+    bar = ax.figure.colorbar(cells, ax=ax)
+    bar.set_label(label, parse_math=False)
+    if reported is not None:
+        look = {"color": PALETTE[1], "linestyle": "--", "linewidth": 2.5}
+        side = np.where(np.isfinite(values), values >= reported, np.nan)
+        for row, column in np.argwhere(abs(np.diff(side, axis=0)) == 1):
+            ax.plot([column, column + 1], [row + 1] * 2, **look)
+        for row, column in np.argwhere(abs(np.diff(side, axis=1)) == 1):
+            ax.plot([column + 1] * 2, [row, row + 1], **look)
+        bar.ax.axhline(reported, **look)
+        bar.ax.set_title(f"source: {number(reported)}", fontsize=8)
     return ax
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from ..core.errors import notice
 from . import wording
 from .catalogue import under
-from .claims import CHECK, COLUMNS, FINDING, LEVEL, VERDICTS
+from .claims import CHECK, COLUMNS, DEPENDS, FINDING, LEVEL, VERDICTS
 from .filing import Output, csv, slug
 from .wording import Claim, markdown
 
@@ -29,7 +29,8 @@ figures would confirm it:
 - **holds**: the whole interval meets the rule.
 - **direction only**: it does not, but the whole interval is on the paper's side of no effect.
 - **does not hold**: no part of the interval meets the rule, and it does not show the effect either.
-- **not decided**: the interval is too wide to say, or a time limit left the answer open."""
+- **not decided**: the interval is too wide to say, or a time limit left the answer open.
+- **depends**: the verdict changes with a parameter that we had to choose, and the note says how."""
 _UNCOUNTED = {
     CHECK: ("Checks", "A check is evidence that our code is the paper's, such as a model's size."),
     LEVEL: ("Levels", "A level depends on the plant's own data or habits, so it gets no verdict."),
@@ -129,7 +130,9 @@ def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
         )
     if findings := [claim for claim in claims if claim["kind"] == FINDING]:
         verdicts = [claim["verdict"] for claim in findings]
-        counts = ", ".join(f"{verdicts.count(verdict)} *{verdict}*" for verdict in VERDICTS)
+        counts = ", ".join(
+            f"{verdicts.count(verdict)} *{verdict}*" for verdict in (*VERDICTS, DEPENDS)
+        )
         yield f"A finding is a result that a paper was written to show. The verdicts: {counts}."
         yield _claims(findings, "source", "finding", "paper", "ours", "95 % interval", "verdict")
         yield "## How the verdicts follow"
@@ -171,7 +174,9 @@ def _cells(claim: Claim) -> dict[str, str]:
         "ours": wording.measured(claim),
         "usable runs": claim["runs"],
         **dict.fromkeys(["95 % interval", "range"], wording.spread(claim)),
-        **{name: claim[name] for name in ("verdict", "rule", "note")},
+        "verdict": claim["verdict"],
+        "rule": claim["rule"],
+        "note": wording.note(claim),
     }
     linked = dict.fromkeys(["claim", "finding"], _link(claim["claim"], claim["notebook"]))
     return {name: markdown(text) for name, text in texts.items()} | linked

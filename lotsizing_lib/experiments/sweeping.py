@@ -25,6 +25,7 @@ from ..core.errors import InputError, notice
 from ..core.registry import registered
 from ..solver.solving import cores
 from . import filing, provenance
+from .catalogue import listed
 from .provenance import Reached, Sources, fingerprint, library
 from .worker import LOADED, Outcome, Rows, Task, edit_warning
 
@@ -66,6 +67,40 @@ def sweep(
     if name is None:
         return _table(function, points, jobs, store, fixed)
     return filing.filed(name, points, lambda: _table(function, points, jobs, store, fixed))
+
+
+def screen(
+    function: Callable[..., Any],
+    centre: Mapping[str, Any],
+    ranges: Mapping[str, Iterable],
+    seeds: Iterable[int],
+    name: str | None = None,
+    /,
+    **fixed: Any,
+) -> pd.DataFrame:
+    """A `sweep` that moves one parameter at a time from `centre` through its range, for each seed.
+
+    The columns `parameter` and `setting` say which one was moved, and to where. The centre is run
+    once, and is listed under each parameter.
+
+    >>> runs = screen(lambda seed, a, b: {"sum": a + b}, {"a": 1, "b": 10}, {"a": [2]}, [0], jobs=1)
+    >>> runs[["parameter", "setting", "sum"]].values.tolist()
+    [['a', 1, 11], ['a', 2, 12]]
+    """
+    for parameter in ranges.keys() - centre.keys():
+        raise InputError(f"{parameter} has a range, and no value at the centre")
+    seeds, labels, points = list(seeds), [], []
+    for parameter, values in ranges.items():
+        settings = [*dict.fromkeys([centre[parameter], *listed(values)])]
+        with contextlib.suppress(TypeError):  # settings without an order stay as given
+            settings = sorted(settings)
+        for setting, seed in itertools.product(settings, seeds):
+            labels.append({"parameter": parameter, "setting": setting})
+            points.append({**centre, parameter: setting, "seed": seed})
+    runs = sweep(function, points, name, **fixed)
+    if len(runs) != len(points):
+        raise InputError("a screened function must return one row for each run")
+    return pd.concat([pd.DataFrame(labels), runs], axis=1)
 
 
 def _table(

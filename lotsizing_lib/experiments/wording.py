@@ -82,6 +82,12 @@ def spread(claim: Claim) -> str:
     return f"{number(low, _digits(claim))} to {_amount(claim, high)}"
 
 
+def note(claim: Claim) -> str:
+    """What the verdict depends on, and the notebook's own remark."""
+    depends = f"It depends {claim['depends']} " if claim.get("depends") else ""
+    return f"{depends}{claim['note']}".strip()
+
+
 def ours(claim: Claim) -> str:
     """Our figure with its interval."""
     if claim["measured"] is None or claim["yes_or_no"]:

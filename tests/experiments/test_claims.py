@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from lotsizing_lib import InputError
-from lotsizing_lib.experiments import Claims, interval, paired
+from lotsizing_lib.experiments import Claims, interval, paired, screen
 
 
 @pytest.mark.parametrize(
@@ -101,3 +101,34 @@ def test_a_direction_is_not_shown_as_the_papers_figure():
     claims.at_least("Faster", reported=1, neutral=1, values=[3, 4, 5])
     assert "the paper has above 1" in claims.sentence("Faster")
     assert claims.verdict("Faster") == "holds"
+
+
+def gap(seed, load, colour):
+    return {"gap": 10 * load + seed / 100, "capped": load < 0.2}
+
+
+@pytest.mark.fast
+@pytest.mark.parametrize(
+    ("loads", "verdict"),
+    [([0.9], "does not hold"), ([0.25, 0.9], "depends"), ([0.1], "does not hold")],
+    ids=["the same verdict", "another verdict", "capped runs decide nothing"],
+)
+def test_a_finding_depends_on_a_parameter_that_changes_its_verdict(loads, verdict):
+    runs = screen(gap, {"load": 0.5, "colour": "red"}, {"load": loads, "colour": "blue"}, range(3))
+    assert len(runs) == 3 * (len(loads) + 3)
+    claims = Claims("A paper")
+    claims.at_most("Near", reported=3, values=runs.query("setting == 0.5")["gap"])
+    claims.depends("Near", runs, "gap", capped="capped")
+    assert claims.verdict("Near") == verdict
+    said = "**depends** on load: it holds at 0.25, and does not hold at 0.5 and 0.9."
+    assert claims.sentence().endswith(said) == (verdict == "depends")
+
+
+def test_only_a_finding_with_its_runs_can_depend():
+    claims = Claims("A paper")
+    claims.level("Dollars", reported=3, values=[1, 2])
+    claims.statement("True", values=[True, True])
+    with pytest.raises(InputError, match="only a finding"):
+        claims.depends("Dollars", pd.DataFrame(), "gap")
+    with pytest.raises(InputError, match="column 'setting'"):
+        claims.depends("True", pd.DataFrame(columns=["parameter", "gap"]), "gap")

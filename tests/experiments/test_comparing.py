@@ -46,6 +46,32 @@ def test_each_run_keeps_its_plan_its_trace_and_its_processor_time(small, name):
     assert found.summary.loc["nothing", "primal integral"] == 10
 
 
+def closing_stock(units):
+    def change(model, instance):
+        @model.Constraint(model.families)
+        def ends_with_stock(m, i):
+            return m.stock[i, instance.horizon] >= units
+
+    return change
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_variants_reach_the_workers_and_the_store_tells_them_apart(jobs, tmp_path):
+    plant = ls.batch_reactor.generate(seed=1, families=2, periods=3)
+    methods = ["mip", "relax-and-fix", "fix-and-optimize"]
+
+    def runs(units):
+        variant = plant.variant(closing_stock(units))
+        found = compare(variant, methods, seeds=1, time_limit=60, jobs=jobs, store=tmp_path)
+        assert [ls.evaluate(variant, plan).valid for plan in found.plans.values()] == [True] * 3
+        assert found.runs["best"][0] == pytest.approx(ls.solve(variant, "mip").objective)
+        return found.runs
+
+    first = runs(0)
+    assert runs(5000)["best"][0] > first["best"][0]
+    pd.testing.assert_frame_equal(runs(0), first)  # with its times, so it was not run again
+
+
 def invented(monkeypatch, instance, traces):
     """A comparison whose runs went as given: by instance and method, the objective at each time."""
 

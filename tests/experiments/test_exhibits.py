@@ -5,7 +5,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
-from lotsizing_lib.experiments import exhibits, show, show_source, sweep
+from lotsizing_lib.experiments import exhibits, plot_map, show, show_source, sweep
 
 
 @pytest.fixture
@@ -45,3 +45,11 @@ def test_a_named_sweep_returns_what_its_runs_returned():
     pd.testing.assert_frame_equal(named["plan"][0], plan)
     with pytest.raises(ls.InputError, match="column f holds a"):
         sweep(lambda f: {}, {"f": [len]}, "functions")
+
+
+def test_a_map_draws_the_papers_figure_between_the_cells_that_it_parts():
+    means = pd.DataFrame([[1, 2, 9], [1, 8, math.nan]], index=[0.1, 0.2], columns=list("ab$"))
+    ax = plot_map(means, "gap, %", reported=5)
+    assert [text.get_text() for text in ax.texts] == ["1", "2", "9", "1", "8", "–"]
+    borders = [[[1, 1], [2, 1]], [[2, 0], [2, 1]], [[1, 1], [1, 2]]]
+    assert [line.get_xydata().tolist() for line in ax.lines] == borders
