@@ -12,6 +12,7 @@ import hashlib
 import io
 import itertools
 import os
+import re
 import sys
 import sysconfig
 import tempfile
@@ -38,7 +39,7 @@ _TICKS = 0.02  # seconds by which the start of a process may be rounded down
 _LARGE = 2**26  # bytes from which a file is known by its size and times, since reading is slow
 _MOST_FILES = 2000  # of a folder that is only named. Whichever files a run opens count anyway
 _USES = {"open": "open", "sqlite3.connect": "open", "os.listdir": "list", "os.scandir": "list"}
-_NO_INPUTS = ("/proc/", "/sys/", "/dev/")
+_NO_INPUT = re.compile(r"^/(proc|sys|dev)(?!/shm/)(/|$)|\.nb[ic]$")  # the system, and numba's cache
 # Python fills these in by itself, some of them only on first use.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__"}
 _BOOKKEEPING |= {"_abc_impl", "__warningregistry__"}
@@ -315,11 +316,9 @@ class Inputs:
         whole = os.path.abspath(path)
         if use == "write":
             self.written.add(Path(whole))
-        elif (use, path) not in self.used and Path(whole) not in self.written:
-            ours = whole.startswith(_NO_INPUTS) or whole.endswith((".nbi", ".nbc"))  # numba's cache
-            if is_own(whole) and not ours:
-                self.used[use, path] = None  # taking the digest opens the file again
-                self.used[use, path] = _digest(use, path)
+        elif (use, path) not in self.used and Path(whole) not in self.written and _is_input(whole):
+            self.used[use, path] = None  # taking the digest opens the file again
+            self.used[use, path] = _digest(use, path)
 
     def sources(self) -> Sources:
         """Without the run's own output, and the temporary files that it has removed."""
@@ -330,6 +329,10 @@ class Inputs:
             if not (use == "name" and Path(os.path.abspath(path)) in outputs)
             and not (use != "name" and digest and _is_removed_temporary(path))
         }
+
+
+def _is_input(path: str) -> bool:
+    return is_own(path) and not _NO_INPUT.search(path)
 
 
 def _is_removed_temporary(path: str) -> bool:
