@@ -13,13 +13,14 @@ class ParallelMachines(Problem[Instance]):
     formulations = ("published", "tight")
     sense = "max"
     formats = ("araujo",)
+    # A lot that moves also changes the arcs between its neighbours, so an arc has no product.
     axes = {
         "setup": ("product", "machine", "period"),
-        "within": (None, "product", "machine", "period"),
-        "between": (None, "product", "machine", "period"),
+        "within": (None, None, "machine", "period"),
+        "between": (None, None, "machine", "period"),
         "opens": ("product", "machine"),
         "closes": ("product", "machine"),
-        "change": (None, "product", "machine", "period"),
+        "change": (None, None, "machine", "period"),
         "state": ("product", "machine", "period"),
         "stays": ("product", "machine", "period"),
     }

@@ -10,7 +10,7 @@ class SingleLine(Problem[Instance]):
     sense = "min"
     formats = ("pigment",)
     axes = {
-        "setup": ("product", "product", "period"),
+        "setup": (None, None, "period"),  # it follows from `carry`, so no product holds it
         "carry": ("product", "period"),
         "start": ("product", "period"),
     }

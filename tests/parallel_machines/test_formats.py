@@ -35,6 +35,7 @@ TEXT = """3 2 6 2
 """
 
 
+@pytest.mark.fast
 def test_every_number_lands_in_its_table():
     plant = parse(TEXT)
     assert dict(plant.settings) == {

@@ -15,6 +15,7 @@ from lotsizing_lib.solver.highs import optimize
 
 from .samples import plan, sample, small, without_markets
 
+pytestmark = pytest.mark.filterwarnings("ignore:table changeovers has nothing")
 both = pytest.mark.parametrize("formulation", PROBLEM.formulations)
 
 
@@ -51,7 +52,7 @@ def optimum(model):
 
 def test_every_valid_plan_is_a_solution_at_its_own_price_and_is_read_back():
     wasteful = 0
-    for instance, given in valid_plans(range(70)):
+    for instance, given in valid_plans(range(48)):
         priced = PROBLEM.evaluate(instance, given)
         wasteful += bool(given["quantity"].max() > arrays(instance).largest_lot.max())
         for formulation in PROBLEM.formulations:

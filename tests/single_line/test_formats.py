@@ -22,6 +22,7 @@ def test_the_spellings_with_a_holding_cost_for_each_item(text):
     assert parse(text) == parse(TEXT).replace(products=products, holding_cost=0)
 
 
+@pytest.mark.fast
 def test_the_tables_of_a_file():
     instance = parse(TEXT)
     assert instance.changeovers.to_numpy().tolist() == [["1", "2", 0, 5], ["2", "1", 0, 3]]

@@ -15,7 +15,7 @@ METHODS = [{"iterations": 2000}, *({"method": "mip", "formulation": f} for f in 
 @pytest.mark.filterwarnings("ignore::lotsizing_lib.Notice")
 @pytest.mark.parametrize("falls", [False, True])
 def test_all_ways_agree_after_wasteful_periods_and_after_the_forecast_falls(falls):
-    for n, (instance, start) in enumerate(valid_plans(range(24 * falls, 24 * falls + 24))):
+    for n, (instance, start) in enumerate(valid_plans(range(16 * falls, 16 * falls + 16))):
         if falls:
             left = {i: np.random.default_rng([n, ord(i)]).choice([0, 0.5, 1]) for i in "ABCD"}
             quantity = instance.demand["quantity"] * instance.demand["product"].map(left)

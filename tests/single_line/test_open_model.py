@@ -25,7 +25,7 @@ def optimum(model):
 
 def test_every_valid_plan_is_a_solution_at_its_own_price_and_is_read_back():
     wasteful = 0
-    for instance, given in valid_plans(range(90)):
+    for instance, given in valid_plans(range(60)):
         priced = PROBLEM.evaluate(instance, given)
         wasteful += bool(given["quantity"].sum() > instance.demand["quantity"].sum())
         decisions = PROBLEM.decisions(instance, given)

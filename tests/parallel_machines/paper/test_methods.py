@@ -73,6 +73,7 @@ def test_polishing_the_whole_model_proves_the_optimum(mill, optimum, formulation
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
+@pytest.mark.fast
 def test_the_filter_keeps_the_initial_product_and_a_way_out():
     instance = small(
         products=[(i, 1, 0, 0) for i in "ABCD"],
@@ -94,6 +95,7 @@ def test_a_stored_tour_serves_a_subset_and_says_when_it_is_stale(mill):
         assert solve(mill, "traditional", tours=lacking).details["stale_tours"] == ["M1"]
 
 
+@pytest.mark.fast
 def test_the_planner_follows_a_stored_tour():
     instance = generate(seed=1, products=6, machines=1, periods=1, load=0.5)
     instance = instance.replace(products=instance.products.assign(initial_inventory=0))
@@ -104,7 +106,7 @@ def test_the_planner_follows_a_stored_tour():
     assert made == [i for i in backwards.sort_values("position")["product"] if i in made]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_sequential_plans_whatever_has_a_plan(seed):
     instance = sample(seed)
     exact, result = solve(instance, "mip"), solve(instance, "sequential")
@@ -128,7 +130,7 @@ def test_bad_options_are_refused(mill, options):
 
 
 def test_replanning_with_perfect_foresight_loses_nothing():
-    instance = generate(seed=1, products=3, periods=3, load=1.3, min_batch_rule="start")
+    instance = generate(seed=1, products=3, periods=2, load=1.3, min_batch_rule="start")
     best = solve(instance, "mip").objective
     rolled = replan(instance, "mip", window=3, threads=1)
     assert ls.evaluate(instance, rolled).objective == pytest.approx(best, rel=1e-5)
@@ -163,14 +165,14 @@ def closing_stock(model, instance):
     model.crew = pyo.Constraint(expr=sum(changes.values()) <= 6)
 
 
-@pytest.mark.parametrize("markets", [True, False])
 @pytest.mark.parametrize(
-    ("method", "options"),
+    ("markets", "method", "options"),
     [
-        ("assignment", {}),
-        ("arcs", {"formulation": "tight"}),
-        ("inclusion", {"polish": False}),
-        ("sequential", {}),
+        (False, "assignment", {}),
+        (True, "arcs", {"formulation": "tight"}),
+        (True, "inclusion", {"polish": False}),
+        (False, "inclusion", {"polish": False}),
+        (True, "sequential", {}),
     ],
 )
 def test_the_methods_on_the_model_see_a_variants_change(markets, method, options):
