@@ -1,5 +1,6 @@
 """The `lotsizing` command."""
 
+import errno
 import io
 import sys
 import warnings
@@ -31,6 +32,11 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 say(f"error: {error}")
+                ctx.exit(2)
+            except OSError as error:
+                if error.errno != errno.ENOSPC:
+                    raise
+                say(f"error: cannot write {error.filename or 'the output'}: the disk is full")
                 ctx.exit(2)
 
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 import signal
@@ -158,3 +159,13 @@ def test_a_rounded_plan_with_labels_passes_check_and_serves_as_a_start():
     for command in (("check", "out"), ("solve", "--method", "mip", "--start", "out")):
         outcome = lotsizing(command[0], "plant", *command[1:])
         assert outcome.exit_code == 0 and "notice" not in outcome.stderr
+
+
+def test_a_full_disk_ends_a_command_with_a_message(monkeypatch):
+    def full(facts):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("lotsizing_lib.commands.planning._print_json", full)
+    case = CASES / "batch_reactor" / "discrete"
+    outcome = lotsizing("check", case, f"{case}.plan.csv", "--json")
+    assert outcome.exit_code == 2 and "the disk is full" in outcome.stderr

@@ -199,8 +199,11 @@ def roll(path: Path, plan: Path, periods: str, out: Path, **reading: Any) -> Non
     instance = read(path, **reading)
     given, count = _plan(instance, plan, reading), period_number(instance, "periods", periods)
     tables = next_tables(instance, given, count)
-    about = {ABOUT: pd.DataFrame({"remark": notices()})} if notices() else {}
-    _write_new(out, tables | about, instance._source)
+    remarks = [
+        f"Rolled forward from {path.name} by {plan.name}. Notices follow, if any.",
+        *notices(),
+    ]
+    _write_new(out, tables | {ABOUT: pd.DataFrame({"remark": remarks})}, instance._source)
 
 
 def _write_new(path: Path, tables: dict[str, Any], source: Path | None = None) -> None:

@@ -42,7 +42,13 @@ def next_tables(
     }
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
         tables = named if type(later)(**named) == later else tables
-    return {name: described(instance, frame, only=name) for name, frame in tables.items()}
+    unused = {t.name for t in later._schema.tables if t.optional and tables[t.name].empty}
+    filled = {
+        n: f.dropna(axis=1, how="all") if len(f) else f
+        for n, f in tables.items()
+        if n not in unused
+    }
+    return {name: described(instance, frame, only=name) for name, frame in filled.items()}
 
 
 def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> Instance:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from ..display import listed, quoted
+from ..errors import Fault
 from ..schema import Column, Table
 from .sheets import Block, Report, Sheet, blank
 
@@ -27,7 +28,7 @@ _SAME = (
         "changeover changeovers setup setups",
         "period periods week month day date bucket",
         "time hours minutes capacity",
-        "quantity qty units demand volume forecast orders",
+        "quantity qty units demand forecast orders",
         "inventory stock",
         "initial opening starting",
         "backorder backlog",
@@ -50,7 +51,7 @@ _SAME = (
         "max maximum",
         "- name on in at of level balance delivery order",
     ),
-    ("quantity amount",),
+    ("quantity amount volume",),
 )
 _USUAL = [
     {word: line.split()[0] for group in _SAME[:n] for line in group for word in line.split()}
@@ -77,10 +78,11 @@ _TOPICS = (
     "overtime",
 )
 _TOPIC = {word: line.split()[0] for line in _TOPICS for word in line.split()}
+_MAYBE_STOCK = ("quantity", "qty", "available", "opening", "warehouse")  # beside a list of products
 _OTHER_MEASURES = "weight weights price prices value shelf life temperature"
 _ASIDE = (
     f"{_OTHER_MEASURES} note notes info comment no nr number id code ref ean revenue margin total "
-    "year last previous old history average plan planned projected cover priority"
+    "year last previous old history average plan planned projected cover priority production"
 )
 MISSING = "is missing"  # in the cause of each fault that more columns or tables would mend
 
@@ -305,25 +307,19 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
     """The one rule for figures that are not read: stop if they may bear on the plan.
 
     They may if their label speaks of something that plans depend on and that no column gave, or
-    of a column that their table lacks. They also may if the demand was found under a word that
-    leaves room for another, as "Forecast" does for orders and "Amount" for anything.
+    of a column that their table lacks, or if they may be demand.
     """
-    given = [
-        name for block in blocks if block.captions for name in (block.table.name, *block.captions)
-    ]
+    given = [name for b in blocks if b.captions for name in (b.table.name, *b.captions)]
     open_topics = set(_TOPIC.values()).difference(*map(_topics, given))
-    for place in report.unread:
+    for place in (place for place in report.unread if not is_aside(place.cause)):
         own = [block for block in blocks if block.table.name == place.table]
         figures = [(c.name, b) for b in own for c in b.table.columns if c.kind == "number"]
         lacking = [name for name, block in figures if name not in block.captions]
-        beside = [b.captions.get("quantity", "") for b in own] if place.row else sheet_names
-        wordings = set(map(heading, beside))
-        partly = wordings & {"forecast", "orders", "order"} and names_demand(place.cause)
         topics = open_topics.union(*map(_topics, lacking))
         if not place.row:  # other sheets are often what the formulas of those that are read draw on
             topics &= {"inventory", "backorder", "target"}
-        bears = partly or "amount" in wordings or topics & _topics(place.cause)
-        if bears and not is_aside(place.cause):
+        stock = "initial_inventory" in lacking and heading(place.cause) in _MAYBE_STOCK
+        if stock or topics & _topics(place.cause) or _may_be_demand(place, own, sheet_names):
             known = f" Table {place.table} can have {', '.join(lacking)}." if lacking else ""
             cause = (
                 f"{quoted(place.cause)} holds figures that may bear on the plan, and is not read."
@@ -331,3 +327,14 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
                 "leave them out"
             )
             report.faults.append(replace(place, cause=cause))
+
+
+def _may_be_demand(place: Fault, own: list[Block], sheet_names: list[str]) -> bool:
+    """A further row of a demand table may. So may what stands beside "Forecast" or "Amount"."""
+    if not place.column and any(b.table.adds and place.row in b.sheet.rows for b in own):
+        return _topics(place.cause).isdisjoint(_TOPIC.values())
+    read = set(
+        map(heading, [b.captions.get("quantity") for b in own] if place.row else sheet_names)
+    )
+    partly = not read.isdisjoint({"forecast", "orders", "volume"}) and names_demand(place.cause)
+    return partly or "amount" in read
