@@ -36,7 +36,7 @@ def _lots(ax: Any, instance: Instance, plan: pd.DataFrame, colours: dict) -> Non
     """One row for each route. A bar's width is its lot against the largest of its item."""
     lots = plan[(plan["quantity"] > 0) | plan["setup"].astype(bool)]
     keys = list(zip(lots["item"], lots["resource"], strict=True))
-    routes = instance.routes.sort_values("resource", kind="stable")
+    routes = instance.capacity[["resource"]].drop_duplicates().merge(instance.routes)
     rows = list(dict.fromkeys([*zip(routes["item"], routes["resource"], strict=True), *keys]))
     several = len({resource for _, resource in rows}) > 1
     ax.set_xlim(0.5, (instance.horizon or 0) + 0.5)

@@ -4,7 +4,6 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import clsp
-from lotsizing_lib.clsp.formats import parse
 
 TRIGEIRO = (
     "2 3\r\n1\r\n100\r\n1.00 0.80 17. 37.\r\n2 1 5 50\r\n30 0\r\n45 10\r\n20 25\r\n Legend\r\n"
@@ -27,7 +26,7 @@ def suerie(folder, **changes):
     for name, text in (SUERIE | changes).items():
         if text is not None:
             (folder / name).write_text(text)
-    return parse("suerie", folder)
+    return ls.read(folder, format="suerie")
 
 
 @pytest.mark.fast
@@ -69,6 +68,6 @@ def test_a_faulty_suerie_file_is_named(name, text, message, tmp_path):
 
 def test_every_public_file_is_read(public):
     folders = list((public / "suerie").iterdir())
-    assert {parse("suerie", folder).horizon for folder in folders} == {24}
+    assert {ls.read(folder, format="suerie").horizon for folder in folders} == {24}
     files = set((public / "trigeiro_parallel").iterdir()) - {public / "trigeiro_parallel/cases.csv"}
     assert min(len(clsp.trigeiro(file, 2).routes) for file in files) == 12
