@@ -63,7 +63,7 @@ def solve(
     PATH may also hold the dated orders and shifts of a line, as `example calendar` writes them.
     Ctrl-C ends the search early, and keeps the best plan so far.
     """
-    from ..core.presenting import period_number
+    from ..core.presenting import period_number, with_labels
     from ..io import writing
     from ..io.reading import read
     from ..io.reporting import report
@@ -73,7 +73,8 @@ def solve(
     if out is not None:
         writing.check_destination(out, inputs=(path,))
     arguments: dict[str, Any] = {"time_limit": time_limit, "seed": seed, "threads": threads}
-    arguments["start"] = None if start is None else _plan(instance, start, reading)["plan"]
+    if start is not None:
+        arguments["start"] = with_labels(instance, _plan(instance, start, reading))["plan"]
     arguments["freeze"] = period_number(instance, "freeze", freeze)
     method = method or ("mip" if formulation else "auto")
     solving.WATCHER.set(_progress())

@@ -55,7 +55,9 @@ def period_number(instance: "Instance", name: str, given: int | str) -> int:
     if given in labels:
         return labels.index(given) + 1
     timeline = Timeline(labels, [next(iter(readings(label)), None) for label in labels])
-    found = {timeline.find(period) for period in readings(given)} - {None}
+    ways = readings(given if ":" in given else f"{given} 23:59")  # a date means all of its day
+    ways = ways if ways and ways[0].unit == "date" else readings(given)
+    found = {timeline.find(period) for period in ways} - {None}
     if len(found) != 1:
         raise InputError(f"{name}: {given!r} is none of the periods, {listed(labels)}")
     return found.pop() or 0

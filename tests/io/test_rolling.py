@@ -63,6 +63,7 @@ def test_a_start_goes_by_its_labels(old, new):
     bakery("new.xlsx", new, 100)
     again = ("solve", "new.xlsx", *MIP, "--start", "plan.xlsx", "--freeze")
     assert objective(*again, 1) == objective(*again, new[1]) == 210  # idle, two weeks, one week
+    assert "has no period_label" not in lotsizing(*again, 1).stderr
     before, after = (with_notices(ls.read, f"{name}.xlsx")[0] for name in ("old", "new"))
     result, said = with_notices(ls.solve, after, "mip", start=ls.solve(before, "mip"), freeze=2)
     assert result.objective == 210 and "by its labels" in said
@@ -169,6 +170,29 @@ def test_a_calendar_shows_its_orders_as_typed_and_rolls_forward():
     assert sheet("next.xlsx", "orders")["quantity"].tolist() == [40, 1200]
     later = with_notices(ls.read, "next.xlsx")[0]
     assert with_notices(ls.evaluate, later, "plan.xlsx")[0].costs["backlog"] == 0
+
+
+def test_a_calendar_rolls_by_whole_days():
+    lotsizing("example", "calendar", "a.xlsx")
+    pd.DataFrame(columns=["period", "position", "product", "quantity"]).to_csv(
+        "idle.csv", index=False
+    )
+    lotsizing("roll", "a.xlsx", "idle.csv", "--periods", "2027-03-01", "--out", "next.xlsx")
+    later = with_notices(ls.read, "next.xlsx")[0]
+    assert sheet("next.xlsx", "settings")["value"][0] == "2027-03-02 02:00:00"
+    assert later.demand["quantity"].sum() == 4800 - 200  # the stock has served the first order
+
+
+def test_other_columns_of_an_empty_table_or_of_periods_do_no_harm():
+    plant = clsp.generate(seed=1, items=2, periods=3)
+    sheets = {
+        name: [list(frame), *frame.to_numpy().tolist()] for name, frame in plant.tables.items()
+    }
+    sheets["capacity"] = [["resource", "period", "time", "Remark"]]
+    sheets["capacity"] += [[*row[:3], "open"] for row in plant.capacity.to_numpy().tolist()]
+    sheets["bom"] = [["parent", "component", "quantity", "Remark"]]
+    objective("solve", workbook("a.xlsx", sheets), *MIP, "--out", "plan.xlsx")
+    assert lotsizing("roll", "a.xlsx", "plan.xlsx", "--out", "next.xlsx").exit_code == 0
 
 
 def test_lots_on_machines_have_their_times():

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .headers import is_aside, meaning
 from .sheets import Block, Report, distinct, objects
 
@@ -127,7 +125,7 @@ def _described(block: Block) -> Iterator[_Figure]:
                 hourly = said.get("per") in _SECONDS and _power(block, name) >= 0
                 units[name] |= {k: unit for k, unit in said.items() if not (hourly and k == "per")}
     for name, own in units.items():
-        if np.nan_to_num(block.cells[name]).any():
+        if (abs(block.cells[name]) > 0).any():
             yield _Figure(block, name, _power(block, name), own | stated(block.captions[name]))
 
 

@@ -20,7 +20,7 @@ from . import cells, layouts, matrices, periods, records, units
 from .dates import DateOptions
 from .headers import MISSING, by_meaning, near_miss, refuse_unread, slug
 from .layouts import arrange, arrange_settings, plain_value
-from .sheets import Block, Report, Sheet, as_sheet, objects, trimmed
+from .sheets import Block, Report, Sheet, as_sheet, blank, objects, trimmed
 
 _ANY_DATES = DateOptions()
 _LABEL = Column(periods.LABEL, "name", optional=True)
@@ -91,7 +91,8 @@ def validate(
     report.notices += [f"table settings: {text}" for text in getattr(settings, "remarks", ())]
     for block in _each(arranged):
         units.read_durations(block)
-    refuse_unread(_each(arranged), list(roles_of(schema, tables)), report)
+    if report.unread:
+        refuse_unread(_each(arranged), list(roles_of(schema, tables)), report)
     labels, span = periods.number_periods(
         _each(arranged),
         _horizon_given(schema, arranged["settings"]),
@@ -114,23 +115,21 @@ def validate(
     report.close()
     frames = {name: cells.as_frame(block) for name, block in blocks.items()}
     frames |= {periods.LABELS.name: periods.labels_frame(labels)} if labels else {}
-    listing = [
-        t for t in schema.tables if any(c.kind == "name" and not c.refers for c in t.columns)
-    ]
-    described = {t.name: _descriptions(blocks[t.name]) for t in listing if blocks[t.name].unread}
-    return Validated(frames, values, described)
+    described = {name: _descriptions(block) for name, block in blocks.items() if block.unread}
+    return Validated(frames, values, {k: own for k, own in described.items() if own is not None})
 
 
 def _each(blocks: Mapping[str, list[Block]]) -> list[Block]:
     return [block for parts in blocks.values() for block in parts]
 
 
-def _descriptions(block: Block) -> pd.DataFrame:
-    """The unread columns of a table, after its key."""
+def _descriptions(block: Block) -> pd.DataFrame | None:
+    """The unread columns of a table that lists names, or that has no key, after its key."""
     keys = [c for c in block.table.columns if c.name in block.table.key]
-    found = {label: objects(map(trimmed, column)) for label, column in block.unread.items()}
-    frame = pd.DataFrame({c.name: block.cells[c.name] for c in keys} | found, block.rows)
-    return frame.dropna(axis=1, how="all")
+    if keys and (all(c.refers for c in keys) or any(c.kind != "name" for c in keys)):
+        return None
+    found = {k: objects(map(trimmed, v)) for k, v in block.unread.items() if not blank(v).all()}
+    return pd.DataFrame({c.name: block.cells[c.name] for c in keys} | found, block.rows)
 
 
 def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report) -> list[str]:
