@@ -114,6 +114,16 @@ def test_it_has_variants(own):
     ]
 
 
+def test_it_may_have_the_name_clsp(monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "_registered", {})
+    exec(definition().replace('"multi_level"', '"clsp"'), names := {"__name__": "__main__"})
+    plant = roomy(types.SimpleNamespace(**names))
+    ls.write(plant, tmp_path / "plant")
+    assert plant.problem == "clsp" and type(ls.read(tmp_path / "plant")) is names["Plant"]
+    for instance in (plant, ls.clsp.generate(items=2, periods=3)):
+        assert ls.solve(instance, threads=1).status == "optimal"
+
+
 def test_workers_read_and_solve_it(own, tmp_path):
     ls.write(roomy(own), tmp_path / "plant")
 

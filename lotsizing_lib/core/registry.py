@@ -11,6 +11,7 @@ from .instance import Instance
 from .problem import Problem
 
 ENTRY_POINTS = "lotsizing.problems"
+_YIELDING = ("clsp",)  # a user's problem may have this name, and is then the one that it stands for
 P = TypeVar("P", bound=type[Problem[Any]])
 _registered: dict[str, Problem[Any]] = {}
 
@@ -33,7 +34,7 @@ def register(kind: P) -> P:
     if faults := instance._schema.faults():
         raise InputError(faults)
     name = instance._schema.problem
-    if name in PROBLEMS:
+    if name in PROBLEMS and name not in _YIELDING:
         raise InputError(f"{name} is one of the library's own problems: choose another name")
     # On the class, the problem travels with each instance that is pickled for a worker.
     instance._problem = _registered[name] = problem
@@ -56,14 +57,18 @@ def _load_installed() -> None:
             notice(f"the installed problem {point.name} ({point.value}) is left out: {error}")
 
 
+def _own(name: str) -> Problem[Any]:
+    return import_module(f"lotsizing_lib.{name}.problem").PROBLEM
+
+
 def load(name: str) -> Problem[Any]:
-    if name in PROBLEMS:
-        return import_module(f"lotsizing_lib.{name}.problem").PROBLEM
+    if name in PROBLEMS and name not in _YIELDING:
+        return _own(name)
     if name not in _registered:
         _load_installed()
-    if name not in _registered:
+    if name not in (*PROBLEMS, *_registered):
         raise InputError(unknown("problem", name, [*PROBLEMS, *_registered]))
-    return _registered[name]
+    return _registered.get(name) or _own(name)
 
 
 def problems() -> dict[str, Problem[Any]]:
@@ -75,4 +80,4 @@ def problem_of(instance: object) -> Problem[Any]:
     if not isinstance(instance, Instance):
         kind = type(instance).__name__
         raise InputError(f"expected an instance, not a {kind}: get one from read() or generate()")
-    return instance._problem or load(instance.problem)
+    return instance._problem or (_own if instance.problem in PROBLEMS else load)(instance.problem)

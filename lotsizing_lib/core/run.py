@@ -256,6 +256,11 @@ class Run(Generic[I]):
         if bound is not None:
             self.record.add_bound(self.elapsed(), float(bound))
 
+    def prove(self, bound: float | None, model: Any) -> None:
+        """A bound that the solver has found on `model`, which is the whole problem."""
+        if bound is not None and not self.solver.distorting:
+            self.record.add_bound(self.elapsed(), float(bound), source=model)
+
     def infeasible(self, reason: str) -> None:
         """State that no plan exists, and why. A valid plan refutes that."""
         if self.objective is None:

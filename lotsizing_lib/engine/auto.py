@@ -5,6 +5,7 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from .. import engine
 from ..core.run import Run
@@ -13,9 +14,12 @@ from ..solver import auto as general
 from ..solver import workers
 from ..solver.fix_and_optimize import improve
 from ..solver.matrix import Matrix
-from ..solver.mip import compiled, incumbent, solve_model
+from ..solver.mip import compiled, incumbent, solve_model, until_a_plan
 from ..solver.subproblems import Subproblems
 from . import budget
+
+if TYPE_CHECKING:
+    from ..solver.changed import Changed
 
 _SEED_STEP = 1_000_003  # between the searches of one call, so that near seeds share none
 _POLL = 0.02  # seconds between two looks at a search
@@ -26,9 +30,30 @@ def auto(
 ) -> None:
     """The best we have: a local search for the plan, and the strongest model for the proof."""
     run.tuning = Tuning(engine.moves_of(run.problem), moves, hot, cold)
-    if run.changed or not engine.has_search(run.problem):
+    if not engine.has_search(run.problem):
         general.auto(run)
-        return
+    elif run.changed:
+        _plan_variant(run, run.changed)
+    else:
+        _plan(run)
+
+
+def _plan_variant(run: Run, changed: "Changed") -> None:
+    """The search cannot see the change, so its plan for the base is a start to repair."""
+    difference = changed.difference
+    base = run.unchanged(None if run.iterations is not None else budget.for_base(run.remaining()))
+    if base.start is not None:
+        base.offer(base.start)
+    _plan(base)
+    if base.objective is not None:
+        run.offer(base.plan)
+    if difference.dearer and base.record.bound_source is None:
+        run.offer_bound(base.bound)
+    if not run.done():
+        general.from_hint(run, run.start if base.objective is None else base.plan)
+
+
+def _plan(run: Run) -> None:
     if run.iterations is not None:
         engine.search(run)
         return
@@ -93,34 +118,17 @@ class _Pass:
         if not run.done():
             engine.bound(run.part(self.budget.relaxing if solves else self.budget.proving))
         if (solves or (self.solvable and run.bound is None)) and not run.done():
-            now = run.elapsed()
-            share = max(self.budget.proving - (now - begun), self.budget.relaxing)
-            stage = run.part(until=lambda: self.hopeless(now, share))
-            solve_model(stage, self.matrix(), start=run.plan, exact=True)
-
-    def hopeless(self, begun: float, share: float) -> bool:
-        """Whether the solver has had its `share`, and the gap closes too slowly to go on."""
-        run, now = self.run, self.run.elapsed()
-        if now - begun < share:
-            return False
-        if run.objective is None:
-            return now - begun > budget.patience_without_plan(share)
-        lately = budget.lately(now - begun)
-        earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
-        if run.bound is None or not earlier or earlier[-1] is None:
-            return True
-        speed = abs(run.bound - earlier[-1]) / lately
-        return not budget.in_sight(abs(run.objective - run.bound), speed, run.remaining())
+            share = max(self.budget.proving - (run.elapsed() - begun), self.budget.relaxing)
+            general.prove(run, self.matrix(), run.plan, share)
 
     def fall_back(self) -> None:
         """The search has ended early: it does not cover the instance, or has done what it can."""
         run = self.run
-        if run.plan is None and not run.done():
-            solve_model(run.part(until=lambda: run.plan is not None), self.matrix(), exact=True)
-        if not run.done():
-            parts = Subproblems(run.part(self.budget.fixing(run.remaining())), None, self.matrix())
-            if (x := incumbent(run, parts.stated)) is not None:
-                improve(parts, x, list(parts.indices().values()))
+        if run.objective is None and not run.done():
+            until_a_plan(run, self.matrix())
+        if not run.done() and (x := incumbent(run, self.matrix())) is not None:
+            stage = run.part(self.budget.fixing(run.remaining()))
+            improve(Subproblems(stage, None, self.matrix()), x)
         if not run.done():
             solve_model(run, self.matrix(), start=run.plan, exact=True)
 

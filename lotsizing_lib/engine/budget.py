@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-TINY = 6_000  # terms of a model that is often solved before the search has loaded
+from ..solver.auto import TINY as TINY
+
 SMALL = 30_000  # terms of a model whose proof is worth time after fix-and-optimize
 LAST_RESORT = 3_000_000  # terms of a model that is built only if the search cannot do without
 LOADING = 0.6  # seconds: numba takes half a second to load a compiled search
@@ -21,14 +22,17 @@ _BUILDING_RATE = 100_000  # terms that Pyomo builds and compiles in a second
 _WORTH_A_RESTART = 2.5  # seconds; in fewer, a tiny model only repeats its first attempt
 _WORTH_A_MODEL = 0.1  # of the time: with less left, a search that ends early has the last word
 _FIXING_SMALL = 0.4  # of the time left, for fix-and-optimize on a small model
-_LATELY = 0.4  # of a solve's time so far, over which its speed is measured
-_IN_SIGHT = 0.5  # of the time left, in which a proof must be expected to end
-_WITHOUT_PLAN = 2  # times its share, for a solver that has no plan yet
+_BASE_SHARE = 0.15  # of the time, for the search on a variant's base
 
 
 def passes(seconds: float) -> list[float]:
     """The lengths of the passes, each of which takes all stages."""
     return [_SHORT_RUN, seconds - _SHORT_RUN] if seconds >= _LONG_RUN else [seconds]
+
+
+def for_base(seconds: float) -> float:
+    """The time in which the search plans a variant's base."""
+    return min(max(_BASE_SHARE * seconds, LOADING + _OPENING_BASE), seconds / 2)
 
 
 def tiny_attempt(seconds: float) -> float:
@@ -69,16 +73,3 @@ class Budget:
 
     def fixing(self, left: float) -> float:
         return left * (_FIXING_SMALL if self.terms <= SMALL else 1)
-
-
-def lately(spent: float) -> float:
-    return _LATELY * spent
-
-
-def in_sight(gap: float, speed: float, left: float) -> bool:
-    """Whether a gap that closes at this `speed` would be gone soon enough."""
-    return gap <= speed * _IN_SIGHT * left
-
-
-def patience_without_plan(share: float) -> float:
-    return _WITHOUT_PLAN * share

@@ -1,20 +1,162 @@
 """`auto` for any model: relax-and-fix, then fix-and-optimize, with the solver's bound."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
 from ..core.run import Run
-from .fix_and_optimize import first_solution, improve
-from .mip import compiled, incumbent, solve_model
+from . import workers
+from .fix_and_optimize import improve
+from .matrix import Matrix
+from .mip import compiled, incumbent, solve_model, until_a_plan
+from .relax_and_fix import NOISE, construct, round_up
 from .subproblems import Subproblems
+
+TINY = 6_000  # terms of a model that the solver often settles at once
+_TINY_SECONDS, _TINY_SHARE = (0.25, 1.0), 0.05  # for that attempt: the limits, and of the time
+_HUGE = 150_000  # terms of a model whose relaxation alone may take all the time
+_CONSTRUCTING = 0.35  # of the time, at most, for a relaxation, and for relax-and-fix
+_WINDOW = 20  # integer variables in one of its windows, which has at least a period
+_TOO_HARD = 2  # windows that run out of time, after which rounding and a repair do better
+_REPAIRING = 0.7  # of the time, at most, to make a start keep the rules that it breaks
+_PENALTY_GROWTH = 4  # between two rounds of a repair
+_ROUND = 10  # subproblems in a round
+_STALLED = 30  # subproblems in a row without a gain, after which the solver tries for a proof
+_IMPROVING = 0.7  # of the time left, at most, before it tries
+_PROVING = 0.05  # of the time that it gets, and more while a proof is in sight
+_LATELY = 0.4  # of a solve's time so far, over which its speed is measured
+_IN_SIGHT = 0.5  # of the time left, in which a proof must be expected to end
+_WITHOUT_PLAN = 2  # times its share, for a solver that has no plan yet
 
 
 def auto(run: Run) -> None:
     """Relax-and-fix for a plan, fix-and-optimize to improve it, and the solver for a bound."""
+    from_hint(run, run.start)
+
+
+def from_hint(run: Run, hint: pd.DataFrame | None) -> None:
+    """`hint` is a plan that may break rules. It is repaired, unless the run has a valid one."""
+    threads, seconds, run.threads = run.threads, run.remaining(), 1
     parts = Subproblems(run, *compiled(run))
-    if run.iterations is None:
-        solve_model(
-            run.part(min(1.0, run.remaining() / 4)),
-            parts.stated,
-            start=incumbent(run, parts.stated),
-            exact=True,
-        )
-    if not run.done() and (x := first_solution(parts)) is not None:
-        improve(parts, x, list(parts.indices().values()))
+    terms, clocked = len(parts.matrix.coefficient), run.iterations is None
+    if clocked and terms <= TINY:
+        attempt = run.part(float(np.clip(_TINY_SHARE * seconds, *_TINY_SECONDS)))
+        solve_model(attempt, parts.stated, start=incumbent(run, parts.stated), exact=True)
+    if run.done() or (x := _first(parts, hint)) is None:
+        return
+    if not clocked:
+        improve(parts, x)
+        return
+    if terms <= _HUGE and threads > 1:
+        workers.start(run.part(), solve_model, model=parts.stated, start=x, exact=True)
+    elif terms <= _HUGE:
+        x = improve(parts.during(run.part(_IMPROVING * run.remaining())), x, patience=_STALLED)
+        prove(run, parts.stated, x, _PROVING * seconds)
+    while not run.done():
+        run.seed += 1
+        best = _best(parts, x)
+        x = improve(parts, x if best is None else best)
+    run.clock.cut_short = True
+
+
+def _best(parts: Subproblems, x: np.ndarray | None) -> np.ndarray | None:
+    """`x`, or the run's plan if that is better."""
+    run = parts.run
+    if x is not None and math.isclose(run.objective or 0, parts.matrix.objective(x), rel_tol=1e-6):
+        return x
+    other = incumbent(run, parts.stated) if run.objective is not None else None
+    return other if x is None or parts.gain(x, other) > 0 else x
+
+
+def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
+    """A first solution, and the bound of a linear relaxation."""
+    run, plain, x = parts.run, parts, None
+    huge = len(parts.matrix.coefficient) > _HUGE
+    if hint is not None:
+        x = incumbent(run, parts.stated) if run.objective is not None else None
+        decided = parts.matrix.locate(run.problem.decisions(run.instance, hint), zeros=True)
+        x = _repaired(parts, *decided) if x is None else x
+    if x is not None and run.bound is not None:
+        return x
+    if huge and not run.changed and len(run.problem.formulations) > 1:
+        plain = Subproblems(run, *compiled(run, run.problem.formulations[0]))  # the smallest
+    fractional = plain.relaxation(_CONSTRUCTING * run.remaining())
+    if x is not None:
+        return x
+
+    if fractional is not None:
+        if (rounded := round_up(plain, fractional, np.zeros_like(plain.whole)).x) is not None:
+            plain.offer(rounded)
+        if not huge:
+            periods = next(iter(parts.indices.values()))
+            window = max(1, round(_WINDOW * periods.count / max(1, parts.whole.sum())))
+            early = parts.during(run.part(_CONSTRUCTING * run.remaining()))
+            x = construct(early, periods, window, math.ceil(window / 2), _TOO_HARD)
+        if (x := _best(parts, x)) is None and not run.done():
+            x = _repaired(parts, *parts.matrix.locate(plain.matrix.values(fractional)))
+    if x is None and not run.done():
+        until_a_plan(run, plain.stated)
+    return _best(parts, x)
+
+
+def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """From these values rounded up, fix-and-optimize with a rising penalty on the broken rows.
+
+    The rows that may be broken are the capacities, and those of the user's change.
+    """
+    run, matrix, width = parts.run, parts.stated, len(parts.whole)
+    capacities = np.where(np.isinf(matrix.row_lower) & (matrix.row_upper > 1), 1, math.inf)
+    elastic, weights = (
+        run.changed.elastic(capacities) if run.changed else matrix.elastic(capacities)
+    )
+    stage = run.part(_REPAIRING * run.remaining())
+    x, fixed = np.zeros(len(weights)), np.zeros(len(weights), bool)
+    x[columns], fixed[columns] = np.ceil(values - NOISE), elastic.integer[columns]
+    least = Subproblems(stage, None, replace(elastic, sense="min", cost=weights))
+    if (x := least.solve(x, fixed, relaxed=np.zeros_like(fixed)).x) is None:
+        return None
+    # At first the broken rows weigh as much as the whole objective.
+    penalty = max(abs(elastic.objective(x)), 1.0) / max(weights @ x, NOISE)
+    penalised = _Penalised(stage, None, elastic)
+    while weights @ x > NOISE and not stage.done():
+        cost = elastic.cost + run.record.sign * penalty * weights
+        penalised.matrix, before = replace(penalised.matrix, cost=cost), weights @ x
+        x = improve(penalised, x, patience=_ROUND, until=lambda x: weights @ x <= NOISE)
+        penalty, stage.seed = penalty * _PENALTY_GROWTH, stage.seed + 1
+        if penalty > 1e9 * abs(elastic.objective(x)) and weights @ x >= before:
+            break
+    best = parts.solve(x[:width], parts.whole, relaxed=np.zeros_like(parts.whole)).x
+    return best if best is not None and parts.offer(best) else None
+
+
+class _Penalised(Subproblems):
+    """Its solutions are no plans, and its optimum is no bound."""
+
+    is_exact = False
+
+    def offer(self, x: np.ndarray) -> bool:
+        return True
+
+
+def prove(run: Run, matrix: Matrix, start: Any, share: float) -> None:
+    """The solver on the whole model, for `share` seconds and then while a proof is in sight."""
+    begun = run.elapsed()
+    stage = run.part(until=lambda: _hopeless(run, begun, share))
+    solve_model(stage, matrix, start=start, exact=True)
+
+
+def _hopeless(run: Run, begun: float, share: float) -> bool:
+    now = run.elapsed()
+    if now - begun < share:
+        return False
+    if run.objective is None:
+        return now - begun > _WITHOUT_PLAN * share
+    lately = _LATELY * (now - begun)
+    earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
+    if run.bound is None or not earlier or earlier[-1] is None:
+        return True
+    speed = abs(run.bound - earlier[-1]) / lately
+    return abs(run.objective - run.bound) > speed * _IN_SIGHT * run.remaining()

@@ -203,13 +203,13 @@ class Changed:
             "limit. Give each added variable its bounds, or a constraint"
         )
 
-    def elastic(self, others: float = math.inf) -> tuple[Matrix, np.ndarray]:
+    def elastic(self, others: Any = math.inf) -> tuple[Matrix, np.ndarray]:
         """The model in which the user's rows and bounds may be broken, and each column's weight.
 
         Only the slack columns, which come last, have a weight. The problem's rows weigh `others`.
         """
         matrix, own = self.matrix, self.difference
-        weights = np.full(len(matrix.row_lower), others)
+        weights = np.full(len(matrix.row_lower), others, float)
         weights[_numbers(matrix.row_labels, own.rows)] = 1
         columns = _numbers(matrix.labels, own.limits)
         former = np.array(list(own.limits.values())).reshape(-1, 2).T

@@ -1,24 +1,36 @@
 """Fix-and-optimize: improve a plan by solving its model with most integer variables fixed.
 
-Unless a window is given, its size follows how quickly the solver finishes.
+Each subproblem frees a neighbourhood: a window of periods, a sample of products or machines, or
+what lies in two of these at once. Unless a window is given, a neighbourhood grows while the solver
+finishes it quickly, and those that have lately gained the most in a second get the most time.
 """
 
 import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.arguments import whole
 from ..core.run import Run
-from .mip import compiled, incumbent, solve_model
+from .mip import compiled, incumbent, solve_model, until_a_plan
 from .relax_and_fix import construct
 from .subproblems import By, Groups, Subproblems
 
-_CONSTRUCTING = 0.3  # of the time, for relax-and-fix where there is no start
-_FIRST_SIZE = 60  # integer variables in the first subproblems
-_GROWTH, _SHRINKAGE = 1.15, 0.8
-_SECONDS = 0.3
-_FRUITLESS = 2  # passes without a gain, after which a run with a fixed window ends
+_CONSTRUCTING = 0.35  # of the time, for relax-and-fix where there is no start
+_FIRST_SIZE = 40  # integer variables in a first subproblem
+_GROWTH, _SHRINKAGE = 1.2, 0.8  # of a neighbourhood, after a quick and after a slow solve
+_QUICK = 0.04  # seconds. Many small subproblems gain more than a few large ones,
+_HARDER = 1.04  # until they fail: each failure allows this much more time, and a gain halves it
+_OVERRUN = 3  # times that time, at which a solve is stopped
+_SLICE = 0.1  # of the time left, at which a solve is stopped where the window is given
+_MEMORY = 0.7  # the weight of the past in a neighbourhood's gain and time
+_EXPLORING = 0.4  # the share of subproblems that go to the neighbourhood whose turn it is
+_LARGE = 20_000  # terms of a model in which a subproblem also fixes the distant quantities
+_LEAST_GAIN = 1e-9  # of the objective: less is rounding
+_FAILURES = 3  # for each group, after which a search without a clock to fill has had its chance
 
 
 def fix_and_optimize(
@@ -36,55 +48,119 @@ def fix_and_optimize(
     """
     window = None if window is None else whole("window", window)
     parts = Subproblems(run, *compiled(run, formulation))
-    ways = list(parts.indices().values()) if by is None else [parts.groups(by)]
-    if (x := first_solution(parts)) is not None:
-        improve(parts, x, ways, window)
+    groupings = None if by is None else [parts.groups(by)]
+    x = incumbent(run, parts.stated)
+    if x is None or not parts.offer(x):
+        early = parts.during(run.part(_CONSTRUCTING * run.remaining()))
+        x = construct(early, next(iter(parts.indices.values())), window=1, step=1)
+    if x is None and not run.done():
+        x = until_a_plan(run, parts.stated)
+    if x is not None:
+        improve(parts, x, groupings, window)
 
 
-def first_solution(parts: Subproblems) -> np.ndarray | None:
-    run = parts.run
-    if (x := incumbent(run, parts.stated)) is not None and parts.offer(x):
-        return x
-    early = Subproblems(run.part(_CONSTRUCTING * run.remaining()), parts.model, parts.stated)
-    if (x := construct(early, next(iter(parts.indices().values())), 3, 2)) is not None:
-        return x
-    return solve_model(
-        run.part(until=lambda: run.objective is not None), parts.stated, exact=True
-    ).x
+@dataclass
+class Neighbourhood:
+    """A way to choose the free variables: those in some groups of each of the `groupings`."""
+
+    groupings: tuple[Groups, ...]
+    share: float  # of the integer variables
+    spent: float = 0.0
+    tries: int = 0
+    successes: int = 0
+    recent_gain: float = 0.0
+    recent_time: float = 1e-9
+
+    def draw(self, rng: np.random.Generator, window: int | None) -> list[np.ndarray]:
+        """The chosen groups of each grouping."""
+        split = rng.uniform(0.25, 0.75) if len(self.groupings) == 2 else 1
+        return [
+            _some(groups, window or int(self.share**power * groups.count + rng.random()), rng)
+            for groups, power in zip(self.groupings, (split, 1 - split), strict=False)
+        ]
+
+    def learn(self, gain: float, effort: float, quick: bool) -> None:
+        self.share = min(1.0, self.share * (_GROWTH if quick else _SHRINKAGE))
+        self.spent += effort
+        self.tries, self.successes = self.tries + 1, self.successes + (gain > _LEAST_GAIN)
+        self.recent_gain = _MEMORY * self.recent_gain + gain
+        self.recent_time = _MEMORY * self.recent_time + effort
+
+
+def _some(groups: Groups, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Successive periods, or a sample of names in which linked ones tend to come together."""
+    size = min(max(size, 1), groups.count)
+    if groups.ordered:
+        first = np.clip(rng.integers(1 - size, groups.count), 0, groups.count - size)
+        return first + np.arange(size)
+    chosen: dict[int, None] = {}
+    for seed in rng.permutation(groups.count).tolist():
+        chosen |= dict.fromkeys([seed, *rng.permutation(sorted(groups.linked[seed])).tolist()])
+        if len(chosen) >= size:
+            break
+    return np.array(list(chosen)[:size])
 
 
 def improve(
-    parts: Subproblems, x: np.ndarray, ways: list[Groups], window: int | None = None
+    parts: Subproblems,
+    x: np.ndarray,
+    groupings: list[Groups] | None = None,
+    window: int | None = None,
+    patience: float = math.inf,
+    until: Callable[[np.ndarray], bool] = lambda x: False,
 ) -> np.ndarray:
+    """The best solution that is found from `x`, until `patience` subproblems in a row have failed.
+
+    Under a budget of iterations, each subproblem is one.
+    """
     run, rng = parts.run, np.random.default_rng(parts.run.seed)
-    sizes = [window or max(1.0, _FIRST_SIZE * g.count / max(1, len(g.members))) for g in ways]
-    offered = x
-    for n in itertools.count():
-        if run.done() or n == run.iterations:
-            break
-        k = n % len(ways)
-        g = ways[k]
-        size = min(g.count, int(sizes[k] + rng.random()))
-        if g.ordered:
-            chosen = np.clip(rng.integers(1 - size, g.count), 0, g.count - size) + np.arange(size)
+    several = [groups for groups in parts.indices.values() if groups.count > 1]
+    groupings = groupings or several or list(parts.indices.values())
+    ways: list[tuple[Groups, ...]] = [(groups,) for groups in groupings]
+    ways += itertools.combinations(groupings, 2) if window is None else []
+    share = min(1.0, _FIRST_SIZE / max(1, parts.whole.sum()))
+    neighbourhoods = [Neighbourhood(way, share) for way in ways]
+    if window is not None or run.iterations is not None:
+        patience = min(patience, _FAILURES * sum(groups.count for groups in groupings))
+
+    offered, failures, solved, quick = x, 0, 0, _QUICK
+    while not run.done() and failures < patience and solved != run.iterations and not until(x):
+        if rng.random() > _EXPLORING and failures < len(neighbourhoods):
+            chosen = max(neighbourhoods, key=lambda n: n.recent_gain / n.recent_time)
         else:
-            chosen = rng.choice(g.count, size, replace=False)
-        fixed = g.outside(chosen, parts.width)
+            chosen = min(neighbourhoods, key=lambda n: n.spent * (n.tries + 2) / (n.successes + 1))
+        fixed = _fixed(parts, chosen.groupings, chosen.draw(rng, window))
+        if not fixed.any() and parts.is_exact:  # the neighbourhood has grown to the whole model
+            x = _whole_model(parts, x)
+            break
+
         begun = run.elapsed()
-        solution = parts.solve(x, fixed, 3 * _SECONDS)
-        if not fixed.any():
-            parts.prove(solution.bound)
-        if window is None:
-            sizes[k] = max(
-                1, sizes[k] * (_GROWTH if run.elapsed() - begun < _SECONDS else _SHRINKAGE)
-            )
-        if (
-            solution.x is not None
-            and parts.sign * (parts.matrix.objective(solution.x) - parts.matrix.objective(x)) < 0
-        ):
-            x = solution.x
+        solution = parts.solve(x, fixed, run.remaining() * _SLICE if window else _OVERRUN * quick)
+        seconds, gain = run.elapsed() - begun, max(0.0, parts.gain(x, solution.x))
+        if run.iterations is None:
+            chosen.learn(gain, seconds, quick=seconds < quick)
+        else:
+            chosen.learn(gain, 1, quick=solution.status == "optimal")
+        solved, failures, quick = solved + 1, failures + 1, quick * _HARDER
+        if gain > _LEAST_GAIN:
+            x, failures, quick = solution.x, 0, max(_QUICK, quick / 2)
         if x is not offered and parts.offer_is_due():
             x = offered = x if parts.offer(x) else offered
-    if x is not offered:
-        parts.offer(x)
-    return x
+
+    run.details["subproblems"] = run.details.get("subproblems", 0) + solved
+    return x if x is offered or parts.offer(x) else offered
+
+
+def _fixed(parts: Subproblems, groupings: tuple[Groups, ...], free: list[np.ndarray]) -> np.ndarray:
+    """The integer variables outside the `free` groups, and in a large model distant quantities."""
+    fixed = np.zeros_like(parts.whole)
+    for groups, chosen in zip(groupings, free, strict=True):
+        fixed |= parts.whole & groups.outside(chosen)
+        if len(parts.matrix.coefficient) > _LARGE:
+            fixed |= groups.outside(list(set().union(*(groups.linked[n] for n in chosen))))
+    return fixed
+
+
+def _whole_model(parts: Subproblems, x: np.ndarray) -> np.ndarray:
+    better = solve_model(parts.run, parts.stated, start=x, exact=True).x
+    return better if parts.gain(x, better) > 0 else x

@@ -54,10 +54,12 @@ def optimize(
     on_solution: Callable[[np.ndarray], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
     balance: bool | None = None,
+    one_of_many: bool = False,
 ) -> Solution:
     """Solve within `seconds` and until `run.done()`. `start` has a value for every column.
 
     `options` are HiGHS's. `balance` scales rows and columns; by default, where they are extreme.
+    A subproblem that is `one_of_many` is spared the start of a process, and reports only its end.
     """
     seconds = min(math.inf if seconds is None else seconds, run.remaining() if run else math.inf)
     if _is_plainly_infeasible(matrix):
@@ -76,6 +78,9 @@ def optimize(
     )
     unit, brief = sign / scaled.objective, _is_brief(matrix, seconds)
     task = task_for(inner, run, seconds, gap, None if start is None else start / scaled.columns)
+    if one_of_many:
+        brief = seconds <= _MOMENT or brief
+        task = replace(task, reports=seconds > _MOMENT, keeps_process=True)
     if brief and task.solver == "highs":
         task.settings["threads"] = 1
     task.settings.update(options or {})
@@ -192,7 +197,7 @@ def _place(task: Task, brief: bool) -> contextlib.AbstractContextManager:
         return processes.in_process(highs_worker.solve, task, keep=True)
     if brief:
         return processes.in_thread(highs_worker.solve, task)
-    return processes.in_process(highs_worker.solve, task, keep=False)
+    return processes.in_process(highs_worker.solve, task, keep=task.keeps_process)
 
 
 def _is_plainly_infeasible(matrix: Matrix) -> bool:

@@ -48,7 +48,7 @@ def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
         if stopped():
             event.interrupt()
 
-    if mixed:
+    if mixed and task.reports:
         highs.cbMipInterrupt += check
         highs.cbMipImprovingSolution += lambda e: send("x", np.array(e.data_out.mip_solution))
     highs.run()

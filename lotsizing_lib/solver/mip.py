@@ -93,8 +93,7 @@ def solve_model(
         return not offer or offer_solution(run, matrix, x).valid
 
     def prove(bound: float | None) -> None:
-        if bound is not None:
-            run.record.add_bound(run.elapsed(), float(bound), source=matrix)
+        run.prove(bound, matrix)
 
     if start is not None and not isinstance(start, np.ndarray):
         start = warm_start(stage.part(_COMPLETING * stage.remaining()), matrix, start)
@@ -111,6 +110,11 @@ def solve_model(
     values = None if solution.x is None else matrix.values(solution.x)
     status, objective, bound = solution.status, solution.objective, solution.bound
     return Outcome(status, objective, bound, values, solution.x, solution.duals)
+
+
+def until_a_plan(run: Run, matrix: Matrix) -> np.ndarray | None:
+    """Solve the whole model until there is a plan, or a proof that there is none."""
+    return solve_model(run.part(until=lambda: run.objective is not None), matrix, exact=True).x
 
 
 def why_infeasible(run: Run) -> str:

@@ -11,10 +11,14 @@ import numpy as np
 
 from ..core.arguments import whole
 from ..core.run import Run
-from .mip import compiled, solve_model
+from .highs import Solution
+from .mip import compiled, until_a_plan
 from .subproblems import By, Groups, Subproblems
 
-_GAP = 1e-3  # of a window: most of its objective is the relaxed rest, which is only an estimate
+_GAP = 1e-4  # of a window, most of whose objective is only an estimate of the later periods
+_RELAXING = 0.25  # of the time, at most, for the linear relaxation that gives the bound
+_PATIENCE = 3  # times its share of the time, for a window that has no solution after one share
+NOISE = 1e-6  # a solver leaves values this small where it means zero
 
 
 def relax_and_fix(
@@ -34,34 +38,63 @@ def relax_and_fix(
     window = whole("window", window)
     step = max(1, window - 1) if step is None else whole("step", step, high=window)
     parts = Subproblems(run, *compiled(run, formulation))
-    groups = next(iter(parts.indices().values())) if by is None else parts.groups(by)
+    groups = next(iter(parts.indices.values())) if by is None else parts.groups(by)
+    parts.relaxation(_RELAXING * run.remaining())
     construct(parts, groups, window, step)
 
 
-def construct(parts: Subproblems, groups: Groups, window: int, step: int) -> np.ndarray | None:
-    """Offer a plan, and return its solution. `details` counts the windows and the steps back."""
-    run, x = parts.run, np.zeros(parts.width)
-    first, end, patience = 0, window, 1  # the window is the groups from `first` to before `end`
+def construct(
+    parts: Subproblems, groups: Groups, window: int, step: int, too_hard: float = math.inf
+) -> np.ndarray | None:
+    """Offer a plan, and return its solution. `details` counts the windows and the steps back.
+
+    It gives up once `too_hard` windows have run out of time.
+    """
+    run, x = parts.run, np.zeros(len(parts.whole))
+    first, end = 0, window  # the window is the groups from `first` to before `end`
     run.details.update(windows=0, steps_back=0)
     while not run.done():
-        fixed = groups.outside(range(first, groups.count), parts.width)
-        relaxed = groups.outside(range(end), parts.width)
+        fixed = parts.whole & groups.outside(range(first, groups.count))
+        relaxed = parts.whole & groups.outside(range(end))
         windows_left = 1 + max(0, math.ceil((groups.count - end) / step))
-        seconds = patience * run.remaining() / (windows_left + 1)  # one share is kept in reserve
-        solution = parts.solve(x, fixed, seconds, relaxed=relaxed, gap=_GAP)
+        share = run.remaining() / (windows_left + 1)  # one share is kept in reserve
+        solution = parts.solve(x, fixed, share, relaxed=relaxed, gap=_GAP)
         run.details["windows"] += 1
-        if first == 0:  # nothing is fixed, so this is a relaxation of the whole problem
-            parts.prove(solution.bound)
+        if solution.status in ("feasible", "no_solution"):  # the solver ran out of time
+            if (too_hard := too_hard - 1) <= 0:
+                return None
+            solution = _hurried(parts, solution, x, fixed, relaxed, share)
 
         if solution.x is not None and end < groups.count:
-            x, first, end, patience = solution.x, end - window + step, end + step, 1
+            x, first, end = solution.x, end - window + step, end + step
         elif solution.x is not None and parts.offer(solution.x):
             return solution.x
-        elif solution.status == "no_solution" and patience == 1 and run.iterations is None:
-            patience = 3  # the window was too hard for its share of the time
         elif first > 0:  # what was fixed leaves no plan, so the window reaches further back
             first = max(0, first - step)
             run.details["steps_back"] += 1
-        else:  # the whole model decides whether there is any plan
-            return solve_model(run, parts.stated, exact=True).x
+        else:  # nothing is fixed, so only the whole model can tell whether there is a plan
+            return until_a_plan(run, parts.stated)
     return None
+
+
+def _hurried(
+    parts: Subproblems,
+    solution: Solution,
+    x: np.ndarray,
+    fixed: np.ndarray,
+    relaxed: np.ndarray,
+    seconds: float,
+) -> Solution:
+    """The better of an unfinished `solution` and the window rounded up, or else a longer solve."""
+    fractional = parts.solve(x, fixed, relaxed=parts.whole).x
+    rounded = None if fractional is None else round_up(parts, fractional, relaxed)
+    if rounded and rounded.x is not None:
+        return rounded if solution.x is None or parts.gain(solution.x, rounded.x) > 0 else solution
+    if solution.x is not None:
+        return solution
+    return parts.solve(x, fixed, _PATIENCE * seconds, relaxed=relaxed, gap=_GAP)
+
+
+def round_up(parts: Subproblems, x: np.ndarray, relaxed: np.ndarray) -> Solution:
+    """Every setup that `x` uses in part is made in full, except the `relaxed` ones."""
+    return parts.solve(np.ceil(x - NOISE), parts.whole & ~relaxed, relaxed=relaxed)

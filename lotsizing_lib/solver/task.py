@@ -23,6 +23,8 @@ class Task:
     options: dict[str, Any] = field(default_factory=dict)
     log: bool = False
     deadline: float = np.inf  # by `time.time()`, since starting a process takes a while
+    reports: bool = True  # each solution and bound, which can double the time of a small model
+    keeps_process: bool = False  # for the next task
 
 
 class Answer(NamedTuple):

@@ -26,12 +26,18 @@ HARD = {
 }
 
 
+def hard(problem):
+    if problem == "clsp":
+        return ls.clsp.generate(items=10, levels=2, resources=2, periods=12, load=0.95)
+    return ls.read(BENCH / problem / HARD[problem])
+
+
 @pytest.mark.parametrize(
     ("problem", "method"),
     [*((p, "auto") for p in PROBLEMS), ("batch_reactor", "mip"), ("family_cycle", "mip")],
 )
 def test_an_interrupt_returns_the_best_plan(problem, method):
-    instance, pressed = ls.read(BENCH / problem / HARD[problem]), []
+    instance, pressed = hard(problem), []
 
     def press(run):
         if run.plan is not None and not pressed:
@@ -121,8 +127,9 @@ def test_the_users_own_rows_hold(small):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_one_seed_and_budget_give_one_plan(problem):
-    instance = ls.read(BENCH / problem / HARD[problem])
-    first, second = (ls.solve(instance, seed=3, iterations=3000) for _ in range(2))
+    instance = hard(problem)
+    budget = 8 if problem == "clsp" else 3000  # subproblems, or moves
+    first, second = (ls.solve(instance, seed=3, iterations=budget) for _ in range(2))
     assert first.plan.equals(second.plan)
 
 

@@ -197,9 +197,15 @@ def test_a_freeze_holds_under_the_change(plant):
     plan = ls.solve(variant, "mip").plan
     result = ls.solve(variant, start=plan, freeze=3, threads=1)
     assert result.status == "optimal" and result.objective == pytest.approx(by_scip(variant))
-    with pytest.warns(ls.Notice, match="one_crew"):
-        crew = ls.solve(variant.variant(setup_crew), start=plan, freeze=3, threads=1)
-    assert crew.status == "infeasible" and "one_crew" in crew.reason
+
+    def holidays(model, instance):
+        model.closed = pyo.Constraint(
+            expr=sum(model.setup[i, t] for i, t in model.setup if t < 4) == 0
+        )
+
+    with pytest.warns(ls.Notice, match="closed"):
+        result = ls.solve(variant.variant(holidays), "mip", start=plan, freeze=3)
+    assert result.status == "infeasible" and "frozen" in result.reason and "closed" in result.reason
 
 
 def test_a_papers_method_that_cannot_see_the_change_is_judged_by_it(plant):

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
+from lotsizing_lib.core.registry import load
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +116,8 @@ def test_the_command_line_starts_and_freezes(plant, best, tmp_path):
 def test_methods_lists_options_and_descriptions(problem):
     table = ls.methods(problem).set_index("method")
     assert "formulation='tight'" in table.loc["mip", "options"]
-    assert "moves={'" in table.loc["auto", "options"]
+    assert ("moves={'" in table.loc["auto", "options"]) == (problem != "clsp")
+    assert "window=3" in table.loc["relax-and-fix", "options"] and "fix-and-optimize" in table.index
     assert table["description"].str.len().min() > 10
 
 
@@ -129,7 +131,9 @@ def test_every_constraint_is_documented_and_the_relaxation_is_scips(problem, for
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     pyo.SolverFactory("scip_direct").solve(model)
     relaxed = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
-    assert ls.lp_bound(instance, formulation) == pytest.approx(relaxed, rel=1e-6)
+    assert ls.lp_bound(instance, model=model) == pytest.approx(relaxed, rel=1e-6)
+    sign = 1 if load(problem).sense == "min" else -1
+    assert sign * (ls.lp_bound(instance, formulation) - relaxed) >= -1e-6 * abs(relaxed)
 
 
 def test_an_infeasible_relaxation_has_an_infinite_bound(plant):
