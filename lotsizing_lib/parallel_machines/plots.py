@@ -1,5 +1,7 @@
 """A plan as a Gantt chart, above the stock that it leaves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -16,7 +18,7 @@ _OWED = "#F4C7C3"
 
 
 def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """One row for each machine, and one for stock. A period is as wide as the longest capacity in it."""
+    """A row for each machine, and one for stock. A period is as wide as its longest capacity."""
     data = arrays(instance)
     ax = plotting.axes(ax, size=(10, min(2.4 + 0.55 * len(data.machines), 14)))
     colour = plotting.colours(data.products)
@@ -51,18 +53,17 @@ def _draw_stock(ax: Axes, net: np.ndarray, colours: list[str], top: float) -> No
     totals, periods = stock.sum(axis=0), np.arange(1, net.shape[1] + 1)
     scale = _BAND / max(totals.max() + owed.max(), 1)
     floor = top + max(totals.max() * scale, _BAND - owed.max() * scale)
-    i, t = np.nonzero(stock)
-    middle = floor - scale * (stock.cumsum(axis=0) - stock / 2)[i, t]
-    fills, heights = [colours[n] for n in i], scale * stock[i, t, None]
-    plotting.bars(ax, middle, t + 0.75, 0.5, fills, height=heights)
+    i, when = np.nonzero(stock)
+    middle = floor - scale * (stock.cumsum(axis=0) - stock / 2)[i, when]
+    fills, heights = [colours[n] for n in i], scale * stock[i, when, None]
+    plotting.bars(ax, middle, when + 0.75, 0.5, fills, height=heights)
     plotting.bars(
         ax, floor + scale * owed / 2, periods - 0.25, 0.5, _OWED, height=scale * owed[:, None]
     )
     ax.axhline(floor, color="0.3", linewidth=0.6)
-    style = {"ha": "center", "fontsize": 7}
-    for t in (
-        range(len(periods)) if len(periods) <= _MOST_TOTALS else {totals.argmax(), owed.argmax()}
-    ):
+    style: dict[str, Any] = {"ha": "center", "fontsize": 7}
+    highest = {int(totals.argmax()), int(owed.argmax())}
+    for t in range(len(periods)) if len(periods) <= _MOST_TOTALS else highest:
         ax.text(t + 1, floor - scale * totals[t] - 0.03, f"{totals[t]:,.0f}", va="bottom", **style)
         if owed[t].round():
             ax.text(t + 1, floor + scale * owed[t] + 0.05, f"-{owed[t]:,.0f}", va="top", **style)

@@ -3,15 +3,25 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from ..core.errors import InputError
 from ..core.evaluation import exceeds
+from ..core.limits import MOST_TERMS
 from ..core.modelling import Model
 from . import model, tight
 from .arrays import Arrays, arrays
 from .instance import Instance
 
+_TERMS_OF_AN_ARC = 6  # nonzeros of a changeover variable in the tight model, roughly
+
 
 def open_model(instance: Instance, formulation: str) -> Model:
     """A model in which each rule is a constraint that can be dropped."""
+    count = len(instance._frames["changeovers"]) * arrays(instance).horizon
+    if _TERMS_OF_AN_ARC * count > MOST_TERMS:  # `model_terms` counts only those that can happen
+        raise InputError(
+            f"the model would have {count:,} changeover variables, which is above the limit on "
+            "model size: leave out the products without demand, or use longer periods"
+        )
     return (model if formulation == "published" else tight).build(instance)
 
 
@@ -58,4 +68,4 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
         return line.horizon * (arcs * (7 + 2 * products) + products * (products + 12))
     due = np.nonzero(line.demand)[1]
     shares = len(due) * line.horizon if line.allows_backlog else int((due + 1).sum())
-    return line.horizon * (6 * arcs + 25 * products) + 9 * shares
+    return line.horizon * (_TERMS_OF_AN_ARC * arcs + 25 * products) + 9 * shares

@@ -129,3 +129,10 @@ def test_what_fits_within_rounding_is_planned(how, arc, demand, best):
     priced = ls.evaluate(instance, rows(*best))
     assert priced.valid
     assert ls.solve(instance, threads=1, **how).objective == pytest.approx(priced.objective)
+
+
+def test_a_model_that_is_too_large_only_by_its_useless_changeovers_is_refused():
+    names = [f"P{n}" for n in range(60)]
+    arcs = [(j, i, 1, 1) for j in names for i in names if j != i]
+    with pytest.raises(ls.InputError, match="3,540,000 changeover variables"):
+        build_model(line(names, [10] * 1000, arcs, [("P0", 1, 5)]))
