@@ -69,7 +69,7 @@ def _draw_stock(ax: Any, data: Arrays, lots: Lots, colours: list[str], top: floa
     zero, borders = top + scale * most, np.arange(data.periods + 1) + 0.5
     for part, sign in ((stock, -scale), (late, scale)):
         edges = zero + sign * np.vstack([np.zeros(data.periods), part.cumsum(axis=0)])
-        for i in np.flatnonzero(part.any(axis=1)):
+        for i in np.flatnonzero(part.any(axis=1)).tolist():
             ax.stairs(edges[i + 1], borders, baseline=edges[i], fill=True, color=colours[i], lw=0)
     ax.vlines(borders, top - 0.1, top + _BAND - 0.3, color="white", lw=min(12, 50 / data.periods))
     ax.axhline(zero, color="black", linewidth=0.8)
