@@ -10,14 +10,15 @@ from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.solver.highs import optimize
 
-from ..parallel_machines.samples import solved, without_markets
+from ..parallel_machines.samples import small, solved, without_markets
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
+def test_no_relaxation_and_no_cut_loses_the_optimum(seed, monkeypatch):
     """The run has no plan, which would hide a false bound by refuting it."""
     instance, optimum = solved(seed)
     run, data = Run(instance, 600), arrays(instance)
+    monkeypatch.setattr(bound, "EXACT_TERMS", 0)  # so that it branches, as on a large mill
     bound.bound(run)
     if optimum is not None:
         sign = run.record.sign
@@ -25,6 +26,13 @@ def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
         assert optimize(with_cuts).objective >= -sign * optimum - 1e-4
         assert sign * run.bound <= sign * optimum + 1e-6
         assert run.record.reason is None
+
+
+@pytest.mark.fast
+def test_the_arithmetic_is_exact_where_nothing_but_making_costs():
+    """20 units sell at 10, and each takes 2 and a tenth of an hour at 1."""
+    plant = small(demand=[("A", "home", 1, 20, None)])
+    assert bound.margin(arrays(plant)) == pytest.approx(20 * (10 - 2.1), rel=1e-12)
 
 
 @pytest.mark.parametrize("rule", ["run", "period", "pair", "start"])
