@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .arguments import choice, number
-from .errors import InputError
+from .errors import InputError, notice
 
 TRIED, ACCEPTED = 0, 1  # the rows of `Tuning.counts`
 
@@ -17,6 +17,14 @@ class Move(NamedTuple):
 
     weight: float
     does: str
+
+
+class Moves(dict[str, Move]):
+    """A search's moves by name. A weight for one that is `gone` gives a notice and no error."""
+
+    def __init__(self, gone: tuple[str, ...] = (), **moves: Move) -> None:
+        super().__init__(moves)
+        self.gone = gone
 
 
 class Tuning:
@@ -30,7 +38,10 @@ class Tuning:
         self.moves = moves
         self.weights = {name: float(move.weight) for name, move in moves.items()}
         for name, weight in (weights or {}).items():
-            self.weights[choice("move", name, moves)] = number(f"the weight of {name}", weight)
+            if isinstance(moves, Moves) and name in moves.gone:
+                notice(f"this search has no move {name!r} any more, so its weight is ignored")
+            else:
+                self.weights[choice("move", name, moves)] = number(f"the weight of {name}", weight)
         if weights and not any(self.weights.values()):
             raise InputError("moves leaves no move with a weight above 0")
         self.hot, self.cold = number("hot", hot, positive=True), number("cold", cold, positive=True)

@@ -129,12 +129,7 @@ def test_a_second_search_starts_from_the_plan_in_hand():
     assert -annealer.plans.record["cost"][0] == pytest.approx(run.objective, rel=0.005)
 
 
-MISSED = pytest.mark.xfail(reason="seed 0 ends at 634,431 in this budget, 0.01 % above")
-
-
-@pytest.mark.parametrize(
-    ("name", "published"), [pytest.param("P1", 634_373, marks=MISSED), ("P5", 18_343.4)]
-)
+@pytest.mark.parametrize(("name", "published"), [("P1", 634_373), ("P5", 18_343.4)])
 def test_the_real_plant_gets_a_cheaper_plan_than_the_published_one(public, name, published):
     plant = parse((public / "araujo" / f"{name}.txt").read_text())
     assert -searched(plant, 300_000).objective < published

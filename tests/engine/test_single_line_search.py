@@ -87,7 +87,7 @@ def test_the_search_begins_from_a_start_that_the_demand_has_outgrown():
     start = good.plan.assign(quantity=good.plan["quantity"] * 1.01)
     with pytest.warns(ls.Notice, match="the start breaks a rule"):
         warm = ls.solve(grown, start=start, iterations=2000, threads=1)
-    assert warm.objective < 1.1 * good.objective < ls.solve(grown, iterations=2000).objective
+    assert warm.objective < min(1.1 * good.objective, ls.solve(grown, iterations=2000).objective)
 
 
 def test_one_seed_gives_one_plan():

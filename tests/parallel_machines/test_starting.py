@@ -75,7 +75,7 @@ def test_the_search_keeps_the_sequences_of_a_start_whose_quantities_break_a_rule
     assert ls.solve(plant, iterations=10, start=start).objective >= good.objective - 1e-3
 
 
-@pytest.mark.parametrize("move", ["add", "swap"])
+@pytest.mark.parametrize("move", ["add", "rotate"])
 def test_a_move_of_weight_zero_is_never_tried(move):
     result = ls.solve(generate(seed=1, products=12), iterations=3000, moves={move: 0})
     counts = result.details["moves"].set_index("move")

@@ -12,7 +12,7 @@ from ...core.compiled.compiling import inlined, inner
 from ...parallel_machines.arrays import Arrays, Schedule
 from ...parallel_machines.instance import RULES
 from ..annealing import Draws
-from . import ADD, EXCHANGE, REBATCH, RELOCATE, REMOVE, REPLACE, ROTATE, SHIFT, SWAP
+from . import ADD, REBATCH, RELOCATE, REMOVE, SHIFT
 
 # One step makes up to MOST_MOVES moves, since a change often pays only with a second one.
 MOST_MOVES = 3
@@ -27,12 +27,11 @@ RETURN_AFTER_SHORT = 0.1  # one that is cut short by a single period does
 NEXT_STARTS_EARLY = 0.3  # the next run takes over the time instead
 SHIFT_ALONE = 0.6  # one run is shifted, and not a block
 LONGER_BLOCKS = 4  # a block has 2 runs and up to 3 more
-SHIFT_AFTER_REORDER = 0.4  # the new order gets new periods too
-LEAST_REACH = 3  # runs that a reordering may span, besides those of two periods
+SHIFT_AFTER_ROTATION = 0.4  # the new order gets new periods too
+LEAST_REACH = 3  # runs that a rotation may span, besides those of two periods
 SAME_MACHINE = 0.5  # a relocated run stays on its machine without a draw
 FARTHEST_PERIOD = 3  # periods by which it moves at most
 NEARBY_RUNS = 2  # positions to either side that count as close
-EXCHANGE_ENDS = 0.6  # no further pair of runs is traded
 TOGGLE_RESUMING = 0.5  # under the rule "pair", a row is added or dropped, and no batch split anew
 
 RUN, PERIOD, PAIR, START = (RULES.index(rule) for rule in ("run", "period", "pair", "start"))
@@ -282,21 +281,18 @@ def shift(plan: Sequences, rng: Random, m: int, k: int) -> None:
 
 
 @inlined
-def reorder(plan: Sequences, rng: Random, move: int, m: int, k: int) -> None:
-    """Swap two runs, reverse a stretch, or swap its two parts. The periods stay in their places."""
-    runs, count = plan.runs[m], plan.lines[m].count
+def rotate(plan: Sequences, rng: Random, m: int, k: int) -> None:
+    """Swap the two parts of a stretch of runs. The periods stay in their places."""
+    count = plan.lines[m].count
     reach = 1 + below(rng, LEAST_REACH + 2 * count // plan.cells.shape[1])
     other = min(max(k + reach * _either_way(rng), 0), count - 1)
     first, stop = min(k, other), max(k, other) + 1
-    if move == SWAP:
-        runs[k].product, runs[other].product = runs[other].product, runs[k].product
-    else:
-        reverse(plan, m, first, stop)
-    if move == ROTATE and stop - first > 2:
+    reverse(plan, m, first, stop)
+    if stop - first > 2:
         cut = first + 1 + below(rng, stop - first - 1)
         reverse(plan, m, first, cut)
         reverse(plan, m, cut, stop)
-    if stop - first > 1 and uniform(rng) < SHIFT_AFTER_REORDER:
+    if stop - first > 1 and uniform(rng) < SHIFT_AFTER_ROTATION:
         shift(plan, rng, m, first + 1 + below(rng, stop - first - 1))
 
 
@@ -308,29 +304,6 @@ def relocate(mill: Mill, plan: Sequences, rng: Random, m: int, k: int) -> None:
     target = m if uniform(rng) < SAME_MACHINE else one_of(rng, mill.machines_of, product)
     period = near(rng, period, 1 + below(rng, FARTHEST_PERIOD), plan.cells.shape[1])
     add(mill, plan, rng, target, product, period)
-
-
-@inlined
-def exchange(mill: Mill, plan: Sequences, rng: Random, m: int, k: int) -> None:
-    """Trade runs with another machine, for as many in a row as chance and capability allow."""
-    other = one_of(rng, mill.machines_of, plan.runs[m, k].product)
-    if plan.lines[other].count == 0:
-        return
-    same_time = first_from(plan, other, plan.runs[m, k].period)
-    at = near(rng, same_time, NEARBY_RUNS, plan.lines[other].count)
-    plan.lines[other].edited = True
-    while k < plan.lines[m].count and at < plan.lines[other].count:
-        ours, theirs = plan.runs[m, k], plan.runs[other, at]
-        if mill.ability[other, ours.product].arc < 0:
-            return
-        if mill.ability[m, theirs.product].arc < 0:
-            theirs.product = ours.product
-            remove(plan, rng, m, k)
-            return
-        ours.product, theirs.product = theirs.product, ours.product
-        if uniform(rng) < EXCHANGE_ENDS:
-            return
-        k, at = k + 1, at + 1
 
 
 @inlined
@@ -393,18 +366,14 @@ def _change(mill: Mill, plan: Sequences, rng: Random, move: int, m: int, k: int)
     plan.lines[m].edited = True
     if move == REMOVE:
         remove(plan, rng, m, k)
-    elif move == REPLACE:
-        plan.runs[m, k].product = one_of(rng, mill.products_of, m)
     elif move == RELOCATE:
         relocate(mill, plan, rng, m, k)
-    elif move == EXCHANGE:
-        exchange(mill, plan, rng, m, k)
     elif move == SHIFT:
         shift(plan, rng, m, k)
     elif move == REBATCH:
         rebatch(mill, plan, rng, m)
     else:
-        reorder(plan, rng, move, m, k)
+        rotate(plan, rng, m, k)
 
 
 @inlined

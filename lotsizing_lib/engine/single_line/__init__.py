@@ -1,17 +1,16 @@
 """The search and the bounds of `auto` for the single line."""
 
-from ...core.tuning import Move
+from ...core.tuning import Move, Moves
 
-MOVES = {
-    "pour": Move(18, "Move part or all of a lot into the next or previous lot of its product."),
-    "pour_and_shift": Move(8, "Pour, and then move the lot that grew to another place."),
-    "split": Move(26, "Make part of a lot into a new lot, earlier or later in the sequence."),
-    "shift": Move(30, "Move a lot, or a few in a row, to another place in the sequence."),
-    "swap": Move(13, "Let two lots, or two short rows of lots, change places."),
-    "reverse": Move(3, "Reverse the order of a row of lots."),
-    "detour": Move(2, "Pass through a product with only the unit that R3 asks for, or with none."),
-}
-POUR, POUR_AND_SHIFT, SPLIT, SHIFT, SWAP, REVERSE, DETOUR = range(len(MOVES))
+MOVES = Moves(
+    pour=Move(18, "Move part or all of a lot into the next or previous lot of its product."),
+    split=Move(26, "Make part of a lot into a new lot, earlier or later in the sequence."),
+    shift=Move(30, "Move a lot, or a few in a row, to another place in the sequence."),
+    swap=Move(13, "Let two lots, or two short rows of lots, change places."),
+    detour=Move(2, "Pass through a product with only the unit that R3 asks for, or with none."),
+    gone=("pour_and_shift", "reverse"),
+)
+POUR, SPLIT, SHIFT, SWAP, DETOUR = range(len(MOVES))
 
 # In a model with more terms, `auto` asks `bound` and not the solver.
 EXACT_TERMS = 80_000

@@ -15,7 +15,7 @@ from ...core.tuning import ACCEPTED, TRIED
 from ...single_line.arrays import Arrays
 from ...single_line.schedule import Schedule, from_plan, to_plan
 from ..annealing import Annealer, Draws
-from . import DETOUR, POUR, POUR_AND_SHIFT, REVERSE, SHIFT, SPLIT
+from . import DETOUR, POUR, SHIFT, SPLIT
 from .search import best_quantities, usual_changeovers, visits_as_quantities
 from .sequence import SPARE, Line, Log, Record, Sequencer, Walk, best_lots, close, lay_out, place
 
@@ -44,7 +44,7 @@ def propose(
 
     The length is 0 where the move does not apply to the lot that was drawn.
     """
-    a, pours = below(rng, count), move in (POUR, POUR_AND_SHIFT)
+    a, pours = below(rng, count), move == POUR
     b = _sibling(lots, count, a, rng) if pours else _neighbour(count, a, rng)
     if b < 0 or (a == b and move not in (SPLIT, DETOUR)):
         return 0, 0, 0
@@ -55,8 +55,6 @@ def propose(
     a, b = a - low, b - low
     if pours:
         _pour(line, trial, a, b, rng)
-        if move == POUR_AND_SHIFT:
-            _relocate(trial, b, below(rng, size))
     elif move == SPLIT:
         size = _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
     elif move == DETOUR:
@@ -182,10 +180,9 @@ def _exchange(trial: np.ndarray, size: int, move: int, rng: np.ndarray) -> None:
     if move == SHIFT:
         front, back = (0, back) if below(rng, 2) else (front, 0)
     _reverse(trial, 0, size)
-    if move != REVERSE:
-        _reverse(trial, 0, back)
-        _reverse(trial, back, size - front)
-        _reverse(trial, size - front, size)
+    _reverse(trial, 0, back)
+    _reverse(trial, back, size - front)
+    _reverse(trial, size - front, size)
 
 
 @inlined
