@@ -130,6 +130,7 @@ def sections(pages: list[str]) -> Iterator[tuple[str, list[str]]]:
     folders = {page.split("/")[1] for page in left if page.startswith("notebooks/")}
     for folder in sorted(folders, key=lambda folder: (folder == "benchmark", folder)):
         caption, name = folder.replace("_", " ").capitalize(), re.escape(folder)
+        caption = caption if re.search("[aeiou]", folder) else folder.upper()  # an abbreviation
         found[caption] = take(f"notebooks/{name}/.*") + take(f"docs/{name}.*")
     found["Findings"], reference = take("docs/findings/.*"), take("reference/.*")
     last = [page for name in LAST for page in take(name)]

@@ -144,7 +144,7 @@ def plot_map(means: pd.DataFrame, label: str, reported: float | None = None, ax:
         for row, column in np.argwhere(abs(np.diff(side, axis=1)) == 1):
             ax.plot([column + 1] * 2, [row, row + 1], **look)
         bar.ax.axhline(reported, **look)
-        bar.ax.set_title(f"source: {number(reported)}", fontsize=8)
+        bar.ax.set_title(f"claimed: {number(reported)}", fontsize=8)
     return ax
 
 

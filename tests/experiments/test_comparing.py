@@ -123,6 +123,15 @@ def test_methods_that_always_tie_do_not_differ(monkeypatch, small):
     assert invented(monkeypatch, small, {"x": {"a": {1: 5}}}).tests.empty
 
 
+def test_a_comparison_whose_runs_all_fail_still_has_its_tables(small):
+    with pytest.warns(ls.Notice, match="colour"):
+        found = compare(small, ["mip colour=1", "mip colour=2"], seeds=1)
+    assert list(found.summary["with a plan"]) == [0, 0] and list(found.tests["p"]) == [1]
+    assert all("colour=2" in found.to_latex(table) for table in ("summary", "distances", "tests"))
+    with pytest.raises(ls.InputError, match="nothing to draw"):
+        found.plot_over_time()
+
+
 def test_a_users_names_stay_text_in_latex(monkeypatch, small):
     found = invented(
         monkeypatch, small, {"[50%]": {"a_b & c": {1: 100}, r"\x{$}": {1: 125}, "-": {}}}
