@@ -1,7 +1,9 @@
 """What the Pyomo models share."""
 
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
 from .arguments import choice
@@ -9,7 +11,7 @@ from .errors import InputError
 from .instance import _digest
 from .limits import MOST_TERMS
 from .problem import Model as Model
-from .problem import Problem
+from .problem import Problem, Values
 from .registry import problem_of
 from .run import Run
 from .stopping import interruptible
@@ -63,6 +65,49 @@ def unchanged_model(instance: Any, formulation: str | None, lean: bool = False) 
     return model
 
 
+def amount(*sets: Any, doc: str) -> Any:
+    """A variable that is continuous and not negative."""
+    return pyo.Var(*sets, domain=pyo.NonNegativeReals, doc=doc)
+
+
+def binary(*sets: Any, doc: str) -> Any:
+    """A variable that is 1 where `doc` is true, and else 0."""
+    return pyo.Var(*sets, domain=pyo.Binary, doc=doc)
+
+
+def keys(table: pd.DataFrame, *columns: str) -> list:
+    """Each row's index in a model: its cell in one column, or its tuple of several."""
+    cells = [table[column].tolist() for column in columns]
+    return cells[0] if len(cells) == 1 else list(zip(*cells, strict=True))
+
+
+def parameters(table: pd.DataFrame, key: list[str], index: Any) -> Callable[..., Any]:
+    """What turns a column into a parameter. A blank cell is `absent`, or `absent(*its index)`."""
+    rows, wanted = keys(table, *key), list(index)
+
+    def parameter(column: str, doc: str, absent: Any = 0.0) -> Any:
+        cells = dict(zip(rows, table[column].to_numpy(object, na_value=None), strict=True))
+        values = {at: cells.get(at) for at in wanted}
+        for at in [at for at, value in values.items() if value is None]:
+            values[at] = absent(*at) if callable(absent) else absent
+        return pyo.Param(index, initialize=values, within=pyo.Any, doc=doc)
+
+    return parameter
+
+
+def grouped(pairs: Iterable[tuple], index: Iterable) -> dict[Any, list]:
+    """For each key of the index, the list of what is paired with it."""
+    members: dict[Any, list] = {key: [] for key in index}
+    for key, member in pairs:
+        members[key].append(member)
+    return members
+
+
+def members(index: Any, pairs: Iterable[tuple], doc: str) -> Any:
+    """As `grouped`, as an indexed set."""
+    return pyo.Set(index, initialize=grouped(pairs, index), dimen=1, doc=doc)
+
+
 def at_most(left: Any, right: Any) -> Row:
     """`left <= right`, also where neither side has a variable."""
     return _row(left <= right)
@@ -103,6 +148,14 @@ def model_for(run: Run, formulation: str | None = None) -> Model:
     if run.frozen:
         run.problem.freeze(instance, model, run.frozen)
     return model
+
+
+def fix_until(model: Model, values: Values, until: Mapping[str, int]) -> None:
+    """Fix each named variable that the model has, up to a period, which is its last index."""
+    for name, last in until.items():
+        for index, variable in getattr(model, name, {}).items():
+            if index[-1] <= last:
+                variable.fix(values[name].get(index, 0.0), skip_validation=True)
 
 
 def drop_decided_rows(model: Model) -> None:

@@ -22,6 +22,7 @@ PALETTE = (
 )
 SETUP = "#444444"
 OVERTIME = "#B2182B"
+OWED = "#F4C7C3"
 _LONGEST_NAME = 28
 _MOST_IN_LEGEND = 24
 _LETTER = 5.2  # the width in points of a character of a period's label
@@ -128,6 +129,14 @@ def label_periods(ax: Any, labels: Sequence[str]) -> None:
     ax.set_xticks(periods, [f"{t}\n{shown[t - 1]}" for t in periods], **font)
 
 
+def stacked(ax: Any, rows: Any, name: str, column: str, colours: Mapping[Any, str]) -> None:
+    """A bar for each period of a tidy table: the sums of `column`, stacked by `name`."""
+    sums = rows.pivot_table(column, name, "period", aggfunc="sum", fill_value=0, sort=False)
+    floors = sums.cumsum() - sums
+    for each, heights in sums[sums.any(axis=1)].iterrows():
+        ax.bar(sums.columns, heights, bottom=floors.loc[each], color=colours[each])
+
+
 def bars(
     ax: Any,
     rows: Any,
@@ -135,7 +144,7 @@ def bars(
     lengths: Any,
     colours: Any,
     labels: Iterable[Any] | None = None,
-    height: float = 0.8,
+    height: Any = 0.8,
     **style: Any,
 ) -> None:
     """The bars of a Gantt chart. Set the x limits first: a label is drawn only where it fits."""

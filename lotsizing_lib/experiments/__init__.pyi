@@ -2,6 +2,7 @@ from .catalogue import listed as listed
 from .catalogue import notebook_folder as notebook_folder
 from .catalogue import paper_table as paper_table
 from .claims import Claims as Claims
+from .comparing import ProcessorTime as ProcessorTime
 from .comparing import compare as compare
 from .estimates import interval as interval
 from .estimates import paired as paired
@@ -13,4 +14,3 @@ from .exhibits import show as show
 from .exhibits import show_source as show_source
 from .sweeping import screen as screen
 from .sweeping import sweep as sweep
-from .worker import ProcessorTime as ProcessorTime

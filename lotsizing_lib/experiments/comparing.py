@@ -15,6 +15,7 @@ import pandas as pd
 from ..core.arguments import choice, number, whole
 from ..core.errors import InputError, notice
 from ..core.instance import Instance
+from ..core.processor_time import ProcessorTime
 from ..core.registry import problem_of
 from ..io.reading import read
 from ..solver.methods import method_of
@@ -23,7 +24,6 @@ from . import filing, wording
 from .catalogue import listed, parameter
 from .estimates import holm, interval, primal_gap, signed_ranks
 from .sweeping import sweep
-from .worker import ProcessorTime
 
 ByRun = dict[tuple[str, str, int], pd.DataFrame]
 _RUN = ["instance", "method", "seed"]

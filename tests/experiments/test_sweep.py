@@ -231,7 +231,7 @@ def test_the_bar_shows_before_the_first_run(monkeypatch):
 
 @pytest.mark.parametrize("system_counts", [True, False], ids=["POSIX", "as on Windows"])
 def test_processor_time_counts_children_that_have_ended_or_still_run(system_counts, monkeypatch):
-    monkeypatch.setattr(worker, "_COUNTS_ENDED", system_counts)
+    monkeypatch.setattr("lotsizing_lib.core.processor_time._COUNTS_ENDED", system_counts)
     burn = "import time\nwhile time.process_time() < 0.3: pass\nprint(flush=True)\ninput()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with ProcessorTime() as used:
