@@ -51,7 +51,7 @@ class Layout(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The rules that are not part of the network, which pays `prices.Prices` in their place."""
+    """The rules that are not part of the network, which pays `Prices` in their place."""
 
     warehouse: float
     penalty: float  # for each unit that does not fit in it, when the best plan is chosen
