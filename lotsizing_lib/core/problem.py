@@ -106,6 +106,10 @@ class Problem(ABC, Generic[I]):
         """
         return conventions.decisions(instance, plan)
 
+    def _lean_decisions(self, instance: I, plan: pd.DataFrame) -> Values:
+        """A start for the lean model: the decisions of the plan's twin without waste."""
+        return self.decisions(instance, plan)
+
     def model_terms(self, instance: I, formulation: str) -> int | None:
         """Roughly how many nonzeros the model has, if that is known without building it."""
         return None

@@ -21,9 +21,12 @@ _HUGE = 150_000  # terms of a model whose relaxation alone may take all the time
 _CONSTRUCTING = 0.35  # of the time, at most, for a relaxation, and for relax-and-fix
 _WINDOW = 20  # integer variables in one of its windows, which has at least a period
 _TOO_HARD = 2  # windows that run out of time, after which rounding and a repair do better
-_REPAIRING = 0.7  # of the time, at most, to make a start keep the rules that it breaks
-_PENALTY_GROWTH = 4  # between two rounds of a repair
-_ROUND = 10  # subproblems in a round
+_FIRST_TRY = 0.12  # of the time, at most, in which the solver may find a plan beside a broken start
+_REPAIRING = 0.6  # of the time, at most, to make that start keep the rules
+_ROUNDS, _ROUND_SHARE = 8, 0.15  # of a repair: how many, and the share of its time that each has
+_PENALTY = (
+    10  # times the objective is what the broken rows weigh at first. Each round multiplies it
+)
 _STALLED = 30  # subproblems in a row without a gain, after which the solver tries for a proof
 _IMPROVING = 0.7  # of the time left, at most, before it tries
 _PROVING = 0.05  # of the time that it gets, and more while a proof is in sight
@@ -62,6 +65,11 @@ def from_hint(run: Run, hint: pd.DataFrame | None) -> None:
     run.clock.cut_short = True
 
 
+def _share(run: Run, share: float) -> float:
+    """Of the time left. Under a budget of iterations, the clock must not decide."""
+    return share * run.remaining() if run.iterations is None else math.inf
+
+
 def _best(parts: Subproblems, x: np.ndarray | None) -> np.ndarray | None:
     """`x`, or the run's plan if that is better."""
     run = parts.run
@@ -75,15 +83,20 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
     """A first solution, and the bound of a linear relaxation."""
     run, plain, x = parts.run, parts, None
     huge = len(parts.matrix.coefficient) > _HUGE
-    if hint is not None:
-        x = incumbent(run, parts.stated) if run.objective is not None else None
+    if run.objective is not None:
+        x = incumbent(run, parts.stated)
+    if hint is not None and not run.offer(hint).valid:
         decided = parts.matrix.locate(run.problem.decisions(run.instance, hint), zeros=True)
-        x = _repaired(parts, *decided) if x is None else x
+        if not huge and run.objective is None and run.iterations is None:
+            until_a_plan(run.part(_share(run, _FIRST_TRY)), parts.stated)
+        x = _best(parts, _repaired(parts, *decided))
+    elif hint is None and run.objective is not None and run.start is None:
+        x = None  # the solver's brief attempt is no match for relax-and-fix
     if x is not None and run.bound is not None:
         return x
     if huge and not run.changed and len(run.problem.formulations) > 1:
         plain = Subproblems(run, *compiled(run, run.problem.formulations[0]))  # the smallest
-    fractional = plain.relaxation(_CONSTRUCTING * run.remaining())
+    fractional = plain.relaxation(_share(run, _CONSTRUCTING))
     if x is not None:
         return x
 
@@ -93,7 +106,7 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
         if not huge:
             periods = next(iter(parts.indices.values()))
             window = max(1, round(_WINDOW * periods.count / max(1, parts.whole.sum())))
-            early = parts.during(run.part(_CONSTRUCTING * run.remaining()))
+            early = parts.during(run.part(_share(run, _CONSTRUCTING)))
             x = construct(early, periods, window, math.ceil(window / 2), _TOO_HARD)
         if (x := _best(parts, x)) is None and not run.done():
             x = _repaired(parts, *parts.matrix.locate(plain.matrix.values(fractional)))
@@ -105,29 +118,31 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
 def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np.ndarray | None:
     """From these values rounded up, fix-and-optimize with a rising penalty on the broken rows.
 
-    The rows that may be broken are the capacities, and those of the user's change.
+    The rows that may be broken are those of the user's change, or failing that the capacities too.
     """
     run, matrix, width = parts.run, parts.stated, len(parts.whole)
-    capacities = np.where(np.isinf(matrix.row_lower) & (matrix.row_upper > 1), 1, math.inf)
-    elastic, weights = (
-        run.changed.elastic(capacities) if run.changed else matrix.elastic(capacities)
-    )
-    stage = run.part(_REPAIRING * run.remaining())
-    x, fixed = np.zeros(len(weights)), np.zeros(len(weights), bool)
-    x[columns], fixed[columns] = np.ceil(values - NOISE), elastic.integer[columns]
-    least = Subproblems(stage, None, replace(elastic, sense="min", cost=weights))
-    if (x := least.solve(x, fixed, relaxed=np.zeros_like(fixed)).x) is None:
-        return None
-    # At first the broken rows weigh as much as the whole objective.
-    penalty = max(abs(elastic.objective(x)), 1.0) / max(weights @ x, NOISE)
-    penalised = _Penalised(stage, None, elastic)
-    while weights @ x > NOISE and not stage.done():
-        cost = elastic.cost + run.record.sign * penalty * weights
-        penalised.matrix, before = replace(penalised.matrix, cost=cost), weights @ x
-        x = improve(penalised, x, patience=_ROUND, until=lambda x: weights @ x <= NOISE)
-        penalty, stage.seed = penalty * _PENALTY_GROWTH, stage.seed + 1
-        if penalty > 1e9 * abs(elastic.objective(x)) and weights @ x >= before:
+    stage = run.part(seconds := _share(run, _REPAIRING))
+    capacities = np.isinf(matrix.row_lower) & (matrix.row_upper > 1)
+    for others in ([math.inf] if run.changed else []) + [np.where(capacities, 1, math.inf)]:
+        elastic, weights = (run.changed or matrix).elastic(others)
+        x, fixed = np.zeros(len(weights)), np.zeros(len(weights), bool)
+        x[columns], fixed[columns] = np.ceil(values - NOISE), elastic.integer[columns]
+        least = Subproblems(stage, None, replace(elastic, sense="min", cost=weights))
+        if (x := least.solve(x, fixed, relaxed=np.zeros_like(fixed)).x) is not None:
             break
+    else:
+        return None
+    penalty = _PENALTY * max(abs(elastic.objective(x)), 1.0) / max(weights @ x, NOISE)
+    penalised = _Penalised(stage, None, elastic)
+    for n in range(_ROUNDS):
+        if (broken := weights @ x) <= NOISE or stage.done():
+            break
+        cost = elastic.cost + run.record.sign * penalty * _PENALTY**n * weights
+        penalised.matrix, stage.seed = replace(penalised.matrix, cost=cost), run.seed + n
+        penalised.run = stage.part(seconds * _ROUND_SHARE)
+        x = improve(penalised, x, patience=_STALLED, until=lambda x, w=weights: w @ x <= NOISE)
+        if weights @ x > broken / 2 and run.objective is not None:
+            break  # the start is too far from a plan, and there is another
     best = parts.solve(x[:width], parts.whole, relaxed=np.zeros_like(parts.whole)).x
     return best if best is not None and parts.offer(best) else None
 

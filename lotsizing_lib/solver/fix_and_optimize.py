@@ -64,6 +64,7 @@ class Neighbourhood:
     """A way to choose the free variables: those in some groups of each of the `groupings`."""
 
     groupings: tuple[Groups, ...]
+    held: np.ndarray  # the columns that are fixed outside them
     share: float  # of the integer variables
     spent: float = 0.0
     tries: int = 0
@@ -71,13 +72,18 @@ class Neighbourhood:
     recent_gain: float = 0.0
     recent_time: float = 1e-9
 
-    def draw(self, rng: np.random.Generator, window: int | None) -> list[np.ndarray]:
-        """The chosen groups of each grouping."""
+    def fixed(self, rng: np.random.Generator, window: int | None) -> np.ndarray:
+        """The columns that one subproblem fixes. In a large model, distant quantities are too."""
+        fixed = np.zeros_like(self.held)
         split = rng.uniform(0.25, 0.75) if len(self.groupings) == 2 else 1
-        return [
-            _some(groups, window or int(self.share**power * groups.count + rng.random()), rng)
-            for groups, power in zip(self.groupings, (split, 1 - split), strict=False)
-        ]
+        for groups, power in zip(self.groupings, (split, 1 - split), strict=False):
+            free = _some(
+                groups, window or int(self.share**power * groups.count + rng.random()), rng
+            )
+            fixed |= self.held & groups.outside(free)
+            if len(groups.matrix.coefficient) > _LARGE:
+                fixed |= groups.outside([near for n in free for near in groups.linked[n]])
+        return fixed
 
     def learn(self, gain: float, effort: float, quick: bool) -> None:
         self.share = min(1.0, self.share * (_GROWTH if quick else _SHRINKAGE))
@@ -107,7 +113,7 @@ def improve(
     groupings: list[Groups] | None = None,
     window: int | None = None,
     patience: float = math.inf,
-    until: Callable[[np.ndarray], bool] = lambda x: False,
+    until: Callable[..., bool] = lambda x: False,
 ) -> np.ndarray:
     """The best solution that is found from `x`, until `patience` subproblems in a row have failed.
 
@@ -119,7 +125,10 @@ def improve(
     ways: list[tuple[Groups, ...]] = [(groups,) for groups in groupings]
     ways += itertools.combinations(groupings, 2) if window is None else []
     share = min(1.0, _FIRST_SIZE / max(1, parts.whole.sum()))
-    neighbourhoods = [Neighbourhood(way, share) for way in ways]
+    neighbourhoods = [Neighbourhood(way, parts.whole, share) for way in ways]
+    binary = parts.whole & (parts.matrix.upper <= 1)
+    if window is None and 0 < binary.sum() < parts.whole.sum():  # whole batches may stay free too
+        neighbourhoods += [Neighbourhood(way, binary, share) for way in ways]
     if window is not None or run.iterations is not None:
         patience = min(patience, _FAILURES * sum(groups.count for groups in groupings))
 
@@ -129,7 +138,7 @@ def improve(
             chosen = max(neighbourhoods, key=lambda n: n.recent_gain / n.recent_time)
         else:
             chosen = min(neighbourhoods, key=lambda n: n.spent * (n.tries + 2) / (n.successes + 1))
-        fixed = _fixed(parts, chosen.groupings, chosen.draw(rng, window))
+        fixed = chosen.fixed(rng, window)
         if not fixed.any() and parts.is_exact:  # the neighbourhood has grown to the whole model
             x = _whole_model(parts, x)
             break
@@ -149,16 +158,6 @@ def improve(
 
     run.details["subproblems"] = run.details.get("subproblems", 0) + solved
     return x if x is offered or parts.offer(x) else offered
-
-
-def _fixed(parts: Subproblems, groupings: tuple[Groups, ...], free: list[np.ndarray]) -> np.ndarray:
-    """The integer variables outside the `free` groups, and in a large model distant quantities."""
-    fixed = np.zeros_like(parts.whole)
-    for groups, chosen in zip(groupings, free, strict=True):
-        fixed |= parts.whole & groups.outside(chosen)
-        if len(parts.matrix.coefficient) > _LARGE:
-            fixed |= groups.outside(list(set().union(*(groups.linked[n] for n in chosen))))
-    return fixed
 
 
 def _whole_model(parts: Subproblems, x: np.ndarray) -> np.ndarray:

@@ -79,10 +79,14 @@ class Matrix:
         )
 
     def elastic(self, weights: np.ndarray) -> tuple["Matrix", np.ndarray]:
-        """A copy with slack columns for the rows of finite weight, and each column's weight."""
+        """A copy with slack columns for the rows of finite weight, and each column's weight.
+
+        Rows are in hours, kilograms or setups, so one with a large limit weighs less for each unit.
+        """
         sides = self.row_lower, self.row_upper
         short, over = (np.flatnonzero(np.isfinite(weights) & np.isfinite(side)) for side in sides)
         rows, none = np.append(short, over), np.zeros(len(short) + len(over))
+        limits = np.abs(np.append(self.row_lower[short], self.row_upper[over]))
         row = np.append(self.row, rows)
         order = np.argsort(row, kind="stable")
         signs = np.repeat([1.0, -1.0], [len(short), len(over)])
@@ -95,7 +99,7 @@ class Matrix:
             row=row[order],
             column=np.append(self.column, len(self.cost) + np.arange(len(rows)))[order],
             coefficient=np.append(self.coefficient, signs)[order],
-        ), np.append(np.zeros(len(self.cost)), weights[rows])
+        ), np.append(np.zeros(len(self.cost)), weights[rows] / np.sqrt(np.maximum(limits, 1)))
 
     def tolerant(self, continuous: bool) -> "Matrix":
         """A copy whose limits give way by as much as `evaluate` allows.

@@ -56,7 +56,7 @@ def options_of(function: Function) -> dict[str, inspect.Parameter]:
 
 
 def check_options(
-    run: Run, name: str | None, function: Function, options: dict[str, Any], freeze: int
+    run: Run, name: str | None, function: Function, options: dict[str, Any], freeze: int | str
 ) -> None:
     """Refuse what the method cannot take. A function of the user's has no `name`."""
     if name == "mip" and run.iterations is not None:

@@ -154,7 +154,10 @@ def complete(run: Run, matrix: Matrix, start: Any, zeros: bool = True) -> np.nda
 def warm_start(run: Run, matrix: Matrix, start: Any) -> np.ndarray | None:
     """A solution with the integer decisions of a plan, or at least with its binary ones."""
     if isinstance(start, pd.DataFrame):
-        start = run.problem.decisions(run.instance, start)
+        is_open = run.changed or run.instance._changes
+        start = (run.problem.decisions if is_open else run.problem._lean_decisions)(
+            run.instance, start
+        )
     columns, values = matrix.locate(start, zeros=True)
     whole = matrix.integer[columns]
     binary = whole & (matrix.upper[columns] <= 1)

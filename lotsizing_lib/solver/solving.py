@@ -53,7 +53,7 @@ def solve(
     gap: float = _GAP,
     iterations: int | None = None,
     start: Any = None,
-    freeze: int = 0,
+    freeze: int | str = 0,
     formulation: str | None = None,
     model: Any = None,
     solver: str | None = None,
@@ -161,7 +161,8 @@ def _method(run: Run, function: Callable[..., Any], options: dict[str, Any], nam
         from .exact import start_from_variables
 
         start_from_variables(run, changed)
-    reason = run.problem.diagnose(run.instance.base) if run.objective is None else None
+    doubtful = run.objective is None and not run.frozen  # what is frozen may excuse a rule
+    reason = run.problem.diagnose(run.instance.base) if doubtful else None
     if reason and not (changed and changed.drops_rules):
         run.infeasible(reason)
     elif changed and isinstance(name, str) and not (name in SHARED or sees_changes(function)):

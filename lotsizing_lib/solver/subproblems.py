@@ -26,10 +26,9 @@ _WORK_PER_OFFER = 10  # times as long as an offer takes, so that offers take a s
 _FEW = 8  # groups in a row that links them, such as a stock balance. A capacity has more
 # A subproblem proves nothing, so it may detect symmetry, which is four times as quick on identical
 # machines. On so small a model, restarts and HiGHS's own subproblems cost more than they save.
-_QUICK = {"mip_detect_symmetry": True, "mip_allow_restart": False} | {
-    f"mip_heuristic_run_{name}": False
-    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-}
+_QUICK = {"mip_detect_symmetry": True, "mip_allow_restart": False}
+_SUBPROBLEMS = ("rins", "rens", "root_reduced_cost")
+_THOROUGH = 0.35  # seconds from which those do pay, given a solution to start from
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +130,9 @@ class Subproblems:
             start = x
         else:
             matrix = replace(matrix, integer=matrix.integer & ~relaxed)
-        options: dict[str, Any] = dict(_QUICK)
+        thorough = start is not None and seconds > _THOROUGH and self.run.iterations is None
+        options: dict[str, Any] = _QUICK | {"mip_heuristic_run_feasibility_jump": start is None}
+        options |= {f"mip_heuristic_run_{name}": thorough for name in _SUBPROBLEMS}
         if self.run.iterations is not None:
             seconds, options["mip_max_nodes"] = math.inf, _NODES
         solution = solve_free_part(
