@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.installed
 
-.PHONY: reproduce full test lint lab site
+.PHONY: reproduce full test test-fast lint lab site
 
 reproduce: $(READY)  ## every notebook with its quick values, into reproduced/
 	"$(BIN)/lotsizing" reproduce
@@ -14,6 +14,9 @@ full: $(READY)  ## the full preset, into results/; PUBLIC=folder adds the public
 
 test: lint
 	"$(BIN)/python" -m pytest --nbval --nbval-current-env -n auto --dist loadscope
+
+test-fast: $(READY)  ## every model, paper's method and reader once, in under a minute
+	"$(BIN)/python" -m pytest tests -m fast -q -n auto
 
 lint: $(READY)
 	"$(BIN)/ruff" check

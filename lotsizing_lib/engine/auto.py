@@ -12,6 +12,7 @@ from ..core.run import Run
 from ..core.tuning import Tuning
 from ..solver import auto as general
 from ..solver import workers
+from ..solver.challenge import challenge_proof
 from ..solver.fix_and_optimize import improve
 from ..solver.matrix import Matrix
 from ..solver.mip import compiled, incumbent, solve_model, until_a_plan
@@ -47,7 +48,9 @@ def _plan_variant(run: Run, changed: "Changed") -> None:
     _plan(base)
     if base.objective is not None:
         run.offer(base.plan)
-    if difference.dearer and base.record.bound_source is None:
+    if difference.dearer:
+        if run.verifies and run.iterations is None:
+            challenge_proof(base)
         run.offer_bound(base.bound)
     if not run.done():
         general.from_hint(run, run.start if base.objective is None else base.plan)

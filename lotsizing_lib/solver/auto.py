@@ -21,12 +21,10 @@ _HUGE = 150_000  # terms of a model whose relaxation alone may take all the time
 _CONSTRUCTING = 0.35  # of the time, at most, for a relaxation, and for relax-and-fix
 _WINDOW = 20  # integer variables in one of its windows, which has at least a period
 _TOO_HARD = 2  # windows that run out of time, after which rounding and a repair do better
-_FIRST_TRY = 0.12  # of the time, at most, in which the solver may find a plan beside a broken start
-_REPAIRING = 0.6  # of the time, at most, to make that start keep the rules
+_REPAIRING = 0.6  # of the time, at most, to make a start keep the rules that it breaks
 _ROUNDS, _ROUND_SHARE = 8, 0.15  # of a repair: how many, and the share of its time that each has
-_PENALTY = (
-    10  # times the objective is what the broken rows weigh at first. Each round multiplies it
-)
+_HEADWAY = 0.75  # the share of what is broken that a round may leave
+_PENALTY = 10  # times the objective, for all that is broken at first. Each round multiplies it
 _STALLED = 30  # subproblems in a row without a gain, after which the solver tries for a proof
 _IMPROVING = 0.7  # of the time left, at most, before it tries
 _PROVING = 0.05  # of the time that it gets, and more while a proof is in sight
@@ -87,9 +85,8 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
         x = incumbent(run, parts.stated)
     if hint is not None and not run.offer(hint).valid:
         decided = parts.matrix.locate(run.problem.decisions(run.instance, hint), zeros=True)
-        if not huge and run.objective is None and run.iterations is None:
-            until_a_plan(run.part(_share(run, _FIRST_TRY)), parts.stated)
-        x = _best(parts, _repaired(parts, *decided))
+        if (x := _best(parts, _repaired(parts, *decided))) is None and not huge:
+            x = until_a_plan(run.part(_share(run, _CONSTRUCTING)), parts.stated)
     elif hint is None and run.objective is not None and run.start is None:
         x = None  # the solver's brief attempt is no match for relax-and-fix
     if x is not None and run.bound is not None:
@@ -141,8 +138,8 @@ def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np
         penalised.matrix, stage.seed = replace(penalised.matrix, cost=cost), run.seed + n
         penalised.run = stage.part(seconds * _ROUND_SHARE)
         x = improve(penalised, x, patience=_STALLED, until=lambda x, w=weights: w @ x <= NOISE)
-        if weights @ x > broken / 2 and run.objective is not None:
-            break  # the start is too far from a plan, and there is another
+        if weights @ x > _HEADWAY * broken and len(matrix.coefficient) <= _HUGE:
+            break  # the start is too far from a plan, and the solver may do better
     best = parts.solve(x[:width], parts.whole, relaxed=np.zeros_like(parts.whole)).x
     return best if best is not None and parts.offer(best) else None
 

@@ -28,6 +28,7 @@ _OVERRUN = 3  # times that time, at which a solve is stopped
 _SLICE = 0.1  # of the time left, at which a solve is stopped where the window is given
 _MEMORY = 0.7  # the weight of the past in a neighbourhood's gain and time
 _EXPLORING = 0.4  # the share of subproblems that go to the neighbourhood whose turn it is
+_EVEN = 0.5  # of the mean regret, which each name has on top of its own so that all get a turn
 _LARGE = 20_000  # terms of a model in which a subproblem also fixes the distant quantities
 _LEAST_GAIN = 1e-9  # of the objective: less is rounding
 _FAILURES = 3  # for each group, after which a search without a clock to fill has had its chance
@@ -72,14 +73,13 @@ class Neighbourhood:
     recent_gain: float = 0.0
     recent_time: float = 1e-9
 
-    def fixed(self, rng: np.random.Generator, window: int | None) -> np.ndarray:
+    def fixed(self, rng: np.random.Generator, window: int | None, regret: np.ndarray) -> np.ndarray:
         """The columns that one subproblem fixes. In a large model, distant quantities are too."""
         fixed = np.zeros_like(self.held)
         split = rng.uniform(0.25, 0.75) if len(self.groupings) == 2 else 1
         for groups, power in zip(self.groupings, (split, 1 - split), strict=False):
-            free = _some(
-                groups, window or int(self.share**power * groups.count + rng.random()), rng
-            )
+            size = window or int(self.share**power * groups.count + rng.random())
+            free = _some(groups, size, regret, rng)
             fixed |= self.held & groups.outside(free)
             if len(groups.matrix.coefficient) > _LARGE:
                 fixed |= groups.outside([near for n in free for near in groups.linked[n]])
@@ -93,14 +93,19 @@ class Neighbourhood:
         self.recent_time = _MEMORY * self.recent_time + effort
 
 
-def _some(groups: Groups, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Successive periods, or a sample of names in which linked ones tend to come together."""
+def _some(groups: Groups, size: int, regret: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Successive periods, or a sample of names. Linked names tend to come together.
+
+    A name is likelier the more it costs beyond its cost in the relaxation, which is its regret.
+    """
     size = min(max(size, 1), groups.count)
     if groups.ordered:
         first = np.clip(rng.integers(1 - size, groups.count), 0, groups.count - size)
         return first + np.arange(size)
     chosen: dict[int, None] = {}
-    for seed in rng.permutation(groups.count).tolist():
+    weight = np.bincount(groups.members[:, 1], regret[groups.members[:, 0]], groups.count).clip(0)
+    weight += _EVEN * weight.mean() + 1e-9
+    for seed in np.argsort(rng.exponential(1 / weight)).tolist():
         chosen |= dict.fromkeys([seed, *rng.permutation(sorted(groups.linked[seed])).tolist()])
         if len(chosen) >= size:
             break
@@ -138,7 +143,7 @@ def improve(
             chosen = max(neighbourhoods, key=lambda n: n.recent_gain / n.recent_time)
         else:
             chosen = min(neighbourhoods, key=lambda n: n.spent * (n.tries + 2) / (n.successes + 1))
-        fixed = chosen.fixed(rng, window)
+        fixed = chosen.fixed(rng, window, parts.regret(x))
         if not fixed.any() and parts.is_exact:  # the neighbourhood has grown to the whole model
             x = _whole_model(parts, x)
             break

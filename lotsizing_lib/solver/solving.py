@@ -65,10 +65,9 @@ def solve(
     """Plan an instance within `time_limit` seconds. Ctrl-C returns the best plan so far.
 
     `method` is "auto", "mip", "relax-and-fix", "fix-and-optimize", one of the paper's own, or your
-    function `method(run, *, ...)`.
-    `methods(instance)` lists the names with their `options`. `threads` defaults to the machine's
-    cores. A plan within `gap` of its bound is optimal. Under a budget of `iterations`, one seed
-    gives one plan.
+    function `method(run, *, ...)`. `methods(instance)` lists the names with their `options`.
+    `threads` defaults to the machine's cores. A plan within `gap` of its bound is optimal. Under a
+    budget of `iterations`, one seed gives one plan.
 
     `start` is a plan to begin from, as a DataFrame, a file or a result, and `freeze=3` keeps its
     periods 1 to 3. "mip" solves a `formulation` ("tight" or "published") or your own `model`.
@@ -135,12 +134,16 @@ def solve(
 
 def _also_wanted(function: Callable[..., Any], shared: dict[str, Any]) -> dict[str, Any]:
     """A user's method may have an option that is named like an argument of `solve`."""
-    defaults = solve.__kwdefaults__ or {}
     return {
         name: shared[name]
         for name, option in options_of(function).items()
-        if name in shared and (option.default is option.empty or shared[name] is not defaults[name])
+        if name in shared and (option.default is option.empty or _is_set(name, shared[name]))
     }
+
+
+def _is_set(argument: str, value: Any) -> bool:
+    default = (solve.__kwdefaults__ or {})[argument]
+    return value is not None if default is None else value != default
 
 
 def _take_changes(run: Run, method: Any, formulation: str | None, model: Any) -> None:
@@ -252,13 +255,11 @@ def _result(run: Run, method: str, timed_out: bool, interrupted: bool) -> Result
 def _price_again(run: Run) -> None:
     """Given a plan alone, `evaluate` and a changed model complete it in the best way."""
     solution = getattr(run.record.evaluation, "_x", None)
-    if (
-        run.changed
-        and solution is not None
-        and run.instance._problem is None
-        or len(run.record.tables) > 1
-        and not run.changed
-    ):
+    if run.changed:  # the decisions of a problem from outside may leave quantities open
+        again = solution is not None and run.instance._problem is None
+    else:
+        again = len(run.record.tables) > 1
+    if again:
         run.offer(run.plan)
     if run.changed and run.changed.given is not None and solution is not None:
         run.changed.load(getattr(run.record.evaluation, "_x", solution))
@@ -266,14 +267,11 @@ def _price_again(run: Run) -> None:
 
 def _better_but_invalid(run: Run, objective: float | None) -> list[str]:
     """A given model without one of the instance's rules has solutions that are no plans."""
-    refused, sign = run.record.rejected, run.record.sign
-    if run.changed is None or run.changed.given is None or refused is None:
+    refused, sign, changed = run.record.rejected, run.record.sign, run.changed
+    if not (changed and changed.given is not None and refused and hasattr(refused, "_x")):
         return []
-    if objective is not None and not refutes(sign * refused.objective, sign * objective):
-        return []
-    if run.changed.drops_rules or getattr(refused, "_x", None) is None:
-        return []
-    if run.changed.difference.restricts:
+    better = objective is None or refutes(sign * refused.objective, sign * objective)
+    if not better or changed.drops_rules or changed.difference.restricts:
         return []
     return [
         f"the model's solution breaks a rule of the instance: {refused.violations[0]}. "

@@ -81,6 +81,7 @@ class Subproblems:
         self.matrix = matrix.tolerant(False)
         self.whole = matrix.integer & (matrix.lower < matrix.upper)  # what there is to decide
         self._next_offer = 0.0
+        self._fractional: np.ndarray | None = None
 
     @cached_property
     def indices(self) -> dict[str, Groups]:
@@ -171,7 +172,14 @@ class Subproblems:
         solution = self.solve(nothing * 0.0, nothing, seconds, relaxed=~nothing)
         if solution.status == "optimal" and solution.bound is not None:
             self.run.prove(solution.bound, self.stated)
+            self._fractional = solution.x
         return solution.x
+
+    def regret(self, x: np.ndarray) -> np.ndarray:
+        """What each column costs in `x` beyond its cost in the relaxation, if that is known."""
+        if self._fractional is None:
+            return np.zeros(len(x))
+        return self.run.record.sign * self.matrix.cost * (x - self._fractional)
 
     def during(self, run: Run) -> "Subproblems":
         """The same subproblems for a stage of the run."""

@@ -10,6 +10,7 @@ from ..core.errors import InputError, Notice
 from ..core.instance import Instance
 from ..core.problem import Problem
 from ..core.run import Run
+from .methods import has_engine
 from .solving import BEFORE, WATCHER, solve
 
 _ITERATIONS = 200_000  # enough to reach every kernel of a search
@@ -38,14 +39,17 @@ def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
 
 def warm_problem(problem: Problem[Any]) -> None:
     """Every method of a problem, and its cheap bound, on its example."""
-    from .. import engine
-
     try:
         example = problem.generate()
     except InputError:  # without an example, it compiles on its first use
         return
-    for method in ("auto", engine.bound, *problem.methods()):
+    methods: list[Any] = [*problem.methods()]
+    if has_engine():
+        from .. import engine
+
+        methods += ["auto", engine.bound] * engine.has_search(problem)
+        for further in engine.further_examples(problem):
+            warm(further)
+    for method in methods:
         with contextlib.suppress(InputError):  # a method that does not take the example
-            warm(example, method)  # type: ignore[arg-type]
-    for further in engine.further_examples(problem):
-        warm(further)
+            warm(example, method)
