@@ -78,7 +78,7 @@ class Matrix:
             coefficient=np.append(self.coefficient, np.ones(len(columns))),
         )
 
-    def elastic(self, weights: np.ndarray) -> tuple["Matrix", np.ndarray]:
+    def elastic(self, weights: Any) -> tuple["Matrix", np.ndarray]:
         """A copy with slack columns for the rows of finite weight, and each column's weight.
 
         Rows are in hours, kilograms or setups, so one with a large limit weighs less for each unit.
