@@ -53,10 +53,6 @@ def main() -> None:
 
 for _command in (planning.solve, planning.check, planning.roll, planning.example):
     main.add_command(_command)
-for _command in (
-    experiments.reproduce,
-    experiments.notebooks,
-    experiments.benchmark,
-    compiling.compile_,
-):
+for _command in (experiments.reproduce, experiments.notebooks, experiments.benchmark):
     main.add_command(_command)
+main.add_command(compiling.compile_)

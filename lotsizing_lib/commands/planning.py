@@ -13,21 +13,24 @@ from typing import Any
 import click
 
 from .._registry import FORMS, PROBLEMS
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError
 from .common import PATH, notices, say
 
 _MOST_CHANGES = 20  # that are printed; --out has them all
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
 
 
+_READING = {
+    "decimal": "The decimal mark, . or , where the files leave it open.",
+    "encoding": "The encoding of CSV files, such as cp1251.",
+    "format": "A benchmark format: trigeiro, pigment, araujo or suerie.",
+    "problem": "Which problem the tables are, where they leave it open.",
+}
+
+
 def _reading(command: Callable) -> Callable:
-    for option in (
-        click.option("--decimal", help="The decimal mark, . or , where the files leave it open."),
-        click.option("--encoding", help="The encoding of CSV files, such as cp1251."),
-        click.option("--format", help="A benchmark format: trigeiro, pigment, araujo or suerie."),
-        click.option("--problem", help="Which problem the tables are, where they leave it open."),
-    ):
-        command = option(command)
+    for name, text in _READING.items():
+        command = click.option(f"--{name}", help=text)(command)
     return command
 
 
@@ -44,20 +47,7 @@ def _reading(command: Callable) -> Callable:
 @click.option("--whole-units", is_flag=True, help="Make every quantity a whole number.")
 @click.option("--out", type=PATH, help="A folder or an .xlsx file for the tables and picture.")
 @_JSON
-def solve(
-    path: Path,
-    method: str | None,
-    formulation: str | None,
-    time_limit: float,
-    seed: int,
-    threads: int | None,
-    start: Path | None,
-    freeze: str,
-    whole_units: bool,
-    out: Path | None,
-    as_json: bool,
-    **reading: Any,
-) -> None:
+def solve(path: Path, whole_units: bool, out: Path | None, as_json: bool, **arguments: Any) -> None:
     """Plan the instance in PATH: a workbook, or a folder of CSV files.
 
     PATH may also hold the dated orders and shifts of a line, as `example calendar` writes them.
@@ -69,13 +59,13 @@ def solve(
     from ..io.reporting import report
     from ..solver import solving
 
-    instance = read(path, **reading)
+    instance = read(path, **(reading := {name: arguments.pop(name) for name in _READING}))
+    method, formulation, start = map(arguments.pop, ("method", "formulation", "start"))
     if out is not None:
         writing.check_destination(out, inputs=(path,))
-    arguments: dict[str, Any] = {"time_limit": time_limit, "seed": seed, "threads": threads}
     if start is not None:
         arguments["start"] = with_labels(instance, _plan(instance, start, reading))["plan"]
-    arguments["freeze"] = period_number(instance, "freeze", freeze)
+    arguments["freeze"] = period_number(instance, "freeze", arguments["freeze"])
     method = method or ("mip" if formulation else "auto")
     solving.WATCHER.set(_progress())
     result = solving.solve(instance, method, formulation=formulation, **arguments)
@@ -196,22 +186,15 @@ def roll(path: Path, plan: Path, periods: str, out: Path, **reading: Any) -> Non
     from ..io.reading import read
     from ..io.rolling import next_tables
     from ..io.sources import ABOUT
+    from ..io.writing import write_tables
 
     instance = read(path, **reading)
     given, count = _plan(instance, plan, reading), period_number(instance, "periods", periods)
     tables = next_tables(instance, given, count)
-    remarks = [
-        f"Rolled forward from {path.name} by {plan.name}. Notices follow, if any.",
-        *notices(),
-    ]
-    _write_new(out, tables | {ABOUT: pd.DataFrame({"remark": remarks})}, instance._source)
-
-
-def _write_new(path: Path, tables: dict[str, Any], source: Path | None = None) -> None:
-    from ..io.writing import write_input
-
-    write_input(path, tables, tables.__contains__, source)
-    click.echo(f"wrote {path}")
+    origin = f"Rolled forward from {path.name} by {plan.name}. Notices follow, if any."
+    tables[ABOUT] = pd.DataFrame({"remark": [origin, *notices()]})
+    write_tables(out, tables, inputs=[path], is_read=tables.__contains__)
+    click.echo(f"wrote {out}")
 
 
 @click.command(epilog=f"PROBLEM is {', '.join([*PROBLEMS, *FORMS])}, or an installed one.")
@@ -223,26 +206,11 @@ def example(problem: str, path: Path) -> None:
     Its table "about" explains the columns and their units. The example "calendar" is a single
     line with dated orders and shifts.
     """
-    tables = _example(problem)
+    from ..io.choosing import example_tables
+    from ..io.writing import write_tables
+
+    tables = example_tables(problem)
     if path.is_file() or any(path.glob("*.csv")):
         raise InputError(f"{path} exists, and an example never replaces data: choose a new name")
-    _write_new(path, tables)
-
-
-def _example(name: str) -> dict[str, Any]:
-    from ..core.registry import problems
-    from ..core.schema import Table
-    from ..io.choosing import about, forms, glossary_of
-    from ..io.sources import ABOUT
-    from ..io.writing import instance_tables
-
-    if name in FORMS:
-        return forms()[name].example()
-    if name not in (known := problems()):
-        raise InputError(unknown("problem", name, [*known, *FORMS]))
-    instance = known[name].generate()
-    schema = instance._schema
-    optional = all(setting.optional for setting in schema.settings)
-    tables = [*schema.tables, Table("settings", schema.settings, (), optional=optional)]
-    explained = about(tables, glossary_of(type(instance).__module__))
-    return {ABOUT: explained, **instance_tables(instance)}
+    write_tables(path, tables, is_read=tables.__contains__)
+    click.echo(f"wrote {path}")

@@ -6,31 +6,38 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._registry import FORMS
 from ..core.display import listed
-from ..core.errors import Fault, InputError
+from ..core.errors import Fault, InputError, unknown
 from ..core.instance import Instance
-from ..core.schema import Column, Schema, Table
+from ..core.registry import problems
+from ..core.schema import Schema, Table
 from ..core.tables.headers import matches, named_columns, names_figures, near_miss
 from ..core.tables.layouts import SETTINGS, header_position
 from ..core.tables.periods import labels_in
-from ..core.tables.sheets import Sheet
+from ..core.tables.sheets import NO_SHEET, Sheet, filled
 from ..core.tables.timeline import readings, span_of
 from ..core.tables.validation import role_of, roles_of
 from ..core.tables.wide import lists_periods, period_of
-from .sources import Source, is_workbook
+from .sources import ABOUT, Source, is_workbook
+from .writing import instance_tables
 
 Kinds = Sequence[type[Instance]]
 _BY_ANOTHER_WORD = 0.9  # what a table or column counts for if it has only a synonym of its name
-_UNREAD = Sheet([], np.zeros(0, dtype=int))
 _RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
 _SETTLE = "--problem, or read(problem=...), settles which it is"
+_KINDS = {
+    "flag": "true or false",
+    "integer": "a whole number",
+    "period": "1, 2, 3, or weeks, months or dates",
+    "datetime": "a date, or a date and time",
+}
 Glossary = Mapping[tuple[str, str], dict[str, str]]
 
 
@@ -61,7 +68,7 @@ def has_every_table(schema: Schema, source: Source, any_word: bool = False) -> b
 def tables_for(schema: Schema, source: Source, headers: list[Table]) -> dict[str, Sheet]:
     """The sheets that `schema` reads, and the others to point out, most of them unopened."""
     names = [*(table.name for table in schema.tables), "settings"]
-    tables = {label: _UNREAD for label in source.worth_telling(names) if label not in _RESERVED}
+    tables = {label: NO_SHEET for label in source.worth_telling(names) if label not in _RESERVED}
     for label in filter(names_figures, list(tables)):
         with suppress(InputError):
             tables |= source.sheets([label], headers)
@@ -73,11 +80,8 @@ def ranked(source: Source, kinds: Kinds) -> list[type[Instance]]:
     path, headers = source.path, expected(kinds)
     scores = [_fit(kind._schema, source, headers) for kind in kinds]
     if all(score is None for score in scores):
-        files = [file for files in source.files.values() for file in files]
-        if books := [file for file in files if is_workbook(file)]:
-            raise InputError(
-                f"{path} has no CSV tables. To read a workbook, give its own path: {books[0]}"
-            )
+        if book := next(filter(is_workbook, chain(*source.files.values())), None):
+            raise InputError(f"{path} has no CSV tables. For a workbook, give its own path: {book}")
         raise InputError(
             f"{path} has none of the tables of a problem; it has {listed(source.labels) or 'none'}."
             + "".join(f"\n  {_needs(kind)}" for kind in kinds)
@@ -93,7 +97,7 @@ def advice(nearest: Kinds, kinds: Kinds) -> str:
         f"These tables are nearest to {_needs(nearest[0])}. `lotsizing example {name} "
         f"example.xlsx` writes a workbook that explains every column. {_SETTLE}:"
         + "".join(f"\n  next nearest is {_needs(other)}" for other in nearest[1:2])
-        + "".join(f"\n  {_described(other)}" for other in kinds if other not in nearest[:2])
+        + "".join(f"\n  {_needs(other)}" for other in kinds if other not in nearest[:2])
         + "".join(f"\nSee also `lotsizing example {form} example.xlsx`." for form in FORMS)
     )
 
@@ -101,9 +105,7 @@ def advice(nearest: Kinds, kinds: Kinds) -> str:
 def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
     """Which other problem the tables may have been meant for."""
     others = [kind for kind in nearest if not isinstance(instance, kind)]
-    if others and not (
-        isinstance(instance, nearest[0]) and has_every_table(instance._schema, source)
-    ):
+    if others and (nearest[0] in others or not has_every_table(instance._schema, source)):
         yield f"read as {instance.problem}; next nearest is {_needs(others[0])}. {_SETTLE}"
     if instance.problem == "single_line":
         named = [ways[0] for label in labels_in(instance._frames) if (ways := readings(label))]
@@ -120,34 +122,27 @@ def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
 def without_effect(instance: Instance) -> Iterator[str]:
     """What is given although something that it `needs`, by the glossary, is not."""
 
-    def filled(table: str, column: str) -> pd.DataFrame:
+    def stated(table: str, column: str) -> pd.DataFrame:
         frame = instance._frames.get(table, pd.DataFrame([dict(instance.settings)]))
         return frame[~frame[column].fillna(0).isin([0, "none"])] if column else frame
 
     for (table, column), row in glossary_of(type(instance).__module__).items():
         if needs := row.get("needs"):
-            given, needed = filled(table, column), filled(*needs.split("."))
+            given, needed = stated(table, column), stated(*needs.split("."))
             keys = [name for name in given if name in needed and given[name].dtype == "str"]
-            idle = (
-                given.merge(needed[keys], "left_anti")
-                if keys
-                else given[: len(given) * needed.empty]
-            )
-            if len(idle):
+            idle = given.merge(needed[keys], "left_anti") if keys else given
+            if len(idle) and (keys or needed.empty):
                 whose = f" for {listed(idle[keys[0]].unique())}" if keys else ""
                 what = f"{column} of table {table}" if column else f"table {table}"
                 yield f"{what} has no effect{whose}, as there is no {needs.split('.')[1]}"
 
 
-def _described(kind: type[Instance]) -> str:
+def _needs(kind: type[Instance]) -> str:
     what = glossary_of(kind.__module__).get(("", ""), {}).get("meaning", "")
     what = what.partition(". ")[0].rstrip(".")
-    return kind._schema.problem + (f" ({what[:1].lower()}{what[1:]})" if what else "")
-
-
-def _needs(kind: type[Instance]) -> str:
+    what = f" ({what[:1].lower()}{what[1:]})" if what else ""
     needed = ", ".join(table.name for table in kind._schema.tables if not table.optional)
-    return f"{_described(kind)}, which needs {needed}"
+    return f"{kind._schema.problem}{what}, which needs {needed}"
 
 
 def _fit(schema: Schema, source: Source, headers: list[Table]) -> float | None:
@@ -184,7 +179,7 @@ def _agreement(table: Table, source: Source, label: str, headers: list[Table]) -
     found = len(named & needed) - (1 - _BY_ANOTHER_WORD) * (len(named) - matches(table, header))
     if period_of(table) and lists_periods(header):
         return min(1.0, (found + 2) / len(needed))
-    used = len(named) / max(sum(cell is not None for cell in header), 1)
+    used = len(named) / max(len(filled(header)), 1)
     return 0.8 * max(found, 0) / max(len(needed), 1) + 0.2 * used
 
 
@@ -214,29 +209,25 @@ def about(tables: Iterable[Table], glossary: Glossary) -> pd.DataFrame:
         needed = "no" if table.optional else "yes"
         rows.append([table.name, "", needed, "", said[table.name, ""]["meaning"]])
         for column in table.columns:
-            own = said[table.name, column.name]
-            unit = own["unit"] or _kind(column)
-            rows.append([table.name, column.name, _needed(column), unit, own["meaning"]])
+            own, needed = said[table.name, column.name], "no" if column.optional else "yes"
+            if column.optional and column.default is not None:
+                needed += f", {str(column.default).lower().removesuffix('.0')} if empty"
+            names = column.refers and f"a name from {column.refers.partition('.')[0]}"
+            kind = names or ", ".join(column.choices) or _KINDS.get(column.kind, f"a {column.kind}")
+            rows.append([table.name, column.name, needed, own["unit"] or kind, own["meaning"]])
     frame = pd.DataFrame(rows, columns=["table", "column", "needed", "unit", "meaning"])
     return frame.where(frame != "")
 
 
-def _needed(column: Column) -> str:
-    if not column.optional:
-        return "yes"
-    if column.default is None:
-        return "no"
-    return f"no, {str(column.default).lower().removesuffix('.0')} if empty"
-
-
-def _kind(column: Column) -> str:
-    if column.refers:
-        return f"a name from {column.refers.partition('.')[0]}"
-    kinds = {
-        "choice": ", ".join(column.choices),
-        "flag": "true or false",
-        "integer": "a whole number",
-        "period": "1, 2, 3, or weeks, months or dates",
-        "datetime": "a date, or a date and time",
-    }
-    return kinds.get(column.kind, f"a {column.kind}")
+def example_tables(name: str) -> dict[str, pd.DataFrame]:
+    """A small instance of a problem or a form, after a table that explains it."""
+    if name in FORMS:
+        return forms()[name].example()
+    if name not in (known := problems()):
+        raise InputError(unknown("problem", name, [*known, *FORMS]))
+    instance = known[name].generate()
+    schema = instance._schema
+    optional = all(setting.optional for setting in schema.settings)
+    tables = [*schema.tables, Table("settings", schema.settings, (), optional=optional)]
+    explained = about(tables, glossary_of(type(instance).__module__))
+    return {ABOUT: explained, **instance_tables(instance)}

@@ -1,15 +1,15 @@
 """Reads instances and plans from files."""
 
 import os
+import re
 import warnings
 from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ..core.errors import InputError, Notice, notice, unknown
 from ..core.instance import Instance
-from ..core.problem import Problem
 from ..core.registry import problem_of, problems
 from ..core.tables.headers import MISSING, slug
 from ..core.tables.periods import Origin
@@ -43,36 +43,27 @@ def read(
     'batch_reactor'
     """
     found = existing(path)
+    formats = {name: known for known in problems().values() for name in known.formats}
+    has_tables = found.is_dir() or is_workbook(found)
     if format is not None:
-        instance = _read_format(found, format, encoding)
+        if (name := str(format).lower()) not in formats:
+            raise InputError(unknown("format", format, formats))
+        if has_tables and name not in _FOLDER_FORMATS:
+            raise InputError(f"the format {format} is one text file, which {found} is not")
+        text = str(found) if name in _FOLDER_FORMATS else read_text(found, encoding)
+        instance = formats[name].parse(name, re.sub(r"\r\n?", "\n", text))
         if problem not in (None, instance.problem):
             raise InputError(f"the format {format} is read as {instance.problem}, not as {problem}")
-    elif found.is_dir() or is_workbook(found):
+    elif has_tables:
         instance = _read_tables(Source(found, encoding, decimal), problem)
     else:
         raise InputError(
             f"{found.name} is not a workbook or a folder. An instance is several tables: give the "
             "folder with the CSV files, or an .xlsx file. For a public benchmark file, give its "
-            f"format (--format on the command line): {', '.join(_formats())}"
+            f"format (--format on the command line): {', '.join(formats)}"
         )
     instance._source = found.resolve()
     return instance
-
-
-def _formats() -> dict[str, Problem]:
-    return {name: problem for problem in problems().values() for name in problem.formats}
-
-
-def _read_format(path: Path, name: str, encoding: str | None) -> Instance:
-    formats = _formats()
-    if not isinstance(name, str) or name.lower() not in formats:
-        raise InputError(unknown("format", name, formats))
-    if name.lower() in _FOLDER_FORMATS:
-        return formats[name.lower()].parse(name.lower(), str(path))
-    if path.is_dir() or is_workbook(path):
-        raise InputError(f"the format {name} is one text file, which {path} is not")
-    text = read_text(path, encoding).replace("\r\n", "\n").replace("\r", "\n")
-    return formats[name.lower()].parse(name.lower(), text)
 
 
 def _read_tables(source: Source, problem: str | None) -> Instance:
@@ -81,9 +72,7 @@ def _read_tables(source: Source, problem: str | None) -> Instance:
         raise InputError(unknown("problem", problem, [*kinds, *forms()]))
     schemas = [kind._schema for kind in kinds.values()]
     known = {slug(table.name) for form in forms().values() for table in form.TABLES}
-    source.drop_prefix(
-        lambda name: slug(name) in known or any(roles_of(s, [name]) for s in schemas)
-    )
+    source.drop_prefix(lambda own: slug(own) in known or any(roles_of(s, [own]) for s in schemas))
     complete = any(choosing.has_every_table(schema, source) for schema in schemas)
     for name, form in forms().items():
         if problem == name or (not problem and not complete and form.fits(source.labels)):
@@ -91,8 +80,8 @@ def _read_tables(source: Source, problem: str | None) -> Instance:
     everyone = list(kinds.values())
     nearest = [kinds[problem]] if problem else choosing.ranked(source, everyone)
     instance = _first_fit(source, nearest, everyone)
-    doubts = () if problem else choosing.doubts(instance, source, nearest)
-    for text in (*doubts, *choosing.without_effect(instance)):
+    doubted = () if problem else choosing.doubts(instance, source, nearest)
+    for text in (*doubted, *choosing.without_effect(instance)):
         notice(text)
     return instance
 
@@ -116,11 +105,7 @@ def _first_fit(source: Source, nearest: choosing.Kinds, kinds: choosing.Kinds) -
 
 
 def read_plan(
-    instance: Instance,
-    path: str | os.PathLike[str],
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    instance: Instance, path: Any, *, encoding: str | None = None, decimal: str | None = None
 ) -> dict[str, pd.DataFrame]:
     """The table "plan" from a file, or from a folder or workbook with what goes beside it.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 
@@ -46,10 +47,8 @@ def _times(result: Result) -> pd.DataFrame:
     """When each lot of a sequence runs: on the clock, or else as the time into its period."""
     plan, frames = result.plan, result.instance._frames
     if "jobs" in result.tables:
-        jobs = (
-            result.tables["jobs"].query("activity == 'production'").groupby(["period", "product"])
-        )
-        spans = jobs.agg(start=("start", "min"), end=("end", "max"))
+        jobs = result.tables["jobs"].query("activity == 'production'")
+        spans = jobs.groupby(["period", "product"]).agg({"start": "min", "end": "max"})
         return plan.join(spans, ["period", "product"])[["start", "end"]]
     lots = plan.sort_values(["period", "position"])
     if "machine" in lots:
@@ -61,25 +60,22 @@ def _times(result: Result) -> pd.DataFrame:
     changing = pairs.merge(frames["changeovers"], "left")["time"].fillna(0).to_numpy()
     rates = lots.merge(next(frame for frame in frames.values() if "rate" in frame), "left")["rate"]
     running = lots["quantity"] / rates.to_numpy()
-    end = (
-        (running + changing).groupby([lots[k] for k in ("machine", "period") if k in lots]).cumsum()
-    )
+    places = [lots[name] for name in ("machine", "period") if name in lots]
+    end = (running + changing).groupby(places).cumsum()
     return pd.DataFrame({"start": end - running, "end": end})
 
 
 def _summary(result: Result, notices: Iterable[str]) -> pd.DataFrame:
     profit = problem_of(result.instance).sense_of(result.instance) == "max"
-    rows: list[tuple[str, object, str | None]] = [
-        ("problem", result.instance.problem, None),
-        ("status", result.status, _STATUS.get(result.status)),
-    ]
-    rows += [("note", None, note) for note in (result.reason or "").splitlines()]
     aim = "Higher is better, and what lowers it is negative." if profit else "Lower is better."
-    rows.append(("objective", _shown(result.objective), f"The sum of the parts below. {aim}"))
-    rows += [(name, _shown(cost), None) for name, cost in result.costs.items()]
     gap = None if result.gap is None else f"{100 * result.gap:.2f} %"
     bounded = "No plan can be better than this." if gap else "No bound was found in the time."
-    rows += [
+    rows: list[tuple] = [
+        ("problem", result.instance.problem, None),
+        ("status", result.status, _STATUS.get(result.status)),
+        *(("note", None, note) for note in (result.reason or "").splitlines()),
+        ("objective", _shown(result.objective), f"The sum of the parts below. {aim}"),
+        *((name, _shown(cost), None) for name, cost in result.costs.items()),
         ("bound", _shown(result.bound), bounded),
         ("gap", gap, "The distance to the bound, as a share of the objective."),
         ("method", result.method, "Stopped by Ctrl-C." if result.interrupted else None),
@@ -115,10 +111,7 @@ def _rounded_plan(result: Result, tables: dict[str, pd.DataFrame]) -> dict[str, 
         rounded = {name: _rounded(frame, decimals) for name, frame in exact.items()}
         whole = clean_plan(instance, **rounded)
         prices = (problem.evaluate(instance, **given) for given in (whole, {"plan": whole["plan"]}))
-        if all(
-            price.valid
-            and math.isclose(price.objective, result.objective or 0, rel_tol=_SAME_PRICE)
-            for price in prices
-        ):
+        is_same = partial(math.isclose, result.objective or 0, rel_tol=_SAME_PRICE)
+        if all(price.valid and is_same(price.objective) for price in prices):
             return rounded
     return exact

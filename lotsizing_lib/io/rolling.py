@@ -20,12 +20,13 @@ from .choosing import forms
 from .reporting import described
 from .writing import instance_tables
 
-_DECIMALS = 6  # of what is left in stock; the rest is a solver's dust
+_STOCK_DECIMALS = 6  # of what is left in stock; the rest is a solver's dust
 
 
-def next_tables(
-    instance: Instance, given: dict[str, pd.DataFrame], periods: int
-) -> dict[str, pd.DataFrame]:
+Frames = dict[str, pd.DataFrame]
+
+
+def next_tables(instance: Instance, given: Frames, periods: int) -> Frames:
     """The tables to write, in the form that `instance` was read from, with periods by name."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "a changeover longer|table storage", Notice)
@@ -34,21 +35,15 @@ def next_tables(
         if tables := form.rolled(instance, later):
             return tables
     tables = instance_tables(later)
-    labels = dict(tables[LABELS.name].to_numpy())
-    named = {
-        name: frame.assign(period=frame["period"].map(labels)) if "period" in frame else frame
-        for name, frame in tables.items()
-        if name != LABELS.name
+    labels = dict((named := dict(tables)).pop(LABELS.name).to_numpy())
+    named |= {
+        n: f.assign(period=f["period"].map(labels)) for n, f in named.items() if "period" in f
     }
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
         tables = named if type(later)(**named) == later else tables
     unused = {t.name for t in later._schema.tables if t.optional and tables[t.name].empty}
-    filled = {
-        n: f.dropna(axis=1, how="all") if len(f) else f
-        for n, f in tables.items()
-        if n not in unused
-    }
-    return {name: described(instance, frame, only=name) for name, frame in filled.items()}
+    tables = {n: f.dropna(axis=1, how="all") if len(f) else f for n, f in tables.items()}
+    return {n: described(instance, f, only=n) for n, f in tables.items() if n not in unused}
 
 
 def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> Instance:
@@ -57,9 +52,7 @@ def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> 
     if horizon is None:
         raise InputError(f"{instance.problem} has no periods to roll forward")
     if not 1 <= periods < horizon:
-        raise InputError(
-            f"{periods} of {horizon} periods cannot be dropped: one must go, and one stay"
-        )
+        raise InputError(f"{periods} of {horizon} periods cannot be dropped: one goes, one stays")
     evaluation = evaluate(instance, **given)
     if broken := [v for v in evaluation.violations if (v.period or horizon) <= periods]:
         raise InputError(f"the plan cannot have been carried out, as it breaks a rule: {broken[0]}")
@@ -78,11 +71,7 @@ def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> 
 
 
 def _open_with_stock(
-    instance: Instance,
-    tables: dict[str, pd.DataFrame],
-    closing: dict[str, pd.DataFrame],
-    plan: pd.DataFrame,
-    last: int,
+    instance: Instance, tables: Frames, closing: Frames, plan: pd.DataFrame, last: int
 ) -> None:
     """Closing stock opens the next period, and what is still owed is due in it."""
     home = next((t for t in instance._schema.tables if "initial_inventory" in tables[t.name]), None)
@@ -90,12 +79,12 @@ def _open_with_stock(
         raise InputError(f"{instance.problem} has no stock and initial_inventory to roll forward")
     name = home.key[0]
     things, stock = tables[home.name], closing["stock"].set_index(name)
-    stock = stock.select_dtypes("number").clip(lower=0).round(_DECIMALS)
+    stock = stock.select_dtypes("number").clip(lower=0).round(_STOCK_DECIMALS)
     arriving = _arriving(instance, things.set_index(name), plan, last)
     things["initial_inventory"] = things[name].map(stock["stock"].add(arriving, fill_value=0))
     if "sales" in closing:
         owed = tables["markets"].merge(closing["sales"], "left", [name, "market"])["backorder"]
-        tables["markets"]["initial_backorder"] = owed.round(_DECIMALS)
+        tables["markets"]["initial_backorder"] = owed.round(_STOCK_DECIMALS)
     for column in stock.columns.intersection(["backlog", "backorder"]):
         due = stock[column][stock[column] > 0].reset_index(name="quantity").assign(period=last + 1)
         both = pd.concat([due, tables["demand"]]).groupby([name, "period"], as_index=False)

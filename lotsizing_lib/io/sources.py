@@ -6,7 +6,7 @@ import io
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -67,17 +67,12 @@ def is_workbook(path: Path) -> bool:
 def table_files(folder: Path) -> list[Path]:
     """The files that may hold a table, without hidden ones and Excel's lock files."""
     try:
-        paths = sorted(folder.iterdir())
+        paths = sorted(folder.iterdir()) if folder.is_dir() else []
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
     suffixes = (*TEXT_SUFFIXES, *SUFFIXES, *OTHER_SPREADSHEETS)
-    return [
-        path
-        for path in paths
-        if path.suffix.strip().lower() in suffixes
-        and not path.name.startswith((".", "~$"))
-        and not os.path.isdir(path)
-    ]
+    shown = (p for p in paths if not p.name.startswith((".", "~$")) and not os.path.isdir(p))
+    return [path for path in shown if path.suffix.strip().lower() in suffixes]
 
 
 class Source:
@@ -89,7 +84,8 @@ class Source:
         if encoding is not None and not isinstance(encoding, str):
             raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r}")
         self.path, self._encoding, self._decimal = path, encoding, decimal
-        self._read: dict[str, Sheet | InputError] = {}
+        self._read: dict[str, Sheet] = {}
+        self._faults: dict[str, list[Fault]] = {}
         self._book = Workbook(path, decimal) if is_workbook(path) else None
         self.files: dict[str, list[Path]] = {}
         if self._book is None:
@@ -112,24 +108,17 @@ class Source:
             return
         fullest = [prefix for prefix, names in books.items() if len(names) == most]
         if len(fullest) > 1:
-            raise InputError(
-                f"{self.path} has the sheets of several workbooks, {listed(fullest)}: "
-                "give each a folder of its own"
-            )
+            cause = f"has the sheets of several workbooks, {listed(fullest)}"
+            raise InputError(f"{self.path} {cause}: give each a folder of its own")
         for label, name in books[fullest[0]].items():
             self.files.setdefault(name, []).extend(self.files.pop(label))
         self.labels = list(self.files)
 
     def worth_telling(self, names: list[str]) -> list[str]:
         """The labels to point out if they are not read. Notes and other workbooks are not."""
-        return [
-            label
-            for label in self.labels
-            if slug(label) != ABOUT
-            if label not in self.files
-            or self.files[label][0].suffix.lower() == TEXT_SUFFIXES[0]
-            or near_miss(label, names)
-        ]
+        others = {label for label, files in self.files.items() if files[0].suffix.lower() != ".csv"}
+        labels = (label for label in self.labels if slug(label) != ABOUT)
+        return [label for label in labels if label not in others or near_miss(label, names)]
 
     def holding(self, name: str) -> str:
         """The label of the table `name`, or of the only table that a file has."""
@@ -137,9 +126,8 @@ class Source:
             return label
         if len(self.labels) == 1 and not self.path.is_dir():
             return self.labels[0]
-        raise InputError(
-            f"{self.path} has no table {name!r}; it has {listed(self.labels) or 'none'}"
-        )
+        has = listed(self.labels) or "none"
+        raise InputError(f"{self.path} has no table {name!r}; it has {has}")
 
     def named(self, name: str) -> str | None:
         """The label of the table `name`."""
@@ -148,22 +136,16 @@ class Source:
             raise InputError(Fault(f"it is given twice, as {found[0]!r} and {found[1]!r}", name))
         return found[0] if found else None
 
-    def sheets(self, labels: Iterable[str], tables: Sequence[Table]) -> dict[str, Sheet]:
+    def sheets(self, labels: Collection[str], tables: Sequence[Table]) -> dict[str, Sheet]:
         """Read `labels`, which should hold some of `tables`. All faults come in one error."""
-        sheets, faults = {}, []
-        for label in labels:
-            if label not in self._read:
-                try:
-                    self._read[label] = self._sheet(label, tables)
-                except InputError as error:
-                    self._read[label] = error
-            if isinstance(read := self._read[label], Sheet):
-                sheets[label] = read
-            else:
-                faults += read.faults
-        if faults:
+        for label in (label for label in labels if label not in (*self._read, *self._faults)):
+            try:
+                self._read[label] = self._sheet(label, tables)
+            except InputError as error:
+                self._faults[label] = error.faults
+        if faults := [fault for label in labels for fault in self._faults.get(label, [])]:
             raise InputError(dict.fromkeys(faults))
-        return sheets
+        return {label: self._read[label] for label in labels}
 
     def _sheet(self, label: str, tables: Sequence[Table]) -> Sheet:
         if self._book:
@@ -173,7 +155,7 @@ class Source:
             cause = f"it is given twice, as {file.name} and {others[0].name}: keep one"
             raise InputError(Fault(cause, label))
         if not is_workbook(existing(file)):
-            return read_csv(file, tables, self._encoding, self._decimal)
+            return read_csv(file.stem, read_text(file, self._encoding), tables, self._decimal)
         book = Workbook(file, self._decimal)
         own = [name for name in book.names if slug(name) == slug(label)]
         filled = own or [name for name in book.names if len(book.sheet(name).rows)]
@@ -230,11 +212,8 @@ def _legacy_text(name: str, data: bytes) -> str:
     return text
 
 
-def read_csv(
-    path: Path, tables: Sequence[Table], encoding: str | None, decimal: str | None
-) -> Sheet:
+def read_csv(name: str, text: str, tables: Sequence[Table], decimal: str | None) -> Sheet:
     """The cells of a CSV file that should hold one of `tables`."""
-    name, text = path.stem, read_text(path, encoding)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text, flags=re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -244,7 +223,7 @@ def read_csv(
     if filled.count(delimiter) > MOST_CELLS:
         raise InputError(Fault(f"it has more cells than the limit of {MOST_CELLS:,}", name))
     lines = _lines(name, filled, delimiter)
-    rows = [n for n, line in enumerate(lines, 1) if any(line) and not _is_rule(line)]
+    rows = [n for n, line in enumerate(lines, 1) if any(line) and not _is_dashes(line)]
     lines = [lines[row - 1] for row in rows]
     lengths = np.array([len(line) for line in lines], dtype=int)
     width = int(lengths.max(initial=0))
@@ -273,8 +252,8 @@ def _lines(name: str, text: str, delimiter: str) -> list[list[str]]:
     return lines
 
 
-def _is_rule(line: list[str]) -> bool:
-    """The dashes that reports print under a header."""
+def _is_dashes(line: list[str]) -> bool:
+    """As reports print them under a header."""
     return line[0].startswith(("---", "===")) and not "".join(line).strip("-=+ ")
 
 

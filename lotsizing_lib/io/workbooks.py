@@ -10,7 +10,9 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ from ..core.display import listed
 from ..core.errors import InputError
 from ..core.limits import MOST_FILE_BYTES, MOST_ROWS, MOST_UNPACKED_BYTES
 from ..core.tables.cells import MARKS, parse_number
-from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size
+from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size, objects
 
 SUFFIXES = (".xlsx", ".xlsm")
 _EXCEL_ROWS = 1_048_576
@@ -37,9 +39,7 @@ _CALCULATE = (
     "recalculate the whole workbook, and save it. That is Ctrl+Alt+F9 in Excel, and "
     "Data > Calculate > Recalculate Hard in LibreOffice"
 )
-_NOT_CALCULATED = Unreadable(
-    f"the formula has no stored value, or only a placeholder: {_CALCULATE}"
-)
+_UNCALCULATED = Unreadable(f"the formula has no stored value, or only a placeholder: {_CALCULATE}")
 Cells = Mapping[tuple[int, int], Any]
 _REFERENCE = re.compile(r"\b[A-Z]{1,3}\d+(?::[A-Z]{1,3}\d+)?\b")
 _OPERATORS: dict[type, Any] = {
@@ -57,14 +57,16 @@ def file_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path} is not a file")
-        if (size := path.stat().st_size) > MOST_FILE_BYTES:
-            raise InputError(
-                f"{path.name} has {size / 1e6:,.1f} MB, "
-                f"above the limit of {MOST_FILE_BYTES / 1e6:g} MB on a file's size"
-            )
+        _check_bytes(path, path.stat().st_size, MOST_FILE_BYTES, "a file's size")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _check_bytes(path: Path, size: int, most: int, what: str) -> None:
+    if size > most:
+        limit = f"the limit of {most / 1e6:g} MB on {what}"
+        raise InputError(f"{path.name} has {size / 1e6:,.1f} MB, above {limit}")
 
 
 class Workbook:
@@ -73,18 +75,12 @@ class Workbook:
     def __init__(self, path: Path, decimal: str | None = None) -> None:
         self._path, self._decimal, self._data = path, decimal, file_bytes(path)
         if self._data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{path.name} has a password or is in the old .xls format: "
-                "save it as .xlsx, without a password"
-            )
+            cause = "has a password or is in the old .xls format"
+            raise InputError(f"{path.name} {cause}: save it as .xlsx, without a password")
         with self._reading():
             self._archive = zipfile.ZipFile(io.BytesIO(self._data))
             unpacked = sum(member.file_size for member in self._archive.infolist())
-            if unpacked > MOST_UNPACKED_BYTES:
-                raise InputError(
-                    f"{path.name} unpacks to {unpacked / 1e6:,.1f} MB, above the limit of "
-                    f"{MOST_UNPACKED_BYTES / 1e6:g} MB on a workbook's unpacked size"
-                )
+            _check_bytes(path, unpacked, MOST_UNPACKED_BYTES, "a workbook's unpacked size")
             self._check_rows()
             if b"purl.oclc.org" in self._member("xl/workbook.xml"):
                 self._from_strict()
@@ -128,14 +124,12 @@ class Workbook:
 
     def _total_rows(self, sheet_path: str) -> Iterator[tuple[int, int]]:
         """The addresses of the total rows that Excel's own tables on a sheet have."""
-        from openpyxl.utils import range_boundaries
-
         folder, name = posixpath.split(sheet_path)
         for table in re.findall(rb'tables/[^"]+', self._member(f"{folder}/_rels/{name}.rels")):
             xml = self._member(f"xl/{table.decode()}").decode(errors="replace")
             if 'totalsRowCount="1"' in xml and (area := re.search(r' ref="([^"]+)"', xml)):
-                left, _, right, bottom = range_boundaries(area[1])
-                yield from ((bottom, column) for column in range(left, right + 1))
+                rows, columns = _area(area[1])
+                yield from product(rows[-1:], columns)
 
     def _load(self, data_only: bool) -> Any:
         import openpyxl
@@ -158,7 +152,7 @@ class Workbook:
             remarks = self._check_formulas(name, cells) if _FORMULA.search(xml) else []
             for address in self._total_rows(path):
                 cells.pop(address, None)
-            return _as_sheet(name, cells, _MERGED.findall(xml), self._decimal, remarks)
+            return replace(_as_sheet(name, cells, xml, remarks), decimal=self._decimal)
 
     def _check_formulas(self, name: str, cells: dict[tuple[int, int], Any]) -> list[str]:
         """Mark the formulas that were never calculated, and return a remark on those in doubt.
@@ -175,7 +169,7 @@ class Workbook:
         all_empty = len(empty) == len(formulas)
         stale = False in right or (by_a_program and all_empty and right != {True})
         doubted = all_empty and None in right and any(cells.get(address) == 0 for address in empty)
-        cells |= {address: _NOT_CALCULATED for address in empty if stale or address not in cells}
+        cells |= {address: _UNCALCULATED for address in empty if stale or address not in cells}
         if doubted and not stale:
             return [f"every formula has the value 0. If they were never calculated, {_CALCULATE}"]
         return []
@@ -212,35 +206,33 @@ def escaped(text: str) -> str:
     return _ESCAPE.sub(r"_x005F\g<0>", text)
 
 
-def _as_sheet(
-    name: str,
-    cells: dict[tuple[int, int], Any],
-    merged: list[bytes],
-    decimal: str | None,
-    remarks: list[str],
-) -> Sheet:
+def _as_sheet(name: str, cells: Cells, xml: bytes, remarks: list[str]) -> Sheet:
     """A merged cell holds for each of its rows, and a merged figure for each of its columns too."""
-    from openpyxl.utils import range_boundaries
-
     addresses = np.array(list(cells), dtype=int).reshape(-1, 2)
     rows, positions = np.unique(addresses[:, 0], return_inverse=True)
     width = int(addresses[:, 1].max(initial=0))
     check_size(name, len(rows) - 1, width)
     grid = np.full((len(rows), width), None, dtype=object)
-    grid[positions, addresses[:, 1] - 1] = np.fromiter(cells.values(), dtype=object)
+    grid[positions, addresses[:, 1] - 1] = objects(cells.values())
     used, spread = np.unique(addresses[:, 1]), []
-    for area in map(bytes.decode, merged):
-        left, top, right, bottom = range_boundaries(area)
-        if (value := cells.get((top, left))) is not None:
-            start, end = np.searchsorted(rows, [top, bottom + 1])
+    for area in map(bytes.decode, _MERGED.findall(xml)):
+        down, across = _area(area)
+        if (value := cells.get((down.start, across.start))) is not None:
             is_figure = any(parse_number(str(value).strip(), mark) is not None for mark in MARKS)
-            last = right if is_figure else left
-            columns = used[(used >= left) & (used <= last)]
-            grid[start:end, columns - 1] = value
+            columns = used[(used >= across.start) & (used <= across[-1 if is_figure else 0])]
+            grid[slice(*np.searchsorted(rows, [down.start, down.stop])), columns - 1] = value
             spread += [area] if len(columns) > 1 else []
     if spread:
         remarks = [*remarks, f"a merged figure counts in full in each column: {listed(spread)}"]
-    return Sheet(list(grid.T), rows, dialect=WORKBOOK, decimal=decimal, remarks=tuple(remarks))
+    return Sheet(list(grid.T), rows, dialect=WORKBOOK, remarks=tuple(remarks))
+
+
+def _area(reference: str) -> tuple[range, range]:
+    """The rows and the columns of a reference such as B2:C5."""
+    from openpyxl.utils import range_boundaries
+
+    left, top, right, bottom = range_boundaries(reference)
+    return range(top, bottom + 1), range(left, right + 1)
 
 
 def worked_out(formula: Any, cells: Cells) -> bool | None:
@@ -261,7 +253,9 @@ def worked_out(formula: Any, cells: Cells) -> bool | None:
 def _calculated(node: ast.expr, cells: Cells) -> float:
     match node:
         case ast.Constant(value=str(area)):
-            return _sum(area, cells)
+            rows, columns = _area(area)
+            if len(rows) * len(columns) <= _MOST_SUMMED:
+                return sum(cells.get(address, 0) for address in product(rows, columns))
         case ast.Constant(value=int(number) | float(number)):
             return number
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
@@ -271,13 +265,3 @@ def _calculated(node: ast.expr, cells: Cells) -> float:
         case ast.Call(func=ast.Name(id="SUM"), args=terms):
             return sum(_calculated(term, cells) for term in terms)
     raise ValueError
-
-
-def _sum(area: str, cells: Cells) -> float:
-    from openpyxl.utils import range_boundaries
-
-    left, top, right, bottom = range_boundaries(area)
-    rows, columns = range(top, bottom + 1), range(left, right + 1)
-    if len(rows) * len(columns) > _MOST_SUMMED:
-        raise ValueError
-    return sum(cells.get((row, column), 0) for row in rows for column in columns)

@@ -11,12 +11,12 @@ import io
 import json
 import math
 import os
-import shutil
-import uuid
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import count
+from functools import partial
+from itertools import count, product
 from pathlib import Path, PurePath
 from types import MappingProxyType
 from typing import Any, Literal
@@ -28,6 +28,7 @@ from ..core.display import listed
 from ..core.errors import InputError, notice
 from ..core.instance import Instance
 from ..core.registry import problem_of
+from ..core.tables.sheets import filled
 from ..core.tables.validation import role_of
 from .sources import OTHER_SPREADSHEETS, TEXT_SUFFIXES, as_path, guarded, is_workbook, table_files
 from .workbooks import Workbook, escaped
@@ -58,8 +59,8 @@ def write(instance: Instance, path: AnyPath) -> None:
             "a variant's change is a function, which a file cannot store: write the tables alone "
             "with write(instance.base, path), and call variant() again after reading them"
         )
-    tables = instance_tables(instance)
-    write_input(path, tables, lambda name: bool(role_of(schema, name)), instance._source)
+    is_read = partial(role_of, schema)
+    write_tables(path, instance_tables(instance), inputs=[instance._source], is_read=is_read)
 
 
 def instance_tables(instance: Instance) -> dict[str, pd.DataFrame]:
@@ -71,37 +72,40 @@ def settings_table(settings: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(given, columns=["name", "value"], dtype=object)
 
 
-def write_input(
-    path: AnyPath,
-    tables: Mapping[str, pd.DataFrame],
-    is_read: Callable[[str], bool],
-    source: Path | None = None,
-) -> None:
-    """Write tables that are to be read as an instance. `is_read` tells the names that are."""
-    target = _destination(path, [source], "instance")
+def check_destination(path: AnyPath, *, inputs: Iterable = (), kind: Kind = "result") -> Path:
+    """`path` with its links resolved, if `write_tables` can write to it. Nothing is left there."""
+    inputs, given = list(inputs), as_path(path)
     with _failing_as_input_error(path):
-        if is_workbook(target):
-            _write_workbook(target, tables, {}, "instance")
+        target = Path(os.path.realpath(given))
+        _refuse_input([target], inputs)
+        if target.is_dir():
+            ours = _unchanged(target, _record(target).get(kind, {}))
+            _refuse_input([target / name for name in ("plan.csv", *ours)], inputs)
+            for file in target.iterdir():
+                if file.suffix in (".csv", ".png") and file.is_dir():
+                    raise InputError(f"{file} is a folder, where a file may have to go: rename it")
+        elif target.suffix.lower() == ".xlsx":
+            if target.exists():
+                _check_replacing(target, kind)
+        elif os.path.lexists(target):
+            raise InputError(f"{path} is a file: write to a folder, or to an .xlsx workbook")
+        elif target.suffix.lower() in (*TEXT_SUFFIXES, *OTHER_SPREADSHEETS, ".xlsm"):
+            raise InputError(f"{path} cannot hold several tables: name a folder, or an .xlsx file")
+        with _scratch_for(target) as scratch:
+            Path(scratch, target.name).touch()
+    return target
+
+
+def _check_replacing(workbook: Path, kind: Kind) -> None:
+    if not workbook.is_file() or not os.access(workbook, os.W_OK):
+        raise InputError(f"cannot write to {workbook}: it is read-only")
+    with suppress(InputError):  # an edited result can be kept under another name
+        if _is_replaceable(workbook, kind) or (
+            kind == "result" and "plan" in Workbook(workbook).names
+        ):
             return
-        contents = {f"{name}.csv": csv_bytes(frame) for name, frame in tables.items()}
-        ours = _unchanged(target, "instance")
-        in_the_way = [
-            file.name
-            for file in (table_files(target) if target.is_dir() else [])
-            if is_read(file.stem) and file.name not in ours
-            if not _holds(file, contents.get(file.name))
-        ]
-        if in_the_way:
-            raise InputError(
-                f"{path} already has tables that were made or edited elsewhere "
-                f"({listed(in_the_way)}): delete them, or write to another folder"
-            )
-        _write_folder(target, contents, "instance")
-
-
-def check_destination(path: AnyPath, *, inputs: Iterable[AnyPath | None] = ()) -> None:
-    """Raise InputError if `write_tables` could not write to `path`. Nothing is left there."""
-    _destination(path, inputs, "result")
+    cause = f"is not an earlier {kind} as it was written"
+    raise InputError(f"{workbook} exists, and {cause}: delete it, or choose another name")
 
 
 def write_tables(
@@ -110,21 +114,34 @@ def write_tables(
     *,
     files: Mapping[str, bytes] = MappingProxyType({}),
     inputs: Iterable[AnyPath | None] = (),
+    is_read: Callable[[str], Any] | None = None,
 ) -> None:
-    """Write a result's tables and pictures to a folder or a workbook, in place of an earlier one.
+    """Write tables and pictures to a folder or a workbook, in place of an earlier output.
 
-    A file in the way that someone made or edited is kept under another name, with a notice.
+    A file in a result's way that someone made or edited is kept under another name, with a
+    notice. An instance comes with `is_read`, which tells the names that would be read with it.
     """
-    inputs = list(inputs)
-    target = _destination(path, inputs, "result")
+    kind: Kind = "instance" if is_read else "result"
+    target = check_destination(path, inputs=(inputs := list(inputs)), kind=kind)
     with _failing_as_input_error(path):
         if is_workbook(target):
-            _write_workbook(target, tables, files, "result")
+            ours = {target.name} if target.exists() and _is_replaceable(target, kind) else set()
+            _replace(target.parent, {target.name: workbook_bytes(tables, files, kind)}, ours)
             return
         contents = {f"{name}.csv": csv_bytes(frame) for name, frame in tables.items()} | dict(files)
-        for name in {*contents, *_unchanged(target, "result")}:
-            _refuse_input(target / name, inputs)
-        _write_folder(target, contents, "result")
+        digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
+        ours = _unchanged(target, _record(target).get(kind, {})) | _unchanged(target, digests)
+        if is_read is None:
+            _refuse_input([target / name for name in contents], inputs)
+        elif theirs := [
+            f.name for f in table_files(target) if is_read(f.stem) and f.name not in ours
+        ]:
+            raise InputError(
+                f"{path} already has tables that were made or edited elsewhere "
+                f"({listed(theirs)}): delete them, or write to another folder"
+            )
+        contents[RECORD] = json.dumps({**_record(target), kind: digests}, indent=1).encode()
+        _replace(target, contents, {*ours, RECORD})
 
 
 @contextmanager
@@ -135,115 +152,41 @@ def _failing_as_input_error(path: AnyPath) -> Iterator[None]:
         raise InputError(f"cannot write to {path}: {error.strerror or error}") from None
 
 
-def _destination(path: AnyPath, inputs: Iterable[AnyPath | None], kind: Kind) -> Path:
-    """`path` with its links resolved, once it is known to be a place to write."""
-    inputs, given = list(inputs), as_path(path)
-    with _failing_as_input_error(path):
-        target = Path(os.path.realpath(given))
-        _refuse_input(target, inputs)
-        if target.is_dir():
-            _check_folder(target, inputs, kind)
-        elif target.suffix.lower() == ".xlsx":
-            _check_workbook(target, kind)
-        elif os.path.lexists(target):
-            raise InputError(f"{path} is a file: write to a folder, or to an .xlsx workbook")
-        elif target.suffix.lower() in (*TEXT_SUFFIXES, *OTHER_SPREADSHEETS, ".xlsm"):
-            raise InputError(f"{path} cannot hold several tables: name a folder, or an .xlsx file")
-        with _scratch(target) as scratch:
-            (scratch / target.name).touch()
-    return target
-
-
-def _refuse_input(target: Path, inputs: list[AnyPath | None]) -> None:
-    for given in (as_path(path) for path in inputs if path is not None):
-        for source in [given, *(table_files(given) if given.is_dir() else [])]:
+def _refuse_input(targets: list[Path], inputs: list[AnyPath | None]) -> None:
+    for given in map(as_path, filled(inputs)):
+        for target, source in product(targets, [given, *table_files(given)]):
             if target.exists() and source.exists() and target.samefile(source):
                 raise InputError(f"{target} is the input, which is never written over")
 
 
-def _check_folder(folder: Path, inputs: list[AnyPath | None], kind: Kind) -> None:
-    for name in ["plan.csv", *_unchanged(folder, kind)]:
-        _refuse_input(folder / name, inputs)
-    for path in folder.iterdir():
-        if path.suffix in (".csv", ".png") and path.is_dir():
-            raise InputError(f"{path} is a folder, where a file may have to go: rename it")
-
-
-def _check_workbook(target: Path, kind: Kind) -> None:
-    if not target.exists():
-        return
-    if not target.is_file() or not os.access(target, os.W_OK):
-        raise InputError(f"cannot write to {target}: it is read-only")
-    if not _is_replaceable(target, kind) and not (kind == "result" and _has_plan(target)):
-        raise InputError(
-            f"{target} exists, and is not an earlier {kind} as it was written: "
-            "delete it, or choose another name"
-        )
-
-
-def _mark(kind: Kind) -> bytes:
-    return f"lotsizing {kind}".encode()
-
-
 def _is_replaceable(workbook: Path, kind: Kind) -> bool:
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(workbook) as archive:
-        return archive.comment == _mark(kind)
+        return archive.comment == f"lotsizing {kind}".encode()
     return workbook.stat().st_size == 0
 
 
-def _has_plan(workbook: Path) -> bool:
-    with suppress(InputError):
-        return "plan" in Workbook(workbook).names
-    return False
-
-
-@contextmanager
-def _scratch(target: Path) -> Iterator[Path]:
+def _scratch_for(target: Path) -> tempfile.TemporaryDirectory:
     """An empty folder on the disk of `target`, from which files can be moved in one step."""
     home = target if target.is_dir() else next(path for path in target.parents if path.exists())
-    scratch = home / f".lotsizing-{uuid.uuid4().hex[:12]}"
-    try:
-        scratch.mkdir()
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    return tempfile.TemporaryDirectory(prefix=".lotsizing-", dir=home, ignore_cleanup_errors=True)
 
 
-def _write_workbook(
-    target: Path, tables: Mapping[str, pd.DataFrame], pictures: Mapping[str, bytes], kind: Kind
-) -> None:
-    data = workbook_bytes(tables, pictures, _mark(kind), rounded=kind == "result")
-    with _scratch(target) as scratch:
-        (scratch / target.name).write_bytes(data)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        edited = target.exists() and not _is_replaceable(target, kind)
-        backups = {target: _backup(target)} if edited else {}
-        _move_all([*backups.items(), (scratch / target.name, target)])
-    _tell(backups)
-
-
-def _write_folder(target: Path, contents: Mapping[str, bytes], kind: Kind) -> None:
-    ours = _unchanged(target, kind)
-    digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
-    record = json.dumps({**_record(target), kind: digests}, indent=1).encode()
-    backups = {
-        target / name: _backup(target / name)
-        for name, data in contents.items()
-        if name not in ours and os.path.lexists(target / name) and not _holds(target / name, data)
-    }
-    with _scratch(target) as scratch:
-        new = scratch / "new"
-        new.mkdir()
-        for name, data in {**contents, RECORD: record}.items():
+def _replace(folder: Path, contents: Mapping[str, bytes], ours: set[str]) -> None:
+    """Put `contents` in `folder`. Files that are `ours` go, and others in the way are kept."""
+    old = [folder / name for name in sorted({*ours, *contents}) if os.path.lexists(folder / name)]
+    backups = {path: _backup(path) for path in old if path.name not in ours}
+    with _scratch_for(folder) as scratch:
+        (new := Path(scratch, "new")).mkdir()
+        for name, data in contents.items():
             (new / name).write_bytes(data)
-        if not target.exists():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            new.rename(target)
-            return
-        old = [target / name for name in sorted({*ours, *contents, RECORD})]
-        moves = [(p, backups.get(p, scratch / p.name)) for p in old if os.path.lexists(p)]
-        _move_all(moves + [(file, target / file.name) for file in sorted(new.iterdir())])
-    _tell(backups)
+        moves = [(path, backups.get(path, Path(scratch, path.name))) for path in old]
+        if len(contents) == 1 and not backups:  # one move replaces a workbook, without a gap
+            moves = []
+        moves += [(new / name, folder / name) for name in sorted(contents)]
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        _move_all(moves if folder.exists() else [(new, folder)])
+    for path, backup in backups.items():
+        notice(f"{path} was made or edited elsewhere, and is kept as {backup.name}")
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
@@ -265,11 +208,6 @@ def _backup(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def _tell(backups: Mapping[Path, Path]) -> None:
-    for path, backup in backups.items():
-        notice(f"{path} was made or edited elsewhere, and is kept as {backup.name}")
-
-
 def _record(folder: Path) -> dict[str, dict[str, str]]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
@@ -278,21 +216,10 @@ def _record(folder: Path) -> dict[str, dict[str, str]]:
         return {}
 
 
-def _unchanged(folder: Path, kind: Kind) -> set[str]:
-    """The files of the earlier output in `folder` that are still as they were written."""
-    digests = _record(folder).get(kind, {})
-    return {
-        file.name
-        for file in (folder.iterdir() if digests else ())
-        if file.name in digests
-        and file.is_file()
-        and hashlib.sha256(file.read_bytes()).hexdigest() == digests[file.name]
-    }
-
-
-def _holds(file: Path, data: bytes | None) -> bool:
-    same_size = data is not None and file.is_file() and file.stat().st_size == len(data)
-    return same_size and file.read_bytes() == data
+def _unchanged(folder: Path, digests: Mapping[str, str]) -> set[str]:
+    """The files in `folder` that have these `digests`."""
+    files = [f for f in folder.glob("*") if f.name in digests and f.is_file()]
+    return {f.name for f in files if hashlib.sha256(f.read_bytes()).hexdigest() == digests[f.name]}
 
 
 def _lines(frame: pd.DataFrame) -> list[list[Any]]:
@@ -321,27 +248,22 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def workbook_bytes(
-    tables: Mapping[str, pd.DataFrame], pictures: Mapping[str, bytes], comment: bytes, rounded: bool
-) -> bytes:
-    """A sheet for each table and each picture. `comment` goes on the archive.
-
-    Where `rounded`, cells show two decimals at most, whatever they hold.
-    """
+def workbook_bytes(tables: Mapping[str, Any], pictures: Mapping[str, bytes], kind: Kind) -> bytes:
+    """A sheet for each table and each picture. A result's cells show two decimals at most."""
     import openpyxl
     from openpyxl.drawing.image import Image
 
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, frame in tables.items():
-        _fill(book.create_sheet(name[:31]), _lines(frame), rounded)
+        _fill(book.create_sheet(name[:31]), _lines(frame), rounded=kind == "result")
     for name, data in pictures.items():
         sheet = book.create_sheet(f"{PurePath(name).stem[:23]} picture")
         sheet.add_image(Image(io.BytesIO(data)), "A1")
     stream = io.BytesIO()
     book.save(stream)
     with zipfile.ZipFile(stream, "a") as archive:
-        archive.comment = comment
+        archive.comment = f"lotsizing {kind}".encode()
     return stream.getvalue()
 
 

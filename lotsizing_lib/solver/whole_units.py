@@ -24,25 +24,16 @@ def in_whole_units(result: Result, time_limit: float, **arguments: Any) -> Resul
     lots = result.plan.filter(["quantity", "units"])
     if ((lots - lots.round()).abs() <= _DUST).all(axis=None):
         return result
+    arguments |= {"time_limit": time_limit / 2, "gap": _GAP, "verify": False}
     for keeps_setups in (True, False):
         model = _model(result, keeps_setups)
         with warnings.catch_warnings(action="ignore", category=Notice):  # the first solve gave them
-            whole = solve(
-                result.instance,
-                "mip",
-                model=model,
-                time_limit=time_limit / 2,
-                gap=_GAP,
-                verify=False,
-                **arguments,
-            )
+            whole = solve(result.instance, "mip", model=model, **arguments)
         if whole.plan is not None:
             runtime = result.runtime + whole.runtime
             whole = replace(whole, method=result.method, bound=result.bound, runtime=runtime)
-            return replace(
-                whole,
-                status="optimal" if whole.gap is not None and whole.gap <= _DUST else "feasible",
-            )
+            proven = whole.gap is not None and whole.gap <= _DUST
+            return replace(whole, status="optimal" if proven else "feasible")
     notice(f"the quantities are not whole, as no such plan was found: {whole.reason}")
     return result
 

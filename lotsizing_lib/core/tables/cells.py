@@ -2,12 +2,10 @@
 
 import datetime
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from decimal import Decimal
-from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +16,7 @@ from ..limits import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
 from ..schema import Column
 from .dates import DateOptions, read_dates
 from .headers import mentions_total, slug
-from .sheets import FRAME, Block, Report, Unreadable, distinct, objects
+from .sheets import FRAME, Block, Report, Unreadable, distinct, filled, objects
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
@@ -54,7 +52,9 @@ def parse_number(text: str, mark: str) -> float | None:
     """
     if text.isdecimal() or (mark == "." and _PLAIN.fullmatch(text)):
         return float(text)
-    sign, text = _unsigned(text.translate(_TYPOGRAPHIC).strip(_CURRENCY + _SPACES))
+    text = text.translate(_TYPOGRAPHIC).strip(_CURRENCY + _SPACES)
+    text = re.sub(r"^\((.*)\)$|^([^-+].*)-$", r"-\1\2", text)  # accountants write (5) or 5-
+    sign, text = (text[0], text[1:]) if text.startswith(("-", "+")) else ("", text)
     percent = text.endswith("%")
     match = _GRAMMARS[mark].fullmatch(text.removesuffix("%").strip(_CURRENCY + _SPACES))
     if match is None or (percent and match[3]):
@@ -74,15 +74,6 @@ def parse_plain(cells: np.ndarray, mark: str | None) -> np.ndarray | None:
         return None
 
 
-def _unsigned(text: str) -> tuple[str, str]:
-    """Take off a sign, which accountants also write as (5) or 5-."""
-    if text.startswith(("-", "+")):
-        return text[0], text[1:]
-    if text.startswith("(") and text.endswith(")"):
-        return "-", text[1:-1]
-    return ("-", text[:-1]) if text.endswith("-") else ("", text)
-
-
 def proving(texts: list[str], mark: str) -> str | None:
     """The first of `texts` that is a number under `mark` only.
 
@@ -90,21 +81,15 @@ def proving(texts: list[str], mark: str) -> str | None:
     ('0,25', None)
     """
     other = _OTHER[mark]
-    for text in (text for text in texts if mark in text or text.count(other) > 1):
-        if (
-            parse_number(text.strip(), mark) is not None
-            and parse_number(text.strip(), other) is None
-        ):
-            return text
-    return None
+    likely = (text for text in texts if mark in text or text.count(other) > 1)
+    numbers = (text for text in likely if parse_number(text.strip(), mark) is not None)
+    return next((text for text in numbers if parse_number(text.strip(), other) is None), None)
 
 
-@dataclass(frozen=True)
-class Notation:
-    """A table's decimal `mark`, and the `reason` to think so. Without proof it is not `sure`."""
+class Notation(NamedTuple):
+    """A table's decimal `mark`, and the `reason` to be sure of it, if there is one."""
 
-    mark: str | None = "."
-    sure: bool = False
+    mark: str | None
     reason: str = ""
 
 
@@ -130,33 +115,25 @@ def as_name(cell: Any) -> str:
 
 
 def as_number(cell: Any, notation: Notation) -> float:
-    if isinstance(cell, str):
-        return _written_number(cell, notation)
     if isinstance(cell, Real | Decimal) and not isinstance(cell, (bool, *_TIMES)):
         try:
             return float(cell)
         except OverflowError:
             return np.inf
-    raise _not_a("number", cell)
-
-
-def _written_number(text: str, notation: Notation) -> float:
-    value = parse_number(text, notation.mark) if notation.mark else None
-    if value is not None and (notation.sure or "," not in text):
+    if not isinstance(cell, str):
+        raise _not_a("number", cell)
+    value = parse_number(cell, notation.mark) if notation.mark else None
+    if value is not None and (notation.reason or "," not in cell):
         return value
-    readings = {parse_number(text, mark) for mark in MARKS}
-    values = sorted(value for value in readings if value is not None)
+    values = sorted(filled({parse_number(cell, mark) for mark in MARKS}))
     if not values:
-        raise _not_a("number", text)
-    if notation.sure:
-        mark = MARKS[str(notation.mark)]
-        raise ValueError(
-            f"{quoted(text)} is not a number with a decimal {mark} ({notation.reason}): "
-            "write all numbers in one way"
-        )
+        raise _not_a("number", cell)
+    if notation.reason:
+        way = f"with a decimal {MARKS[str(notation.mark)]} ({notation.reason})"
+        raise ValueError(f"{quoted(cell)} is not a number {way}: write all numbers in one way")
     if len(values) > 1:
         raise ValueError(
-            f"{quoted(text)} can be {values[0]:.12g} or {values[1]:.12g}: say which is the "
+            f"{quoted(cell)} can be {values[0]:.12g} or {values[1]:.12g}: say which is the "
             "decimal mark, with decimal=',' or decimal='.' (--decimal on the command line)"
         )
     return values[0]
@@ -173,14 +150,6 @@ def as_flag(cell: Any) -> bool:
     raise _not_a("yes or no (true, false, 1, 0)", cell)
 
 
-def as_choice(cell: Any, choices: tuple[str, ...]) -> str:
-    text = as_name(cell)
-    for known in choices:
-        if slug(known) == slug(text):
-            return known
-    raise ValueError(unknown("value", text, choices))
-
-
 def _not_a(kind: str, cell: Any) -> ValueError:
     if isinstance(cell, Unreadable):
         return ValueError(cell.cause)
@@ -193,27 +162,19 @@ def _not_a(kind: str, cell: Any) -> ValueError:
     return ValueError(f"{quoted(cell)} is not a {kind}{way_out}")
 
 
-def notations(blocks: list[Block]) -> list[Notation]:
+def notations(blocks: list[Block]) -> Iterator[Notation]:
     """The decimal mark of each block: as given, by its own numbers, or by files of its kind."""
-    proofs = [_proofs(block) for block in blocks]
-    found = []
-    for block, own in zip(blocks, proofs, strict=True):
-        sheet = block.sheet
-        alike = [
-            proof
-            for other, proof in zip(blocks, proofs, strict=True)
-            if other.sheet.dialect == sheet.dialect
-        ]
+    proofs = [(block.sheet, _proofs(block)) for block in blocks]
+    for sheet, own in proofs:
+        alike = (proof for other, proof in proofs if other.dialect == sheet.dialect)
         shared = {mark: reason for proof in alike for mark, reason in proof.items()}
         plainly_points = sheet.dialect == "," and list(own) == ["."]  # as in the files we write
         if sheet.decimal and not plainly_points:
-            found.append(Notation(sheet.decimal, True, "as the decimal option says"))
+            yield Notation(sheet.decimal, "as the decimal option says")
         elif own or len(shared) == 1:
-            mark, reason = next(iter((own or shared).items()))
-            found.append(Notation(mark, True, reason))
+            yield Notation(*next(iter((own or shared).items())))
         else:
-            found.append(Notation("." if sheet.dialect in (",", FRAME) else None))
-    return found
+            yield Notation("." if sheet.dialect in (",", FRAME) else None)
 
 
 def _proofs(block: Block) -> dict[str, str]:
@@ -232,52 +193,57 @@ def _proofs(block: Block) -> dict[str, str]:
     return proofs
 
 
-def typed(block: Block, notation: Notation, dates: DateOptions, report: Report) -> Block:
-    """The block with floats for numbers and objects for the rest. Refused cells become blanks."""
-    values = {}
-    for column in block.table.columns:
-        if column.name not in block.cells:
-            default = column.default if column.optional else None
-            kind = float if column.kind in NUMERIC else object
-            values[column.name] = np.full(len(block.rows), default, dtype=kind)
-        elif column.kind == "datetime":
-            values |= _dates(block, column, dates, report)
-        elif column.kind in NUMERIC:
-            values[column.name] = _numbers(block, column, notation, report)
-        else:
-            values[column.name] = _converted(block, column, _reader(column), report)
-    return replace(block, cells=values)
+def typed(blocks: list[Block], report: Report, dates: DateOptions | None = None) -> None:
+    """Give the blocks floats for numbers and objects for the rest. Refused cells become blanks."""
+    for block, notation in zip(blocks, notations(blocks), strict=True):
+        values = {}
+        for column in block.table.columns:
+            if (name := column.name) not in block.cells:
+                default = column.default if column.optional else None
+                kind = float if column.kind in NUMERIC else object
+                values[name] = np.full(len(block.rows), default, dtype=kind)
+            elif column.kind == "datetime":
+                codes, given = distinct(block.cells[name])
+                moments, timed, causes = read_dates(given, dates or DateOptions())
+                if not column.optional:
+                    causes |= {n: "it is empty" for n, cell in enumerate(given) if cell is None}
+                codes = codes % len(given)
+                report.cells(block, name, np.isin(codes, list(causes)), causes.get, codes)
+                values[name] = objects(moments)[codes]
+                values[f"{name}_has_time"] = np.array(timed)[codes]
+            elif column.kind in NUMERIC:
+                values[name] = _numbers(block, column, notation, report)
+            else:
+                values[name] = _converted(block, column, notation, report)
+        block.cells = values
 
 
-def _reader(column: Column) -> Callable[[Any], Any]:
-    if column.kind == "choice":
-        return partial(as_choice, choices=column.choices)
-    return as_flag if column.kind == "flag" else as_name
+def _value(cell: Any, column: Column, notation: Notation) -> Any:
+    if column.kind in NUMERIC:
+        return as_number(cell, notation)
+    if column.kind != "choice":
+        return as_flag(cell) if column.kind == "flag" else as_name(cell)
+    if known := [choice for choice in column.choices if slug(choice) == slug(as_name(cell))]:
+        return known[0]
+    raise ValueError(unknown("value", as_name(cell), column.choices))
 
 
-def _converted(
-    block: Block, column: Column, read: Callable[[Any], Any], report: Report
-) -> np.ndarray:
-    """Apply `read` once to each distinct cell."""
+def _converted(block: Block, column: Column, notation: Notation, report: Report) -> np.ndarray:
+    """Read each distinct cell once."""
     codes, given = distinct(block.cells[column.name])
-    values: list[Any] = [None] * len(given)
-    causes: dict[int, str] = {}
+    values, causes = objects([None] * len(given)), {}
     for n, cell in enumerate(given):
         try:
-            values[n] = _if_blank(column) if cell is None else read(cell)
+            if cell is None and not column.optional:
+                raise ValueError(
+                    "it is empty" + ": write 0 if it is zero" * (column.kind == "number")
+                )
+            values[n] = column.default if cell is None else _value(cell, column, notation)
         except ValueError as error:
             causes[n] = str(error)
     codes = codes % len(given)
-    wrong = np.zeros(len(given), dtype=bool)
-    wrong[list(causes)] = True
-    report.cells(block, column.name, wrong[codes], lambda at: causes[codes[at]])
-    return objects(values)[codes]
-
-
-def _if_blank(column: Column) -> Any:
-    if column.optional:
-        return column.default
-    raise ValueError("it is empty" + (": write 0 if it is zero" if column.kind == "number" else ""))
+    report.cells(block, column.name, np.isin(codes, list(causes)), causes.get, codes)
+    return values[codes]
 
 
 def _numbers(block: Block, column: Column, notation: Notation, report: Report) -> np.ndarray:
@@ -287,55 +253,30 @@ def _numbers(block: Block, column: Column, notation: Notation, report: Report) -
     elif (plain := parse_plain(given, notation.mark)) is not None:
         values = plain
     else:
-        read = partial(as_number, notation=notation)
-        values = _converted(block, column, read, report).astype(float)
-    with np.errstate(invalid="ignore"):
-        if column.kind != "number":
-            values = np.where(abs(values - values.round()) <= _DUST, values.round(), values)
-        if column.low == 0:
-            values[(values < 0) & (values >= -_DUST)] = 0
-        for refuses, cause in _rules(column):
-            if (wrong := refuses(values)).any():
-                shown = partial(_with_value, cause, values)
-                report.cells(block, column.name, wrong, shown)
-                values[wrong] = np.nan
-    return values + 0.0  # no negative zero
+        values = _converted(block, column, notation, report).astype(float)
 
+    def refuse(wrong: np.ndarray, cause: str) -> None:
+        report.cells(block, column.name, wrong, lambda at: cause.format(f"{values[at]:.15g}"))
+        values[wrong] = np.nan
 
-def _with_value(cause: str, values: np.ndarray, at: int) -> str:
-    return cause.format(f"{values[at]:.15g}")
-
-
-def _rules(column: Column) -> list[tuple[Callable[[np.ndarray], np.ndarray], str]]:
-    """What a number is refused for, in the order in which it is told."""
     way_out = ": leave the cell empty for no limit" if column.optional else ""
     too_large = f"{{}} is beyond the limit of {MOST_MAGNITUDE:g} on numbers{way_out}"
-    rules = [(lambda v: abs(v) > MOST_MAGNITUDE, too_large)]
-    if column.kind != "number":
-        rules.append((lambda v: v % 1 > 0, "{} is not a whole number"))
-    if column.kind == "period":
-        too_late = f"period {{}} is above the limit of {MOST_PERIODS:,} periods"
-        rules.append((lambda v: v < 1, "periods count from 1, so there is no period {}"))
-        rules.append((lambda v: v > MOST_PERIODS, too_late))
-    if column.positive:
-        rules.append((lambda v: v <= 0, "it must be above 0, not {}"))
+    refuse(abs(values) > MOST_MAGNITUDE, too_large)
     if column.low == 0:
-        rules.append((lambda v: v < 0, "{} is negative: it must be 0 or more"))
+        values[(values < 0) & (values >= -_DUST)] = 0
+    if column.kind != "number":
+        refuse(abs(values - values.round()) > _DUST, "{} is not a whole number")
+        values = values.round()
+    if column.kind == "period":
+        refuse(values < 1, "periods count from 1, so there is no period {}")
+        refuse(values > MOST_PERIODS, f"period {{}} is above the limit of {MOST_PERIODS:,} periods")
+    if column.positive:
+        refuse(values <= 0, "it must be above 0, not {}")
+    if column.low == 0:
+        refuse(values < 0, "{} is negative: it must be 0 or more")
     elif column.low is not None:
-        rules.append((lambda v: v < column.low, f"it must be at least {column.low:g}, not {{}}"))
-    return rules
-
-
-def _dates(
-    block: Block, column: Column, options: DateOptions, report: Report
-) -> dict[str, np.ndarray]:
-    codes, given = distinct(block.cells[column.name])
-    codes = codes % len(given)
-    moments, timed, causes = read_dates(given, options)
-    if not column.optional:
-        causes |= {n: "it is empty" for n, cell in enumerate(given) if cell is None}
-    report.cells(block, column.name, np.isin(codes, list(causes)), lambda at: causes[codes[at]])
-    return {column.name: objects(moments)[codes], f"{column.name}_has_time": np.array(timed)[codes]}
+        refuse(values < column.low, f"it must be at least {column.low:g}, not {{}}")
+    return values + 0.0  # no negative zero
 
 
 def as_frame(block: Block) -> pd.DataFrame:

@@ -39,6 +39,7 @@ _CLOCK = re.compile(
 )
 _DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?)[./-](\d\d?)[./-]\d\d+")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+_COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])")
 _SERIALS = (20_000, 80_000)  # Excel's day numbers from 1954 to 2119
 _YEARS = (1900, 2200)
 
@@ -68,24 +69,17 @@ class _Reading(NamedTuple):
     has_time: bool | None  # None for a timestamp at midnight, which may stand for a date
 
 
-def parse_dates(
-    values: Iterable[Any],
-    *,
-    dayfirst: bool | None = None,
-    timezone: str | dt.tzinfo | None = None,
-    name: str = "date",
-) -> pd.DataFrame:
+def parse_dates(values: Iterable[Any], *, name: str = "date", **options: Any) -> pd.DataFrame:
     """The `moment` of each value on the plant's clock, and whether it `has_time`.
 
-    A date without a time is at 00:00. `name` is what an error calls the values.
+    A bare date is at 00:00. Errors call the values `name`. `options` are those of `DateOptions`.
 
     >>> parse_dates(["13/01/2026", "02/01/2026 14:30"])
                    moment  has_time
     0 2026-01-13 00:00:00     False
     1 2026-01-02 14:30:00      True
     """
-    given = [trimmed(value) for value in values]
-    moments, timed, causes = read_dates(given, DateOptions(dayfirst, timezone))
+    moments, timed, causes = read_dates(list(map(trimmed, values)), DateOptions(**options))
     if causes:
         raise InputError(Fault(f"{name}: {cause}") for cause in dict.fromkeys(causes.values()))
     return pd.DataFrame({"moment": pd.array(moments, dtype="datetime64[us]"), "has_time": timed})
@@ -105,10 +99,9 @@ def read_dates(
         except (ValueError, OverflowError):
             cause = f"{quoted(cell)} is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
             causes[n] = cell.cause if isinstance(cell, Unreadable) else cause
-    shown = orders_shown(cells[n] for n in readings)
-    dayfirst = (
-        next(iter(shown)) if options.dayfirst is None and len(shown) == 1 else options.dayfirst
-    )
+    shown, dayfirst = orders_shown(cells[n] for n in readings), options.dayfirst
+    if dayfirst is None and len(shown) == 1:
+        (dayfirst,) = shown
     moments: list[dt.datetime | None] = [None] * len(cells)
     timed = [False] * len(cells)
     clocked = any(r.has_time and isinstance(cells[n], dt.datetime) for n, r in readings.items())
@@ -118,7 +111,17 @@ def read_dates(
         except ValueError as error:
             causes[n] = f"{quoted(cells[n])} {error}"
         timed[n] = clocked if reading.has_time is None else reading.has_time
-    return _on_plant_clock(moments, options.zone(), causes), timed, causes
+    zone = options.zone()
+    aware = {n: moment for n, moment in enumerate(moments) if moment and moment.tzinfo}
+    zones = {moment.tzinfo for moment in aware.values()}
+    if zone is None and len(zones) > 1:
+        cause = "the times have different UTC offsets: name the plant's, as timezone='Europe/Paris'"
+        causes[min(aware)] = cause
+    elif zone is None and zones:
+        notice(f"times in {zones.pop()} are taken as the plant's clock; timezone= converts them")
+    for n, moment in aware.items():
+        moments[n] = (moment.astimezone(zone) if zone else moment).replace(tzinfo=None)
+    return moments, timed, causes
 
 
 def orders_shown(cells: Iterable[Any]) -> dict[bool, str]:
@@ -141,20 +144,6 @@ def _chosen(reading: _Reading, dayfirst: bool | None) -> dt.datetime:
             "give dayfirst=True or dayfirst=False, also as a setting, or write it like 2026-01-31"
         )
     return day_first
-
-
-def _on_plant_clock(
-    moments: list[dt.datetime | None], zone: dt.tzinfo | None, causes: dict[int, str]
-) -> list[dt.datetime | None]:
-    aware = {n: moment for n, moment in enumerate(moments) if moment and moment.tzinfo}
-    zones = {moment.tzinfo for moment in aware.values()}
-    if zone is None and len(zones) > 1:
-        cause = "the times have different UTC offsets: name the plant's, as timezone='Europe/Paris'"
-        causes[min(aware)] = cause
-    elif zone is None and zones:
-        notice(f"times in {zones.pop()} are taken as the plant's clock; timezone= converts them")
-    local = {n: moment.astimezone(zone) if zone else moment for n, moment in aware.items()}
-    return [local[n].replace(tzinfo=None) if n in local else m for n, m in enumerate(moments)]
 
 
 def readings_of(cell: Any) -> _Reading:
@@ -184,9 +173,14 @@ def _written(text: str) -> _Reading:
             raise ValueError
         moment = _EXCEL_EPOCH + dt.timedelta(seconds=round(days * 86_400))
         return _Reading(moment, moment, not days.is_integer())
-    text = re.sub(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])", _with_colons, _WEEKDAY.sub("", text))
-    clock = _CLOCK.search(text)
-    since_midnight, zone = _time(clock) if clock else (dt.timedelta(), None)
+    text = _COMPACT.sub(lambda c: f"{c[1]} {c[2]}:{c[3]}:{c[4] or '00'}", _WEEKDAY.sub("", text))
+    since_midnight, zone = dt.timedelta(), None
+    if clock := _CLOCK.search(text):
+        since_midnight = time_of_day(*clock.group("hour", "minute", "second", "half"))
+        since_midnight += dt.timedelta(seconds=float(f"0.{clock['fraction'] or 0}"))
+        offset = dt.timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+        if clock["utc"] or clock["sign"]:
+            zone = dt.timezone(-offset if clock["sign"] == "-" else offset)
     moments: list[dt.datetime | None] = []
     for year, month, day in _days(text[: clock.start()] if clock else text):
         try:
@@ -196,23 +190,14 @@ def _written(text: str) -> _Reading:
     return _Reading(moments[0], moments[-1], clock is not None)
 
 
-def _with_colons(compact: re.Match[str]) -> str:
-    return f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}"
-
-
-def _time(clock: re.Match[str]) -> tuple[dt.timedelta, dt.tzinfo | None]:
-    hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
-    if minute > 59 or second > 59 or (hour, minute, second) > (24, 0, 0):
+def time_of_day(*parts: str | None) -> dt.timedelta:
+    """The time since midnight, from the texts of hour, minute, second, and "a" or "p"."""
+    hour, minute, second = (int(part or 0) for part in parts[:3])
+    fits = 1 <= hour <= 12 if parts[3] else (hour, minute, second) <= (24, 0, 0)
+    if not fits or minute > 59 or second > 59:
         raise ValueError
-    if clock["half"]:
-        if not 1 <= hour <= 12:
-            raise ValueError
-        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
-    seconds = second + float(f"0.{clock['fraction'] or 0}")
-    offset = dt.timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
-    zone = dt.timezone(-offset if clock["sign"] == "-" else offset)
-    since_midnight = dt.timedelta(hours=hour, minutes=minute, seconds=seconds)
-    return since_midnight, zone if clock["utc"] or clock["sign"] else None
+    hour = hour % 12 + 12 * (parts[3] == "p") if parts[3] else hour
+    return dt.timedelta(hours=hour, minutes=minute, seconds=second)
 
 
 def _days(text: str) -> list[tuple[int, int, int]]:
@@ -224,9 +209,8 @@ def _days(text: str) -> list[tuple[int, int, int]]:
         raise ValueError
     first, second, third = parts = re.findall(r"\d+|[^\W\d_]+", text)
     if len(first) == 4 and first.isdecimal():
-        return [
-            (int(first), int(second) if second.isdecimal() else month_number(second), int(third))
-        ]
+        number = int(second) if second.isdecimal() else month_number(second)
+        return [(int(first), number, int(third))]
     if len(third) not in (2, 4):
         raise ValueError
     year = int(third) + (2000 if len(third) == 2 else 0)
@@ -237,16 +221,12 @@ def _days(text: str) -> list[tuple[int, int, int]]:
 
 
 def month_number(word: str) -> int:
-    (month,) = (
-        n
-        for n, names in enumerate(_MONTH_NAMES, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
-    )
-    return month
+    """1 for January or Jan, and 0 for what is no month."""
+    found = [n for n, names in enumerate(_MONTH_NAMES, 1) if f" {word}" in f" {names}"]
+    return found[0] if len(found) == 1 and len(word) > 2 else 0
 
 
 def weekday_number(word: str) -> int:
     """0 for Monday or Mo, and -1 for what is no weekday."""
-    return next(
-        (n for n, day in enumerate(_WEEKDAYS) if len(word) > 1 and day.startswith(word)), -1
-    )
+    found = [n for n, day in enumerate(_WEEKDAYS) if day.startswith(word)]
+    return found[0] if found and len(word) > 1 else -1

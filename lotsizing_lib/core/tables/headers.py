@@ -9,9 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 from ..display import listed, quoted
-from ..errors import Fault
-from ..schema import Column, Table
-from .sheets import Block, Report, Sheet, blank
+from ..schema import Table
+from .sheets import Block, Report, Sheet, blank, filled
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
 _TIME_UNIT = re.compile(r"[(\[](h|hrs?|hours|mins?|minutes)[)\]]", re.IGNORECASE)
@@ -150,10 +149,8 @@ def near_miss(label: Any, names: Iterable[str]) -> str | None:
     given = heading(label)
     if close := difflib.get_close_matches(given, by_slug, n=1, cutoff=0.75):
         return by_slug[close[0]]
-    for known, name in by_slug.items():
-        if len(given) > 3 and (given.startswith(known) or known.startswith(given)):
-            return name
-    return None
+    begun = (known for known in by_slug if given.startswith(known) or known.startswith(given))
+    return next((by_slug[known] for known in begun if len(given) > 3), None)
 
 
 def is_total(label: Any) -> bool:
@@ -202,9 +199,7 @@ def column_names(table: Table, header: Iterable[Any] = ()) -> dict[str, str]:
 def named_columns(table: Table, line: list[Any]) -> set[str]:
     """The columns of `table` that `line` names, in any words."""
     names = column_names(table, line)
-    return {
-        names[key] for cell in line if isinstance(cell, str) and (key := heading(cell)) in names
-    }
+    return {names[key] for key in map(heading, line) if key in names}
 
 
 def matches(table: Table, line: list[Any]) -> int:
@@ -271,17 +266,13 @@ def report_columns(
             report.leave(sheet, label, sheet.columns[n], table.name, sheet.header_row, label)
     for column in absent.values():
         if not column.optional:
-            report.add(_missing(table, column, sheet), table.name, sheet.header_row, column.name)
+            has = listed(filled(sheet.header)) or "nothing"
+            cause = f"the column {MISSING}; add it, or rename one: the header has {has}"
+            if column.kind == "period" and column.name in table.key:
+                cause += ". For one column per period, head them 1, 2, 3, or with dates or weeks"
+            report.add(cause, table.name, sheet.header_row, column.name)
     if ignored:
         report.notices.append(f"table {table.name}: columns that are not read: {listed(ignored)}")
-
-
-def _missing(table: Table, column: Column, sheet: Sheet) -> str:
-    has = listed(label for label in sheet.header or [] if label is not None) or "nothing"
-    cause = f"the column {MISSING}; add it, or rename one: the header has {has}"
-    if column.kind == "period" and column.name in table.key:
-        cause += ". For one column per period, head them 1, 2, 3, or with dates, months or weeks"
-    return cause
 
 
 def is_aside(label: str, of_title: bool = False) -> bool:
@@ -307,7 +298,8 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
     """The one rule for figures that are not read: stop if they may bear on the plan.
 
     They may if their label speaks of something that plans depend on and that no column gave, or
-    of a column that their table lacks, or if they may be demand.
+    of a column that their table lacks, or if they may be demand: a further row of a demand table,
+    or what stands beside "Forecast" or "Amount".
     """
     given = [name for b in blocks if b.captions for name in (b.table.name, *b.captions)]
     open_topics = set(_TOPIC.values()).difference(*map(_topics, given))
@@ -319,7 +311,13 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
         if not place.row:  # other sheets are often what the formulas of those that are read draw on
             topics &= {"inventory", "backorder", "target"}
         stock = "initial_inventory" in lacking and heading(place.cause) in _MAYBE_STOCK
-        if stock or topics & _topics(place.cause) or _may_be_demand(place, own, sheet_names):
+        read = [block.captions.get("quantity") for block in own] if place.row else sheet_names
+        beside = set(map(heading, read))
+        demand = bool(beside & {"forecast", "orders", "volume"}) and names_demand(place.cause)
+        demand |= "amount" in beside
+        if not place.column and any(b.table.adds and place.row in b.sheet.rows for b in own):
+            demand = _topics(place.cause).isdisjoint(_TOPIC.values())
+        if stock or demand or topics & _topics(place.cause):
             known = f" Table {place.table} can have {', '.join(lacking)}." if lacking else ""
             cause = (
                 f"{quoted(place.cause)} holds figures that may bear on the plan, and is not read."
@@ -327,14 +325,3 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
                 "leave them out"
             )
             report.faults.append(replace(place, cause=cause))
-
-
-def _may_be_demand(place: Fault, own: list[Block], sheet_names: list[str]) -> bool:
-    """A further row of a demand table may. So may what stands beside "Forecast" or "Amount"."""
-    if not place.column and any(b.table.adds and place.row in b.sheet.rows for b in own):
-        return _topics(place.cause).isdisjoint(_TOPIC.values())
-    read = set(
-        map(heading, [b.captions.get("quantity") for b in own] if place.row else sheet_names)
-    )
-    partly = not read.isdisjoint({"forecast", "orders", "volume"}) and names_demand(place.cause)
-    return partly or "amount" in read

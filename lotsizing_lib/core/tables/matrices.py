@@ -1,7 +1,7 @@
 """Changeovers as planners keep them: from-to matrices, one for times and one for costs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -16,9 +16,21 @@ from .cells import as_name
 from .headers import column_names, heading, is_total, named_columns, slug, without_unit, words
 from .layouts import arrange, report_long_lines, titled, with_header
 from .records import describe, first_alike
-from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects, trimmed
+from .sheets import (
+    NO_SHEET,
+    Block,
+    Report,
+    Sheet,
+    blank,
+    distinct,
+    filled,
+    filled_down,
+    objects,
+    trimmed,
+    where,
+)
 from .units import stated
-from .wide import DASHES
+from .wide import DASHES, unpivot
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")
 _MOST_LABEL_COLUMNS = 6
@@ -72,7 +84,7 @@ def arrange_pairs(
     """The tidy block of `table`, or blocks of one measure each, for `join`."""
     named = {part.measure for part, _ in sheets.values()}
     unnamed = [measure for measure in measures(table) if measure not in named]
-    blocks = []
+    blocks: list[Block] = []
     for name, (part, sheet) in sheets.items():
         if part.measure is None and len(unnamed) == 1:
             part = Part(unnamed[0])
@@ -81,17 +93,12 @@ def arrange_pairs(
             blocks += _matrix_blocks(own, part, sheet.headless(), corner, report)
         elif part.measure:
             blocks.append(arrange(_with(own, *table.key, part.measure), sheet, report))
-        else:
-            blocks.append(arrange(_as_listed(table, sheet), sheet, report))
+        else:  # a list that has all columns but the machine, and no others, holds for each machine
+            others = {column.name for column in table.columns} - {scope_of(table)}
+            header = filled(with_header(table, sheet, Report()).header or [])
+            alone = len(header) == len(others) and named_columns(table, header) == others
+            blocks.append(arrange(_with(table, *others) if alone else table, sheet, report))
     return blocks
-
-
-def _as_listed(table: Table, sheet: Sheet) -> Table:
-    """`table` without its machine, for a list of pairs that has just the other columns."""
-    others = [column.name for column in table.columns if column.name != scope_of(table)]
-    header = with_header(table, sheet, Report()).header or []
-    alone = sum(label is not None for label in header) == len(others) < len(table.columns)
-    return _with(table, *others) if alone and named_columns(table, header) == {*others} else table
 
 
 def _with(table: Table, *names: str) -> Table:
@@ -104,7 +111,7 @@ def _is_tidy(table: Table, sheet: Sheet) -> bool:
     names = column_names(table)
     for line in [sheet.header] if sheet.header and any(sheet.header[1:]) else sheet.top():
         found = {names.get(heading(cell)) for cell in line if isinstance(cell, str)}
-        both = found >= set(table.matrix or ()) and sum(cell is not None for cell in line) > 2
+        both = found >= set(table.matrix or ()) and len(filled(line)) > 2
         if both or len(found & set(measures(table))) > 1:
             return True
     return False
@@ -120,10 +127,10 @@ def _name(cell: Any) -> str | None:
 
 def _corner(sheet: Sheet) -> tuple[int, int] | None:
     """The row and column that have most names in common, right of and below where they cross."""
-    filled = (n for n, column in enumerate(sheet.columns) if not blank(column).all())
+    used = (n for n, column in enumerate(sheet.columns) if not blank(column).all())
     last_seen = {
         n: {_name(cell): at for at, cell in enumerate(sheet.columns[n][:_ROWS_COMPARED])}
-        for n in islice(filled, _MOST_LABEL_COLUMNS)
+        for n in islice(used, _MOST_LABEL_COLUMNS)
     }
     best, corner = 0.0, None
     for position, line in enumerate(sheet.top()):
@@ -146,90 +153,62 @@ def _measure_in(table: Table, label: Any) -> str | None:
 
 def _matrix_blocks(
     table: Table, part: Part, sheet: Sheet, corner: tuple[int, int], report: Report
-) -> list[Block]:
+) -> Iterator[Block]:
     """The blocks of a sheet with one matrix, or with several below each other."""
     top, side = corner
     report_long_lines(table.name, sheet, top, report)
     lines = [sheet.line(n) for n in range(len(sheet.rows))]
     labels = lines[top][side + 1 :]
-    names = [label for label in labels if label is not None]
+    names = filled(labels)
     headers = [n for n, line in enumerate(lines) if line[side + 1 :] == labels]
     starts = [top, *(n for n in headers if n > top and lines[n][side] not in names)]
-    titles = [_title(table, lines[start - 1], names) if start else None for start in starts]
+    above = [filled(lines[start - 1]) if start else [] for start in starts]
+    titles = [
+        _measure_in(table, a[0]) if len(a) == 1 and a[0] not in names else None for a in above
+    ]
     ends = [start - bool(title) for start, title in zip(starts, titles, strict=True)][1:]
-    blocks = []
     for start, end, title in zip(starts, [*ends, None], titles, strict=True):
         measure = part.measure or _measure_in(table, lines[start][side]) or title
         forward = rows_are_origins(table.name, sheet, start, side, report)
         own = titled(sheet.below(start, end), [*lines[:top], *lines[max(start - 1, 0) : start]])
         matrix = _unpivot(table, part.scope, own, side, forward, report)
-        blocks += _by_measure(_without_marks(matrix, report), measure, lines[start][side], report)
-    return blocks
-
-
-def _title(table: Table, line: list[Any], names: list[Any]) -> str | None:
-    """The measure that a line above a matrix announces."""
-    filled = [cell for cell in line if cell is not None]
-    return _measure_in(table, filled[0]) if len(filled) == 1 and filled[0] not in names else None
-
-
-def _sorted_columns(
-    table: Table, sheet: Sheet, side: int, report: Report
-) -> tuple[dict[str, np.ndarray], list[int]]:
-    """The columns that label the rows, by name, and the positions of those with figures."""
-    scope, listed = scope_of(table), set(map(_name, distinct(sheet.columns[side])[1])) - {None}
-    labels, across = {}, []
-    for n, label in enumerate(sheet.header or []):
-        if n == side or blank(sheet.columns[n]).all():
-            continue
-        if n > side and _name(label) in listed:
-            across.append(n)
-        elif heading(label) in _MEASURE_HEADERS:
-            labels["measure"] = filled_down(sheet.columns[n])
-        elif scope and heading(label) == slug(scope):
-            labels[scope] = filled_down(sheet.columns[n])
-        elif n > side and label is not None and not is_total(label):
-            across.append(n)
-        elif not all(cell is None or direction_of(cell) for cell in distinct(sheet.columns[n])[1]):
-            shown = f"number {n + 1}" if label is None else quoted(label)
-            report.notices.append(f"table {table.name}: column {shown} is not read")
-    return labels, across
+        yield from _by_measure(matrix, measure, lines[start][side], report)
 
 
 def _unpivot(
-    table: Table, scope: str | None, sheet: Sheet, side: int, forward: bool, report: Report
+    table: Table, machine: str | None, sheet: Sheet, side: int, forward: bool, report: Report
 ) -> Block:
-    """One record for each filled cell, whose figure is in the column "value"."""
-    header = sheet.header or []
-    down, along = table.matrix or ("", "")
-    if not forward:
-        down, along = along, down
-    labels, across = _sorted_columns(table, sheet, side, report)
-    if scope:
-        labels.setdefault(str(scope_of(table)), objects([scope] * len(sheet.rows)))
-    grid = np.empty((len(sheet.rows), len(across)), dtype=object)
-    for at, n in enumerate(across):
-        grid[:, at] = sheet.columns[n]
-    filled = ~blank(grid.ravel()).reshape(grid.shape)
-    if filled.sum() > MOST_ROWS:
-        report.add(f"it has more figures than the limit of {MOST_ROWS:,}", table.name)
-        filled[:] = False
-    row, column = np.nonzero(filled)
-    heads = objects(header[n] for n in across)[column]
-    found = {name: values[row] for name, values in labels.items()}
-    found |= {down: sheet.columns[side][row], along: heads, "value": grid[row, column]}
-    return Block(table, found, sheet.rows[row], sheet, {along: heads, "value": heads}, along)
+    """One record for each filled cell, whose figure is in the column "value".
 
-
-def _without_marks(block: Block, report: Report) -> Block:
-    """A dash or x on the diagonal says nothing. Elsewhere it may mean free or forbidden."""
-    codes, values = distinct(block.cells["value"])
-    marks = np.array([str(value).casefold() in (*DASHES, "x") for value in values])[codes]
-    origins, targets = (map(_name, block.cells[name][marks]) for name in block.table.matrix or ())
-    off_diagonal = marks.copy()
-    off_diagonal[marks] = [a != b for a, b in zip(origins, targets, strict=True)]
+    A dash or x on the diagonal says nothing. Elsewhere it may mean free or forbidden.
+    """
+    down, along = (table.matrix or ("", ""))[:: 1 if forward else -1]
+    scope, names = scope_of(table), set(map(_name, distinct(sheet.columns[side])[1])) - {None}
+    labels, across = {down: sheet.columns[side]}, []
+    if scope and machine:
+        labels[scope] = objects([machine] * len(sheet.rows))
+    for n, (label, column) in enumerate(zip(sheet.header or [], sheet.columns, strict=True)):
+        if n == side or blank(column).all():
+            continue
+        if n > side and _name(label) in names:
+            across.append(n)
+        elif heading(label) in _MEASURE_HEADERS:
+            labels["measure"] = filled_down(column)
+        elif scope and heading(label) == slug(scope):
+            labels[scope] = filled_down(column)
+        elif n > side and label is not None and not is_total(label):
+            across.append(n)
+        elif not all(map(direction_of, filled(distinct(column)[1]))):
+            shown = f"number {n + 1}" if label is None else quoted(label)
+            report.tell(f"column {shown} is not read", table.name)
+    block = Block(table, labels, sheet.rows, sheet)
+    block = unpivot(block, along, across, {"value": slice(None)}, report)
+    cells = block.cells
+    marks = where(lambda cell: str(cell).casefold() in (*DASHES, "x"), cells["value"])
+    wrong = marks.copy()
+    wrong[marks] = [_name(cells[down][at]) != _name(cells[along][at]) for at in marks.nonzero()[0]]
     cause = "is not a number: leave the cell empty to forbid the change, or write 0 if it is free"
-    report.cells(block, "value", off_diagonal, lambda at: f"{quoted(values[codes[at]])} {cause}")
+    report.cells(block, "value", wrong, lambda cell: f"{quoted(cell)} {cause}", cells["value"])
     return block.only(~marks)
 
 
@@ -268,9 +247,14 @@ def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Repor
     parts = re.findall(r"[^\W_]+|\S", text)
     marks = [mark for part in parts if (mark := _ENDS.get(part) or _AXES.get(part))]
     ends = list(dict.fromkeys(mark for mark in marks if mark in ("from", "to")))
-    rows = _by_arrows(marks) or (_by_margins(sheet, top, side) if len(ends) < 2 else None)
-    if rows or not ends:
-        return rows != "to"
+    axes = [mark for mark in marks if mark not in ends]
+    if ends and axes and marks != ["from", "columns", "to"]:  # that arrow means "becomes"
+        said = [mark for mark in marks if mark in ends]
+        end = said[-1] if len(axes) < len(said) and marks[-1] in axes else said[0]
+        return (end == "from") == (axes[0] == "rows")
+    margins = _by_margins(sheet, top, side) if len(ends) < 2 else []
+    if margins or not ends:
+        return margins[0] if margins else True
     lines = [line for line in text.splitlines() if line.strip()]
     drawn = len(ends) == 2 and len(lines) > 1
     if drawn:  # a diagonal parts the corner, with the columns' word at the top right
@@ -279,95 +263,60 @@ def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Repor
             return ends[indents[0] > indents[1]] == "from"
     forward = drawn or ends[0] == "from"
     if drawn or not forward:
-        report.notices.append(
-            f"table {name}: by its corner {quoted(corner)}, the rows are taken as the product "
-            f"{'before' if forward else 'after'} the change. To be sure, write 'from ↓ to →' "
-            "or 'to ↓ from →' there"
-        )
+        taken = f"the rows are taken as the product {'before' if forward else 'after'} the change"
+        way = "To be sure, write 'from ↓ to →' or 'to ↓ from →' there"
+        report.tell(f"by its corner {quoted(corner)}, {taken}. {way}", name)
     return forward
 
 
-def _by_arrows(marks: list[str]) -> str | None:
-    """What the rows are, where arrows or words such as "rows" go with the ends."""
-    ends = [mark for mark in marks if mark in ("from", "to")]
-    axes = [mark for mark in marks if mark not in ends]
-    if not ends or not axes or marks == ["from", "columns", "to"]:  # that arrow means "becomes"
-        return None
-    if len(axes) < len(ends) and marks[-1] in axes:
-        ends = ends[-1:]
-    return ends[0] if axes[0] == "rows" else _other(ends[0])
-
-
-def _by_margins(sheet: Sheet, top: int, side: int) -> str | None:
-    """What the rows are, by a caption beside or above their names, or above the columns'."""
-    below = slice(top + 1, top + 50)
-    beside = [cell for column in sheet.columns[:side] for cell in column[below]]
+def _by_margins(sheet: Sheet, top: int, side: int) -> list[bool]:
+    """Whether the rows are the product before, by each caption at their names or the columns'."""
+    beside = [cell for column in sheet.columns[:side] for cell in column[top + 1 : top + 50]]
     if top + 1 < len(sheet.rows) and not any(sheet.line(top + 1)[side + 1 :]):
         beside.append(sheet.columns[side][top + 1])
     above = sheet.line(top - 1)[side + 1 :] if top else []
-    found = [end for cell in beside if _is_caption(cell) and (end := direction_of(cell))]
-    found += [_other(end) for cell in above if _is_caption(cell) and (end := direction_of(cell))]
-    return found[0] if found else None
-
-
-def _is_caption(cell: Any) -> bool:
-    """As "To product" is, and the machine "DE 1" is not."""
-    return all(word in (*_ENDS, *_AXES, "product", "item", "family") for word in words(cell))
-
-
-def _other(end: str) -> str:
-    return "to" if end == "from" else "from"
+    known = {*_ENDS, *_AXES, "product", "item", "family"}  # "DE 1" is a machine, and no caption
+    return [
+        direction_of(cell) == end
+        for cells, end in ((beside, "from"), (above, "to"))
+        for cell in cells
+        if direction_of(cell) and known.issuperset(words(cell))
+    ]
 
 
 def join(table: Table, parts: list[Block], scopes: list[str], report: Report) -> Block:
     """One block from typed `parts`. `scopes` are the machines, where the table has those."""
     if len(parts) == 1 and parts[0].table == table and parts[0].spread is None:
         return parts[0]
-    absent = [m for m in measures(table) if not any(m in measures(p.table) for p in parts)]
-    if absent and parts:
+    if not parts:
+        cells = {
+            c.name: np.zeros(0, object if c.name in table.key else float) for c in table.columns
+        }
+        return Block(table, cells, NO_SHEET.rows, NO_SHEET)
+    if absent := [m for m in measures(table) if not any(m in part.cells for part in parts)]:
         report.add(f"the {absent[0]}s are missing. {way_out(table)}", table.name)
     names = {table.name, *(part.table.name for part in parts)}
     sound = not any(fault.table in names for fault in report.faults)
     parts = [_in_every_scope(table, part, scopes, report) for part in parts]
-    keys = {name: _chained([part.cells[name] for part in parts], object) for name in table.key}
-    rows = _chained([part.rows for part in parts], int)
-    stack = Block(table, keys, rows, Sheet([], rows))
+    keys = {name: np.concatenate([part.cells[name] for part in parts]) for name in table.key}
+    stack = Block(table, keys, np.concatenate([part.rows for part in parts]), NO_SHEET)
     first = first_alike(stack, table.key)
     leading = first == np.arange(len(first))
     staying = np.equal(*(keys[name] for name in table.matrix or ()))
+    owner = np.repeat(range(len(parts)), [len(part.rows) for part in parts])
     for measure in measures(table):
-        stack.cells[measure], counts = _gathered(parts, measure, first)
+        stack.cells[measure], counts = np.zeros(len(first)), np.zeros(len(first))
+        for n in (n for n, part in enumerate(parts) if measure in part.cells):
+            stack.cells[measure][first[owner == n]] = parts[n].cells[measure]
+            counts[first[owner == n]] += 1
         for at in np.flatnonzero(leading & ~staying & (counts != 1) & sound)[:100]:
-            _report_uneven(parts, at, describe(stack, at), measure, counts[at], report)
+            own = measures((part := parts[owner[at]]).table)[0]
+            lacks = f"a {own} but no {measure}: write 0 if it is free, or empty both to forbid it"
+            cause = f"more than one {measure}: keep one" if counts[at] else lacks
+            position = at - np.searchsorted(owner, owner[at])
+            report.faults.append(part.fault(position, own, f"{describe(stack, at)} has {cause}"))
     free = np.all([stack.cells[measure] == 0 for measure in measures(table)], axis=0)
     return stack.only(leading & ~(staying & free))
-
-
-def _chained(arrays: list[np.ndarray], dtype: type) -> np.ndarray:
-    return np.concatenate([np.empty(0, dtype=dtype), *arrays])
-
-
-def _gathered(parts: list[Block], measure: str, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each pair's `first` position: its measure, and how often that is given."""
-    has = _chained([np.full(len(p.rows), measure in measures(p.table)) for p in parts], bool)
-    given = _chained([p.cells[measure] for p in parts if measure in measures(p.table)], float)
-    values = np.zeros(len(first))
-    values[first[has]] = given
-    return values, np.bincount(first[has], minlength=len(first))
-
-
-def _report_uneven(
-    parts: list[Block], at: int, pair: str, measure: str, count: int, report: Report
-) -> None:
-    """A pair that has one measure must have the other, and only once."""
-    for part in parts:
-        if at < len(part.rows):
-            break
-        at -= len(part.rows)
-    own = measures(part.table)[0]
-    lacking = f"a {own} but no {measure}: write 0 if it is free, or empty both to forbid it"
-    cause = f"more than one {measure}: keep one" if count else lacking
-    report.faults.append(part.fault(at, own, f"{pair} has {cause}"))
 
 
 def _in_every_scope(table: Table, part: Block, scopes: list[str], report: Report) -> Block:

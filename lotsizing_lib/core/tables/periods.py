@@ -4,7 +4,7 @@ One table leads: the one that sets the horizon, or if that only counts, the one 
 periods. Its names in the order of time are the `Timeline`, on which every table's are looked up.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -19,6 +19,7 @@ from .dates import orders_shown
 from .headers import mentions_total
 from .sheets import Block, Report, Unreadable, distinct, objects
 from .timeline import (
+    SPELLINGS,
     WAY_OUT,
     Period,
     Timeline,
@@ -42,6 +43,7 @@ LABEL = "period_label"  # the column beside `period` in a result's tables
 # What a plan was made for: these periods, perhaps earlier ones, or ones that were only counted
 Origin = Literal["same", "any", "counted"]
 _ORDER = "list the periods in the order of time, or add their years, as in 2027-W01"
+_UNCLEAR = "the order of the periods is unclear, as"
 
 
 @dataclass(eq=False)
@@ -64,12 +66,12 @@ class Listing:
     @property
     def periods(self) -> list[Period]:
         """Without repeats, and of the kind that most of them are."""
-        kinds = [
-            (period.named, period.unit if period.named else "") for period in self.says.values()
-        ]
-        usual = max(dict.fromkeys(kinds), key=kinds.count, default=None)
-        alike = (s for s, kind in zip(self.says.values(), kinds, strict=True) if kind == usual)
-        return list({(period.year, period.number): period for period in alike}.values())
+        kinds = defaultdict(list)
+        for period in self.says.values():
+            kinds[period.named and period.unit].append(period)
+        return list(
+            {(p.year, p.number): p for p in max(kinds.values(), key=len, default=[])}.values()
+        )
 
     def counts(self, most: float) -> bool:
         """Whether these can be the numbers from 1 to `most`."""
@@ -118,27 +120,29 @@ def number_periods(
     count = min(count, MOST_PERIODS)
     leader, timeline = None, None
     if full and _names_periods(full, counted) and not (known and set(full.cells) <= set(known)):
-        leader, timeline = full, _listed(full, report)
+        leader, timeline = full, full.timeline(in_order(full.periods))
+        _tell_gap(full, timeline, report)
+        _tell_order(full, timeline, report)
     elif given and known:
         timeline = _resized(given, count, report)
     elif leader := _leader([one for one in listings if one is not full], full, count, counted):
         timeline = _fitted(leader, count, report)
     for one in listings:
-        by_count = timeline is None or _by_count(one, timeline, leader, full, counted, report)
+        by_count = timeline is None
+        if timeline and one is not leader:
+            by_count = _by_count(one, timeline, one is full, counted, report)
         _number(one, timeline, by_count, report)
     if timeline and known and leader and timeline.labels[: len(known)] != known[:count]:
-        report.notices.append(
-            f"the periods are now {timeline}; a table that counts them from 1 moves along"
-        )
-    first = leader or (given if known else full)
-    spans = (
-        span_of(one.periods)
-        for one in (first, *listings)
-        if one and one.says and (one is first or one.wide)
-    )
-    return _richest(timeline, listings, bool(leader)) if timeline else [], next(
-        filter(None, spans), None
-    )
+        report.tell(f"the periods are now {timeline}; a table that counts them from 1 moves along")
+    telling = [leader or (given if known else full), *(one for one in listings if one.wide)]
+    span = next(filter(None, (span_of(one.periods) for one in telling if one and one.says)), None)
+    if timeline is None:
+        return [], span
+    for one in listings if leader and timeline.labels[0].isdecimal() else ():
+        found = {timeline.find(s): _label(c, s) for c, s in one.says.items() if not s.bare}
+        if found.keys() == set(range(1, len(timeline.labels) + 1)):  # W14 says more than 14
+            return [found[n] for n in range(1, len(found) + 1)], span
+    return timeline.labels, span
 
 
 def _cells(block: Block, column: str) -> list[Any]:
@@ -159,12 +163,7 @@ def _interpret(listings: list[Listing], report: Report) -> None:
         one.says = {cell: found[cell][way] for cell in one.cells if cell in found}
 
 
-def _way(
-    listings: list[Listing],
-    found: Mapping[Any, tuple[Period, ...]],
-    twofold: list[Any],
-    report: Report,
-) -> int:
+def _way(listings: list[Listing], found: dict[Any, tuple], twofold: list, report: Report) -> int:
     """0 for the first of two readings, or -1 for the second."""
     first, second = found[twofold[0]]
     if not second.named:  # one long number alone is a slip, and not a date
@@ -190,18 +189,12 @@ def _way(
                 return 0 if inside[0] > inside[1] else -1
     longest = max(listings, key=lambda one: sum(cell in found for cell in one.cells))
     listed = [cell for cell in longest.cells if cell in found]
-    orders = {
-        0: sorted(listed, key=lambda cell: found[cell][0].number),
-        -1: sorted(listed, key=lambda cell: found[cell][-1].number),
-    }
+    orders = {way: sorted(listed, key=lambda cell: found[cell][way].number) for way in (0, -1)}
     if orders[0] == orders[-1]:
         return min((0, -1), key=lambda way: _spread([found[cell][way] for cell in listed]))
     if listed not in orders.values():
-        cause = (
-            f"the order of the periods is unclear, as {quoted(twofold[0])} can be {first} or "
-            f"{second}: write dates like 2027-01-31"
-        )
-        report.add(cause, longest.table)
+        doubt = f"{quoted(twofold[0])} can be {first} or {second}"
+        report.add(f"{_UNCLEAR} {doubt}: write dates like 2027-01-31", longest.table)
     return -1 if listed == orders[-1] else 0
 
 
@@ -222,13 +215,6 @@ def _names_periods(full: Listing, counted: bool) -> bool:
     return full.counts(MOST_PERIODS) and (turns(periods) or min(s.number for s in periods) > 1)
 
 
-def _listed(full: Listing, report: Report) -> Timeline:
-    timeline = full.timeline(in_order(full.periods))
-    _tell_gap(full, timeline, report)
-    _tell_order(full, timeline, report)
-    return timeline
-
-
 def _tell_gap(leader: Listing, timeline: Timeline, report: Report) -> None:
     """A missing week or month is a fault. Dates may skip a holiday, and some calendars week 53."""
     periods = [period for period in timeline.periods if period]
@@ -247,13 +233,10 @@ def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
     periods = [period for period in timeline.periods if period]
     whole_year = not periods[0].year and turns([*periods[1:], periods[0]])
     rotated = turns(periods) and periods[-1].number + 1 == periods[0].number
-    if (rotated and not periods[0].named) or (
-        (whole_year or rotated) and periods != leader.periods
-    ):
-        report.notices.append(
-            f"table {leader.table}: the order of the periods is taken to be {timeline}. "
-            f"If that is wrong, {_ORDER}"
-        )
+    reordered = (whole_year or rotated) and periods != leader.periods
+    if reordered or (rotated and not periods[0].named):
+        taken = f"the order of the periods is taken to be {timeline}"
+        report.tell(f"{taken}. If that is wrong, {_ORDER}", leader.table)
 
 
 def _leader(
@@ -280,20 +263,16 @@ def _leader(
 def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
     periods = completed(leader.periods, count)
     if periods is None:
-        cause = (
-            f"it names {len(leader.periods)} periods and the horizon has {count}, so their order "
-            f"does not tell which is which: {WAY_OUT}"
-        )
+        cause = f"it names {len(leader.periods)} periods and the horizon has {count}"
+        cause += f", so their order does not tell which is which: {WAY_OUT}"
         report.add(cause, leader.table, column=None if leader.wide else leader.column)
         return leader.timeline(in_order(leader.periods))
     timeline = leader.timeline(periods)
     if periods[0].named:
         _tell_gap(leader, timeline, report)
     if periods[-1] not in leader.periods or leader.counts(2 * count):
-        report.notices.append(
-            f"table {leader.table}: periods 1 to {count} are taken to be {timeline}, in that "
-            f"order. If that is wrong, {WAY_OUT}"
-        )
+        taken = f"periods 1 to {count} are taken to be {timeline}, in that order"
+        report.tell(f"{taken}. If that is wrong, {WAY_OUT}", leader.table)
     else:
         _tell_order(leader, timeline, report)
     return timeline
@@ -312,17 +291,10 @@ def _resized(given: Listing, count: int, report: Report) -> Timeline | None:
     return None
 
 
-def _by_count(
-    one: Listing,
-    timeline: Timeline,
-    leader: Listing | None,
-    full: Listing | None,
-    counted: bool,
-    report: Report,
-) -> bool:
+def _by_count(one: Listing, timeline: Timeline, full: bool, counted: bool, report: Report) -> bool:
     """Whether a table's numbers count from 1, though the periods have names."""
     periods, first = one.periods, timeline.periods[0]
-    if one is leader or not periods or periods[0].named:
+    if not periods or periods[0].named:
         return False
     found, numbers = [timeline.find(s) for s in periods], [period.number for period in periods]
     if not one.counts(len(timeline.labels)):
@@ -331,23 +303,20 @@ def _by_count(
         return True
     alike = not first.named and first.unit == periods[0].unit
     if None in found:
-        by_count = not alike or one is full or (first.bare and not any(found))
-        if by_count and alike and one is not full:
-            report.notices.append(f"table {one.table} is taken to count the periods {timeline}")
+        by_count = not alike or full or (first.bare and not any(found))
+        if by_count and alike and not full:
+            report.tell(f"table {one.table} is taken to count the periods {timeline}")
         return by_count
     everyone = list(range(1, len(timeline.labels) + 1))
     if found == everyone:
         return False
-    by_count = numbers == everyone and (one.wide or one is full)
-    unclear = f"its {numbers[0]} can be period {numbers[0]} of {timeline}, or the one of that name"
+    by_count = numbers == everyone and (one.wide or full)
+    doubt = f"its {numbers[0]} can be period {numbers[0]} of {timeline}, or the one of that name"
     if by_count and alike:
-        report.add(f"the order of the periods is unclear, as {unclear}: {WAY_OUT}", one.table)
+        report.add(f"{_UNCLEAR} {doubt}: {WAY_OUT}", one.table)
     elif not alike:
-        meant = "a count from 1" if by_count else "a name"
-        report.notices.append(
-            f"table {one.table}: {unclear}, and is read as {meant}. If that gives the wrong "
-            f"order, {WAY_OUT}"
-        )
+        meant = f"is read as {'a count from 1' if by_count else 'a name'}"
+        report.tell(f"{doubt}, and {meant}. If that gives the wrong order, {WAY_OUT}", one.table)
     return by_count
 
 
@@ -359,7 +328,11 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
     def number(cell: Any) -> Any:
         period = one.says.get(cell) if _is_plain(cell) else None
         if period is None:
-            return by_label.get(cell, _unless_text(cell)) if isinstance(cell, str) else cell
+            if not isinstance(cell, str):
+                return cell
+            text = any(map(str.isalpha, cell)) and not mentions_total(cell)
+            refused = Unreadable(f"{quoted(cell)} is not a period: {SPELLINGS}")
+            return by_label.get(cell, refused if text else cell)
         if by_count and not period.named:
             return period.number
         if timeline is None:
@@ -369,9 +342,8 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
         if one.block.table.adds and not one.wide and timeline.is_overdue(period):
             overdue.append(cell)
             return 1
-        return Unreadable(
-            f"{quoted(cell)} is outside the horizon, or is none of its periods, {timeline}"
-        )
+        cause = f"is outside the horizon, or is none of its periods, {timeline}"
+        return Unreadable(f"{quoted(cell)} {cause}")
 
     block = one.block
     if timeline or block.cells[one.column].dtype.kind not in "iuf":
@@ -386,30 +358,11 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
             report.add(cause, one.table, block.sheet.header_row, head)
         seen[at] = period
     if overdue:
-        report.notices.append(
-            f"table {one.table}: what is overdue is due at once: {listed(overdue)}"
-        )
+        report.tell(f"what is overdue is due at once: {listed(overdue)}", one.table)
     if timeline and (heads := [at for at in seen if isinstance(at, int)]):
         between = range(max(min(heads), 1), min(max(heads), len(timeline.labels)))
         if skipped := listed(timeline.labels[at - 1] for at in between if at not in seen):
             report.notices.append(f"table {one.table} has a gap: there is no column for {skipped}")
-
-
-def _unless_text(cell: str) -> Any:
-    if mentions_total(cell) or not any(character.isalpha() for character in cell):
-        return cell
-    return Unreadable(
-        f"{quoted(cell)} is not a period: write a number, a date, a month, Week 14 or 2027-W14"
-    )
-
-
-def _richest(timeline: Timeline, listings: list[Listing], may_change: bool) -> list[str]:
-    """Of 14 in one table and W14 in another, the label is W14."""
-    for one in listings if may_change and timeline.labels[0].isdecimal() else ():
-        found = {timeline.find(s): _label(c, s) for c, s in one.says.items() if not s.bare}
-        if found.keys() == set(range(1, len(timeline.labels) + 1)):
-            return [found[n] for n in range(1, len(found) + 1)]
-    return timeline.labels
 
 
 def by_label(
@@ -450,14 +403,11 @@ def by_label(
     if shifts and 2 * shifts[0][1] > np.sum(~np.isnan(found)):
         moved = numbers + shifts[0][0]
         if (differs := (found != moved) & ~np.isnan(found)).any():
-            place = f"table {block.table.name}, row {block.rows[differs][0]}"
-            report.notices.append(f"{place}: period counts, not {LABEL}")
+            report.tell(f"period counts, not {LABEL}", block.table.name, block.rows[differs][0])
         found = moved
     if gone.any() or (abs(found - numbers) > 0).any():
-        left = listed(dict.fromkeys(names[gone]))
-        report.notices.append(
-            f"the plan is matched to {timeline} by its labels" + f", without {left}" * bool(left)
-        )
+        left = f", without {listed(dict.fromkeys(names[gone]))}" if gone.any() else ""
+        report.tell(f"the plan is matched to {timeline} by its labels{left}")
     block.cells["period"] = np.where(np.isnan(found), cells.astype(object), found)
     return block.only(~gone)
 

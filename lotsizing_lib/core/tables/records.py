@@ -4,13 +4,12 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from ..display import listed, quoted
-from ..schema import Column
 from .headers import is_total, mentions_total, slug
 from .sheets import Block, Report, objects
 
@@ -26,23 +25,22 @@ def unify_accents(blocks: Iterable[Block]) -> None:
                 block.cells[column] = objects([*firsts, None])[codes]
 
 
-def resolve_names(
-    block: Block, column: Column, known: Iterable[str], report: Report, any_case: bool = False
-) -> None:
-    """Put the listed spelling of each name in the block, and report those that are not listed."""
-    names = dict.fromkeys(known)
-    codes, given = pd.factorize(block.cells[column.name])
-    if all(name in names for name in given):
-        return
-    spellings: dict[str, str | None] = {}
-    for name in names:
-        plain = _plain(name, any_case)
-        spellings[plain] = None if plain in spellings else name
-    found = [name if name in names else spellings.get(_plain(name, any_case)) for name in given]
-    block.cells[column.name] = objects([*found, None])[codes]
-    wrong = (codes >= 0) & pd.isna(block.cells[column.name])
-    cause = cache(lambda name: _unknown_name(name, str(column.refers), list(names)))
-    report.cells(block, column.name, wrong, lambda at: cause(given[codes[at]]))
+def resolve_names(block: Block, known: dict[str, list], report: Report, any_case: bool) -> None:
+    """Put the `known` spelling of each name in the block, and report those that have none."""
+    for column in (column for column in block.table.columns if column.refers in known):
+        names = dict.fromkeys(known[refers := str(column.refers)])
+        codes, given = pd.factorize(cells := block.cells[column.name])
+        if all(name in names for name in given):
+            continue
+        spellings: dict[str, str | None] = {}
+        for name in names:
+            plain = _plain(name, any_case)
+            spellings[plain] = None if plain in spellings else name
+        found = [name if name in names else spellings.get(_plain(name, any_case)) for name in given]
+        block.cells[column.name] = objects([*found, None])[codes]
+        wrong = (codes >= 0) & pd.isna(block.cells[column.name])
+        cause = cache(partial(_unknown_name, refers, tuple(names)))
+        report.cells(block, column.name, wrong, cause, cells)
 
 
 def _plain(name: str, any_case: bool) -> str:
@@ -52,7 +50,7 @@ def _plain(name: str, any_case: bool) -> str:
     return name.casefold().replace("_", " ") if any_case else name
 
 
-def _unknown_name(name: str, refers: str, names: list[str]) -> str:
+def _unknown_name(refers: str, names: tuple[str, ...], name: str) -> str:
     table, kind = refers.split(".")
     if mentions_total(name):
         return f"{quoted(name)} looks like a total row, and is not in table {table}: delete the row"
@@ -65,26 +63,21 @@ def _unknown_name(name: str, refers: str, names: list[str]) -> str:
 
 
 def check_totals(block: Block, report: Report) -> None:
-    """A row of sums must not pass for one more product."""
+    """A row in which half the figures sum their column must not pass for one more product."""
     for column in block.table.columns:
         if column.kind != "name" or column.refers or column.optional:
             continue
         names = block.cells[column.name]
         for name in [name for name in pd.unique(names) if mentions_total(name)][:20]:
             at = int(np.argmax(names == name))
-            if _sums_the_rest(block, at):
+            figures = [block.cells[c.name] for c in block.table.columns if c.kind == "number"]
+            sums = [np.isclose(2 * v[at], np.nansum(v), rtol=1e-3) for v in figures if v[at] > 0]
+            if len(block.rows) > 1 and any(sums) and 2 * sum(sums) >= len(sums):
                 cause = f"{quoted(name)} is a total row: delete it"
                 report.faults.append(block.fault(at, column.name, cause))
             elif is_total(name):
                 cause = f"{quoted(name)} is read as a {column.name}; if it is a total, delete it"
                 report.notices.append(str(block.fault(at, column.name, cause)))
-
-
-def _sums_the_rest(block: Block, at: int) -> bool:
-    """Whether at least half of the record's figures are the sum of their column."""
-    columns = [block.cells[c.name] for c in block.table.columns if c.kind == "number"]
-    sums = [np.isclose(2 * v[at], np.nansum(v), rtol=1e-3) for v in columns if v[at] > 0]
-    return len(block.rows) > 1 and any(sums) and 2 * sum(sums) >= len(sums)
 
 
 def with_unique_keys(block: Block, report: Report) -> Block:
@@ -96,38 +89,26 @@ def with_unique_keys(block: Block, report: Report) -> Block:
     repeats = first != np.arange(len(first))
     if not repeats.any():
         return block
+
+    def refuse(column: str | None, wrong: np.ndarray, why: str) -> None:
+        again = "{} is in row {} too" + why
+        report.cells(block, column, wrong, lambda at: again.format(describe(block, at), rows[at]))
+
+    rows, at = block.rows[first], int(np.argmax(repeats))
     if table.adds is None:
-        report.cells(
-            block,
-            table.key[-1] if block.spread is None else None,
-            repeats,
-            lambda at: f"{describe(block, at)} is in row {block.rows[first[at]]} too: keep one",
-        )
+        refuse(table.key[-1] if block.spread is None else None, repeats, ": keep one")
         return block
-    for column in table.columns:
-        if column.name not in (*table.key, table.adds):
-            _check_agreement(block, column.name, first, report)
-    at = int(np.argmax(repeats))
-    count = int(repeats.sum())
-    report.notices.append(
-        f"table {table.name}: rows with the same {', '.join(table.key)} are added up, such as "
-        f"rows {block.rows[first[at]]} and {block.rows[at]} ({count:,} repeated in all)"
-    )
+    for name in (c.name for c in table.columns if c.name not in (*table.key, table.adds)):
+        codes = pd.factorize(block.cells[name])[0]
+        refuse(
+            name,
+            codes != codes[first],
+            f", with another {name}: the rows add up only if they agree",
+        )
+    such = f"such as rows {rows[at]} and {block.rows[at]} ({repeats.sum():,} repeated in all)"
+    report.tell(f"rows with the same {', '.join(table.key)} are added up, {such}", table.name)
     block.cells[table.adds] = np.bincount(first, block.cells[table.adds], len(first))
     return block.only(~repeats)
-
-
-def _check_agreement(block: Block, column: str, first: np.ndarray, report: Report) -> None:
-    codes = pd.factorize(block.cells[column])[0]
-    report.cells(
-        block,
-        column,
-        codes != codes[first],
-        lambda at: (
-            f"{describe(block, at)} is in row {block.rows[first[at]]} too, with another {column}: "
-            "the rows add up only if they agree"
-        ),
-    )
 
 
 def first_alike(block: Block, key: Iterable[str]) -> np.ndarray:
@@ -154,11 +135,9 @@ def describe(block: Block, at: int) -> str:
 def last_period(block: Block, column: str, report: Report) -> int | None:
     """The horizon that a table sets by listing every period from 1."""
     periods = block.cells[column]
-    if not len(periods) or np.isnan(periods).all():
-        return None
-    last = int(np.nanmax(periods))
-    if np.isnan(periods).any():
-        return None  # the refused cell may be the last period
+    if not len(periods) or np.isnan(periods).any():
+        return None  # a refused cell may be the last period
+    last = int(periods.max())
     if missing := np.setdiff1d(np.arange(1, last + 1), periods).tolist():
         row = block.rows[np.argmax(periods)]
         cause = (
@@ -169,13 +148,8 @@ def last_period(block: Block, column: str, report: Report) -> int | None:
     return last
 
 
-def check_horizon(block: Block, horizon: int, report: Report) -> None:
-    for column in block.table.columns:
-        if column.kind == "period":
-            _check_periods(block, column.name, horizon, report)
-
-
-def _check_periods(block: Block, column: str, horizon: int, report: Report) -> None:
-    periods = block.cells[column]
-    cause = "period {:g} is outside the horizon, which ends with period {}"
-    report.cells(block, column, periods > horizon, lambda at: cause.format(periods[at], horizon))
+def check_horizon(block: Block, horizon: int | None, report: Report) -> None:
+    cause = f"period {{:g}} is outside the horizon, which ends with period {horizon}".format
+    for name in (column.name for column in block.table.columns if column.kind == "period"):
+        if horizon:
+            report.cells(block, name, block.cells[name] > horizon, cause, block.cells[name])

@@ -69,15 +69,8 @@ class Sheet:
 
     def below(self, position: int, end: int | None = None) -> "Sheet":
         """The rows after `position`, with that one as their header."""
-        body = slice(position + 1, end)
-        return replace(
-            self,
-            columns=[column[body] for column in self.columns],
-            rows=self.rows[body],
-            header=self.line(position),
-            header_row=int(self.rows[position]),
-            lengths=None,
-        )
+        body, row = self.only(slice(position + 1, end)), int(self.rows[position])
+        return replace(body, header=self.line(position), header_row=row, lengths=None)
 
     def headless(self) -> "Sheet":
         """The same cells, with the header as one of the rows."""
@@ -89,6 +82,9 @@ class Sheet:
         ]
         rows = np.concatenate([[self.header_row], self.rows])
         return replace(self, columns=columns, rows=rows, header=None)
+
+
+NO_SHEET = Sheet([], np.zeros(0, dtype=int))
 
 
 @dataclass(eq=False)
@@ -111,15 +107,17 @@ class Block:
     captions: dict[str, str] = field(default_factory=dict)
     unread: dict[str, np.ndarray] = field(default_factory=dict)
 
+    @staticmethod
+    def of(table: Table, sheet: Sheet, located: dict[str, int]) -> "Block":
+        """A record for each row of `sheet`, from the columns at the `located` positions."""
+        cells = {name: sheet.columns[n] for name, n in located.items()}
+        captions = {name: str((sheet.header or [])[n]) for name, n in located.items()}
+        return Block(table, cells, sheet.rows, sheet, captions=captions)
+
     def only(self, keep: np.ndarray) -> "Block":
-        return replace(
-            self,
-            cells={name: cells[keep] for name, cells in self.cells.items()},
-            rows=self.rows[keep],
-            origins={name: labels[keep] for name, labels in self.origins.items()},
-            own_rows={name: rows[keep] for name, rows in self.own_rows.items()},
-            unread={label: cells[keep] for label, cells in self.unread.items()},
-        )
+        by_record = ("cells", "origins", "own_rows", "unread")
+        kept: Any = {f: {k: v[keep] for k, v in getattr(self, f).items()} for f in by_record}
+        return replace(self, rows=self.rows[keep], **kept)
 
     def fault(self, position: int, column: str | None, cause: str) -> Fault:
         in_header = column is not None and column == self.spread
@@ -137,27 +135,29 @@ class Report:
         self.notices: list[str] = []
         self.unread: list[Fault] = []  # where figures are left out, with their label as the cause
 
+    def tell(self, text: str, table: str | None = None, row: int | None = None) -> None:
+        self.notices.append(str(Fault(text, table, row)))
+
     def leave(self, sheet: Sheet, label: Any, cells: Iterable[Any], *place: Any) -> None:
         """Note that a file's column, row or sheet is not read, if it holds figures."""
         if sheet.dialect != FRAME and label is not None and holds_figures(cells):
             self.unread.append(Fault(str(label), *place))
 
-    def add(
-        self, cause: str, table: str | None, row: int | None = None, column: Any = None
-    ) -> None:
+    def add(self, cause: str, table: str | None, row: Any = None, column: Any = None) -> None:
         self.faults.append(Fault(cause, table, row, None if column is None else str(column)))
 
-    def cells(
-        self, block: Block, column: str | None, wrong: np.ndarray, cause: Callable[[int], str]
-    ) -> None:
-        """A fault at each position that is `wrong`. A long run of them is cut short."""
+    def cells(self, block: Block, column: Any, wrong: Any, cause: Callable, of: Any = None) -> None:
+        """A fault at each position that is `wrong`. A long run of them is cut short.
+
+        `cause` is called with the position, or with the item `of` an array at that position.
+        """
         positions = np.flatnonzero(wrong)
         if column is not None and column == block.spread:
             positions = positions[~pd.Index(block.origins[column][positions]).duplicated()]
-        self.faults += [block.fault(at, column, cause(at)) for at in positions[:_MOST_ALIKE]]
-        if len(positions) > _MOST_ALIKE:
-            cause_of_rest = f"{len(positions) - _MOST_ALIKE:,} more rows have such a fault"
-            self.add(cause_of_rest, block.table.name, column=column)
+        for at in positions[:_MOST_ALIKE]:
+            self.faults.append(block.fault(at, column, cause(at if of is None else of[at])))
+        if (more := len(positions) - _MOST_ALIKE) > 0:
+            self.add(f"{more:,} more rows have such a fault", block.table.name, column=column)
 
     def close(self) -> None:
         """Raise the faults, by table and row. If there are none, give the notices."""
@@ -186,15 +186,22 @@ def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
 
 
 def blank(cells: np.ndarray) -> np.ndarray:
-    if cells.dtype != object:
-        return pd.isna(cells)
+    return where(lambda cell: cell is None, cells) if cells.dtype == object else pd.isna(cells)
+
+
+def where(holds: Callable[[Any], bool], cells: np.ndarray) -> np.ndarray:
+    """Whether something `holds` for each trimmed cell. It is asked once for each value."""
     codes, values = distinct(cells)
-    return np.array([value is None for value in values])[codes]
+    return np.array([holds(value) for value in values])[codes]
+
+
+def filled(line: Iterable[Any]) -> list[Any]:
+    return [cell for cell in line if cell is not None]
 
 
 def holds_figures(cells: Iterable[Any]) -> bool:
     """Whether at least half of the filled cells are figures, and not all of those are 0."""
-    texts = [str(cell) for cell in distinct(objects(cells))[1][:200] if cell is not None]
+    texts = list(map(str, filled(distinct(objects(cells))[1][:200])))
     figures = list(filter(_FIGURE.fullmatch, texts))
     return 2 * len(figures) >= len(texts) and bool(re.search("[1-9]", "".join(figures)))
 
@@ -216,7 +223,12 @@ def as_sheet(name: str, given: Any) -> Sheet:
     """A DataFrame, or what pandas makes one of, numbered as if its header were in row 1."""
     if isinstance(given, Sheet):
         return given
-    frame = _as_frame(name, given)
+    if not isinstance(given, pd.DataFrame | Mapping | list | tuple | pd.Series):
+        raise InputError(Fault(f"expected a DataFrame, not a {type(given).__name__}", name))
+    try:
+        frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(Fault(f"pandas cannot make a table of it: {error}", name)) from None
     check_size(name, *frame.shape)
     header = [_label(label) for label in frame.columns]
     columns = [_array(column) for _, column in frame.items()]
@@ -227,17 +239,6 @@ def as_sheet(name: str, given: Any) -> Sheet:
         header = [index.names[n] for n in levels] + header
         columns = [_array(index.get_level_values(n)) for n in levels] + columns
     return Sheet(columns, np.arange(2, len(frame) + 2), header)
-
-
-def _as_frame(name: str, given: Any) -> pd.DataFrame:
-    if isinstance(given, pd.DataFrame):
-        return given
-    if isinstance(given, Mapping | list | tuple | pd.Series):
-        try:
-            return pd.DataFrame(given)
-        except (TypeError, ValueError) as error:
-            raise InputError(Fault(f"pandas cannot make a table of it: {error}", name)) from None
-    raise InputError(Fault(f"expected a DataFrame, not a {type(given).__name__}", name))
 
 
 def _label(label: Any) -> Any:

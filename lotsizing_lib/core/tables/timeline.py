@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import cycle, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -34,15 +34,14 @@ _LAST = {
     "weekday": (5, 6, 7),
 }
 _BEFORE_A_DATE = re.compile(r"^(w/?[cbe]|week (of|ending|starting|beginning|commencing))\b[ .:]*")
-_BEGINS, _ENDS = (
-    re.compile(r"\bw/?[cb]\b|\bof\b|start|begin|commenc"),
-    re.compile(r"\bw/?e\b|\bend"),
-)
+_BEGINS = re.compile(r"\bw/?[cb]\b|\bof\b|start|begin|commenc")
+_ENDS = re.compile(r"\bw/?e\b|\bend")
 _DAYS = ("date", "yearday")
 _YEAR = re.compile(r"(19|20|21)\d\d")
 _LONGEST = 60  # characters of a period's name
 _MINUTE, _DAY = dt.timedelta(minutes=1), 1440
 WAY_OUT = "name the periods alike in all tables, or list them in a table period_labels"
+SPELLINGS = "write a number, a date, a month, Week 14 or 2027-W14"
 _LONG_WEEKEND = 4 * 1440  # minutes from one working day to the next, at most
 _WEEKS = 53  # the most periods without a year that can be the first
 _MONTH = 28 * 1440  # minutes; from this length on, periods may differ by a few days
@@ -99,7 +98,7 @@ def readings(cell: Any) -> tuple[Period, ...]:
         return next(filter(None, map(_written, lines)), ())
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return _written(str(cell))
-    return _dates(cell)
+    return dates_of(cell)
 
 
 @lru_cache(maxsize=20_000)
@@ -112,27 +111,22 @@ def _written(label: str) -> tuple[Period, ...]:
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
     if not re.fullmatch(r"\w[\w\s.,/'’#-]*", text) or len(words) > 1 or len(numbers) > 2:
-        return _dates(text)
+        return dates_of(text)
     word = words[0] if words else ""
     if word and word not in _UNITS:
-        return _by_name(word, numbers, parts[0] == word) or _dates(text)
+        return _by_name(word, numbers, parts[0] == word) or dates_of(text)
     unit = _UNITS.get(word, "")
-    if len(numbers) == 1:
-        return _numbered(unit, numbers[0])
+    if len(numbers) == 1:  # it may be 202714, 20270405 or the number under which Excel has a date
+        digits, count = numbers[0], Period(unit, 0, int(numbers[0]), unit == "quarter")
+        if len(digits) == 6 and _YEAR.match(digits):
+            return (*_of_year(unit, digits[:4], int(digits[4:])), count)
+        return (*(dates_of(digits) if len(digits) in (5, 8) else ()), count)
     if len(numbers) == 2 and not re.fullmatch(r"\d{4}[.,]\d+", text):
         if _YEAR.fullmatch(numbers[1]) or (parts[0] == word and not _YEAR.fullmatch(numbers[0])):
             numbers.reverse()
         if _YEAR.fullmatch(numbers[0]) or (unit and len(numbers[0]) == 2):
             return _of_year(unit, numbers[0], int(numbers[1]))
     return ()
-
-
-def _numbered(unit: str, digits: str) -> tuple[Period, ...]:
-    """Long numbers may be 202714, 20270405 or the number under which Excel stores a date."""
-    count = Period(unit, 0, int(digits), unit == "quarter")
-    if len(digits) == 6 and _YEAR.match(digits):
-        return (*_of_year(unit, digits[:4], int(digits[4:])), count)
-    return (*(_dates(digits) if len(digits) in (5, 8) else ()), count)
 
 
 def in_year(year: Any, cell: Any) -> Any:
@@ -149,14 +143,10 @@ def _of_year(unit: str, year: str, number: int) -> tuple[Period, ...]:
 def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Period, ...]:
     if not numbers and len(word) > 2 and (day := weekday_number(word)) >= 0:
         return (Period("weekday", 0, day + 1, True),)
-    try:
-        month = month_number(word)
-    except ValueError:
+    if not (month := month_number(word)) or len(numbers) > 1:
         return ()
     if not numbers:
         return (Period("month", 0, month, True),)
-    if len(numbers) > 1:
-        return ()
     (digits,) = numbers
     with_year = _YEAR.fullmatch(digits) or (len(digits) == 2 and word_first)
     as_month = _of_year("month", digits, month) if with_year else ()
@@ -164,7 +154,7 @@ def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Period, .
     return (*as_month, as_day) if int(digits) <= 31 else as_month
 
 
-def _dates(cell: Any) -> tuple[Period, ...]:
+def dates_of(cell: Any) -> tuple[Period, ...]:
     with suppress(ValueError, OverflowError):
         return tuple(dict.fromkeys(of_date(day) for day in readings_of(cell)[:2] if day))
     return ()
@@ -186,12 +176,9 @@ def views(period: Period) -> Iterator[tuple[str, int, int]]:
         day = period.moment
         year, week, weekday = day.isocalendar()
         yield from (("yearday", 0, 100 * day.month + day.day), ("weekday", 0, weekday))
-        for unit, its_year, number in (
-            ("week", year, week),
-            ("month", day.year, day.month),
-            ("quarter", day.year, (day.month + 2) // 3),
-        ):
-            yield from ((unit, its_year, number), (unit, 0, number))
+        yield from (("week", year, week), ("week", 0, week))
+        for unit, number in (("month", day.month), ("quarter", (day.month + 2) // 3)):
+            yield from ((unit, day.year, number), (unit, 0, number))
     elif period.unit not in ("yearday", "weekday"):
         yield period.unit, 0, period.number
         yield from (("", period.year, period.number), ("", 0, period.number))
@@ -227,9 +214,8 @@ def _later(days: int) -> Callable[[Period], Period]:
 
 
 def _next_working_day(period: Period) -> Period:
-    return _later({calendar.FRIDAY: 3, calendar.SATURDAY: 2}.get(period.moment.weekday(), 1))(
-        period
-    )
+    days = {calendar.FRIDAY: 3, calendar.SATURDAY: 2}.get(period.moment.weekday(), 1)
+    return _later(days)(period)
 
 
 def _next_month(period: Period) -> Period:
@@ -282,9 +268,7 @@ class Timeline:
         if year not in self._edges and len(known) == len(self.periods):
             days, wording = _as_dates(known, year), f"{self.header} {self.labels[0]}".casefold()
             starts, first = [day.number for day in days], days[0].moment
-            step = _least_step(days) or (
-                7 * _DAY if re.search(r"week|\bw/?[cbe]", wording) else _DAY
-            )
+            step = _least_step(days) or _DAY * (7 if re.search(r"week|\bw/?[cbe]", wording) else 1)
             monthly = _MONTH <= step <= 31 * _DAY
             late = first.day >= 28 if monthly else step == 7 * _DAY and first.weekday() >= 4
             if _ENDS.search(wording) or (late and not _BEGINS.search(wording)):
@@ -366,10 +350,8 @@ def first_gap(periods: list[Period]) -> int | None:
 
 def skips_week_53(periods: list[Period]) -> int | None:
     """The position of a week 1 that follows week 52 of a year with 53 weeks."""
-    for n, (before, after) in enumerate(pairwise(periods), 1):
-        if before.unit == "week" and before.year and steps([before])[0](before) != after:
-            return n
-    return None
+    weeks = ((n, *pair) for n, pair in enumerate(pairwise(periods), 1) if pair[0].unit == "week")
+    return next((n for n, a, b in weeks if a.year and steps([a])[0](a) != b), None)
 
 
 def completed(periods: list[Period], count: int) -> list[Period] | None:
@@ -378,24 +360,16 @@ def completed(periods: list[Period], count: int) -> list[Period] | None:
     A run that also ends with one of them goes first, and then one that skips none between them.
     """
     ordered = in_order(periods)
-    if len(periods) >= count and (
-        _dated(periods) or periods[0].unit == "yearday" or not first_gap(ordered)
-    ):
+    may_skip = _dated(periods) or periods[0].unit == "yearday"
+    if len(periods) >= count and (may_skip or not first_gap(ordered)):
         return ordered[:count]
     keys = {period.key for period in periods}
     cyclic = not _dated(periods) and periods[0].unit in ("week", "month", "quarter", "weekday")
     firsts = ordered[:_WEEKS] if cyclic else ordered[:1]
-    runs = [_run(first, step, count) for first in firsts for step in steps(ordered)]
+    runs = [[first] for first in firsts for _ in steps(ordered)]
+    for run, step in zip(runs, cycle(steps(ordered))):
+        run.extend(step(run[-1]) for _ in range(count - 1))
     runs = [run for run in runs if len(set(run)) == count and keys <= {s.key for s in run}]
     whole = [run for run in runs if run[-1].key in keys]
     dense = [run for run in runs if {period.key for period in run[: len(keys)]} == keys]
-    if whole or dense or len(runs) == 1:
-        return (whole or dense or runs)[0]
-    return None
-
-
-def _run(first: Period, step: Callable[[Period], Period], count: int) -> list[Period]:
-    run = [first]
-    while len(run) < count:
-        run.append(step(run[-1]))
-    return run
+    return (whole or dense or runs)[0] if whole or dense or len(runs) == 1 else None

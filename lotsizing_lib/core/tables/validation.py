@@ -7,6 +7,7 @@ Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named column
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,27 @@ from ..display import listed
 from ..errors import InputError, unknown
 from ..limits import MOST_PERIODS
 from ..schema import Column, Schema, Table
-from . import cells, layouts, matrices, periods, records, units
+from . import cells, matrices, periods, units
 from .dates import DateOptions
 from .headers import MISSING, by_meaning, near_miss, refuse_unread, slug
-from .layouts import arrange, arrange_settings, plain_value
-from .sheets import Block, Report, Sheet, as_sheet, blank, objects, trimmed
+from .layouts import (
+    arrange,
+    arrange_settings,
+    mentioned,
+    possible_notes,
+    setting_values,
+    without_notes,
+)
+from .records import (
+    check_horizon,
+    check_totals,
+    last_period,
+    resolve_names,
+    unify_accents,
+    with_unique_keys,
+)
+from .sheets import NO_SHEET, Block, Report, Sheet, as_sheet, blank, filled, objects, trimmed
 
-_ANY_DATES = DateOptions()
 _LABEL = Column(periods.LABEL, "name", optional=True)
 
 
@@ -31,6 +46,9 @@ class Role(NamedTuple):
 
     table: str
     part: matrices.Part = matrices.Part()
+
+
+_Given = dict[Role, tuple[str, Any]]  # the name in messages, and the sheet or frame
 
 
 def role_of(schema: Schema, label: str) -> Role | None:
@@ -68,9 +86,9 @@ def validate(
     settings: Any,
     counted: bool = False,
     *,
-    dates: DateOptions = _ANY_DATES,
+    dates: DateOptions | None = None,
     clock: tuple[str, str | None] | None = None,
-    means: Callable[[str], bool] | None = None,
+    means: Callable[[str], bool] = lambda text: False,
 ) -> Validated:
     """Every table of the schema, indexed by the user's row numbers, and every setting.
 
@@ -81,37 +99,38 @@ def validate(
     """
     report = Report()
     given = _by_table(schema, tables, report)
-    for _, sheet in given.pop("settings", {}).values():
+    if Role("settings") in given:
         if not isinstance(settings, Mapping) or settings:
             report.add("it is given twice", "settings")
-        settings = sheet
-    labels = _given_labels(given.pop(periods.LABELS.name, {}), report)
-    arranged = _all_arranged(schema.tables, given, report, means)
-    arranged["settings"] = arrange_settings(schema.settings, settings, report)
-    report.notices += [f"table settings: {text}" for text in getattr(settings, "remarks", ())]
-    for block in _each(arranged):
+        settings = given[Role("settings")][1]
+    labels = _labels(given, report) if Role(periods.LABELS.name) in given else []
+    parts = _blocks(schema.tables, given, report, means)
+    own = arrange_settings(schema.settings, settings, report)
+    every = [*chain(*parts.values()), *own]
+    for block in every:
         units.read_durations(block)
     if report.unread:
-        refuse_unread(_each(arranged), list(roles_of(schema, tables)), report)
-    labels, span = periods.number_periods(
-        _each(arranged),
-        _horizon_given(schema, arranged["settings"]),
-        labels,
-        counted or bool(labels),
-        report,
-    )
-    typed = _typed(arranged, dates, report)
-    unit, span = clock or (None, span)
-    units.convert(_each(typed), unit, span, report)
-    records.unify_accents(_each(typed))
-    known = _known_names(schema, arranged, typed)
-    for block in typed["settings"]:
-        _resolve(block, known, report, any_case=True)
-    values = {block.table.columns[0].name: plain_value(block) for block in typed["settings"]}
-    blocks = {t.name: _checked(t, typed[t.name], known, report) for t in schema.tables}
-    if horizon := _horizon(schema, blocks, typed["settings"], report):
-        for block in [*blocks.values(), *typed["settings"]]:
-            records.check_horizon(block, horizon, report)
+        refuse_unread(every, list(roles_of(schema, tables)), report)
+    home, _, column = (schema.horizon or "").partition(".")
+    horizon: Any = (home, column) if home else None
+    if home == "settings":  # its faults are told with those of the other settings
+        cells.typed(setting := [replace(b) for b in own if column in b.cells], Report())
+        horizon = setting_values(setting).get(column)
+    labels, span = periods.number_periods(every, horizon, labels, counted or bool(labels), report)
+    cells.typed(every, report, dates)
+    units.convert(every, *(clock or (None, span)), report)
+    unify_accents(every)
+    known = _listed_names(schema, parts)
+    for block in own:
+        resolve_names(block, known, report, any_case=True)
+    values = setting_values(own)
+    blocks = {t.name: _checked(t, parts[t.name], known, report) for t in schema.tables}
+    last = last_period(blocks[home], column, report) if home in blocks else values.get(column)
+    if home == "settings" and last and last > MOST_PERIODS:
+        cause = f"{last} is above the limit of {MOST_PERIODS:,} periods"
+        report.faults += [block.fault(0, column, cause) for block in own if column in block.cells]
+    for block in [*blocks.values(), *own]:
+        check_horizon(block, last, report)
     report.close()
     frames = {name: cells.as_frame(block) for name, block in blocks.items()}
     frames |= {periods.LABELS.name: periods.labels_frame(labels)} if labels else {}
@@ -119,8 +138,18 @@ def validate(
     return Validated(frames, values, {k: own for k, own in described.items() if own is not None})
 
 
-def _each(blocks: Mapping[str, list[Block]]) -> list[Block]:
-    return [block for parts in blocks.values() for block in parts]
+def _labels(given: _Given, report: Report) -> list[str]:
+    table = periods.LABELS
+    (block,) = _blocks([table], given, report)[table.name]
+    if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
+        block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
+    before = len(report.faults)
+    cells.typed([block], report)
+    block = _checked(table, [block], {}, report)
+    last_period(block, "period", report)
+    with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
+    ordered = block.cells["label"][np.argsort(block.cells["period"])]
+    return ordered.tolist() if len(report.faults) == before else []
 
 
 def _descriptions(block: Block) -> pd.DataFrame | None:
@@ -130,32 +159,6 @@ def _descriptions(block: Block) -> pd.DataFrame | None:
         return None
     found = {k: objects(map(trimmed, v)) for k, v in block.unread.items() if not blank(v).all()}
     return pd.DataFrame({c.name: block.cells[c.name] for c in keys} | found, block.rows)
-
-
-def _given_labels(given: Mapping[str, tuple[matrices.Part, Any]], report: Report) -> list[str]:
-    if not given:
-        return []
-    table = periods.LABELS
-    (block,) = _all_arranged([table], {table.name: given}, report)[table.name]
-    if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
-        block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
-    before = len(report.faults)
-    block = _checked(table, _typed({"": [block]}, _ANY_DATES, report)[""], {}, report)
-    records.last_period(block, "period", report)
-    records.with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
-    ordered = block.cells["label"][np.argsort(block.cells["period"])]
-    return ordered.tolist() if len(report.faults) == before else []
-
-
-def _horizon_given(schema: Schema, settings: list[Block]) -> tuple[str, str] | int | None:
-    """The table and column that list the periods, or their number if a setting gives it."""
-    if schema.horizon is None:
-        return None
-    table, column = schema.horizon.split(".")
-    if table != "settings":
-        return table, column
-    given = {"": [block for block in settings if column in block.cells]}
-    return next(map(plain_value, _typed(given, _ANY_DATES, Report())[""]), None)
 
 
 def validate_table(
@@ -169,52 +172,41 @@ def validate_table(
 
     Where its `origin` is given, periods go by their labels.
     """
-    report, labels = Report(), periods.labels_in(known_frames or {})
+    report, frames = Report(), known_frames or {}
+    labels = periods.labels_in(frames)
     labelled = replace(table, columns=(*table.columns, _LABEL)) if origin else table
-    given = {table.name: {table.name: (matrices.Part(), frame)}}
-    arranged = _all_arranged([labelled], given, report)
-    if origin and horizon and "period" in (block := arranged[table.name][0]).cells:
-        arranged[table.name] = [periods.by_label(block, labels, horizon, origin, report)]
-    for block in arranged[table.name] if origin else ():
+    parts = _blocks([labelled], {Role(table.name): (table.name, frame)}, report)[table.name]
+    if origin and horizon and "period" in parts[0].cells:
+        parts = [periods.by_label(parts[0], labels, horizon, origin, report)]
+    for block in parts if origin else ():
         block.table = table
-    periods.number_periods(arranged[table.name], None, labels, True, report)
-    typed = _typed(arranged, _ANY_DATES, report)
-    known = {}
-    for column in table.columns:
-        source, _, name = (column.refers or "").partition(".")
-        if known_frames and source in known_frames:
-            known[str(column.refers)] = known_frames[source][name].dropna().tolist()
-    block = _checked(table, typed[table.name], known, report)
-    if horizon is not None:
-        records.check_horizon(block, horizon, report)
+    periods.number_periods(parts, None, labels, True, report)
+    cells.typed(parts, report)
+    sources = [column.refers.split(".") for column in table.columns if column.refers]
+    known = {f"{t}.{c}": frames[t][c].dropna().tolist() for t, c in sources if t in frames}
+    block = _checked(table, parts, known, report)
+    check_horizon(block, horizon, report)
     report.close()
     return cells.as_frame(block)
 
 
-def _by_table(
-    schema: Schema, tables: Mapping[str, Any], report: Report
-) -> dict[str, dict[str, tuple[matrices.Part, Any]]]:
+def _by_table(schema: Schema, tables: Mapping[str, Any], report: Report) -> _Given:
     """Sort what is given by table. Missing, misspelt and further tables are reported."""
-    found: dict[str, dict[str, tuple[matrices.Part, Any]]] = {}
-    others = []
+    found: _Given = {}
     tables = {label: given for label, given in tables.items() if given is not None}
-    roles = roles_of(schema, tables)
+    roles, names = roles_of(schema, tables), [*(table.name for table in schema.tables), "settings"]
+    absent, ignored = [n for n in names if all(n != role.table for role in roles.values())], []
     for label, given in tables.items():
-        if (role := roles.get(label)) is None:
-            others.append(label)
-            continue
-        if role_of(schema, label) is None:
-            report.notices.append(f"{label!r} is read as table {role.table} of {schema.problem}")
-        parts = found.setdefault(role.table, {})
-        if any(part == role.part for part, _ in parts.values()):
-            report.add(f"it is given twice, once as {label!r}: keep one", role.table)
-        else:
+        if (role := roles.get(label)) in found:
+            report.add(f"it is given twice, once as {label!r}: keep one", roles[label].table)
+        elif role:
+            if role_of(schema, label) is None:
+                report.notices.append(
+                    f"{label!r} is read as table {role.table} of {schema.problem}"
+                )
             given = replace(given, titles=(label,)) if isinstance(given, Sheet) else given
-            parts[label if role.part.measure else role.table] = (role.part, given)
-    names = [*(table.name for table in schema.tables), "settings"]
-    absent, ignored = [name for name in names if name not in found], []
-    for label in others:
-        if not isinstance(tables[label], Sheet | pd.DataFrame):
+            found[role] = (label if role.part.measure else role.table, given)
+        elif not isinstance(given, Sheet | pd.DataFrame):
             is_setting = any(column.name == label for column in schema.settings)
             cause = f"{label} is a setting: pass settings={{{label!r}: ...}}"
             report.add(cause if is_setting else unknown("table", label, names), None)
@@ -223,9 +215,9 @@ def _by_table(
             absent.remove(meant)
         else:
             ignored.append(label)
-            if isinstance(sheet := tables[label], Sheet) and "plan" not in tables:  # a result's
-                for column in sheet.columns[1:]:
-                    report.leave(sheet, label, column[1:], label)
+            if isinstance(given, Sheet) and "plan" not in tables:  # a result's
+                for column in given.columns[1:]:
+                    report.leave(given, label, column[1:], label)
     for table in schema.tables:
         if table.name in absent and not table.optional:
             needed = ", ".join(column.name for column in table.columns if not column.optional)
@@ -235,139 +227,77 @@ def _by_table(
     return found
 
 
-def _all_arranged(
-    tables: Iterable[Table],
-    given: Mapping[str, Mapping[str, tuple[matrices.Part, Any]]],
-    report: Report,
-    means: Callable[[str], bool] | None = None,
+def _blocks(
+    tables: Iterable[Table], given: _Given, report: Report, means: Callable = lambda text: False
 ) -> dict[str, list[Block]]:
-    """The blocks of each table, without the notes under it."""
-    sheets: dict[Table, dict[str, tuple[matrices.Part, Sheet]]] = {}
-    for table in tables:
+    """The blocks of each table, without the notes under it. An absent table has an empty one."""
+    by_name, found = {table.name: table for table in tables}, []
+    for role, (name, frame) in given.items():
         try:
-            parts = given.get(table.name, {}).items()
-            sheets[table] = {name: (part, as_sheet(name, frame)) for name, (part, frame) in parts}
+            if role.table in by_name:
+                found.append((role, replace(by_name[role.table], name=name), as_sheet(name, frame)))
         except InputError as error:
             report.faults += error.faults
-            sheets[table] = {}
-    everything = [
-        (table, name, sheet, layouts.possible_notes(table, sheet))
-        for table, parts in sheets.items()
-        for name, (_, sheet) in parts.items()
-    ]
-    mentioned = layouts.mentions([(sheet, notes) for *_, sheet, notes in everything])
-    for table, name, sheet, notes in everything:
-        report.notices += [f"table {name}: {text}" for text in sheet.remarks]
-        rows = {text for text in notes.values() if mentioned(text) or (means and means(text))}
-        body = layouts.without_notes(replace(table, name=name), sheet, notes, rows, report)
-        sheets[table][name] = (sheets[table][name][0], body)
-    return {table.name: _arranged(table, parts, report) for table, parts in sheets.items()}
+    notes = [possible_notes(table, sheet) for _, table, sheet in found]
+    rows = mentioned([sheet for *_, sheet in found], notes)
+    sheets: dict[str, dict] = {name: {} for name in by_name}
+    for (role, table, sheet), own in zip(found, notes, strict=True):
+        report.notices += [f"table {table.name}: {text}" for text in sheet.remarks]
+        body = without_notes(table, sheet, own, {*rows, *filter(means, own.values())}, report)
+        sheets[role.table][table.name] = (role.part, body)
+    blocks = {}
+    for name, table in by_name.items():
+        if not sheets[name]:
+            blocks[name] = [Block(table, {}, NO_SHEET.rows, NO_SHEET)]
+        elif table.matrix:
+            blocks[name] = matrices.arrange_pairs(table, sheets[name], report)
+        else:
+            blocks[name] = [arrange(table, sheets[name][name][1], report)]
+    return blocks
 
 
-def _arranged(
-    table: Table, sheets: Mapping[str, tuple[matrices.Part, Sheet]], report: Report
-) -> list[Block]:
-    if not sheets:
-        nothing = as_sheet(table.name, pd.DataFrame())
-        return [Block(table, {}, nothing.rows, nothing)]
-    if table.matrix:
-        return matrices.arrange_pairs(table, sheets, report)
-    return [arrange(table, sheets[table.name][1], report)]
-
-
-def _typed(
-    arranged: dict[str, list[Block]], dates: DateOptions, report: Report
-) -> dict[str, list[Block]]:
-    notations = iter(cells.notations(_each(arranged)))
-    return {
-        name: [cells.typed(block, next(notations), dates, report) for block in blocks]
-        for name, blocks in arranged.items()
-    }
-
-
-def _known_names(
-    schema: Schema, arranged: dict[str, list[Block]], typed: dict[str, list[Block]]
-) -> dict[str, list[str]]:
+def _listed_names(schema: Schema, parts: dict[str, list[Block]]) -> dict[str, list[str]]:
     """The names in each column that others refer to, unless that column could not be read."""
-    declared = [*(column for table in schema.tables for column in table.columns), *schema.settings]
+    columns = chain(*(table.columns for table in schema.tables), schema.settings)
     known = {}
-    for refers in {column.refers for column in declared if column.refers}:
+    for refers in {column.refers for column in columns if column.refers}:
         table, column = refers.split(".")
-        block = arranged[table][0]
-        if column in block.cells and (len(block.rows) or block.table.may_be_empty):
-            names = pd.unique(typed[table][0].cells[column])
-            known[refers] = [name for name in names if name is not None]
-        elif block.table.optional and not len(block.rows):
-            known[refers] = []
+        block = parts[table][0]
+        read = column in block.captions or column == block.spread
+        if read if len(block.rows) else block.table.optional or (read and block.table.may_be_empty):
+            known[refers] = filled(pd.unique(block.cells[column]))
     return known
 
 
-def _resolve(
-    block: Block, known: Mapping[str, Iterable[str]], report: Report, any_case: bool = False
-) -> None:
-    for column in block.table.columns:
-        if column.refers and column.refers in known:
-            records.resolve_names(block, column, known[column.refers], report, any_case)
-
-
-def _checked(
-    table: Table, parts: list[Block], known: Mapping[str, list[str]], report: Report
-) -> Block:
+def _checked(table: Table, parts: list[Block], known: dict[str, list], report: Report) -> Block:
     for n, part in enumerate(parts):
-        _resolve(part, known, report, any_case=bool(table.matrix and part.spread))
-        records.check_totals(part, report)
-        parts[n] = records.with_unique_keys(part, report)
+        resolve_names(part, known, report, any_case=bool(table.matrix and part.spread))
+        check_totals(part, report)
+        parts[n] = with_unique_keys(part, report)
     if table.matrix:
         scopes = [c.refers for c in table.columns if c.refers and c.name not in table.matrix]
-        block = matrices.join(table, parts, known.get(scopes[0], []) if scopes else [], report)
-    else:
-        block = parts[0]
+        parts = [matrices.join(table, parts, known.get(scopes[0], []) if scopes else [], report)]
     told = any(fault.table == table.name for fault in report.faults)
-    if not (len(block.rows) or table.may_be_empty or table.optional or told):
+    if not (len(parts[0].rows) or table.may_be_empty or table.optional or told):
         report.add("it has no rows", table.name)
-    return replace(block, table=table)
-
-
-def _horizon(
-    schema: Schema, blocks: dict[str, Block], settings: list[Block], report: Report
-) -> int | None:
-    if schema.horizon is None:
-        return None
-    table, column = schema.horizon.split(".")
-    if table != "settings":
-        return records.last_period(blocks[table], column, report)
-    setting = next(block for block in settings if column in block.cells)
-    last = plain_value(setting)
-    if last is not None and last > MOST_PERIODS:
-        cause = f"{last} is above the limit of {MOST_PERIODS:,} periods"
-        report.faults.append(setting.fault(0, column, cause))
-    return last
+    return replace(parts[0], table=table)
 
 
 def omissions(schema: Schema, frames: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """What empty tables mean. An absent pair is forbidden, so without any a product stays on."""
     for table in schema.tables:
-        if table.adds and not table.optional and frames[table.name].empty:
-            yield f"table {table.name} has no rows, so it asks for nothing"
-        if table.matrix:
-            yield from _without_changes(schema, table, frames)
-
-
-def _without_changes(
-    schema: Schema, table: Table, frames: Mapping[str, pd.DataFrame]
-) -> Iterator[str]:
-    """An absent pair is forbidden, so a machine without pairs keeps to one product."""
-    refers = {column.name: column.refers for column in table.columns}
-    products, scope = refers[(table.matrix or ("",))[0]], matrices.scope_of(table)
-    if products is None:
-        return
-    source, product = products.split(".")
-    outcome = f"can never change from one {product} to another. Write 0 for a change that is free"
-    if scope is None:
-        if frames[table.name].empty and len(frames[source]) > 1:
-            yield f"table {table.name} has no rows, so the plan {outcome}"
-        return
-    for other in schema.tables:  # the one that says which machine can make what
-        if set(other.key) == {scope, product}:
-            counts = frames[other.name][scope].value_counts(sort=False)
-            for name in counts.index[counts > 1].difference(frames[table.name][scope].unique()):
-                yield f"table {table.name} has nothing for {scope} {name!r}, so it {outcome}"
+        name, own, scope = table.name, frames[table.name], matrices.scope_of(table)
+        if table.adds and not table.optional and own.empty:
+            yield f"table {name} has no rows, so it asks for nothing"
+        refers = [c.refers for c in table.columns if c.refers and c.name in (table.matrix or ())]
+        if not refers:
+            continue
+        source, product = refers[0].split(".")
+        stuck = f"can never change from one {product} to another. Write 0 for a change that is free"
+        if scope is None and own.empty and len(frames[source]) > 1:
+            yield f"table {name} has no rows, so the plan {stuck}"
+        for other in schema.tables:  # the one that says which machine can make what
+            if set(other.key) == {scope, product}:
+                counts = frames[other.name][scope].value_counts(sort=False)
+                for machine in counts.index[counts > 1].difference(own[scope].unique()):
+                    yield f"table {name} has nothing for {scope} {machine!r}, so it {stuck}"

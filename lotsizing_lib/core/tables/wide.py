@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..display import quoted
+from ..display import listed, quoted
 from ..limits import MOST_ROWS
 from ..schema import Table
 from .headers import (
@@ -23,8 +24,8 @@ from .headers import (
     slug,
     words,
 )
-from .sheets import Block, Report, Sheet, blank, distinct, filled_down, objects
-from .timeline import follows, readings
+from .sheets import Block, Report, Sheet, blank, distinct, filled, filled_down, objects, where
+from .timeline import SPELLINGS, follows, readings
 
 DASHES = ("-", "–", "—")
 # What Excel writes above the rows of a pivot table, in several languages
@@ -54,31 +55,28 @@ def lists_periods(line: list[Any]) -> bool:
 def spread(table: Table, sheet: Sheet, located: dict[str, int], report: Report) -> Block | None:
     """The block of a table with its periods, or else its names, in the header. Else None."""
     period, header = period_of(table), sheet.header or []
-    figures = [c for c in table.columns if c.name not in table.key]
-    if not figures or table.matrix:
+    if set(table.key) >= {column.name for column in table.columns} or table.matrix:
         return None
-    free = [n for n in range(len(header)) if n not in located.values()]
-    across = [n for n in free if header[n] is not None and readings(header[n])]
-    needed = [c.name for c in figures if not c.optional] or [figures[0].name]
-    value = next((name for name in needed if name not in located), needed[0])
     if period is None:  # such as rates, with a row for each product and a column for each machine
         two_names = len(table.key) == 2 and len(located) == 1
-        return _names_across(table, sheet, located, value, report) if two_names else None
+        return _by_name(table, sheet, located, report) if two_names else None
+    free = [n for n in range(len(header)) if n not in located.values()]
+    across = [n for n in free if header[n] is not None and readings(header[n])]
     side = located.get(period, next((n for n in free if is_caption(header[n])), None))
-    down = side is not None and _holds_periods(sheet.columns[side])
-    if side is not None and down and (period in located or not across):
-        block = _names_across(table, sheet, located | {period: side}, value, report)
-        if block is not None or value in located:
-            return block
-    if not across:
-        return None
-    located = {name: n for name, n in located.items() if name not in (period, value)}
-    return _periods_across(table, sheet, located, across, value, report)
+    if side is not None and (period in located or not across):
+        down = filled(distinct(sheet.columns[side])[1][:200])
+        if 2 * sum(bool(readings(cell)) for cell in down) >= len(down):
+            block = _by_name(table, sheet, located | {period: side}, report)
+            if block is not None or _value(table, located) in located:
+                return block
+    return _periods_across(table, sheet, located, across, report) if across else None
 
 
-def _holds_periods(column: np.ndarray) -> bool:
-    cells = [cell for cell in distinct(column)[1][:200] if cell is not None]
-    return not cells or 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells)
+def _value(table: Table, located: dict[str, int]) -> str:
+    """The column of figures that the cells under the headers belong to."""
+    figures = [column for column in table.columns if column.name not in table.key]
+    needed = [column.name for column in figures if not column.optional] or [figures[0].name]
+    return next((name for name in needed if name not in located), needed[0])
 
 
 def _absent_names(table: Table, located: dict[str, int]) -> list[str]:
@@ -87,81 +85,77 @@ def _absent_names(table: Table, located: dict[str, int]) -> list[str]:
 
 
 def _has_figures(column: np.ndarray) -> bool:
-    cells = [cell for cell in distinct(column)[1] if cell is not None]
-    return bool(cells) and all(_FIGURE.fullmatch(str(c)) or str(c) in DASHES for c in cells)
+    cells = list(map(str, filled(distinct(column)[1])))
+    return bool(cells) and all(_FIGURE.fullmatch(cell) or cell in DASHES for cell in cells)
 
 
-def _names_across(
-    table: Table, sheet: Sheet, located: dict[str, int], value: str, report: Report
-) -> Block | None:
+def _by_name(table: Table, sheet: Sheet, located: dict[str, int], report: Report) -> Block | None:
     """Periods or other names down the side, and one column for each product or machine."""
-    header, absent = sheet.header or [], _absent_names(table, located)
-    if len(absent) != 1 or value in located:
+    header, absent, value = (
+        sheet.header or [],
+        _absent_names(table, located),
+        _value(table, located),
+    )
+    free = [n for n in range(len(header)) if n not in located.values()]
+    across = [n for n in free if header[n] is not None and not is_total(header[n])]
+    if len(absent) != 1 or value in located or not across:
         return None
-    free = [n for n, label in enumerate(header) if n not in located.values() and label is not None]
-    across = [n for n in free if not is_total(header[n])]
-    columns = [sheet.columns[n] for n in across]
-    if not across or not all(_has_figures(column) or blank(column).all() for column in columns):
-        return None
-    if any(near_miss(header[n], [value, *absent]) for n in across):
-        return None
-    others = [n for n in range(len(header)) if n not in (*located.values(), *across)]
+    for label, column in ((header[n], sheet.columns[n]) for n in across):
+        if not (_has_figures(column) or blank(column).all()) or near_miss(label, [value, *absent]):
+            return None
+    others = [n for n in free if n not in across]
     report_columns(table, sheet, {*located, *absent, value}, others, report)
-    sheet = _without_totals(table, sheet, located, report)
-    return _unpivot(table, sheet, located, absent[0], across, {value: None}, report)
+    side = Block.of(table, _without_totals(table, sheet, located, report), located)
+    return unpivot(side, absent[0], across, {value: slice(None)}, report)
 
 
 def _periods_across(
-    table: Table,
-    sheet: Sheet,
-    located: dict[str, int],
-    across: list[int],
-    value: str,
-    report: Report,
+    table: Table, sheet: Sheet, located: dict[str, int], across: list[int], report: Report
 ) -> Block:
     header, period = sheet.header or [], str(period_of(table))
+    value, captions = _value(table, located), {}
+    located = {name: n for name, n in located.items() if name not in (period, value)}
     free = [n for n in range(len(header)) if n not in (*located.values(), *across)]
     side = [n for n in free if n < across[0] and not blank(sheet.columns[n]).all()]
     measure = next((n for n in side if _measures(table, sheet.columns[n]).any()), None)
-    side = [n for n in side if n != measure]
-    absent, captions = _absent_names(table, located), {}
-    if len(absent) == len(side) == 1 and _may_head(header[side[0]], absent[0]):
-        located = located | {absent[0]: side[0]}
-        if not is_caption(header[side[0]]) and header[side[0]] is not None:
-            report.notices.append(
-                f"table {table.name}: {quoted(header[side[0]])} is read as {absent[0]}"
-            )
+    side, absent = [n for n in side if n != measure], _absent_names(table, located)
+    if len(absent) == len(side) == 1:  # the names, under "Product / Week" or "Sum of", say
+        unnamed = (label := header[side[0]]) is None or is_caption(label)
+        if unnamed or mentions_total(label) or set(meaning(absent[0])) <= set(meaning(str(label))):
+            located[absent[0]] = side[0]
+            if not unnamed:
+                report.tell(f"{quoted(label)} is read as {absent[0]}", table.name)
     elif side and len(table.key) == 1 and len(sheet.rows) == 1:
         free.remove(side[0])  # whatever the only row is called, it holds the figures
         captions = {value: f"{header[side[0]]} ({sheet.columns[side[0]][0]})"}
     free = [n for n in free if n != measure and n not in located.values()]
     sheet = _without_totals(table, sheet, located, report)
-    rows: dict[str, np.ndarray | None] = {value: None}
+    rows: dict[str, Any] = {value: slice(None)}
     if measure is not None:
         labels, names = sheet.columns[measure], _measures(table, sheet.columns[measure])
-        rows = {name: names == name for name in dict.fromkeys(names) if name}
+        rows = {c.name: names == c.name for c in table.columns if c.name in names}
         captions = {name: ", ".join(dict.fromkeys(labels[names == name])) for name in rows}
         for at in np.flatnonzero(~names.astype(bool))[:20]:
-            report.notices.append(f"table {table.name}: row {sheet.rows[at]} is not read")
+            report.tell(f"row {sheet.rows[at]} is not read", table.name)
             figures = [sheet.columns[n][at] for n in across]
             report.leave(sheet, labels[at], figures, table.name, int(sheet.rows[at]))
-    overdue = [n for n in free if table.adds and _OVERDUE.fullmatch(heading(header[n]))]
-    rest = _not_periods(table, sheet, [n for n in free if n not in overdue], report)
+    overdue, rest = [], []
+    for n, label in ((n, header[n]) for n in free):
+        like_period = label is None or re.search(r"\d", str(label)) or across[0] < n < across[-1]
+        if table.adds and _OVERDUE.fullmatch(heading(label)):
+            report.tell(f"{label!r} is due at once", table.name)
+            overdue.append(n)
+        elif like_period and not mentions_total(label) and _has_figures(sheet.columns[n]):
+            cause = f"it holds figures, but its header is not a period: {SPELLINGS}"
+            report.add(cause, table.name, sheet.header_row, label or f"number {n + 1}")
+        else:
+            rest.append(n)
     report_columns(table, sheet, {*located, period, *rows}, rest, report)
-    sheet = replace(
-        sheet, header=[header[across[0]] if n in overdue else h for n, h in enumerate(header)]
-    )
-    report.notices += [f"table {table.name}: {header[n]!r} is due at once" for n in overdue]
-    block = _unpivot(table, sheet, located, period, overdue + across, rows, report)
+    heads = [header[across[0]] if n in overdue else label for n, label in enumerate(header)]
+    block = Block.of(table, replace(sheet, header=heads), located)
+    block = unpivot(block, period, overdue + across, rows, report)
     block.heads, block.captions = block.heads[len(overdue) :], block.captions | captions
     return block
-
-
-def _may_head(label: Any, name: str) -> bool:
-    """Whether the only column of names may have this header, as "Product / Week" or "Sum of"."""
-    if label is None or is_caption(label) or mentions_total(label):
-        return True
-    return set(meaning(name)) <= set(meaning(str(label)))
 
 
 def _measures(table: Table, column: np.ndarray) -> np.ndarray:
@@ -189,112 +183,70 @@ def _without_totals(table: Table, sheet: Sheet, located: dict[str, int], report:
     if not (grand or margins or any(is_caption(label) or is_total(label) for label in header)):
         return sheet
     sums = np.zeros(len(sheet.rows), dtype=bool)
-    for n in keys:
-        codes, names = distinct(sheet.columns[n])
-        listed = {slug(name) for name in names}
-        sums |= np.array([is_total(name) or _is_subtotal(name, listed) for name in names])[codes]
+    for column in (sheet.columns[n] for n in keys):
+        sums |= where(partial(_is_sum, set(map(slug, distinct(column)[1]))), column)
     if margins and keys and len(sums):
         sums[-1] |= "All" in sheet.line(-1)
     if sums.any():
-        rows = ", ".join(map(str, sheet.rows[sums][:8]))
-        report.notices.append(f"table {table.name}: rows of totals are not read: {rows}")
+        report.tell(f"rows of totals are not read: {listed(sheet.rows[sums])}", table.name)
     sheet = sheet.only(~sums)
     for n in keys[:-1]:
         sheet.columns[n] = filled_down(sheet.columns[n])
     return sheet
 
 
-def _is_subtotal(name: Any, listed: set[str]) -> bool:
+def _is_sum(names: set[str], name: Any) -> bool:
+    """Whether `name` is a total, or the subtotal of one of `names`."""
     rest = "".join(word for word in words(name) if not is_total(word))
-    return mentions_total(name) and rest in listed
+    return is_total(name) or (mentions_total(name) and rest in names)
 
 
-def _not_periods(table: Table, sheet: Sheet, others: list[int], report: Report) -> list[int]:
-    """Refuse the columns that may be a period's, which it would be wrong to ignore."""
-    header = sheet.header or []
-    periods = [n for n, label in enumerate(header) if label is not None and readings(label)]
-    rest = []
-    for n in others:
-        label = header[n]
-        suspect = label is None or re.search(r"\d", str(label)) or periods[0] < n < periods[-1]
-        if suspect and not mentions_total(label) and _has_figures(sheet.columns[n]):
-            cause = (
-                "it holds figures, but its header is not a period: "
-                "write a number, a date, a month, Week 14 or 2027-W14"
-            )
-            report.add(cause, table.name, sheet.header_row, label or f"number {n + 1}")
-        else:
-            rest.append(n)
-    return rest
-
-
-def _unpivot(
-    table: Table,
-    sheet: Sheet,
-    located: dict[str, int],
-    key: str,
-    across: list[int],
-    measures: dict[str, np.ndarray | None],
-    report: Report,
-) -> Block:
+def unpivot(side: Block, key: str, across: list[int], measures: dict, report: Report) -> Block:
     """One record for each filled cell under the headers that are values of `key`.
 
-    `measures` has the rows in which each column of figures stands, or None for all rows.
+    `side` has the columns that label the rows, and `measures` the rows of each column of figures.
     """
+    table, sheet, shape = side.table, side.sheet, (len(side.rows), len(across))
     heads = objects((sheet.header or [])[n] for n in across)
-    grid = np.column_stack([sheet.columns[n].astype(object) for n in across])
-    codes, values = distinct(grid.ravel())
-    filled = np.array([cell is not None for cell in values])[codes].reshape(grid.shape)
+    codes, values = distinct(np.array([sheet.columns[n] for n in across], object).ravel("F"))
+    given = np.array([cell is not None for cell in values])[codes].reshape(shape)
     if table.adds:  # the accounting format shows a zero as a dash
         values = [0 if isinstance(cell, str) and cell in DASHES else cell for cell in values]
-    grid = objects(values)[codes].reshape(grid.shape)
-    for name in located.keys() - set(table.key) if table.adds else ():
-        zeros = ~filled & ~blank(sheet.columns[located[name]])[:, None]  # a price holds there too
-        grid[zeros], filled = 0, filled | zeros
+    grid = objects(values)[codes].reshape(shape)
+    for name in side.cells.keys() - set(table.key) if table.adds else ():
+        zeros = ~given & ~blank(side.cells[name])[:, None]  # a price holds there too
+        grid[zeros], given = 0, given | zeros
     if period_of(table) and not table.may_be_empty:  # a blank must not shorten the horizon
-        filled = filled | filled.any(axis=1, keepdims=True)
-    if filled.sum() > MOST_ROWS:
+        given = given | given.any(axis=1, keepdims=True)
+    if given.sum() > MOST_ROWS:
         report.add(f"it has more figures than the limit of {MOST_ROWS:,}", table.name)
-        filled[:] = False
-    lines = _lines(table, sheet, located, measures, report)
+        given[:] = False
+    lines = _lines(side, measures, report)
     first = next(iter(lines.values()))
-    record, column = np.nonzero(filled[first])
-    cells = {name: sheet.columns[n][first[record]] for name, n in located.items()}
-    cells |= {name: grid[at[record], column] for name, at in lines.items()}
-    cells[key] = heads[column]
-    origins = dict.fromkeys([key, *lines], heads[column])
-    block = Block(table, cells, sheet.rows[first[record]], sheet, origins, key, heads.tolist())
+    record, column = np.nonzero(given[first])
+    block = replace(side.only(first[record]), spread=key, heads=heads.tolist())
+    block.cells |= {name: grid[at[record], column] for name, at in lines.items()}
+    block.cells[key], block.origins = heads[column], dict.fromkeys([key, *lines], heads[column])
     block.own_rows = {name: sheet.rows[at[record]] for name, at in lines.items()}
-    block.captions = {name: str((sheet.header or [])[n]) for name, n in located.items()}
     corner = [label for name, label in block.captions.items() if name in table.key]
-    block.captions |= dict.fromkeys(
-        lines, ", ".join([*corner, *re.findall(r"[(\[].*", str(heads[0]))])
-    )
+    unit = [unit for head in heads[:1] for unit in re.findall(r"[(\[].*", str(head))]
+    block.captions |= dict.fromkeys(lines, ", ".join([*corner, *unit]))
     return block
 
 
-def _lines(
-    table: Table,
-    sheet: Sheet,
-    located: dict[str, int],
-    measures: dict[str, np.ndarray | None],
-    report: Report,
-) -> dict[str, np.ndarray]:
+def _lines(side: Block, measures: dict[str, Any], report: Report) -> dict[str, np.ndarray]:
     """For each column of figures its lines, such that those at one position belong together."""
-    everyone = np.arange(len(sheet.rows))
-    order = [column.name for column in table.columns if column.name in measures]
-    lines = {name: everyone[measures[name]].ravel() for name in order}
-    names = [filled_down(sheet.columns[n]) for name, n in located.items() if name in table.key]
-    owners = {name: [[str(c[at]) for c in names] for at in lines[name]] for name in order[1:]}
-    if not owners:
-        return lines
-    for name, n in located.items():
-        sheet.columns[n] = filled_down(sheet.columns[n]) if name in table.key else sheet.columns[n]
-    leading = [[str(column[at]) for column in names] for at in lines[order[0]]]
-    for name, own in owners.items():
+    lines = {name: np.arange(len(side.rows))[rows] for name, rows in measures.items()}
+    first, *others = lines
+    for name in others:
+        names = {k: filled_down(cells) for k, cells in side.cells.items() if k in side.table.key}
+        side.cells |= names
+        own, leading = (
+            [[str(c[at]) for c in names.values()] for at in lines[k]] for k in (name, first)
+        )
         if sorted(own) == sorted(leading):
             lines[name] = lines[name][[own.index(owner) for owner in leading]]
         else:
-            report.add(f"give one row of {name} for each row of {order[0]}", table.name)
-            lines[name] = lines[order[0]]
+            report.add(f"give one row of {name} for each row of {first}", side.table.name)
+            lines[name] = lines[first]
     return lines

@@ -12,12 +12,12 @@ from ...core.display import listed
 from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.limits import MOST_PERIODS
-from ...core.tables.dates import DateOptions, parse_dates
+from ...core.tables.dates import DateOptions
 from ...core.tables.validation import Validated
 from ..evaluation import evaluate
 from ..generator import DAY, draw_changeovers, draw_orders, labels
 from ..instance import Instance
-from .jobs import follow_orders, lay_out, plot_on_clock
+from .jobs import follow_orders, lay_out
 from .shifts import (
     BREAKS,
     CHANGEOVERS,
@@ -27,13 +27,13 @@ from .shifts import (
     SHIFTS,
     SPANS,
     WallClock,
+    moment_of,
     read_tables,
     without_times,
     working_time,
 )
 
 MOST_DAYS = 3_660
-_DAY = dt.timedelta(days=1)
 _R3 = "setup_needs_production"
 _DUST = 1e-9
 _SHIFTS = [
@@ -98,15 +98,13 @@ class Calendar:
         self._cost_period = number("cost_period", cost_period, positive=True)
         given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks}
         given |= {CHANGEOVERS: changeovers, PRODUCTS: products}
-        span, text = SPANS.get(self._cost_period), {"encoding": encoding, "decimal": decimal}
-        self._read, dayfirst = read_tables(given, [start, end], options, span, **text)
-        orders, shifts, breaks, holidays, self._changeovers, self._listed = (
-            self._read.frames.values()
-        )
-        dates = {"dayfirst": dayfirst, "timezone": timezone}
-        self._clock = WallClock(_moment("start", start, dates), options.zone(), dayfirst)
+        span = SPANS.get(self._cost_period)
+        self._read, dayfirst = read_tables(given, [start, end], options, span, encoding, decimal)
+        frames, dates = self._read.frames, (dayfirst, timezone)
+        orders, shifts, breaks, holidays, self._changeovers, self._listed = frames.values()
+        self._clock = WallClock(moment_of("start", start, *dates), options.zone(), dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
-        self._end = due.max().to_pydatetime() if end is None else _moment("end", end, dates)
+        self._end = due.max().to_pydatetime() if end is None else moment_of("end", end, *dates)
         self._products = _products(orders, self._listed, self._changeovers)
         self._check_span(due)
         seconds = [self._clock.seconds(moment, earliest=True) for moment in due.dt.to_pydatetime()]
@@ -123,22 +121,14 @@ class Calendar:
             )
 
     def _check_span(self, due: pd.Series) -> None:
-        start = self._clock.origin
-        if self._end <= start:
-            raise InputError(
-                f"the calendar ends at {self._end}, not after its start: give a later end"
-            )
-        if (days := (self._end - start).days) > MOST_DAYS:
-            raise InputError(
-                f"from {start} to {self._end} is {days:,} days; the limit is {MOST_DAYS:,}"
-            )
-        cause = f"is after the end, {self._end}: leave the order out, or give a later end"
-        beyond = due[due > self._end]
-        if len(beyond):
-            rows = zip(beyond.index, beyond, strict=True)
-            raise InputError(
-                Fault(f"{moment} {cause}", "orders", row, "due") for row, moment in rows
-            )
+        start, end = self._clock.origin, self._end
+        if end <= start:
+            raise InputError(f"the calendar ends at {end}, not after its start: give a later end")
+        if (days := (end - start).days) > MOST_DAYS:
+            raise InputError(f"from {start} to {end} is {days:,} days; the limit is {MOST_DAYS:,}")
+        cause = f"is after the end, {end}: leave the order out, or give a later end"
+        if beyond := list(due[due > end].items()):
+            raise InputError(Fault(f"{at} {cause}", "orders", row, "due") for row, at in beyond)
 
     def _checked(self, settings: Mapping[str, Any] | None) -> dict[str, Any]:
         """Every setting, as an instance of one long period reads them."""
@@ -197,9 +187,7 @@ class Calendar:
         periods = self._due_periods(self._edges(bucket))
         demand = self._orders.assign(period=periods).groupby(["product", "period"], sort=False)
         scale = bucket / self._cost_period
-        scaled = {
-            name: self._settings[name] * scale for name in ("holding_cost", "postponement_factor")
-        }
+        scaled = {k: self._settings[k] * scale for k in ("holding_cost", "postponement_factor")}
         products = self._stock()
         line = Instance(
             products=products.assign(holding_cost=products["holding_cost"] * scale).reset_index(),
@@ -238,9 +226,9 @@ class Calendar:
         orders, stock, backlog = follow_orders(jobs, due_from_start, own["initial_inventory"], end)
         orders = self.orders.assign(late=orders["late"], unmade=orders["unmade"])
         weight = settings.get("backlog_cost", 0.0)
+        holding = own["holding_cost"].fillna(settings["holding_cost"])
         costs = in_buckets.costs | {
-            "holding": float(own["holding_cost"].fillna(settings["holding_cost"]) @ stock)
-            / seconds,
+            "holding": float(holding @ stock) / seconds,
             "postponement": weight * settings["postponement_factor"] * backlog / seconds,
             "backlog": weight * float(orders["unmade"].sum()),
         }
@@ -253,10 +241,24 @@ class Calendar:
 
     def plot(self, plan: pd.DataFrame, bucket: float, ax: Any = None) -> Any:
         """Draw a plan for `instance(bucket)` on the clock, with the shifts and the due times."""
-        jobs = self._jobs(plan, bucket)[0]
-        return plot_on_clock(
-            self._products, jobs, self._orders, self._work, self._clock, self._end, ax
-        )
+        from ...core import plotting
+        from ..plots import draw_jobs, mark_due, product_rows, shade_closed
+
+        jobs, products, clock = self._jobs(plan, bucket)[0], self._products, self._clock
+        ax, last = product_rows(products, ax), clock.seconds(self._end)
+        ax.set(xlim=(0, 1.01 * last), title="Production on the clock")
+        ax.set_xlabel("time" if clock.zone is None else f"time in {plotting.text(clock.zone)}")
+        pauses = np.append(0, self._work.end)
+        shade_closed(ax, len(products), pauses, np.append(self._work.start, last) - pauses)
+        draw_jobs(ax, products, jobs)
+        midnight, days = dt.datetime.combine(clock.origin, dt.time()), last / (60 * DAY)
+        step = dt.timedelta(days=np.ceil(days / 10) if days > 2 else 0.25)
+        ticks = [t for n in range(15) if clock.origin <= (t := midnight + n * step) <= self._end]
+        style = "%a\n%d %b" if days > 2 else "%H:%M\n%d %b"
+        ax.set_xticks([clock.seconds(t) for t in ticks], [t.strftime(style) for t in ticks])
+        rows = pd.Index(products).get_indexer(self._orders["product"])
+        mark_due(ax, rows, self._orders["due"].clip(lower=0), {}, closed=True)
+        return ax
 
     def _dated(self, frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
         return frame.assign(**{name: self._clock.moments(frame[name]) for name in columns})
@@ -299,13 +301,6 @@ class Calendar:
                     f"{broken.amount:g} minutes too short. Was it made for another bucket size?"
                 )
         return lay_out(instance, plan, self._edges(bucket), self._work), evaluation
-
-
-def _moment(name: str, value: Any, dates: dict[str, Any]) -> dt.datetime:
-    moment, has_time = parse_dates([value], name=name, **dates).iloc[0]
-    if pd.isna(moment):
-        raise InputError(f"{name} must be a date, not {value!r}")
-    return moment.to_pydatetime() + _DAY * (name == "end" and not has_time)
 
 
 def _products(orders: pd.DataFrame, products: pd.DataFrame, changeovers: pd.DataFrame) -> list[str]:

@@ -157,13 +157,12 @@ def example() -> dict[str, pd.DataFrame]:
         "products": [("Red", None, 0), ("Blue", None, 0), ("White", 0.02, 200)],
         "changeovers": [(a, b, *((45, 90) if b == "White" else (20, 40))) for a, b in pairs],
     }
+    headers = {table.name: [column.name for column in table.columns] for table in TABLES}
     tables = {
-        table.name: pd.DataFrame(rows[table.name], columns=[c.name for c in table.columns])
-        for table in TABLES
-        if table.name in rows
+        name: pd.DataFrame(rows[name], columns=headers[name]) for name in headers if name in rows
     }
     values = {"start": "2027-03-01 06:00", "rate": 2, "bucket": 240, "initial_product": "White"}
     values |= {"backlog_cost": 1, "holding_cost": 0.01}
-    tables["settings"] = pd.DataFrame(list(values.items()), columns=["name", "value"], dtype=object)
+    tables["settings"] = settings_table(values)
     meanings = {**glossary_of(Instance.__module__), **glossary_of(__name__)}
     return {ABOUT: about(TABLES, meanings), **tables}

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,10 +14,17 @@ import pandas as pd
 from ...core.display import listed, quoted
 from ...core.errors import Fault, InputError, notice
 from ...core.schema import Column, Table
-from ...core.tables.dates import DateOptions, orders_shown, parse_dates, readings_of, weekday_number
+from ...core.tables.dates import (
+    DateOptions,
+    orders_shown,
+    parse_dates,
+    time_of_day,
+    weekday_number,
+)
 from ...core.tables.headers import heading, locate_columns, words
 from ...core.tables.layouts import with_header
-from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, objects
+from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, filled, objects
+from ...core.tables.timeline import dates_of
 from ...core.tables.validation import Validated, role_of, roles_of, validate
 from ...io.choosing import tables_for
 from ...io.sources import Source, existing
@@ -58,20 +66,14 @@ _MIDNIGHT = re.compile(r"(.{6,}?)[ T]0?0:00(:00(?:\.0+)?)?")
 
 
 def read_tables(
-    given: Mapping[Table, Any],
-    moments: list[Any],
-    dates: DateOptions,
-    span: str | None,
-    **text: Any,
+    given: Mapping[Table, Any], moments: list, dates: DateOptions, span: str | None, *text: Any
 ) -> tuple[Validated, bool | None]:
     """The typed tables, and whether the day comes first in all their dates and in `moments`."""
     if isinstance(source := given[ORDERS], Source):  # a whole workbook
         sheets = tables_for(CALENDAR, source, list(CALENDAR.tables))
         sheets.pop(source.named("settings") or "", None)
     else:
-        sheets = {
-            k: v for table, own in given.items() for k, v in _sheets(table, own, **text).items()
-        }
+        sheets = {k: v for item in given.items() for k, v in _sheets(*item, *text).items()}
     faults = []
     for label, role in roles_of(CALENDAR, sheets).items():
         if (table := CALENDAR.table(role.table)) not in (CHANGEOVERS, PRODUCTS):
@@ -87,9 +89,7 @@ def read_tables(
     return found, dates.dayfirst
 
 
-def _sheets(
-    table: Table, given: Any, encoding: str | None, decimal: str | None
-) -> dict[str, Sheet]:
+def _sheets(table: Table, given: Any, encoding: Any, decimal: Any) -> dict[str, Sheet]:
     """Changeovers may be two matrices, and holidays stand beside the breaks or in their place."""
     if not isinstance(given, str | os.PathLike):
         return {} if given is None else {table.name: as_sheet(table.name, given)}
@@ -107,7 +107,7 @@ def _dropped(table: Table, sheet: Sheet) -> list[Fault]:
     sheet = with_header(table, sheet, Report())
     read, faults = locate_columns(table, sheet, Report()), []
     for n, label in enumerate(sheet.header or []):
-        cells = [str(cell) for cell in distinct(sheet.columns[n])[1][:50] if cell is not None]
+        cells = list(map(str, filled(distinct(sheet.columns[n])[1][:50])))
         if n in read.values():
             continue
         cells += [str(label)] if label is not None and not read else []  # there is no header
@@ -122,11 +122,9 @@ def _dropped(table: Table, sheet: Sheet) -> list[Fault]:
             matters |= bool(cells) and table is SHIFTS and not _PAUSES.isdisjoint(words(label))
         if matters:
             names = ", ".join(column.name for column in table.columns)
-            cause = (
-                f"this column, with {quoted(cells[0])}, would change the plan but is not read: "
-                f"put what it says under {names}{' or in table breaks' * (table is SHIFTS)}, "
-                "or delete it"
-            )
+            names += " or in table breaks" if table is SHIFTS else ""
+            cause = f"this column, with {quoted(cells[0])}, would change the plan but is not read"
+            cause += f": put what it says under {names}, or delete it"
             column = f"number {n + 1}" if label is None else str(label)
             faults.append(Fault(cause, table.name, sheet.header_row, column))
     return faults
@@ -163,10 +161,8 @@ class WallClock:
         return (min(readings) if earliest else readings[0]) - self._epoch
 
     def moments(self, seconds: Any) -> pd.DatetimeIndex:
-        micro = np.round(np.asarray(seconds, float) * 1e6).astype(np.int64) + round(
-            self._epoch * 1e6
-        )
-        moments = pd.DatetimeIndex(micro.astype("datetime64[us]"))
+        micro = np.round(np.asarray(seconds, float) * 1e6).astype(np.int64)
+        moments = pd.DatetimeIndex((micro + round(self._epoch * 1e6)).astype("datetime64[us]"))
         return moments if self.zone is None else moments.tz_localize("UTC").tz_convert(self.zone)
 
     @property
@@ -205,7 +201,17 @@ def working_time(
         off += (own := list(_spans(table, rows.assign(rate=0.0), clock, end, faults)))
         if own and not any(((working[:, 0] < b) & (working[:, 1] > a)).any() for a, b, _ in own):
             notice(f"table {table} has no effect, as none of it falls in a shift before {end}")
-    _check_days_off(shifts[idle], on, clock, end, faults)
+    for row in shifts.index[idle]:  # a day off, which another row must not contradict
+        days = _spans("shifts", shifts.loc[[row]].assign(start=None, end=None), clock, end, faults)
+        if any(((working[:, 0] >= a) & (working[:, 0] < b)).any() for a, b, _ in days):
+            cause = "this row has no times, and another has a shift on the same day"
+            cause += ": give it times, or close the day in table breaks"
+            faults.append(Fault(cause, "shifts", row, "start"))
+    if idle.any():
+        notice(
+            f"table shifts: a row without times is a day off: {listed(shifts['day'][idle])}. "
+            "For a day that is worked throughout, write 00:00 and 24:00"
+        )
     if faults:
         raise InputError(faults)
     spans = np.array(on + off, float).reshape(-1, 3)
@@ -226,27 +232,6 @@ def without_times(shifts: pd.DataFrame) -> pd.Series:
     return times.isin(_NO_TIME).all(axis=1) & shifts["day"].notna()
 
 
-def _check_days_off(
-    rows: pd.DataFrame, on: list[tuple], clock: WallClock, end: dt.datetime, faults: list[Fault]
-) -> None:
-    """A shift without times is a day off, which another row must not contradict."""
-    starts = np.array([span[0] for span in on])
-    for row in rows.index:
-        whole = rows.loc[[row]].assign(start=None, end=None)
-        days = _spans("shifts", whole, clock, end, faults)
-        if any(((starts >= first) & (starts < last)).any() for first, last, _ in days):
-            cause = (
-                "this row has no times, and another has a shift on the same day: give it times, "
-                "or close the day in table breaks"
-            )
-            faults.append(Fault(cause, "shifts", row, "start"))
-    if len(rows):
-        notice(
-            f"table shifts: a row without times is a day off: {listed(rows['day'])}. "
-            "For a day that is worked throughout, write 00:00 and 24:00"
-        )
-
-
 def _as_days(table: str, cells: pd.DataFrame) -> pd.DataFrame:
     """A range from midnight to midnight includes its last day, if a program wrote the times.
 
@@ -259,19 +244,13 @@ def _as_days(table: str, cells: pd.DataFrame) -> pd.DataFrame:
         for row, _, start, end in ranges.itertuples()
         if (first := _MIDNIGHT.fullmatch(start)) and (last := _MIDNIGHT.fullmatch(end))
     }
-    cells = cells.copy()
     for row, (first, last) in found.items():
-        stamps = last[2] is not None and (table != "shifts" or len(found) == len(ranges))
-        if stamps:
+        place = f"table {table}, row {row}"
+        if last[2] is not None and (table != "shifts" or len(found) == len(ranges)):
             cells.loc[row, ["start", "end"]] = first[1], last[1]
-        if stamps or table != "shifts":
-            notice(
-                f"table {table}, row {row}: {last[1]} is included. To end before it, give the "
-                "day before"
-                if stamps
-                else f"table {table}, row {row}: it ends as {last[1]} begins. To include that "
-                "day, leave out the time"
-            )
+            notice(f"{place}: {last[1]} is included. To end before it, give the day before")
+        elif table != "shifts":
+            notice(f"{place}: it ends as {last[1]} begins. To include that day, leave out the time")
     return cells
 
 
@@ -279,63 +258,60 @@ def _spans(
     table: str, rows: pd.DataFrame, clock: WallClock, end: dt.datetime, faults: list[Fault]
 ) -> Iterator[tuple[float, float, float]]:
     """Start, end and rate of every shift or break that a table stands for."""
-    cells = rows[["day", "start", "end"]].astype(object).where(rows.notna(), None)
-    cells = _as_days(table, cells)
-    reader = _Reader(clock, end)
-    for (number, *when), rate in zip(cells.itertuples(), rows["rate"], strict=True):
-        if table == "shifts" and when[1] == when[2] and _TIME.fullmatch(when[1] or ""):
-            notice(f"table shifts, row {number}: from {when[1]} to {when[2]} is read as 24 hours")
+    cells = _as_days(table, rows[["day", "start", "end"]].astype(object).where(rows.notna(), None))
+    for (row, day, since, until), rate in zip(cells.itertuples(), rows["rate"], strict=True):
+        if table == "shifts" and since == until and _TIME.fullmatch(since or ""):
+            notice(f"table shifts, row {row}: from {since} to {until} is read as 24 hours")
         try:
-            for start, stop in reader.spans(*when):
+            for start, stop in _repeated(day, since, until, clock, end):
                 yield clock.seconds(start), clock.seconds(stop), rate
         except InputError as error:
-            faults += [Fault(fault.cause, table, number, fault.column) for fault in error.faults]
+            faults += [replace(fault, table=table, row=row) for fault in error.faults]
 
 
-@dataclass(frozen=True)
-class _Reader:
-    clock: WallClock
-    end: dt.datetime
+def _repeated(day: Any, start: Any, end: Any, clock: WallClock, last: dt.datetime) -> list[tuple]:
+    """Each start and end that a row stands for, up to the `last` moment of the calendar."""
 
-    def spans(
-        self, day: str | None, start: str | None, end: str | None
-    ) -> list[tuple[dt.datetime, dt.datetime]]:
-        if start is None or end is None:
-            if day is None or start != end:
-                cause = "give both a start and an end, or only a day to mean all of it"
-                raise InputError(Fault(cause, column="start" if start is None else "end"))
-            start, end = "00:00", "24:00"
-        if day is None and not _TIME.fullmatch(start.casefold()):
-            first, last = self._moment(start, "start"), self._moment(end, "end")
-            if last <= first:
-                raise InputError(Fault(f"{end!r} is not after the start", column="end"))
-            return [(first, last)]
-        since, until = _time_of_day(start, "start"), _time_of_day(end, "end")
-        if until <= since:
-            until += _DAY
-        return [(date + since, date + until) for date in self._dates(day or "daily")]
-
-    def _dates(self, day: str) -> list[dt.datetime]:
-        """Weekdays count from the day before the calendar starts, whose night may reach into it."""
-        weekdays = _weekdays(day)
-        if weekdays is None:
-            hint = "; or write weekdays like Mon-Fri or Sat, Sun"
-            return [dt.datetime.combine(self._moment(day, "day", hint), dt.time())]
-        first = dt.datetime.combine(self.clock.origin, dt.time()) - _DAY
-        dates = (first + n * _DAY for n in range((self.end - first).days + 1))
-        return [date for date in dates if date.weekday() in weekdays]
-
-    def _moment(self, text: str, column: str, hint: str = "") -> dt.datetime:
-        """A bare date in the column `end` means the end of that day."""
+    def dated(text: str, column: str, hint: str = "") -> dt.datetime:
         try:
-            read = parse_dates(
-                [text], dayfirst=self.clock.dayfirst, timezone=self.clock.zone, name=column
-            )
+            return moment_of(column, text, clock.dayfirst, clock.zone)
         except InputError as error:
-            cause = str(error).removeprefix(f"{column}: ")
-            raise InputError(Fault(cause + hint, column=column)) from None
-        moment, has_time = read.iloc[0]
-        return moment.to_pydatetime() + _DAY * (column == "end" and not has_time)
+            cause = str(error).removeprefix(f"{column}: ") + hint
+            raise InputError(Fault(cause, column=column)) from None
+
+    if start is None or end is None:
+        if day is None or start != end:
+            cause = "give both a start and an end, or only a day to mean all of it"
+            raise InputError(Fault(cause, column="start" if start is None else "end"))
+        start, end = "00:00", "24:00"
+    if day is None and not _TIME.fullmatch(start.casefold()):
+        if (begins := dated(start, "start")) >= (ends := dated(end, "end")):
+            raise InputError(Fault(f"{end!r} is not after the start", column="end"))
+        return [(begins, ends)]
+    since, until = _clock_time(start, "start"), _clock_time(end, "end")
+    if weekdays := _weekdays(day or "daily"):  # the night before the start may reach into it
+        first = dt.datetime.combine(clock.origin, dt.time()) - _DAY
+        dates = [first + n * _DAY for n in range((last - first).days + 1)]
+        dates = [date for date in dates if date.weekday() in weekdays]
+    else:
+        hint = "; or write weekdays like Mon-Fri or Sat, Sun"
+        dates = [dt.datetime.combine(dated(day, "day", hint), dt.time())]
+    return [(date + since, date + until + _DAY * (until <= since)) for date in dates]
+
+
+def moment_of(name: str, value: Any, dayfirst: bool | None, zone: Any) -> dt.datetime:
+    """A bare date for an "end" means the end of that day."""
+    moment, has_time = parse_dates([value], name=name, dayfirst=dayfirst, timezone=zone).iloc[0]
+    if pd.isna(moment):
+        raise InputError(f"{name} must be a date, not {value!r}")
+    return moment.to_pydatetime() + _DAY * (name == "end" and not has_time)
+
+
+def _clock_time(text: str, column: str) -> dt.timedelta:
+    with suppress(ValueError):
+        if match := _TIME.fullmatch(text.casefold()):
+            return time_of_day(*match.groups())
+    raise InputError(Fault(f"{text!r} is not a time of day: write it like 06:00", column=column))
 
 
 def _weekdays(text: str) -> set[int] | None:
@@ -351,24 +327,9 @@ def _weekdays(text: str) -> set[int] | None:
 
 def tells_day(text: str) -> bool:
     """Whether `text` is a date or some weekdays, which a shift's name or a remark is not."""
-    if len(text) > 2 and _weekdays(text):
-        return True
-    try:
-        return not text.isdecimal() and bool(readings_of(text))
-    except (ValueError, OverflowError):
-        return False
+    return bool((len(text) > 2 and _weekdays(text)) or (not text.isdecimal() and dates_of(text)))
 
 
 def tells_time(text: str) -> bool:
     """Whether `text` starts with a time of day, as 06:00 and 10:00-10:30 do."""
     return re.match(r"\d\d?(:\d\d|\s?[ap]m\b)", text.casefold()) is not None
-
-
-def _time_of_day(text: str, column: str) -> dt.timedelta:
-    if match := _TIME.fullmatch(text.casefold()):
-        hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-        fits = 1 <= hour <= 12 if match[4] else (hour, minute, second) <= (24, 0, 0)
-        if fits and minute < 60 and second < 60:
-            hour = hour % 12 + 12 * (match[4] == "p") if match[4] else hour
-            return dt.timedelta(hours=hour, minutes=minute, seconds=second)
-    raise InputError(Fault(f"{text!r} is not a time of day: write it like 06:00", column=column))
