@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from . import __version__
-from .commands import compiling, experiments, planning
-from .commands.common import notices, say
+from .commands import compiling, experiments, notices, planning, say
 from .core.errors import InputError, Notice
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from .common import PATH, say
+from . import PATH, say
 
 _JOBS = click.option("--jobs", type=click.IntRange(min=1), help="Runs at once; by default, cores.")
 _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")

@@ -14,7 +14,7 @@ import click
 
 from .._registry import FORMS, PROBLEMS
 from ..core.errors import InputError
-from .common import PATH, notices, say
+from . import PATH, notices, say
 
 _MOST_CHANGES = 20  # that are printed; --out has them all
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
@@ -184,7 +184,7 @@ def roll(path: Path, plan: Path, periods: str, out: Path, **reading: Any) -> Non
 
     from ..core.presenting import period_number
     from ..io.reading import read
-    from ..io.rolling import next_tables
+    from ..io.reporting import next_tables
     from ..io.sources import ABOUT
     from ..io.writing import write_tables
 
@@ -206,7 +206,7 @@ def example(problem: str, path: Path) -> None:
     Its table "about" explains the columns and their units. The example "calendar" is a single
     line with dated orders and shifts.
     """
-    from ..io.choosing import example_tables
+    from ..io.reading import example_tables
     from ..io.writing import write_tables
 
     tables = example_tables(problem)

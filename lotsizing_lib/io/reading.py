@@ -1,25 +1,49 @@
-"""Reads instances and plans from files."""
+"""Reads instances and plans from files: which problem the tables are, and what they mean."""
 
+import csv
 import os
 import re
+import sys
 import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from importlib import import_module
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..core.errors import InputError, Notice, notice, unknown
+from .._registry import FORMS
+from ..core.display import listed
+from ..core.errors import Fault, InputError, Notice, notice, unknown
 from ..core.instance import Instance
 from ..core.registry import problem_of, problems
-from ..core.tables.headers import MISSING, slug
-from ..core.tables.periods import Origin
-from ..core.tables.validation import roles_of, validate_table
-from . import choosing
-from .choosing import forms
-from .sources import Source, existing, is_workbook, read_text
+from ..core.schema import Schema, Table
+from ..core.tables.headers import MISSING, matches, named_columns, names_figures, near_miss, slug
+from ..core.tables.layouts import SETTINGS, header_position
+from ..core.tables.periods import Origin, labels_in
+from ..core.tables.sheets import NO_SHEET, Sheet, filled
+from ..core.tables.timeline import readings, span_of
+from ..core.tables.validation import role_of, roles_of, validate_table
+from ..core.tables.wide import lists_periods, period_of
+from .sources import ABOUT, Source, existing, is_workbook, read_text
+from .writing import instance_tables
 
 _FOLDER_FORMATS = ("suerie",)  # their parser gets the path of a folder, and not a text
 _YIELDING = ("clsp",)  # general problems, which leave to a plant the tables that it can read
+Kinds = Sequence[type[Instance]]
+_BY_ANOTHER_WORD = 0.9  # what a table or column counts for if it has only a synonym of its name
+_RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
+_SETTLE = "--problem, or read(problem=...), settles which it is"
+_KINDS = {
+    "flag": "true or false",
+    "integer": "a whole number",
+    "period": "1, 2, 3, or weeks, months or dates",
+    "datetime": "a date, or a date and time",
+}
+Glossary = Mapping[tuple[str, str], dict[str, str]]
 
 
 def read(
@@ -73,35 +97,35 @@ def _read_tables(source: Source, problem: str | None) -> Instance:
     schemas = [kind._schema for kind in kinds.values()]
     known = {slug(table.name) for form in forms().values() for table in form.TABLES}
     source.drop_prefix(lambda own: slug(own) in known or any(roles_of(s, [own]) for s in schemas))
-    complete = any(choosing.has_every_table(schema, source) for schema in schemas)
+    complete = any(has_every_table(schema, source) for schema in schemas)
     for name, form in forms().items():
         if problem == name or (not problem and not complete and form.fits(source.labels)):
             return form.read(source)
     everyone = list(kinds.values())
-    nearest = [kinds[problem]] if problem else choosing.ranked(source, everyone)
+    nearest = [kinds[problem]] if problem else ranked(source, everyone)
     instance = _first_fit(source, nearest, everyone)
-    doubted = () if problem else choosing.doubts(instance, source, nearest)
-    for text in (*doubted, *choosing.without_effect(instance)):
+    doubted = () if problem else doubts(instance, source, nearest)
+    for text in (*doubted, *without_effect(instance)):
         notice(text)
     return instance
 
 
-def _first_fit(source: Source, nearest: choosing.Kinds, kinds: choosing.Kinds) -> Instance:
+def _first_fit(source: Source, nearest: Kinds, kinds: Kinds) -> Instance:
     """The instance of the nearest problem, unless that has to yield to a plant that fits."""
-    headers, schema = choosing.expected(kinds), nearest[0]._schema
+    headers, schema = expected(kinds), nearest[0]._schema
     plants = (kind for kind in nearest if kind._schema.problem not in _YIELDING)
-    plant = next((k for k in plants if choosing.has_every_table(k._schema, source, True)), None)
+    plant = next((k for k in plants if has_every_table(k._schema, source, True)), None)
     if plant is not None and plant is not nearest[0]:
         with suppress(InputError):
-            return plant(**choosing.tables_for(plant._schema, source, headers))
-    tables = choosing.tables_for(schema, source, headers)
+            return plant(**tables_for(plant._schema, source, headers))
+    tables = tables_for(schema, source, headers)
     try:
         return nearest[0](**tables)
     except InputError as error:
         lacking = any(MISSING in fault.cause for fault in error.faults)
-        if choosing.has_every_table(schema, source) and not lacking:
+        if has_every_table(schema, source) and not lacking:
             raise
-        raise choosing.Misfit(error.faults, choosing.advice(nearest, kinds)) from None
+        raise Misfit(error.faults, advice(nearest, kinds)) from None
 
 
 def read_plan(
@@ -134,3 +158,195 @@ def read_plan(
     if faults:
         raise InputError(faults)
     return tables
+
+
+class Misfit(InputError):
+    """Tables that lack something of the nearest problem. `advice` says which that is."""
+
+    def __init__(self, faults: list[Fault], advice: str = "") -> None:
+        super().__init__(faults)
+        self.advice = advice
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}\n{self.advice}"
+
+
+def expected(kinds: Kinds) -> list[Table]:
+    """Every header that a file may have."""
+    schemas = [kind._schema for kind in kinds]
+    across = [Table("settings", schema.settings, ()) for schema in schemas]
+    return [*(table for schema in schemas for table in schema.tables), SETTINGS, *across]
+
+
+def has_every_table(schema: Schema, source: Source, any_word: bool = False) -> bool:
+    roles = roles_of(schema, source.labels)
+    found = {role.table for label, role in roles.items() if any_word or role_of(schema, label)}
+    return all(table.optional or table.name in found for table in schema.tables)
+
+
+def tables_for(schema: Schema, source: Source, headers: list[Table]) -> dict[str, Sheet]:
+    """The sheets that `schema` reads, and the others to point out, most of them unopened."""
+    names = [*(table.name for table in schema.tables), "settings"]
+    tables = {label: NO_SHEET for label in source.worth_telling(names) if label not in _RESERVED}
+    for label in filter(names_figures, list(tables)):
+        with suppress(InputError):
+            tables |= source.sheets([label], headers)
+    return tables | source.sheets(roles_of(schema, source.labels), headers)
+
+
+def ranked(source: Source, kinds: Kinds) -> list[type[Instance]]:
+    """The problems of which `source` has any table, the nearest first."""
+    path, headers = source.path, expected(kinds)
+    scores = [_fit(kind._schema, source, headers) for kind in kinds]
+    if all(score is None for score in scores):
+        if book := next(filter(is_workbook, chain(*source.files.values())), None):
+            raise InputError(f"{path} has no CSV tables. For a workbook, give its own path: {book}")
+        raise InputError(
+            f"{path} has none of the tables of a problem; it has {listed(source.labels) or 'none'}."
+            + "".join(f"\n  {_needs(kind)}" for kind in kinds)
+        )
+    known = {kind: score for kind, score in zip(kinds, scores, strict=True) if score is not None}
+    return sorted(known, key=lambda kind: -known[kind])
+
+
+def advice(nearest: Kinds, kinds: Kinds) -> str:
+    """What to tell someone whose tables do not fit the first of the `nearest` problems."""
+    name = nearest[0]._schema.problem
+    return (
+        f"These tables are nearest to {_needs(nearest[0])}. `lotsizing example {name} "
+        f"example.xlsx` writes a workbook that explains every column. {_SETTLE}:"
+        + "".join(f"\n  next nearest is {_needs(other)}" for other in nearest[1:2])
+        + "".join(f"\n  {_needs(other)}" for other in kinds if other not in nearest[:2])
+        + "".join(f"\nSee also `lotsizing example {form} example.xlsx`." for form in FORMS)
+    )
+
+
+def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
+    """Which other problem the tables may have been meant for."""
+    others = [kind for kind in nearest if not isinstance(instance, kind)]
+    if others and (nearest[0] in others or not has_every_table(instance._schema, source)):
+        yield f"read as {instance.problem}; next nearest is {_needs(others[0])}. {_SETTLE}"
+    if instance.problem == "single_line":
+        named = [ways[0] for label in labels_in(instance._frames) if (ways := readings(label))]
+        long = named and span_of(named) in ("week", "month", "quarter")
+        due = instance._frames["demand"].query("quantity > 0")["period"].value_counts()
+        if long or 2 * (due > 2).sum() > (instance.horizon or 0):
+            yield (
+                "read as single_line, which changes over once in a period at most. A line that "
+                "makes several products in a period is parallel_machines with one machine, as "
+                f"`lotsizing example parallel_machines example.xlsx` shows. {_SETTLE}"
+            )
+
+
+def without_effect(instance: Instance) -> Iterator[str]:
+    """What is given although something that it `needs`, by the glossary, is not."""
+
+    def stated(table: str, column: str) -> pd.DataFrame:
+        frame = instance._frames.get(table, pd.DataFrame([dict(instance.settings)]))
+        return frame[~frame[column].fillna(0).isin([0, "none"])] if column else frame
+
+    for (table, column), row in glossary_of(type(instance).__module__).items():
+        if needs := row.get("needs"):
+            given, needed = stated(table, column), stated(*needs.split("."))
+            keys = [name for name in given if name in needed and given[name].dtype == "str"]
+            idle = given.merge(needed[keys], "left_anti") if keys else given
+            if len(idle) and (keys or needed.empty):
+                whose = f" for {listed(idle[keys[0]].unique())}" if keys else ""
+                what = f"{column} of table {table}" if column else f"table {table}"
+                yield f"{what} has no effect{whose}, as there is no {needs.split('.')[1]}"
+
+
+def _needs(kind: type[Instance]) -> str:
+    what = glossary_of(kind.__module__).get(("", ""), {}).get("meaning", "")
+    what = what.partition(". ")[0].rstrip(".")
+    what = f" ({what[:1].lower()}{what[1:]})" if what else ""
+    needed = ", ".join(table.name for table in kind._schema.tables if not table.optional)
+    return f"{kind._schema.problem}{what}, which needs {needed}"
+
+
+def _fit(schema: Schema, source: Source, headers: list[Table]) -> float | None:
+    """Up to a point for each table that is there, by its columns; less for those that are not."""
+    roles = roles_of(schema, source.labels)
+    labels = {role.table: label for label, role in roles.items()}
+    others = [label for label in source.labels if label not in roles]
+    points = []
+    for table in schema.tables:
+        if (label := labels.get(table.name)) is not None:
+            weight = 1 if role_of(schema, label) else _BY_ANOTHER_WORD
+            points.append(weight * (0.4 + 0.6 * _agreement(table, source, label, headers)))
+        elif any(near_miss(label, [table.name]) for label in others):
+            points.append(0.4)
+        elif not table.optional:
+            points.append(-0.5)
+    if "settings" not in labels and not all(setting.optional for setting in schema.settings):
+        points.append(-0.5)
+    return sum(points) if max(points) > 0 else None
+
+
+def _agreement(table: Table, source: Source, label: str, headers: list[Table]) -> float:
+    """The share of the needed columns that are there, and a little for those that are used."""
+    try:
+        lines = source.sheets([label], headers)[label].top()
+    except InputError:  # raised again if this problem is the one
+        return 0.5
+    if not lines:
+        return 0.0
+    header = lines[header_position(table, lines)]
+    named, needed = named_columns(table, header), {c.name for c in table.columns if not c.optional}
+    if table.matrix:
+        return 1.0
+    found = len(named & needed) - (1 - _BY_ANOTHER_WORD) * (len(named) - matches(table, header))
+    if period_of(table) and lists_periods(header):
+        return min(1.0, (found + 2) / len(needed))
+    used = len(named) / max(len(filled(header)), 1)
+    return 0.8 * max(found, 0) / max(len(needed), 1) + 0.2 * used
+
+
+def forms() -> dict[str, Any]:
+    """The modules that read workbooks of another form, as `calendar_workbook` does."""
+    return {name: import_module(f"lotsizing_lib.{module}") for name, module in FORMS.items()}
+
+
+def glossary_of(module: str) -> Glossary:
+    """The rows of the file columns.csv beside `module`, if there is one, by table and column.
+
+    Each has a unit and a meaning, and may name the "table.column" that it `needs` to have an
+    effect. A row without a column is about the table, and one without either about the plant.
+    """
+    home = getattr(sys.modules.get(module), "__file__", None)
+    if home is None or not (path := Path(home).with_name("columns.csv")).is_file():
+        return {}
+    rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    return {(row["table"], row["column"]): row for row in rows}
+
+
+def about(tables: Iterable[Table], glossary: Glossary) -> pd.DataFrame:
+    """A row for each table and each of its columns. Settings count as columns."""
+    said = defaultdict(lambda: {"unit": "", "meaning": ""}, glossary)
+    rows = [["", "", "", "", said["", ""]["meaning"]]] if ("", "") in said else []
+    for table in tables:
+        needed = "no" if table.optional else "yes"
+        rows.append([table.name, "", needed, "", said[table.name, ""]["meaning"]])
+        for column in table.columns:
+            own, needed = said[table.name, column.name], "no" if column.optional else "yes"
+            if column.optional and column.default is not None:
+                needed += f", {str(column.default).lower().removesuffix('.0')} if empty"
+            names = column.refers and f"a name from {column.refers.partition('.')[0]}"
+            kind = names or ", ".join(column.choices) or _KINDS.get(column.kind, f"a {column.kind}")
+            rows.append([table.name, column.name, needed, own["unit"] or kind, own["meaning"]])
+    frame = pd.DataFrame(rows, columns=["table", "column", "needed", "unit", "meaning"])
+    return frame.where(frame != "")
+
+
+def example_tables(name: str) -> dict[str, pd.DataFrame]:
+    """A small instance of a problem or a form, after a table that explains it."""
+    if name in FORMS:
+        return forms()[name].example()
+    if name not in (known := problems()):
+        raise InputError(unknown("problem", name, [*known, *FORMS]))
+    instance = known[name].generate()
+    schema = instance._schema
+    optional = all(setting.optional for setting in schema.settings)
+    tables = [*schema.tables, Table("settings", schema.settings, (), optional=optional)]
+    explained = about(tables, glossary_of(type(instance).__module__))
+    return {ABOUT: explained, **instance_tables(instance)}

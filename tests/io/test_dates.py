@@ -7,7 +7,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.schema import Column, Table
-from lotsizing_lib.core.tables.dates import parse_dates
+from lotsizing_lib.core.tables.cells import parse_dates
 from lotsizing_lib.core.tables.validation import validate_table
 from lotsizing_lib.io.sources import Source
 

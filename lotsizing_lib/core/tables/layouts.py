@@ -16,12 +16,14 @@ from ..schema import Column, Table
 from . import wide
 from .headers import (
     heading,
+    is_unit,
     locate_columns,
     matches,
     named_columns,
     near_miss,
     report_columns,
     slug,
+    stated,
 )
 from .sheets import (
     FRAME,
@@ -40,7 +42,6 @@ from .sheets import (
     where,
 )
 from .timeline import in_year, readings
-from .units import is_unit, stated
 
 _MOST_NOTES = 20
 SETTINGS = Table(

@@ -13,23 +13,32 @@ from ..display import quoted
 from ..limits import MOST_ROWS
 from ..schema import Table
 from .cells import as_name
-from .headers import column_names, heading, is_total, named_columns, slug, without_unit, words
+from .headers import (
+    column_names,
+    heading,
+    is_total,
+    named_columns,
+    slug,
+    stated,
+    without_unit,
+    words,
+)
 from .layouts import arrange, report_long_lines, titled, with_header
-from .records import describe, first_alike
 from .sheets import (
     NO_SHEET,
     Block,
     Report,
     Sheet,
     blank,
+    describe,
     distinct,
     filled,
     filled_down,
+    first_alike,
     objects,
     trimmed,
     where,
 )
-from .units import stated
 from .wide import DASHES, unpivot
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")

@@ -15,7 +15,7 @@ import pandas as pd
 from ..display import listed, quoted
 from ..limits import MOST_PERIODS
 from ..schema import Column, Table
-from .dates import orders_shown
+from .cells import orders_shown
 from .headers import mentions_total
 from .sheets import Block, Report, Unreadable, distinct, objects
 from .timeline import (

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display import quoted
 from ..errors import Fault, InputError, notice
 from ..limits import MOST_CELLS, MOST_ROWS
 from ..schema import Table
@@ -251,3 +252,24 @@ def _label(label: Any) -> Any:
 def _array(column: pd.Series | pd.Index) -> np.ndarray:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
     return column.to_numpy() if plain else np.asarray(column.array, dtype=object)
+
+
+def first_alike(block: Block, key: Iterable[str]) -> np.ndarray:
+    """For each record, the position of the first with its key. A refused key is like no other."""
+    positions = np.arange(len(block.rows))
+    optional = {column.name for column in block.table.columns if column.optional}
+    groups, refused = np.zeros_like(positions), np.zeros(len(positions), dtype=bool)
+    for name in key:
+        codes, values = pd.factorize(block.cells[name])
+        refused |= (codes < 0) & (name not in optional)
+        groups = pd.factorize(groups * (len(values) + 1) + codes + 1)[0]
+    return np.where(refused, positions, np.unique(groups, return_index=True)[1][groups])
+
+
+def describe(block: Block, at: int) -> str:
+    """A record's key, such as "product 'A', period 3"."""
+    key = {name: block.cells[name][at] for name in block.table.key}
+    return ", ".join(
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {quoted(value)}"
+        for name, value in key.items()
+    )

@@ -13,7 +13,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ..display import quoted
-from .dates import month_number, readings_of, weekday_number
+from .cells import month_number, readings_of, weekday_number
 from .headers import without_unit
 
 _UNIT_WORDS = {

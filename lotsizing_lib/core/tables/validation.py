@@ -1,25 +1,39 @@
 """Checks tables and settings against a schema, and returns them typed.
 
 Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named columns (`headers`,
-`layouts`, `wide`, `matrices`), has its periods numbered (`periods`, `timeline`), is typed (`cells`,
-`dates`, `units`), and is then checked across records (`records`).
+`layouts`, `wide`, `matrices`), has its periods numbered (`periods`, `timeline`) and is typed
+(`cells`). Then its records are checked against each other: names, keys, totals and the horizon.
 """
 
+import difflib
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..display import listed
+from ..display import listed, quoted
 from ..errors import InputError, unknown
 from ..limits import MOST_PERIODS
 from ..schema import Column, Schema, Table
-from . import cells, matrices, periods, units
-from .dates import DateOptions
-from .headers import MISSING, by_meaning, near_miss, refuse_unread, slug
+from . import cells, matrices, periods
+from .cells import DateOptions
+from .headers import (
+    MISSING,
+    by_meaning,
+    convert_units,
+    is_total,
+    mentions_total,
+    near_miss,
+    read_durations,
+    refuse_unread,
+    slug,
+)
 from .layouts import (
     arrange,
     arrange_settings,
@@ -28,15 +42,19 @@ from .layouts import (
     setting_values,
     without_notes,
 )
-from .records import (
-    check_horizon,
-    check_totals,
-    last_period,
-    resolve_names,
-    unify_accents,
-    with_unique_keys,
+from .sheets import (
+    NO_SHEET,
+    Block,
+    Report,
+    Sheet,
+    as_sheet,
+    blank,
+    describe,
+    filled,
+    first_alike,
+    objects,
+    trimmed,
 )
-from .sheets import NO_SHEET, Block, Report, Sheet, as_sheet, blank, filled, objects, trimmed
 
 _LABEL = Column(periods.LABEL, "name", optional=True)
 
@@ -108,7 +126,7 @@ def validate(
     own = arrange_settings(schema.settings, settings, report)
     every = [*chain(*parts.values()), *own]
     for block in every:
-        units.read_durations(block)
+        read_durations(block)
     if report.unread:
         refuse_unread(every, list(roles_of(schema, tables)), report)
     home, _, column = (schema.horizon or "").partition(".")
@@ -118,7 +136,8 @@ def validate(
         horizon = setting_values(setting).get(column)
     labels, span = periods.number_periods(every, horizon, labels, counted or bool(labels), report)
     cells.typed(every, report, dates)
-    units.convert(every, *(clock or (None, span)), report)
+    unit, span = clock or (None, span)
+    convert_units(every, unit, span, report)
     unify_accents(every)
     known = _listed_names(schema, parts)
     for block in own:
@@ -301,3 +320,123 @@ def omissions(schema: Schema, frames: Mapping[str, pd.DataFrame]) -> Iterator[st
                 counts = frames[other.name][scope].value_counts(sort=False)
                 for machine in counts.index[counts > 1].difference(own[scope].unique()):
                     yield f"table {name} has nothing for {scope} {machine!r}, so it {stuck}"
+
+
+def unify_accents(blocks: Iterable[Block]) -> None:
+    """Unicode has two ways to write é. Give each name the one that it has where it first stands."""
+    spellings: dict[str, str] = {}
+    for block in blocks:
+        for column in (c.name for c in block.table.columns if c.kind == "name"):
+            codes, names = pd.factorize(block.cells[column])
+            if not "".join(names).isascii():
+                firsts = [spellings.setdefault(unicodedata.normalize("NFC", n), n) for n in names]
+                block.cells[column] = objects([*firsts, None])[codes]
+
+
+def resolve_names(block: Block, known: dict[str, list], report: Report, any_case: bool) -> None:
+    """Put the `known` spelling of each name in the block, and report those that have none."""
+    for column in (column for column in block.table.columns if column.refers in known):
+        names = dict.fromkeys(known[refers := str(column.refers)])
+        codes, given = pd.factorize(cells := block.cells[column.name])
+        if all(name in names for name in given):
+            continue
+        spellings: dict[str, str | None] = {}
+        for name in names:
+            plain = _plain(name, any_case)
+            spellings[plain] = None if plain in spellings else name
+        found = [name if name in names else spellings.get(_plain(name, any_case)) for name in given]
+        block.cells[column.name] = objects([*found, None])[codes]
+        wrong = (codes >= 0) & pd.isna(block.cells[column.name])
+        cause = cache(partial(_unknown_name, refers, tuple(names)))
+        report.cells(block, column.name, wrong, cause, cells)
+
+
+def _plain(name: str, any_case: bool) -> str:
+    """What is the same for 1001 and 1001.0, and for both ways to encode an accent."""
+    name = re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(unicodedata.normalize("NFC", name).split()))
+    name = re.sub(r"^'(?=[-=+@])", "", name)  # as pandas reads a CSV file that we wrote
+    return name.casefold().replace("_", " ") if any_case else name
+
+
+def _unknown_name(refers: str, names: tuple[str, ...], name: str) -> str:
+    table, kind = refers.split(".")
+    if mentions_total(name):
+        return f"{quoted(name)} looks like a total row, and is not in table {table}: delete the row"
+    cause = f"unknown {kind} {quoted(name)}: table {table} does not list it"
+    if padded := [known for known in names if known.lstrip("0") == name.lstrip("0")]:
+        return f"{cause}. Did you mean {padded[0]!r}? Format the cells as text to keep zeros"
+    close = [known for known in names if slug(known) == slug(name)]
+    close = close or difflib.get_close_matches(name, names[:2000], n=1)
+    return f"{cause}. Did you mean {close[0]!r}?" if close else cause
+
+
+def check_totals(block: Block, report: Report) -> None:
+    """A row in which half the figures sum their column must not pass for one more product."""
+    for column in block.table.columns:
+        if column.kind != "name" or column.refers or column.optional:
+            continue
+        names = block.cells[column.name]
+        for name in [name for name in pd.unique(names) if mentions_total(name)][:20]:
+            at = int(np.argmax(names == name))
+            figures = [block.cells[c.name] for c in block.table.columns if c.kind == "number"]
+            sums = [np.isclose(2 * v[at], np.nansum(v), rtol=1e-3) for v in figures if v[at] > 0]
+            if len(block.rows) > 1 and any(sums) and 2 * sum(sums) >= len(sums):
+                cause = f"{quoted(name)} is a total row: delete it"
+                report.faults.append(block.fault(at, column.name, cause))
+            elif is_total(name):
+                cause = f"{quoted(name)} is read as a {column.name}; if it is a total, delete it"
+                report.notices.append(str(block.fault(at, column.name, cause)))
+
+
+def with_unique_keys(block: Block, report: Report) -> Block:
+    """Report repeated keys, or add their records up where the table allows that."""
+    table = block.table
+    if not table.key or len(block.rows) < 2:
+        return block
+    first = first_alike(block, table.key)
+    repeats = first != np.arange(len(first))
+    if not repeats.any():
+        return block
+
+    def refuse(column: str | None, wrong: np.ndarray, why: str) -> None:
+        again = "{} is in row {} too" + why
+        report.cells(block, column, wrong, lambda at: again.format(describe(block, at), rows[at]))
+
+    rows, at = block.rows[first], int(np.argmax(repeats))
+    if table.adds is None:
+        refuse(table.key[-1] if block.spread is None else None, repeats, ": keep one")
+        return block
+    for name in (c.name for c in table.columns if c.name not in (*table.key, table.adds)):
+        codes = pd.factorize(block.cells[name])[0]
+        refuse(
+            name,
+            codes != codes[first],
+            f", with another {name}: the rows add up only if they agree",
+        )
+    such = f"such as rows {rows[at]} and {block.rows[at]} ({repeats.sum():,} repeated in all)"
+    report.tell(f"rows with the same {', '.join(table.key)} are added up, {such}", table.name)
+    block.cells[table.adds] = np.bincount(first, block.cells[table.adds], len(first))
+    return block.only(~repeats)
+
+
+def last_period(block: Block, column: str, report: Report) -> int | None:
+    """The horizon that a table sets by listing every period from 1."""
+    periods = block.cells[column]
+    if not len(periods) or np.isnan(periods).any():
+        return None  # a refused cell may be the last period
+    last = int(periods.max())
+    if missing := np.setdiff1d(np.arange(1, last + 1), periods).tolist():
+        row = block.rows[np.argmax(periods)]
+        cause = (
+            f"row {row} has period {last}, but there is no row for period {listed(missing)}: "
+            "list every period, and across the turn of a year, list them in the order of time"
+        )
+        report.add(cause, block.table.name, column=column)
+    return last
+
+
+def check_horizon(block: Block, horizon: int | None, report: Report) -> None:
+    cause = f"period {{:g}} is outside the horizon, which ends with period {horizon}".format
+    for name in (column.name for column in block.table.columns if column.kind == "period"):
+        if horizon:
+            report.cells(block, name, block.cells[name] > horizon, cause, block.cells[name])

@@ -13,7 +13,7 @@ from ...core.schema import Column, Table
 from ...core.tables.headers import MISSING, slug
 from ...core.tables.layouts import SETTINGS
 from ...core.tables.validation import Validated, validate
-from ...io.choosing import Misfit, about, glossary_of
+from ...io.reading import Misfit, about, glossary_of
 from ...io.reporting import described
 from ...io.sources import ABOUT, Source
 from ...io.writing import settings_table

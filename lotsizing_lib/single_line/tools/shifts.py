@@ -14,7 +14,7 @@ import pandas as pd
 from ...core.display import listed, quoted
 from ...core.errors import Fault, InputError, notice
 from ...core.schema import Column, Table
-from ...core.tables.dates import (
+from ...core.tables.cells import (
     DateOptions,
     orders_shown,
     parse_dates,
@@ -26,7 +26,7 @@ from ...core.tables.layouts import with_header
 from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, filled, objects
 from ...core.tables.timeline import dates_of
 from ...core.tables.validation import Validated, role_of, roles_of, validate
-from ...io.choosing import tables_for
+from ...io.reading import tables_for
 from ...io.sources import Source, existing
 from ..instance import SCHEMA
 
