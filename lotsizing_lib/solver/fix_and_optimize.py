@@ -31,6 +31,7 @@ _EXPLORING = 0.4  # the share of subproblems that go to the neighbourhood whose 
 _EVEN = 0.5  # of the mean regret, which each name has on top of its own so that all get a turn
 _LARGE = 20_000  # terms of a model in which a subproblem also fixes the distant quantities
 _LEAST_GAIN = 1e-9  # of the objective: less is rounding
+_DETAILS = ("subproblems", "subproblem_seconds", "solver_seconds")
 _FAILURES = 3  # for each group, after which a search without a clock to fill has had its chance
 
 
@@ -143,12 +144,12 @@ def improve(
             chosen = max(neighbourhoods, key=lambda n: n.recent_gain / n.recent_time)
         else:
             chosen = min(neighbourhoods, key=lambda n: n.spent * (n.tries + 2) / (n.successes + 1))
+        begun = run.elapsed()
         fixed = chosen.fixed(rng, window, parts.regret(x))
         if not fixed.any() and parts.is_exact:  # the neighbourhood has grown to the whole model
             x = _whole_model(parts, x)
             break
 
-        begun = run.elapsed()
         solution = parts.solve(x, fixed, run.remaining() * _SLICE if window else _OVERRUN * quick)
         seconds, gain = run.elapsed() - begun, max(0.0, parts.gain(x, solution.x))
         if run.iterations is None:
@@ -160,8 +161,10 @@ def improve(
             x, failures, quick = solution.x, 0, max(_QUICK, quick / 2)
         if x is not offered and parts.offer_is_due():
             x = offered = x if parts.offer(x) else offered
-
-    run.details["subproblems"] = run.details.get("subproblems", 0) + solved
+        for name, amount in zip(
+            _DETAILS, (1, run.elapsed() - begun, solution.seconds), strict=True
+        ):
+            run.details[name] = run.details.get(name, 0) + amount
     return x if x is offered or parts.offer(x) else offered
 
 

@@ -41,6 +41,7 @@ class Solution:
     bound: float | None = None
     x: Any = None
     duals: Any = None
+    seconds: float = 0.0
 
 
 def optimize(
@@ -95,7 +96,7 @@ def optimize(
         if kind == "bound" and on_bound:
             on_bound(value * unit)
 
-    status, x, bound, duals, _ = ask(task, run, brief, tell)
+    status, x, bound, duals, _, seconds = ask(task, run, brief, tell)
     if status == "undecided":  # without an objective, a model cannot be unbounded
         aimless = replace(inner, cost=np.zeros_like(inner.cost))
         second = ask(replace(task, model=aimless), run, brief)
@@ -105,11 +106,11 @@ def optimize(
         return Solution(status)
     bound = bound * unit if bound is not None and math.isfinite(bound) else None
     if x is None:
-        return Solution("no_solution", bound=bound)
+        return Solution("no_solution", bound=bound, seconds=seconds)
     x = x * scaled.columns
     duals = None if duals is None else duals * scaled.rows * unit
     status = "optimal" if status == "optimal" else "feasible"
-    return Solution(status, matrix.objective(x), bound, x, duals)
+    return Solution(status, matrix.objective(x), bound, x, duals, seconds)
 
 
 def solve_free_part(

@@ -53,6 +53,12 @@ def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
         highs.cbMipImprovingSolution += lambda e: send("x", np.array(e.data_out.mip_solution))
     highs.run()
     highs.clearCallbacks()
+    return _answer(highs, mixed)._replace(seconds=highs.getRunTime())
+
+
+def _answer(highs: Any, mixed: bool) -> Answer:
+    import highspy
+
     end, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status, words = _STATUSES.get(end.name, "failed"), None
     if status == "failed":

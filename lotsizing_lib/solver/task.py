@@ -38,6 +38,7 @@ class Answer(NamedTuple):
     bound: float | None = None
     duals: np.ndarray | None = None
     words: str | None = None
+    seconds: float = 0.0  # by the solver's own clock
 
 
 Solve = Callable[[Task, Send, Callable[[], bool]], Answer]
