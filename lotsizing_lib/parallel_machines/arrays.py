@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core import dense
 from ..core.evaluation import exceeds
-from .instance import Instance, markets_and_demand
+from .instance import Instance, with_markets
 
 # For each machine, for each period, its (product, quantity) lots in order.
 Schedule = list[list[list[tuple[int, float]]]]
@@ -71,6 +72,11 @@ class Arrays:
     def products_of(self, machine: int) -> list[int]:
         return np.flatnonzero(self.capable[:, machine]).tolist()
 
+    def numbers(self, table: pd.DataFrame, *columns: str) -> tuple[np.ndarray, ...]:
+        """The numbers of the machines and products that these columns name."""
+        names = (self.machines if column == "machine" else self.products for column in columns)
+        return tuple(map(dense.positions, names, (table[column] for column in columns)))
+
     def to_plan(self, schedule: Schedule) -> pd.DataFrame:
         """The plan table of a schedule."""
         rows = [
@@ -85,8 +91,7 @@ class Arrays:
         """The schedule of a plan table."""
         schedule: Schedule = [[[] for _ in range(self.periods)] for _ in self.machines]
         plan = plan.sort_values("position")
-        machines = dense.positions(self.machines, plan["machine"])
-        products = dense.positions(self.products, plan["product"])
+        machines, products = self.numbers(plan, "machine", "product")
         for m, t, i, made in zip(machines, plan["period"], products, plan["quantity"], strict=True):
             schedule[m][t - 1].append((int(i), float(made)))
         return schedule
@@ -98,7 +103,7 @@ def arrays(instance: Instance) -> Arrays:
 
 
 def _build(instance: Instance) -> Arrays:
-    frames, settings = instance._frames | markets_and_demand(instance), instance.settings
+    frames, settings = with_markets(instance), instance.settings
     products, machines = list(frames["products"]["product"]), list(frames["machines"]["machine"])
     markets, periods = list(frames["markets"]["market"].unique()), instance.horizon or 0
     axes: dict[str, list] = dict.fromkeys(("product", "from_product", "to_product"), products)
@@ -108,6 +113,9 @@ def _build(instance: Instance) -> Arrays:
         """A column over the axes of its table's key. Without a column, where the rows are."""
         key = instance._schema.table(table).key
         return dense.spread(frames[table], column, {name: axes[name] for name in key}, absent)
+
+    def columns(table: str, *names: str) -> dict[str, Any]:
+        return {name: spread(table, name) for name in names}
 
     capable, allowed = spread("capabilities", None), spread("changeovers", None)
     setup_time, setup_cost = spread("changeovers", "time"), spread("changeovers", "cost")
@@ -122,17 +130,13 @@ def _build(instance: Instance) -> Arrays:
         machines=machines,
         markets=markets,
         periods=periods,
-        holding_cost=spread("products", "holding_cost"),
-        initial_inventory=spread("products", "initial_inventory"),
-        shortfall_cost=spread("products", "shortfall_cost"),
+        **columns("products", "holding_cost", "initial_inventory", "shortfall_cost"),
         target=spread("targets", "quantity"),
         initial_product=dense.positions(products, frames["machines"]["initial_product"]),
         batch_owed=np.zeros(len(machines)),
         must_go_on=np.zeros(len(machines), bool),
         capable=capable,
-        rate=spread("capabilities", "rate"),
-        unit_cost=spread("capabilities", "unit_cost"),
-        min_batch=spread("capabilities", "min_batch"),
+        **columns("capabilities", "rate", "unit_cost", "min_batch"),
         max_batch=spread("capabilities", "max_batch", np.inf),
         capacity=spread("capacity", "time"),
         time_cost=spread("capacity", "time_cost"),
@@ -140,8 +144,7 @@ def _build(instance: Instance) -> Arrays:
         setup_time=setup_time,
         setup_cost=setup_cost,
         sold_in=spread("markets", None),
-        backorder_cost=spread("markets", "backorder_cost"),
-        initial_backorder=spread("markets", "initial_backorder"),
+        **columns("markets", "backorder_cost", "initial_backorder"),
         demand=spread("demand", "quantity"),
         price=np.where(np.isnan(special), spread("markets", "price")[:, :, None], special),
         must_meet_demand=instance._must_meet_demand,
@@ -156,12 +159,10 @@ def _lateness(data: Arrays) -> np.ndarray:
     """[i, 1]: a backorder cost at which it pays to make, store and change over for any demand."""
     hourly = data.time_cost.max(axis=1)
     making = data.unit_cost + hourly / np.where(data.capable, data.rate, np.inf)
-    changeover = (
-        data.setup_cost.max(axis=(1, 2)) + data.setup_time.max(axis=(1, 2)) * hourly
-    ).max()
+    changeover = data.setup_cost.max(axis=(1, 2)) + data.setup_time.max(axis=(1, 2)) * hourly
     orders = data.demand[:, 0]
     order = np.where(orders.any(axis=1), orders.sum(axis=1), 1) / (orders > 0).sum(axis=1).clip(1)
-    per_unit = making.max(axis=1) + data.periods * data.holding_cost + changeover / order
+    per_unit = making.max(axis=1) + data.periods * data.holding_cost + changeover.max() / order
     return _URGENCY * np.where(per_unit > 0, per_unit, per_unit.max() or 1.0)[:, None]
 
 
@@ -194,37 +195,31 @@ def open_batch(data: Arrays, m: int, periods: list[list[tuple[int, float]]]) -> 
     return (least - sum(run) if must else 0.0), bool(must)
 
 
-def idle_lots(data: Arrays, machine: int) -> list[list[tuple[int, float]]] | None:
-    """One lot for each period, or None if no valid plan keeps the machine on one product."""
-    initial = int(data.initial_product[machine])
-    choices = [initial] if initial >= 0 else data.products_of(machine)
-    for i in sorted(choices, key=lambda i: data.min_batch[i, machine]):
-        most = np.minimum(
-            data.rate[i, machine] * data.capacity[machine], data.max_batch[i, machine]
-        )
-        batch = data.min_batch[i, machine]
-        owed = data.batch_owed[machine] if initial >= 0 else batch
-        lots = _least(data.min_batch_rule, batch, most, owed, initial >= 0)
-        if lots is not None and not exceeds(lots, most).any():
+def idle_lots(data: Arrays, m: int) -> list[list[tuple[int, float]]] | None:
+    """One lot for each period, or None if no valid plan keeps machine m on one product."""
+    initial, rule = int(data.initial_product[m]), data.min_batch_rule
+    choices = [initial] if initial >= 0 else data.products_of(m)
+    for i in sorted(choices, key=lambda i: data.min_batch[i, m]):
+        most = np.minimum(data.rate[i, m] * data.capacity[m], data.max_batch[i, m])
+        batch, lots = data.min_batch[i, m], np.zeros(data.periods)
+        owed = data.batch_owed[m] if initial >= 0 else batch  # as the first period begins
+        if rule == "period":
+            lots[:] = batch
+        elif rule == "pair" and data.periods > 1:
+            for t in range(data.periods):
+                neighbours = [*lots[max(t - 1, 0) : t], *most[t + 1 : t + 2]]
+                lots[t] = max(batch - min(neighbours), owed if t == 0 and initial >= 0 else 0)
+        elif rule == "run":
+            if exceeds(owed, most.sum()):
+                continue
+            lots = np.diff(most.cumsum().clip(max=owed), prepend=0)
+        else:
+            lots[0] = owed
+        if not exceeds(lots, most).any():
             return [[(i, quantity)] for quantity in np.minimum(lots, most).tolist()]
     return None
 
 
-def _least(
-    rule: str, batch: float, most: np.ndarray, owed: float, inherited: bool
-) -> np.ndarray | None:
-    """`owed` is what the run lacks of its batch as the first period begins."""
-    lots = np.zeros(len(most))
-    if rule == "period":
-        lots[:] = batch
-    elif rule == "pair" and len(most) > 1:
-        for t in range(len(most)):
-            neighbours = [*lots[max(t - 1, 0) : t], *most[t + 1 : t + 2]]
-            lots[t] = max(batch - min(neighbours), owed if t == 0 and inherited else 0)
-    elif rule == "run":
-        if exceeds(owed, most.sum()):
-            return None
-        lots = np.minimum(np.diff(most.cumsum().clip(max=owed), prepend=0), most)
-    else:
-        lots[0] = owed
-    return lots
+def idle_schedule(data: Arrays) -> Schedule:
+    """`idle_lots` for all machines. One that cannot stand idle has no periods."""
+    return [idle_lots(data, m) or [] for m in range(len(data.machines))]

@@ -33,11 +33,10 @@ def diagnose(instance: Instance) -> str | None:
         for first, last in _spans_with_a_batch(data, m):
             hours = data.capacity[m, first - 1 : last]
             rate, largest = data.rate[able, m], data.max_batch[able, m, None]
-            missing = data.min_batch[able, m] - np.minimum(np.outer(rate, hours), largest).sum(
-                axis=1
-            )
+            least, fits = data.min_batch[able, m], np.minimum(np.outer(rate, hours), largest)
             most = np.minimum(np.outer(rate, _stretched(hours)), _stretched(largest)).sum(axis=1)
-            if exceeds(data.min_batch[able, m], most).all():
+            if exceeds(least, most).all():
+                missing = least - fits.sum(axis=1)
                 when = f"period {first}" if first == last else f"periods {first} to {last}"
                 return (
                     f"under min_batch_rule={data.min_batch_rule}, machine {machine} must make a "
@@ -102,7 +101,7 @@ def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from .building import lean_model
+    from .formulations import lean_model
 
     data = arrays(run.instance)
     model = lean_model(run.instance, "tight")

@@ -1,11 +1,27 @@
 """The files of Araujo, Birgin, Kawamura and Ronconi: real data of a personal-care plant."""
 
+from itertools import islice
 from itertools import product as pairs
 
 import pandas as pd
 
 from ..core.scanning import Scanner
 from .instance import ONLY_MARKET, Instance
+
+# What follows the product lists, in the file's order: a number for each row of the table.
+_BLOCKS = (
+    ("capabilities", "min_batch", "the minimum lots"),
+    ("capacity", "time", "the capacities"),
+    ("capabilities", "rate", "the times for one unit"),
+    ("products", "initial_inventory", "the initial stocks"),
+    ("markets", "initial_backorder", "the initial backorders"),
+    ("demand", "quantity", "the demands"),
+    ("changeovers", "time", "the changeover times"),
+    ("products", "holding_cost", "the holding costs"),
+    ("markets", "backorder_cost", "the backorder costs"),
+    ("capabilities", "unit_cost", "the unit costs"),
+    ("changeovers", "cost", "the changeover costs"),
+)
 
 
 def _product_list(numbers: Scanner, machine: int, products: int) -> list[str]:
@@ -42,54 +58,26 @@ def parse(text: str) -> Instance:
         "warehouse_capacity": numbers.one("the warehouse capacity"),
     }
     made_on = {str(m): _product_list(numbers, m, products) for m in range(1, machines + 1)}
-    tables = _tables(numbers, [str(i + 1) for i in range(products)], made_on, periods)
+    names, horizon = [str(i + 1) for i in range(products)], range(1, periods + 1)
+    able = [(i, m) for m, listed in made_on.items() for i in listed]
+    squares = ((m, i, j) for m, listed in made_on.items() for i in listed for j in listed)
+    changes = list(islice(squares, numbers.left))  # a file that is too short fills no memory
+    orders = pairs(names, [ONLY_MARKET], horizon)
+    tables = {
+        "products": pd.DataFrame({"product": names, "shortfall_cost": 0.0}),
+        "machines": pd.DataFrame({"machine": list(made_on)}),
+        "capabilities": pd.DataFrame(able, columns=["product", "machine"]),
+        "capacity": pd.DataFrame(pairs(made_on, horizon), columns=["machine", "period"]),
+        "changeovers": pd.DataFrame(changes, columns=["machine", "from_product", "to_product"]),
+        "markets": pd.DataFrame({"product": names, "market": ONLY_MARKET, "price": 0.0}),
+        "demand": pd.DataFrame(orders, columns=["product", "market", "period"]),
+    }
+    for name, column, what in _BLOCKS:
+        tables[name][column] = numbers.many(len(tables[name]), what, positive=column == "rate")
     if numbers.left:
         numbers.skip_line()
         raise numbers.fault("the data go on after the last changeover cost")
+    tables["capabilities"]["rate"] = 1 / tables["capabilities"]["rate"]
+    real = "from_product != to_product or time > 0 or cost > 0"
+    tables["changeovers"] = tables["changeovers"].query(real).reset_index(drop=True)
     return Instance(**tables, settings=settings)
-
-
-def _tables(
-    numbers: Scanner, products: list[str], made_on: dict[str, list[str]], horizon: int
-) -> dict[str, pd.DataFrame]:
-    """Read everything after the product lists, in the file's order."""
-    periods = range(1, horizon + 1)
-    able = [(i, m) for m, listed in made_on.items() for i in listed]
-    squares = sum(len(listed) ** 2 for listed in made_on.values())
-    min_batch = numbers.many(len(able), "the minimum lots")
-    capacity = numbers.many(len(made_on) * horizon, "the capacities")
-    unit_time = numbers.many(len(able), "the times for one unit", positive=True)
-    stock = numbers.many(len(products), "the initial stocks")
-    backorder = numbers.many(len(products), "the initial backorders")
-    demand = numbers.many(len(products) * horizon, "the demands")
-    setup_time = numbers.many(squares, "the changeover times")
-    holding_cost = numbers.many(len(products), "the holding costs")
-    backorder_cost = numbers.many(len(products), "the backorder costs")
-    unit_cost = numbers.many(len(able), "the unit costs")
-    setup_cost = numbers.many(squares, "the changeover costs")
-    changes = [(m, i, j) for m, listed in made_on.items() for i in listed for j in listed]
-    return {
-        "products": pd.DataFrame({"product": products}).assign(
-            holding_cost=holding_cost, initial_inventory=stock, shortfall_cost=0.0
-        ),
-        "machines": pd.DataFrame({"machine": list(made_on)}),
-        "capabilities": pd.DataFrame(able, columns=["product", "machine"]).assign(
-            rate=[1 / time for time in unit_time], unit_cost=unit_cost, min_batch=min_batch
-        ),
-        "capacity": pd.DataFrame(pairs(made_on, periods), columns=["machine", "period"]).assign(
-            time=capacity, time_cost=0.0
-        ),
-        "changeovers": pd.DataFrame(changes, columns=["machine", "from_product", "to_product"])
-        .assign(time=setup_time, cost=setup_cost)
-        .query("from_product != to_product or time > 0 or cost > 0")
-        .reset_index(drop=True),
-        "markets": pd.DataFrame({"product": products}).assign(
-            market=ONLY_MARKET,
-            price=0.0,
-            backorder_cost=backorder_cost,
-            initial_backorder=backorder,
-        ),
-        "demand": pd.DataFrame(pairs(products, periods), columns=["product", "period"]).assign(
-            market=ONLY_MARKET, quantity=demand
-        ),
-    }

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import choice, number, whole
+from ..core.dense import tidy
 from .instance import RULES, Instance
 
 _HOURS = 144.0
@@ -46,9 +47,10 @@ def generate(
     every = periods if target_every is None else whole("target_every", target_every)
     items = np.array([f"SKU{i + 1:02d}" for i in range(products)], object)
     lines = np.array([f"M{m + 1}" for m in range(machines)], object)
-    capable = _capable(
-        rng, products, machines, number("machines_per_product", machines_per_product, 1)
-    )
+    mean_machines = number("machines_per_product", machines_per_product, 1)
+    chance = min((mean_machines - 1) / max(machines - 1, 2), 1)
+    capable, turn = rng.random((products, machines)) < chance, np.arange(max(products, machines))
+    capable[turn % products, turn % machines] = True  # dealt in turn, beside those of chance
     age = np.arange(machines) / max(machines - 1, 3)
     cost = rng.uniform(8, 13.5, products)
     rate = np.outer(rng.uniform(110, 135, products), 1 - 0.27 * age).round()
@@ -56,68 +58,32 @@ def generate(
     weekly = load * _HOURS * rate.mean(axis=0).sum() * weight / weight.sum()
     _relieve_bottlenecks(capable, weight / weight.sum(), rate.sum(axis=0) / rate.sum())
     i, m = np.nonzero(capable)
+    weeks, due = range(1, periods + 1), [*range(every, periods, every), periods]
+    share, price, late = np.transpose(list(_MARKETS.values()))
+    outlets = {"product": items, "market": list(_MARKETS)}
+    stock = (weekly * rng.uniform(0.2, 1.3, products)).round()
+    changeovers = _changeovers(rng, items, lines, capable)
+    swing = rng.uniform(0.7, 1.3, (products, len(_MARKETS), periods))
+    demand = (np.outer(weekly, share)[:, :, None] * swing).round()
+    targets = (target_cover * weekly).round().repeat(len(due))
+    prices, fees = np.outer(cost, price).round(2), np.outer(cost, late).round(2)
     return Instance(
-        products=pd.DataFrame(
-            {
-                "product": items,
-                "holding_cost": (0.01 * cost).round(3),
-                "initial_inventory": (weekly * rng.uniform(0.2, 1.3, products)).round(),
-                "shortfall_cost": (shortfall_factor * cost).round(2),
-            }
+        products=tidy({"product": items}, initial_inventory=stock).assign(
+            holding_cost=(0.01 * cost).round(3), shortfall_cost=(shortfall_factor * cost).round(2)
         ),
-        machines=pd.DataFrame(
-            {"machine": lines, "initial_product": items[np.arange(machines) % products]}
+        machines=tidy({"machine": lines}, initial_product=items[np.arange(machines) % products]),
+        capabilities=pd.DataFrame({"product": items[i], "machine": lines[m]}).assign(
+            rate=rate[i, m],
+            unit_cost=(cost[i] * (1 + 0.07 * age[m])).round(2),
+            min_batch=number("min_batch", min_batch),
         ),
-        capabilities=pd.DataFrame(
-            {
-                "product": items[i],
-                "machine": lines[m],
-                "rate": rate[i, m],
-                "unit_cost": (cost[i] * (1 + 0.07 * age[m])).round(2),
-                "min_batch": number("min_batch", min_batch),
-            }
-        ),
-        capacity=pd.DataFrame(
-            [(line, t + 1, _HOURS, 40.0) for line in lines for t in range(periods)],
-            columns=["machine", "period", "time", "time_cost"],
-        ),
-        changeovers=_changeovers(rng, items, lines, capable),
-        markets=pd.DataFrame(
-            [
-                (item, market, round(price * value, 2), round(late * value, 2))
-                for item, value in zip(items, cost, strict=True)
-                for market, (_, price, late) in _MARKETS.items()
-            ],
-            columns=["product", "market", "price", "backorder_cost"],
-        ),
-        demand=pd.DataFrame(
-            [
-                (item, market, t + 1, round(share * mean * swing))
-                for item, mean in zip(items, weekly, strict=True)
-                for market, (share, _, _) in _MARKETS.items()
-                for t, swing in enumerate(rng.uniform(0.7, 1.3, periods))
-            ],
-            columns=["product", "market", "period", "quantity"],
-        ),
-        targets=pd.DataFrame(
-            [
-                (item, t, quantity)
-                for item, quantity in zip(items, (target_cover * weekly).round(), strict=True)
-                for t in (*range(every, periods, every), periods)
-            ],
-            columns=["product", "period", "quantity"],
-        ),
+        capacity=tidy({"machine": lines, "period": weeks}).assign(time=_HOURS, time_cost=40.0),
+        changeovers=changeovers,
+        markets=tidy(outlets, price=prices, backorder_cost=fees),
+        demand=tidy({**outlets, "period": weeks}, quantity=demand),
+        targets=tidy({"product": items, "period": due}, quantity=targets),
         settings={"min_batch_rule": min_batch_rule},
     )
-
-
-def _capable(rng: np.random.Generator, products: int, machines: int, mean: float) -> np.ndarray:
-    """[i, m]. Products are dealt to the machines in turn, and get further machines by chance."""
-    chance = min((mean - 1) / max(machines - 1, 2), 1)
-    capable = rng.random((products, machines)) < chance
-    turn = np.arange(max(products, machines))
-    capable[turn % products, turn % machines] = True
-    return capable
 
 
 def _relieve_bottlenecks(capable: np.ndarray, demand: np.ndarray, output: np.ndarray) -> None:

@@ -1,135 +1,47 @@
 """The tables of a mill, and the checks that span several of them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
-from ..core import instance
+from ..core import declaring, instance
+from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional
 from ..core.errors import Fault, InputError
-from ..core.schema import Column, Schema, Table
+from ..core.schema import Column, Schema
 
 RULES = ("run", "period", "pair", "start")
 MOST_CELLS = 200_000_000
 ONLY_MARKET = "all"  # its name, where the data give none
 
-_PRODUCT = Column("product", "name", refers="products.product")
 _MACHINE = Column("machine", "name", refers="machines.machine")
 _MARKET = Column("market", "name", refers="markets.market")
-_PERIOD = Column("period", "period")
-_QUANTITY = Column("quantity")
-
-
-def _usually_zero(name: str) -> Column:
-    return Column(name, optional=True, default=0.0)
-
+_STOCK = [Column("holding_cost"), optional("initial_inventory", 0.0)]
+_START = optional("initial_product", kind="name", refers="products.product")
+_BATCH = [optional("min_batch", 0.0), optional("max_batch")]
+_MAKING = [Column("rate", positive=True), optional("unit_cost", 0.0), *_BATCH]
+_SELLING = [Column("price"), Column("backorder_cost"), optional("initial_backorder", 0.0)]
+_ORDER = [PRODUCT, optional("market", kind="name", refers="markets.market"), PERIOD]
 
 SCHEMA = Schema(
     problem="parallel_machines",
     tables=(
-        Table(
-            "products",
-            (
-                Column("product", "name"),
-                Column("holding_cost"),
-                _usually_zero("initial_inventory"),
-                _usually_zero("shortfall_cost"),
-            ),
-            key=("product",),
-        ),
-        Table(
-            "machines",
-            (
-                Column("machine", "name"),
-                Column("initial_product", "name", optional=True, refers="products.product"),
-            ),
-            key=("machine",),
-            ordered=True,
-        ),
-        Table(
-            "capabilities",
-            (
-                _PRODUCT,
-                _MACHINE,
-                Column("rate", positive=True),
-                _usually_zero("unit_cost"),
-                _usually_zero("min_batch"),
-                Column("max_batch", optional=True),
-            ),
-            key=("product", "machine"),
-        ),
-        Table(
-            "capacity",
-            (_MACHINE, _PERIOD, Column("time"), _usually_zero("time_cost")),
-            key=("machine", "period"),
-        ),
-        Table(
-            "changeovers",
-            (
-                _MACHINE,
-                Column("from_product", "name", refers="products.product"),
-                Column("to_product", "name", refers="products.product"),
-                Column("time"),
-                Column("cost"),
-            ),
-            key=("machine", "from_product", "to_product"),
-            may_be_empty=True,
-            matrix=("from_product", "to_product"),
-        ),
-        Table(
-            "markets",
-            (
-                _PRODUCT,
-                Column("market", "name"),
-                Column("price"),
-                Column("backorder_cost"),
-                _usually_zero("initial_backorder"),
-            ),
-            key=("product", "market"),
-            optional=True,
-            may_be_empty=True,
-        ),
-        Table(
-            "demand",
-            (
-                _PRODUCT,
-                replace(_MARKET, optional=True),
-                _PERIOD,
-                _QUANTITY,
-                Column("price", optional=True),
-            ),
-            key=("product", "market", "period"),
-            may_be_empty=True,
-            adds="quantity",
-        ),
-        Table(
-            "targets",
-            (_PRODUCT, _PERIOD, _QUANTITY),
-            key=("product", "period"),
-            optional=True,
-            may_be_empty=True,
-        ),
+        keyed("products", [Column("product", "name")], [*_STOCK, optional("shortfall_cost", 0.0)]),
+        keyed("machines", [Column("machine", "name")], [_START], ordered=True),
+        keyed("capabilities", [PRODUCT, _MACHINE], _MAKING),
+        keyed("capacity", [_MACHINE, PERIOD], [Column("time"), optional("time_cost", 0.0)]),
+        declaring.changeovers(_MACHINE),
+        keyed("markets", [PRODUCT, Column("market", "name")], _SELLING, optional=True),
+        keyed("demand", _ORDER, [QUANTITY, optional("price")], adds="quantity"),
+        keyed("targets", [PRODUCT, PERIOD], [QUANTITY], optional=True),
     ),
     settings=(
-        Column("min_batch_rule", "choice", optional=True, default="run", choices=RULES),
-        Column("max_lots", "integer", optional=True, positive=True),
-        Column("warehouse_capacity", optional=True),
+        optional("min_batch_rule", "run", "choice", choices=RULES),
+        optional("max_lots", kind="integer", positive=True),
+        optional("warehouse_capacity"),
     ),
     horizon="capacity.period",
-    plan=Table(
-        "plan",
-        (_MACHINE, _PERIOD, Column("position", "integer"), _PRODUCT, _QUANTITY),
-        key=("machine", "period", "position"),
-        may_be_empty=True,
-    ),
-    plan_extras=(
-        Table(
-            "sales",
-            (_PRODUCT, _MARKET, _PERIOD, _QUANTITY),
-            key=("product", "market", "period"),
-            may_be_empty=True,
-        ),
-    ),
+    plan=keyed("plan", [_MACHINE, PERIOD, POSITION], [PRODUCT, QUANTITY], may_be_empty=True),
+    plan_extras=(keyed("sales", [PRODUCT, _MARKET, PERIOD], [QUANTITY], may_be_empty=True),),
 )
 
 
@@ -166,25 +78,28 @@ class Instance(instance.Instance):
         return self._frames["markets"].empty
 
     def _faults(self) -> Iterator[Fault]:
-        frames = self._frames
-        yield from _machine_faults(frames)
-        yield from _size_faults(frames)
-        changes = frames["changeovers"]
-        staying = changes[changes["from_product"] == changes["to_product"]]
-        for column in ("time", "cost"):
-            for row in staying.index[staying[column] > 0]:
-                yield Fault("staying on a product is free: write 0", "changeovers", row, column)
+        frames, periods = self._frames, self.horizon or 0
+        yield from _machine_faults(frames, periods)
+        products, markets = len(frames["products"]), frames["markets"]["market"].nunique() or 1
+        sizes = {
+            "machines x products x products": len(frames["machines"]) * products**2,
+            "products x markets x periods": products * markets * periods,
+        }
+        for name, size in sizes.items():
+            if size > MOST_CELLS:
+                yield Fault(f"{name} is {size:,}, above the limit of {MOST_CELLS:,}", "products")
+        yield from declaring.changeover_faults(frames["changeovers"])
         yield from _market_faults(frames["markets"], frames["demand"])
 
 
-def markets_and_demand(given: Instance) -> dict[str, pd.DataFrame]:
-    """These two tables. A mill without markets gets one, which neither pays nor charges."""
-    frames = given._frames
-    if not given._must_meet_demand:
-        return {name: frames[name] for name in ("markets", "demand")}
-    nothing = dict.fromkeys(("price", "backorder_cost", "initial_backorder"), 0.0)
-    markets = frames["products"][["product"]].assign(market=ONLY_MARKET, **nothing)
-    return {"markets": markets, "demand": frames["demand"].assign(market=ONLY_MARKET)}
+def with_markets(given: Instance) -> dict[str, pd.DataFrame]:
+    """All tables. A mill without markets gets one, which neither pays nor charges."""
+    frames = dict(given._frames)
+    if given._must_meet_demand:
+        nothing = dict.fromkeys(("price", "backorder_cost", "initial_backorder"), 0.0)
+        frames["markets"] = frames["products"][["product"]].assign(market=ONLY_MARKET, **nothing)
+        frames["demand"] = frames["demand"].assign(market=ONLY_MARKET)
+    return frames
 
 
 def _market_faults(markets: pd.DataFrame, demand: pd.DataFrame) -> Iterator[Fault]:
@@ -207,11 +122,10 @@ def _pairs(frame: pd.DataFrame, first: str, second: str) -> set[tuple]:
     return set(zip(frame[first], frame[second], strict=True))
 
 
-def _machine_faults(frames: dict[str, pd.DataFrame]) -> Iterator[Fault]:
+def _machine_faults(frames: dict[str, pd.DataFrame], periods: int) -> Iterator[Fault]:
     capable = _pairs(frames["capabilities"], "product", "machine")
     working = {machine for _, machine in capable}
     timed = _pairs(frames["capacity"], "machine", "period")
-    periods = range(1, int(frames["capacity"]["period"].max()) + 1)
     for row, machine, initial in frames["machines"][["machine", "initial_product"]].itertuples():
         if machine not in working:
             cause = f"table capabilities gives {machine!r} no product: add one, or drop the machine"
@@ -219,21 +133,9 @@ def _machine_faults(frames: dict[str, pd.DataFrame]) -> Iterator[Fault]:
         elif pd.notna(initial) and (initial, machine) not in capable:
             cause = f"table capabilities does not let {machine!r} make {initial!r}"
             yield Fault(cause, "machines", row, "initial_product")
-        if missing := [t for t in periods if (machine, t) not in timed]:
+        if missing := [t for t in range(1, periods + 1) if (machine, t) not in timed]:
             cause = f"{machine!r} has no row for period {missing[0]}: write time 0 if it is down"
             yield Fault(cause, "capacity", column="period")
-
-
-def _size_faults(frames: dict[str, pd.DataFrame]) -> Iterator[Fault]:
-    products, periods = len(frames["products"]), int(frames["capacity"]["period"].max())
-    markets = frames["markets"]["market"].nunique() or 1
-    sizes = {
-        "machines x products x products": len(frames["machines"]) * products**2,
-        "products x markets x periods": products * markets * periods,
-    }
-    for name, size in sizes.items():
-        if size > MOST_CELLS:
-            yield Fault(f"{name} is {size:,}, above the limit of {MOST_CELLS:,}", "products")
 
 
 def require(given: object) -> Instance:

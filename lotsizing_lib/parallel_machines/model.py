@@ -7,25 +7,22 @@ k for a market.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from operator import itemgetter
+from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row
+from ..core.modelling import Model, Row, amount, binary, grouped, keys, members, parameters
 
-Tables = Mapping[str, list[dict[str, Any]]]  # the rows of each table, without their blank cells
+Tables = Mapping[str, pd.DataFrame]
 Changeovers = list[tuple[tuple[str, str, str, int], Any]]  # from, to, machine, period; a variable
 Terms = Mapping[tuple, Any]  # a variable or a sum of variables for each index
 
 
 def build(tables: Tables, settings: Mapping[str, Any]) -> Model:
     """The whole model. The tight formulation shares all steps but the two of the path."""
-    m = pyo.ConcreteModel("parallel machines, published")
-    add_sets(m, tables)
-    add_parameters(m, tables)
-    add_lot_variables(m)
+    m = lots_and_stock("published", tables)
     changeovers, continues = add_path_variables(m)
     add_objective(m, changeovers, settings["must_meet_demand"])
     add_stock_and_time(m, changeovers)
@@ -36,64 +33,61 @@ def build(tables: Tables, settings: Mapping[str, Any]) -> Model:
 
 
 def add_sets(m: Model, tables: Tables) -> None:
-    products = [row["product"] for row in tables["products"]]
-    machines = [row["machine"] for row in tables["machines"]]
-    markets = dict.fromkeys(row["market"] for row in tables["markets"])
-    able = {(row["product"], row["machine"]) for row in tables["capabilities"]}
-    sold = {(row["product"], row["market"]) for row in tables["markets"]}
-    listed = map(itemgetter("from_product", "to_product", "machine"), tables["changeovers"])
-    place = {name: n for n, name in enumerate(products)}
-    rank = {name: n for n, name in enumerate(machines)}
+    products, machines = keys(tables["products"], "product"), keys(tables["machines"], "machine")
+    markets = dict.fromkeys(keys(tables["markets"], "market"))
+    able = set(keys(tables["capabilities"], "product", "machine"))
+    sold = set(keys(tables["markets"], "product", "market"))
+    listed = keys(tables["changeovers"], "from_product", "to_product", "machine")
     arcs = [(i, j, k) for i, j, k in listed if i != j and (i, k) in able and (j, k) in able]
-    arcs.sort(key=lambda arc: (place[arc[0]], place[arc[1]], rank[arc[2]]))
     pairs = [(i, k) for i in products for k in machines if (i, k) in able]
     outlets = [(i, c) for i in products for c in markets if (i, c) in sold]
 
     m.products = pyo.Set(initialize=products, doc="P")
     m.machines = pyo.Set(initialize=machines, doc="M")
-    m.periods = pyo.RangeSet(max(row["period"] for row in tables["capacity"]), doc="T")
+    m.periods = pyo.RangeSet(max(keys(tables["capacity"], "period")), doc="T")
     m.capabilities = pyo.Set(initialize=pairs, dimen=2, doc="product, machine that can make it")
     m.outlets = pyo.Set(initialize=outlets, dimen=2, doc="product, market in which it is sold")
+    arcs = _in_order(m, arcs)
     m.arcs = pyo.Set(initialize=arcs, dimen=3, doc="A: from, to, machine of an allowed changeover")
-    m.machines_of = _groups(m.products, pairs, "M_i: the machines that can make a product")
-    m.markets_of = _groups(m.products, outlets, "K: the markets of a product")
-    m.products_of = _groups(m.machines, ((k, i) for i, k in pairs), "P_m: what a machine can make")
+    m.machines_of = members(m.products, pairs, "M_i: the machines that can make a product")
+    m.markets_of = members(m.products, outlets, "K: the markets of a product")
+    m.products_of = members(m.machines, ((k, i) for i, k in pairs), "P_m: what a machine can make")
 
 
 def add_parameters(m: Model, tables: Tables) -> None:
-    of_product = _reader(tables["products"], ["product"], m.products)
+    of_product = parameters(tables["products"], ["product"], m.products)
     m.holding_cost = of_product("holding_cost", "h: of a unit in stock when a period ends")
     m.shortfall_cost = of_product("shortfall_cost", "b~: of a unit below the target")
     m.initial_inventory = of_product("initial_inventory", "I_0: the stock before period 1")
 
-    of_target = _reader(tables["targets"], ["product", "period"], m.products * m.periods)
+    of_target = parameters(tables["targets"], ["product", "period"], m.products * m.periods)
     m.target = of_target("quantity", "I~: the net stock that is wanted when a period ends")
 
-    of_outlet = _reader(tables["markets"], ["product", "market"], m.outlets)
+    of_outlet = parameters(tables["markets"], ["product", "market"], m.outlets)
     m.backorder_cost = of_outlet("backorder_cost", "b: of a unit that is owed when a period ends")
     m.initial_backorder = of_outlet("initial_backorder", "B_0: what is owed before period 1")
     m.usual_price = of_outlet("price", "the market's price, where table demand gives no other")
 
-    of_order = _reader(tables["demand"], ["product", "market", "period"], m.outlets * m.periods)
+    of_order = parameters(tables["demand"], ["product", "market", "period"], m.outlets * m.periods)
     m.demand = of_order("quantity", "D: the units that are ordered")
-    m.price = of_order("price", "p: what a unit earns", lambda at: m.usual_price[at[:2]])
+    m.price = of_order("price", "p: what a unit earns", lambda i, c, t: m.usual_price[i, c])
 
-    of_machine = _reader(tables["machines"], ["machine"], m.machines)
-    m.initial_product = of_machine("initial_product", "i_0, or None if it is free", lambda _: None)
+    of_machine = parameters(tables["machines"], ["machine"], m.machines)
+    m.initial_product = of_machine("initial_product", "i_0, or None if it is free", absent=None)
 
-    of_time = _reader(tables["capacity"], ["machine", "period"], m.machines * m.periods)
+    of_time = parameters(tables["capacity"], ["machine", "period"], m.machines * m.periods)
     m.available_time = of_time("time", "K: the time that a machine has")
     m.time_cost = of_time("time_cost", "alpha: of a unit of time in which it is busy")
 
-    of_arc = _reader(tables["changeovers"], ["from_product", "to_product", "machine"], m.arcs)
+    of_arc = parameters(tables["changeovers"], ["from_product", "to_product", "machine"], m.arcs)
     m.setup_time = of_arc("time", "t: the time of a changeover")
     m.setup_cost = of_arc("cost", "a: the cost of a changeover")
 
-    of_pair = _reader(tables["capabilities"], ["product", "machine"], m.capabilities)
+    of_pair = parameters(tables["capabilities"], ["product", "machine"], m.capabilities)
     m.rate = of_pair("rate", "mu: the units made in a unit of time")
     m.unit_cost = of_pair("unit_cost", "c: of making a unit")
     m.least_batch = of_pair("min_batch", "L: the minimum batch")
-    m.max_batch = of_pair("max_batch", "U, where the mill has such a limit", lambda _: math.inf)
+    m.max_batch = of_pair("max_batch", "U, where the mill has such a limit", absent=math.inf)
 
     wanted = {i: max(m.target[i, t] for t in m.periods) for i in m.products}
     for i, c in m.outlets:
@@ -113,7 +107,11 @@ def add_parameters(m: Model, tables: Tables) -> None:
     )
 
 
-def add_lot_variables(m: Model) -> None:
+def lots_and_stock(name: str, tables: Tables) -> Model:
+    """A model with the sets, the parameters and all variables but those of the path."""
+    m = pyo.ConcreteModel(f"parallel machines, {name}")
+    add_sets(m, tables)
+    add_parameters(m, tables)
     m.make = amount(m.capabilities, m.periods, doc="x: the quantity of a lot")
     m.setup = binary(m.capabilities, m.periods, doc="y: the plan has this lot, even if it is empty")
     m.sales = amount(m.outlets, m.periods, doc="s: the quantity sold")
@@ -122,19 +120,15 @@ def add_lot_variables(m: Model) -> None:
     m.overage = amount(m.products, m.periods, doc="I+: at least the net stock above its target")
     m.shortfall = amount(m.products, m.periods, doc="I-: at least the net stock below its target")
     m.busy = amount(m.machines, m.periods, doc="W: the time of production and changeovers")
+    return m
 
 
 def add_path_variables(m: Model) -> tuple[Changeovers, Terms]:
     """Also gives, for each period, its changeovers, and the lots that go on from the one before."""
-    place = {name: n for n, name in enumerate(m.products)}
-    rank = {name: n for n, name in enumerate(m.machines)}
     initial, last = m.initial_product.extract_values(), m.periods.last()
-    steps = [*m.arcs, *((i, i, k) for i, k in m.capabilities)]
-    steps.sort(key=lambda step: (place[step[0]], place[step[1]], rank[step[2]]))
+    steps = _in_order(m, [*m.arcs, *((i, i, k) for i, k in m.capabilities)])
     m.crossings = pyo.Set(
-        initialize=[
-            (i, j, k, t) for i, j, k in steps for t in range(0 if i == initial[k] else 1, last)
-        ],
+        initialize=[(i, j, k, t) for i, j, k in steps for t in range(last) if t or i == initial[k]],
         dimen=4,
         doc="the arcs from period t to t + 1, which include those from a product to itself",
     )
@@ -199,9 +193,8 @@ def add_stock_and_time(m: Model, changeovers: Changeovers) -> None:
         net = m.stock[i, t] - sum(m.backorder[i, c, t] for c in m.markets_of[i])
         return net - m.overage[i, t] + m.shortfall[i, t] == m.target[i, t]
 
-    changing: dict[tuple, list] = {at: [] for at in m.busy}
-    for (i, j, k, t), used in changeovers:
-        changing[k, t].append(m.setup_time[i, j, k] * used)
+    times = (((k, t), m.setup_time[i, j, k] * used) for (i, j, k, t), used in changeovers)
+    changing = grouped(times, m.busy)
 
     @m.Constraint(m.machines, m.periods)
     def busy_time(m: Model, k: str, t: int) -> Row:
@@ -338,31 +331,8 @@ def add_path(m: Model) -> None:
         return m.rank[j, k, t] - m.rank[i, k, t] + size[k] * (1 - m.within[i, j, k, t]) >= 1
 
 
-def amount(*sets: Any, doc: str) -> Any:
-    """A variable that is continuous and not negative."""
-    return pyo.Var(*sets, domain=pyo.NonNegativeReals, doc=doc)
-
-
-def binary(*sets: Any, doc: str) -> Any:
-    """A variable that is 1 where `doc` is true, and else 0."""
-    return pyo.Var(*sets, domain=pyo.Binary, doc=doc)
-
-
-def _reader(rows: list[dict[str, Any]], key: list[str], index: Any) -> Callable[..., Any]:
-    """What turns a column of a table into a parameter. An absent cell is 0 by default."""
-    found = dict(zip(map(itemgetter(*key), rows), rows, strict=True))
-    wanted = [(at, found.get(at, {})) for at in index]
-
-    def parameter(column: str, doc: str, absent: Callable[[Any], Any] = lambda _: 0.0) -> Any:
-        values = {at: row[column] if column in row else absent(at) for at, row in wanted}
-        return pyo.Param(index, initialize=values, within=pyo.Any, doc=doc)
-
-    return parameter
-
-
-def _groups(index: Any, pairs: Iterable[tuple], doc: str) -> Any:
-    """For each key of the index, the set of what is paired with it."""
-    members: dict[Any, list] = {key: [] for key in index}
-    for key, member in pairs:
-        members[key].append(member)
-    return pyo.Set(index, initialize=members, dimen=1, doc=doc)
+def _in_order(m: Model, arcs: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """Sorted by the order of the products and the machines, whatever that of their table."""
+    place = {name: n for n, name in enumerate(m.products)}
+    rank = {name: n for n, name in enumerate(m.machines)}
+    return sorted(arcs, key=lambda arc: (place[arc[0]], place[arc[1]], rank[arc[2]]))

@@ -1,8 +1,9 @@
-"""From the values of a model's variables to a plan and back, and frozen periods in a model."""
+"""From the values of a model's variables to a plan and back, and what frozen periods leave open."""
 
 import itertools
 from collections import defaultdict
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ import pandas as pd
 from ..core.evaluation import Violation, exceeds
 from ..core.freezing import Frozen
 from ..core.problem import Model, Values
-from .arrays import Schedule, arrays, open_batch, output
+from .arrays import Arrays, Schedule, arrays, open_batch, output
 from .evaluation import evaluate
 from .instance import Instance
-from .sales import order_book, within_reach
+from .sales import Book, within_reach
 
 # The last index of these variables is the period that they decide.
 _BY_PERIOD = ("make", "batch_left", "setup", "within", "change", "stays", "state")
@@ -21,69 +22,46 @@ _BY_PERIOD = ("make", "batch_left", "setup", "within", "change", "stays", "state
 
 def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
     """The plan, and the model's own sales, which a user's added rows may have constrained."""
-    schedule, book = read_schedule(instance, values), instance._derived(order_book)
-    data = arrays(instance)
+    data, book = arrays(instance), instance._derived(Book)
+    schedule = read_schedule(data, values)
     if data.must_meet_demand:
         return {"plan": data.to_plan(schedule)}
-    made, sold = output(data, schedule), np.zeros_like(book.demand)
-    for (product, market, t), quantity in values["sales"].items():
-        sold[book.outlets[product, market], t - 1] = quantity
-    rows = [
-        (*outlet, t, quantity)
-        for outlet, row in zip(book.outlets, within_reach(book, made, sold).tolist(), strict=True)
-        for t, quantity in enumerate(row, 1)
-    ]
-    sales = pd.DataFrame(rows, columns=["product", "market", "period", "quantity"])
+    sold = np.array([[values["sales"][i, c, t] for t in book.periods] for i, c in book.outlets])
+    sales = book.outlet_table(quantity=within_reach(book, output(data, schedule), sold))
     return {"plan": data.to_plan(schedule), "sales": sales}
 
 
-def read_schedule(instance: Instance, values: Values) -> Schedule:
-    data = arrays(instance)
-    number = {name: i for i, name in enumerate(data.products)}
-    orders = _tight_orders(values) if "change" in values else _published_orders(values)
-    return [
-        [
-            [(number[i], _tidy(values["make"][i, k, t])) for i in orders[k, t]]
-            for t in range(1, data.periods + 1)
-        ]
-        for k in data.machines
-    ]
+def read_schedule(data: Arrays, values: Values) -> Schedule:
+    """The sequences of either formulation, with their quantities."""
 
+    def chosen(*names: str) -> list[tuple]:
+        return [at for name in names for at, value in values.get(name, {}).items() if value > 0.5]
 
-def _tidy(quantity: float) -> float:
-    """Without the solver's noise around whole numbers, zero among them."""
-    return float(round(quantity)) if abs(quantity - round(quantity)) < 1e-8 else max(quantity, 0.0)
-
-
-def _chosen(values: Values, name: str) -> list[tuple]:
-    return [index for index, value in values[name].items() if value > 0.5] if name in values else []
-
-
-def _published_orders(values: Values) -> dict[tuple[str, int], list[str]]:
-    following = {(i, k, t): j for i, j, k, t in _chosen(values, "within")}
-    orders = {(k, t + 1): [j] for _, j, k, t in _chosen(values, "between")}
-    orders |= {(k, 1): [j] for j, k in _chosen(values, "opens")}
-    for (k, t), order in orders.items():
-        while (order[-1], k, t) in following:
-            order.append(following.pop((order[-1], k, t)))
-    return orders
-
-
-def _tight_orders(values: Values) -> dict[tuple[str, int], list[str]]:
-    """A period may leave its opening state, come back and leave again: an Euler path finds that."""
-    following, stays = defaultdict(list), set(_chosen(values, "stays"))
-    for i, j, k, t in _chosen(values, "change"):
+    following = defaultdict(list)
+    for i, j, k, t in chosen("within", "change"):
         following[i, k, t].append(j)
-    orders = {}
-    for state, k, before in _chosen(values, "state"):
-        t, stack, path = before + 1, [state], []
+    first = {(k, t + 1): j for *_, j, k, t in chosen("between", "state")}
+    first |= {(k, 1): j for j, k in chosen("opens")}
+    number, stays = {name: i for i, name in enumerate(data.products)}, set(chosen("stays"))
+
+    def lots(k: str, t: int) -> list[tuple[int, float]]:
+        """A period may leave its opening state, return and leave again: that is an Euler path."""
+        stack, path = [first[k, t]], []
         while stack:
             if onward := following[stack[-1], k, t]:
                 stack.append(onward.pop())
             else:
                 path.append(stack.pop())
-        orders[k, t] = path[::-1] if (state, k, t) in stays else path[-2::-1]
-    return orders
+        if "stays" in values and (first[k, t], k, t) not in stays:
+            path.pop()  # the opening state has no lot of its own
+        return [(number[i], _tidy(values["make"][i, k, t])) for i in reversed(path)]
+
+    return [[lots(k, t + 1) for t in range(data.periods)] for k in data.machines]
+
+
+def _tidy(quantity: float) -> float:
+    """Without the solver's noise around whole numbers, zero among them."""
+    return float(round(quantity)) if abs(quantity - round(quantity)) < 1e-8 else max(quantity, 0.0)
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, float]]:
@@ -120,7 +98,7 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, flo
 
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """Fix the rows and quantities of the frozen periods. Their sales remain to be decided."""
-    from ..core.modelling import drop_decided_rows  # the faults are found without Pyomo
+    from ..core.modelling import drop_decided_rows, fix_until  # the rest needs no Pyomo
 
     data, last = arrays(instance), frozen.periods
     values = decisions(instance, frozen.plan)
@@ -129,10 +107,7 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
         product = data.products[periods[last - 1][-1][0]]
         values["batch_left"][product, data.machines[m], last] = open_batch(data, m, periods)[0]
     # A crossing is indexed by the period that it leaves.
-    for name, until in (dict.fromkeys(_BY_PERIOD, last) | {"between": last - 1}).items():
-        for index, variable in getattr(model, name, {}).items():
-            if index[-1] <= until:
-                variable.fix(values[name].get(index, 0.0), skip_validation=True)
+    fix_until(model, values, dict.fromkeys(_BY_PERIOD, last) | {"between": last - 1})
     for index, variable in getattr(model, "opens", {}).items():
         variable.fix(values["opens"].get(index, 0.0))
     for at in itertools.product(data.machines, range(1, last + 1)):
@@ -172,3 +147,48 @@ def _unsold(instance: Instance, frozen: Frozen) -> np.ndarray:
     data = arrays(instance)
     made = output(data, data.from_plan(frozen.plan))
     return (made.cumsum(axis=1) - data.required).clip(0).sum(axis=0)
+
+
+class Remainder(NamedTuple):
+    """The later periods as a mill of their own, which starts where the frozen ones end."""
+
+    whole: Arrays
+    past: Schedule  # the frozen periods, of which there may be none
+    data: Arrays
+
+    @property
+    def frozen(self) -> int:
+        return self.whole.periods - self.data.periods
+
+    def joined(self, schedule: Schedule) -> Schedule:
+        """A schedule of the whole mill from one of the later periods."""
+        return [past + later for past, later in zip(self.past, schedule, strict=True)]
+
+    def cut(self, schedule: Schedule) -> Schedule:
+        """The reverse of `joined`."""
+        return [periods[self.frozen :] for periods in schedule]
+
+
+def remainder(instance: Instance, frozen: Frozen | None) -> Remainder:
+    """The frozen periods must have no fault that the later ones cannot mend."""
+    whole = arrays(instance)
+    if frozen is None:
+        return Remainder(whole, [[] for _ in whole.machines], whole)
+    cut, book = frozen.periods, instance._derived(Book)
+    past = [periods[:cut] for periods in whole.from_plan(frozen.plan)]
+    stock, waiting = book.left_after(output(whole, past), cut)
+    backorder = np.zeros_like(whole.initial_backorder)
+    backorder[book.product_of, [whole.markets.index(c) for _, c in book.outlets]] = waiting
+    owed, goes_on = zip(*(open_batch(whole, m, lots) for m, lots in enumerate(past)), strict=True)
+    timed = ("target", "capacity", "time_cost", "demand", "price")
+    later = replace(
+        whole,
+        periods=whole.periods - cut,
+        initial_inventory=stock,
+        initial_backorder=backorder,
+        initial_product=np.array([periods[-1][-1][0] for periods in past]),
+        batch_owed=np.array(owed),
+        must_go_on=np.array(goes_on),
+        **{name: getattr(whole, name)[..., cut:].copy() for name in timed},
+    )
+    return Remainder(whole, past, later)

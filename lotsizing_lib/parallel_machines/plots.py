@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..core import plotting
@@ -14,10 +13,9 @@ from .instance import Instance
 _LONGEST_LEGEND = 8  # past it, the labels on the bars name the products
 _MOST_TOTALS = 16  # periods whose stock is written out; past them, only the highest is
 _BAND = 1.5  # the height of the stock, in rows
-_OWED = "#F4C7C3"
 
 
-def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """A row for each machine, and one for stock. A period is as wide as its longest capacity."""
     data = arrays(instance)
     ax = plotting.axes(ax, size=(10, min(2.4 + 0.55 * len(data.machines), 14)))
@@ -25,10 +23,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes
     ax.set(xlim=(0.5, data.periods + 0.5), xlabel="period")
     schedule, machines = data.from_plan(plan), len(data.machines)
     plotting.label_rows(ax, data.machines)
-    ax.set_yticks(
-        [*ax.get_yticks(), machines + _BAND / 2],
-        [*(label.get_text() for label in ax.get_yticklabels()), "net stock"],
-    )
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    ax.set_yticks([*ax.get_yticks(), machines + _BAND / 2], [*labels, "net stock"])
     ax.set_ylim(machines + _BAND + 0.4, -0.5)
     if pieces := _pieces(data, schedule):
         rows, starts, lengths, names = zip(*pieces, strict=True)
@@ -41,13 +37,13 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Axes | None = None) -> Axes
     for boundary in np.arange(1.5, data.periods):
         ax.axvline(boundary, color="0.3", linewidth=0.6)
     shown = colour if len(colour) <= _LONGEST_LEGEND else {}
-    owed = {"backorder": _OWED} if net.min().round() < 0 else {}
+    owed = {"backorder": plotting.OWED} if net.min().round() < 0 else {}
     plotting.legend(ax, {**shown, "changeover": plotting.SETUP, **owed})
     ax.set_title("Lots and changeovers on each machine, and the units in stock")
     return ax
 
 
-def _draw_stock(ax: Axes, net: np.ndarray, colours: list[str], top: float) -> None:
+def _draw_stock(ax: Any, net: np.ndarray, colours: list[str], top: float) -> None:
     """Each period's stock net of backorders, stacked by product. What is owed hangs below."""
     stock, owed = net.clip(0), (-net).clip(0).sum(axis=0)
     totals, periods = stock.sum(axis=0), np.arange(1, net.shape[1] + 1)
@@ -57,16 +53,15 @@ def _draw_stock(ax: Axes, net: np.ndarray, colours: list[str], top: float) -> No
     middle = floor - scale * (stock.cumsum(axis=0) - stock / 2)[i, when]
     fills, heights = [colours[n] for n in i], scale * stock[i, when, None]
     plotting.bars(ax, middle, when + 0.75, 0.5, fills, height=heights)
-    plotting.bars(
-        ax, floor + scale * owed / 2, periods - 0.25, 0.5, _OWED, height=scale * owed[:, None]
-    )
+    depth = scale * owed
+    plotting.bars(ax, floor + depth / 2, periods - 0.25, 0.5, plotting.OWED, height=depth[:, None])
     ax.axhline(floor, color="0.3", linewidth=0.6)
     style: dict[str, Any] = {"ha": "center", "fontsize": 7}
     highest = {int(totals.argmax()), int(owed.argmax())}
     for t in range(len(periods)) if len(periods) <= _MOST_TOTALS else highest:
         ax.text(t + 1, floor - scale * totals[t] - 0.03, f"{totals[t]:,.0f}", va="bottom", **style)
         if owed[t].round():
-            ax.text(t + 1, floor + scale * owed[t] + 0.05, f"-{owed[t]:,.0f}", va="top", **style)
+            ax.text(t + 1, floor + depth[t] + 0.05, f"-{owed[t]:,.0f}", va="top", **style)
 
 
 def _pieces(data: Arrays, schedule: Schedule) -> list[tuple[int, float, float, str | None]]:

@@ -1,7 +1,7 @@
 """What this package gives to the rest of the library."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 from ..core.problem import Model, Problem, deferred
 from ..core.run import Method
@@ -15,20 +15,15 @@ class ParallelMachines(Problem[Instance]):
     formats = ("araujo",)
     # A lot that moves also changes the arcs between its neighbours, so an arc has no product.
     axes = {
-        "setup": ("product", "machine", "period"),
-        "within": (None, None, "machine", "period"),
-        "between": (None, None, "machine", "period"),
-        "opens": ("product", "machine"),
-        "closes": ("product", "machine"),
-        "change": (None, None, "machine", "period"),
-        "state": ("product", "machine", "period"),
-        "stays": ("product", "machine", "period"),
+        **dict.fromkeys(("setup", "state", "stays"), ("product", "machine", "period")),
+        **dict.fromkeys(("within", "between", "change"), (None, None, "machine", "period")),
+        **dict.fromkeys(("opens", "closes"), ("product", "machine")),
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("building", "open_model")
-    _lean_model = deferred("building", "lean_model")
-    model_terms = deferred("building")
+    build_model = deferred("formulations")
+    _lean_model = deferred("formulations", "lean_model")
+    model_terms = deferred("formulations")
     read_plan = deferred("plans")
     decisions = deferred("plans")
     freeze = deferred("plans")
@@ -46,13 +41,8 @@ class ParallelMachines(Problem[Instance]):
         from .paper.sequential import arcs, assignment, inclusion, sequential
         from .paper.traditional import traditional
 
-        return {
-            "assignment": assignment,
-            "arcs": arcs,
-            "inclusion": inclusion,
-            "sequential": sequential,
-            "traditional": traditional,
-        }
+        methods: list[Any] = [assignment, arcs, inclusion, sequential, traditional]
+        return {method.__name__: method for method in methods}
 
     def parse(self, format: str, text: str) -> Instance:
         from .formats import parse

@@ -1,28 +1,47 @@
 """The orders of an instance, and the most profitable way to fill them from a given output."""
 
-from dataclasses import dataclass
-
 import numpy as np
+import pandas as pd
 
-from .instance import Instance, markets_and_demand
+from ..core import dense
+from .instance import Instance, with_markets
 
 
-@dataclass(frozen=True)
 class Book:
-    """An outlet is one product in one market. The axes are i, n for outlets, and t."""
+    """An outlet is one product in one market. The axes are i for products, n for outlets, and t."""
 
-    products: dict[str, int]
-    outlets: dict[tuple[str, str], int]
-    product_of: np.ndarray  # [n]
-    demand: np.ndarray  # [n, t]
-    ordered: np.ndarray  # [n, t], all demand up to t, with the initial backorder
-    price: np.ndarray  # [n, t]
-    backorder_cost: np.ndarray  # [n]
-    initial_inventory: np.ndarray  # [i]
-    holding_cost: np.ndarray  # [i]
-    shortfall_cost: np.ndarray  # [i]
-    target: np.ndarray  # [i, t]
-    warehouse: float
+    def __init__(self, instance: Instance) -> None:
+        frames, warehouse = with_markets(instance), instance.settings["warehouse_capacity"]
+        self.items, self.markets = frames["products"], frames["markets"]
+        self.products = self.items["product"].tolist()
+        pairs = zip(self.markets["product"], self.markets["market"], strict=True)
+        self.outlets = {pair: n for n, pair in enumerate(pairs)}
+        self.periods = range(1, (instance.horizon or 0) + 1)
+        self.axes: dense.Axes = {"product": self.products, "period": self.periods}
+        self.product_of = dense.positions(self.products, self.markets["product"])  # [n]
+        self.demand = self.by_outlet(frames["demand"], "quantity")  # [n, t]
+        self.initial_backorder = self.markets["initial_backorder"].to_numpy(float)  # [n]
+        self.ordered = self.initial_backorder[:, None] + self.demand.cumsum(axis=1)  # up to t
+        special = self.by_outlet(frames["demand"], "price", np.nan)
+        self.price = np.where(np.isnan(special), self.markets[["price"]].to_numpy(float), special)
+        self.backorder_cost = self.markets["backorder_cost"].to_numpy(float)  # [n]
+        self.initial_inventory = self.items["initial_inventory"].to_numpy(float)  # [i]
+        self.holding_cost = self.items["holding_cost"].to_numpy(float)  # [i]
+        self.target = dense.spread(frames["targets"], "quantity", self.axes)  # [i, t]
+        self.warehouse = np.inf if warehouse is None else float(warehouse)
+
+    def by_outlet(self, table: pd.DataFrame, column: str, absent: float = 0.0) -> np.ndarray:
+        """[n, t]: a column of a table like that of the demand."""
+        pairs = zip(table["product"].tolist(), table["market"].tolist(), strict=True)
+        outlet = [self.outlets.get(pair, -1) for pair in pairs]
+        axes = {"outlet": range(len(self.outlets)), "period": self.periods}
+        return dense.spread(table.assign(outlet=outlet), column, axes, absent)
+
+    def outlet_table(self, **columns: np.ndarray) -> pd.DataFrame:
+        """The reverse of `by_outlet`."""
+        table = dense.tidy({"product": self.markets["product"], "period": self.periods}, **columns)
+        table.insert(1, "market", self.markets["market"].to_numpy().repeat(len(self.periods)))
+        return table
 
     def supply(self, made: np.ndarray) -> np.ndarray:
         """[i, t]: the initial stock and all output up to t."""
@@ -33,40 +52,11 @@ class Book:
         np.add.at(total, self.product_of, by_outlet)
         return total
 
-
-def order_book(instance: Instance) -> Book:
-    frames, periods = instance._frames | markets_and_demand(instance), instance.horizon or 0
-    items, markets = frames["products"], frames["markets"]
-    products = {name: i for i, name in enumerate(items["product"])}
-    pairs = zip(markets["product"], markets["market"], strict=True)
-    outlets = {pair: n for n, pair in enumerate(pairs)}
-    demand, target = np.zeros((len(outlets), periods)), np.zeros((len(products), periods))
-    price = np.repeat(markets["price"].to_numpy(float)[:, None], periods, axis=1)
-    special = frames["demand"]["price"].to_numpy(float, na_value=np.nan)
-    orders = frames["demand"][["product", "market", "period", "quantity"]].itertuples(index=False)
-    for (product, market, period, quantity), offered in zip(orders, special, strict=True):
-        cell = outlets[product, market], period - 1
-        demand[cell] = quantity
-        if not np.isnan(offered):
-            price[cell] = offered
-    targets = frames["targets"][["product", "period", "quantity"]]
-    for product, period, quantity in targets.itertuples(index=False):
-        target[products[product], period - 1] = quantity
-    warehouse = instance.settings["warehouse_capacity"]
-    return Book(
-        products=products,
-        outlets=outlets,
-        product_of=np.array([products[product] for product, _ in outlets], int),
-        demand=demand,
-        ordered=markets["initial_backorder"].to_numpy(float)[:, None] + demand.cumsum(axis=1),
-        price=price,
-        backorder_cost=markets["backorder_cost"].to_numpy(float),
-        initial_inventory=items["initial_inventory"].to_numpy(float),
-        holding_cost=items["holding_cost"].to_numpy(float),
-        shortfall_cost=items["shortfall_cost"].to_numpy(float),
-        target=target,
-        warehouse=np.inf if warehouse is None else float(warehouse),
-    )
+    def left_after(self, made: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+        """The stock [i] and the backorders [n] that the best sales leave when `period` ends."""
+        sold = best_sales(self, made)[:, :period].sum(axis=1, keepdims=True)
+        stock, owed = self.supply(made) - self.by_product(sold), self.ordered - sold
+        return stock[:, period - 1].clip(0), owed[:, period - 1].clip(0)
 
 
 def best_sales(book: Book, made: np.ndarray) -> np.ndarray:
@@ -87,14 +77,12 @@ def best_sales(book: Book, made: np.ndarray) -> np.ndarray:
     return within_reach(book, made, np.diff(cumulative, axis=1, prepend=0))
 
 
-def _allocate(
-    book: Book, supply: np.ndarray, gain: np.ndarray, contested: np.ndarray
-) -> np.ndarray:
-    """The best cumulative sales of the outlets of the `contested` products."""
+def _allocate(book: Book, supply: np.ndarray, gain: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """The best cumulative sales of the outlets of the products that `which` marks."""
     from ..solver.highs import optimize
     from ..solver.matrix import Builder
 
-    chosen = contested[book.product_of]
+    chosen = which[book.product_of]
     lp = Builder(sense="max")
     sold = lp.variables(gain[chosen].shape, cost=gain[chosen], upper=book.ordered[chosen])
     never_returned = lp.rows(sold[:, 1:].shape, lower=0)
@@ -106,7 +94,7 @@ def _allocate(
         # Where even the earliest sales overfill the warehouse, they overfill it least.
         most = np.minimum(supply, book.by_product(book.ordered))
         room = (book.warehouse - (supply - most).sum(axis=0)).clip(0)
-        least = most[contested].sum(axis=0) * (1 - 1e-13) - room
+        least = most[which].sum(axis=0) * (1 - 1e-13) - room
         lp.terms(lp.rows(least.shape, lower=least)[None, :], sold, 1)
     solution = optimize(lp.matrix())
     if solution.x is None:

@@ -1,22 +1,21 @@
 """What the experiments measure with: a plan's indicators, a rolling horizon and a stopwatch."""
 
-import contextlib
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from ..core.arguments import number, whole
+from ..core.dense import totals
 from ..core.errors import InputError
 from ..core.evaluation import evaluate
+from ..core.processor_time import ProcessorTime
 from ..core.result import Result
 from ..core.run import Run
 from ..solver.solving import WATCHER, solve
-from .instance import Instance, markets_and_demand, require
-from .sales import Book, best_sales, order_book
+from .instance import Instance, require
+from .sales import Book
 
 _CONTROLLED = ("setup", "holding", "backorder", "shortfall")
 # A later plan knows nothing of a batch that is half made, so each plan leaves none behind.
@@ -89,23 +88,22 @@ def replan(
     >>> ls.evaluate(mill, plan).valid
     True
     """
-    book, horizon = require(instance)._derived(order_book), instance.horizon or 0
+    book, horizon = require(instance)._derived(Book), instance.horizon or 0
     window, seed = whole("window", window), whole("seed", seed, 0)
     every = whole("every", every, 1, window)
     spread = np.sqrt(np.log1p(number("forecast_error", forecast_error, 0, 10) ** 2))
-    markets = markets_and_demand(instance)["markets"]
-    stock, owed = book.initial_inventory, markets["initial_backorder"].to_numpy(float)
+    stock, owed = book.initial_inventory, book.initial_backorder
     machines, done, timed_out = instance.machines, [], 0
     for start in range(0, horizon, every):
         ahead = _cut(instance, start, window)
         rng = np.random.default_rng([seed, start])
         ahead["demand"]["quantity"] *= rng.lognormal(-(spread**2) / 2, spread, len(ahead["demand"]))
         if instance._must_meet_demand:  # what a forecast has missed is due at once
-            late = markets[["product"]].assign(period=1, quantity=owed)
+            late = book.markets[["product"]].assign(period=1, quantity=owed)
             orders = pd.concat([ahead["demand"], late]).groupby(["product", "period"])
             ahead["demand"] = orders["quantity"].sum().reset_index()
         else:
-            ahead["markets"] = markets.assign(initial_backorder=owed)
+            ahead["markets"] = book.markets.assign(initial_backorder=owed)
         rule = instance.settings["min_batch_rule"]
         seen = instance.replace(
             **ahead,
@@ -117,14 +115,13 @@ def replan(
         if result.interrupted:
             raise KeyboardInterrupt
         if result.plan is None:
-            raise InputError(
-                f"no plan from period {start + 1} on: {result.reason or result.status}"
-            )
+            cause = result.reason or result.status
+            raise InputError(f"no plan from period {start + 1} on: {cause}")
         plan = result.plan[result.plan["period"] <= every]
         actual = book.demand[:, start : start + every]
         if instance._must_meet_demand:
             actual = np.column_stack([actual[:, 0] + owed, actual[:, 1:]])
-        stock, owed = _carry_out(order_book(seen), result.plan, actual)
+        stock, owed = _carry_out(Book(seen), result.plan, actual)
         last = plan.sort_values(["period", "position"]).groupby("machine")["product"].last()
         machines = machines.assign(initial_product=machines["machine"].map(last))
         done.append(plan.assign(period=plan["period"] + start))
@@ -141,20 +138,12 @@ def _cut(instance: Instance, start: int, periods: int) -> dict[str, pd.DataFrame
     return {name: frame[frame["period"].between(1, periods)] for name, frame in shifted.items()}
 
 
-def _carry_out(
-    expected: Book, plan: pd.DataFrame, actual: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The stock and backorders left once the `actual` demand of the first periods has come."""
+def _carry_out(book: Book, plan: pd.DataFrame, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Put the `actual` demand of the first periods into the book, and give what they leave."""
     periods = actual.shape[1]
-    demand = np.hstack([actual, expected.demand[:, periods:]])
-    ordered = (expected.ordered + (demand - expected.demand).cumsum(axis=1)).clip(0)
-    book = replace(expected, demand=demand, ordered=np.maximum.accumulate(ordered, axis=1))
-    made = np.zeros_like(book.target)
-    for product, period, quantity in plan[["product", "period", "quantity"]].to_numpy():
-        made[book.products[product], period - 1] += quantity
-    sold = best_sales(book, made)[:, :periods].sum(axis=1, keepdims=True)
-    left = (book.supply(made) - book.by_product(sold))[:, periods - 1]
-    return left.clip(0), (ordered[:, periods - 1] - sold[:, 0]).clip(0)
+    surprise = np.hstack([actual, book.demand[:, periods:]]) - book.demand
+    book.ordered = np.maximum.accumulate((book.ordered + surprise.cumsum(axis=1)).clip(0), axis=1)
+    return book.left_after(totals(plan, plan["quantity"], book.axes), periods)
 
 
 def clocked(instance: Instance, method: Any, *, cpu_limit: float = 60, **options: Any) -> Result:
@@ -170,50 +159,25 @@ def clocked(instance: Instance, method: Any, *, cpu_limit: float = 60, **options
     >>> result.timed_out, 0 < result.runtime < 30
     (False, True)
     """
-    watch = _Stopwatch(number("cpu_limit", cpu_limit, positive=True))
-    token = WATCHER.set(watch.look)
-    try:
-        defaults = {"threads": 1, "verify": False, "time_limit": _PATIENCE * watch.limit}
-        options = defaults | options
-        result = solve(instance, method, **options)
-    finally:
-        WATCHER.reset(token)
-    watch.note(result.runtime)
-    details = dict(result.details)
-    if "inclusion_time" in details:
-        details["inclusion_time"] = float(watch.at(details["inclusion_time"]))
-    trace = result.trace.assign(time=watch.at(result.trace["time"]))
-    return replace(result, runtime=watch.used[-1], trace=trace, details=details)
+    limit, wall, used = number("cpu_limit", cpu_limit, positive=True), [0.0], [0.0]
+    options = {"threads": 1, "verify": False, "time_limit": _PATIENCE * limit, **options}
 
-
-class _Stopwatch:
-    """Readings of the wall clock and of the processor time used, from the start of a run."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit, self.wall, self.used = limit, [0.0], [0.0]
-        self._zero = _processor_seconds()
-
-    def note(self, elapsed: float) -> None:
-        before = time.thread_time()
-        self.wall.append(elapsed)
-        self.used.append(max(_processor_seconds() - self._zero, self.used[-1]))
-        self._zero += time.thread_time() - before  # reading the clock is not the method's work
-
-    def look(self, run: Run) -> None:
-        self.note(run.elapsed())
-        if self.used[-1] >= self.limit:
+    def look(run: Run) -> None:
+        wall.append(run.elapsed())
+        used.append(max(clock.seconds, used[-1]))
+        if used[-1] >= limit:
             run.clock.stop.set()
 
-    def at(self, elapsed: Any) -> Any:
-        return np.interp(elapsed, self.wall, self.used)
-
-
-def _processor_seconds() -> float:
-    """Those of this process, of its children that have ended, and of those that still run."""
-    process = psutil.Process()
-    times = process.cpu_times()
-    seconds = time.process_time() + times.children_user + times.children_system
-    for child in process.children():
-        with contextlib.suppress(psutil.Error):
-            seconds += sum(child.cpu_times()[:2])
-    return seconds
+    token = WATCHER.set(look)
+    try:
+        with ProcessorTime() as clock:
+            result = solve(instance, method, **options)
+    finally:
+        WATCHER.reset(token)
+    wall.append(result.runtime)
+    used.append(max(clock.seconds, used[-1]))
+    details = dict(result.details)
+    if "inclusion_time" in details:
+        details["inclusion_time"] = float(np.interp(details["inclusion_time"], wall, used))
+    trace = result.trace.assign(time=np.interp(result.trace["time"], wall, used))
+    return replace(result, runtime=used[-1], trace=trace, details=details)

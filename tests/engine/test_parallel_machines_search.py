@@ -15,7 +15,7 @@ from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.formats import parse
 from lotsizing_lib.parallel_machines.instance import RULES
-from lotsizing_lib.parallel_machines.remainder import remainder
+from lotsizing_lib.parallel_machines.plans import remainder
 
 from ..parallel_machines.samples import mill, solved
 

@@ -14,7 +14,7 @@ from ...core.compiled.compiling import entry, inlined, inner
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...parallel_machines.arrays import Arrays, Schedule
-from ...parallel_machines.remainder import Remainder
+from ...parallel_machines.plans import Remainder
 from ..annealing import Annealer, Draws
 from . import REBATCH
 from .moves import (

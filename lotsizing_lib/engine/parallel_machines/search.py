@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, Schedule, idle_lots
-from ...parallel_machines.remainder import Remainder, remainder
+from ...parallel_machines.plans import Remainder, remainder
 from ...parallel_machines.trade import add_trade
 from ...solver.highs import optimize
 from ...solver.matrix import Builder

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arguments import number
+from ...core.declaring import POSITION
 from ...core.errors import InputError, notice
 from ...core.run import Run
 from ...core.schema import Column, Table
@@ -24,11 +25,8 @@ _DEAREST_ARC = 1000  # costs are scaled to this, well clear of the solver's tole
 _NOISE = 1e-4  # in the value of an arc
 
 # Stored tours outlive products and machines, so their names need not be the instance's.
-_STORED = Table(
-    "tours",
-    (Column("machine", "name"), Column("position", "integer"), Column("product", "name")),
-    key=("machine", "product"),
-)
+_COLUMNS = (Column("machine", "name"), POSITION, Column("product", "name"))
+_STORED = Table("tours", _COLUMNS, key=("machine", "product"))
 
 
 def near_the_tours(data: Arrays, tours: list[list[int]], share: float) -> Arrays:
@@ -177,15 +175,10 @@ def _exact_tour(cost: np.ndarray, run: Run | None, deadline: float) -> list[int]
 
 def _components(linked: np.ndarray) -> list[list[int]]:
     """The nodes that reach each other. Those of a simple cycle come in its order."""
-    groups, seen = [], np.zeros(len(linked), bool)
-    while not seen.all():
-        group = [int(seen.argmin())]
-        seen[group] = True
-        for node in group:
-            onward = np.flatnonzero(linked[node] & ~seen)
-            seen[onward] = True
-            group += onward.tolist()
-        groups.append(group)
+    groups, left = [], np.ones(len(linked), bool)
+    while left.any():
+        groups.append(list(_search(linked & left, [int(left.argmax())])))
+        left[groups[-1]] = False
     return groups
 
 

@@ -1,5 +1,6 @@
-"""The solution strategy of Shaikh et al.: three algorithms, each alone and all in a row."""
+"""The strategy of Shaikh et al., Appendix B: three algorithms, each alone and all in a row."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,12 +14,14 @@ from ...solver.changed import Changed
 from ...solver.compiler import compile_model
 from ...solver.matrix import Matrix
 from ...solver.mip import solve_model
-from ..arrays import Arrays, arrays, idle_lots
-from ..building import lean_model
-from .arcs import machine_tours, near_the_tours
-from .assignment import assigned_only
-from .inclusion import include_machines
+from ..arrays import Arrays, arrays, idle_schedule
+from ..formulations import lean_model, lots_alone
+from ..plans import decisions, read_schedule
+from .arcs import first_product, machine_tours, near_the_tours, reconnected
 
+_NOTHING = 1e-7  # a quantity within the solver's tolerance of zero
+_KEPT = {"stock_balance", "demand_is_sold_or_owed", "distance_from_target", "busy_time", "capacity"}
+_KEPT |= {"lot_needs_a_setup", "warehouse_capacity", "no_backorder"}
 # Shares of the remaining time. A stage that ends early leaves its time to the next.
 _TOURS, _INCLUSION = 0.25, 0.75
 # The paper gives polishing no stopping rule. True goes on to a proof, and "root" does not branch.
@@ -67,14 +70,16 @@ def sequential(
     modelling.check(run.instance, formulation)
     whole = data = arrays(run.instance)
     run.details["completed"] = False
-    _offer_idle(run, whole)
+    if all(idle := idle_schedule(whole)):
+        run.offer(whole.to_plan(idle))
     if assignment:
         data = assigned_only(run, data)
     if arc_share < 1:
         cycles = machine_tours(run, data, tours, _TOURS * run.remaining())
         data = near_the_tours(data, cycles, arc_share)
     run.details["capabilities_kept"] = float(data.capable.sum() / whole.capable.sum())
-    run.details["arcs_kept"] = _count_arcs(data) / _count_arcs(whole) if _count_arcs(whole) else 1.0
+    kept, every = (int(mill.allowed.sum() - mill.capable.sum()) for mill in (data, whole))
+    run.details["arcs_kept"] = kept / every if every else 1.0
     if not run.done():
         _solve(run, data, formulation, inclusion, polish)
     if run.plan is not None:
@@ -83,16 +88,6 @@ def sequential(
 
 for _method in (assignment, arcs, inclusion, sequential):
     vars(_method)["works_on_the_model"] = True  # so `solve` lets it see a variant
-
-
-def _count_arcs(data: Arrays) -> int:
-    return int(data.allowed.sum() - data.capable.sum())
-
-
-def _offer_idle(run: Run, data: Arrays) -> None:
-    schedule = [idle_lots(data, m) or [] for m in range(len(data.machines))]
-    if all(schedule):
-        run.offer(data.to_plan(schedule))
 
 
 def _model(run: Run, data: Arrays, formulation: str) -> Matrix:
@@ -116,7 +111,7 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Po
     matrix = _model(run, data, formulation)
     if inclusion:
         seconds = run.remaining() * (_INCLUSION if polish else 1)
-        completed = include_machines(run.part(seconds), data, matrix)
+        completed = _include_machines(run.part(seconds), data, matrix)
         run.details["inclusion_time"] = run.elapsed()
         if run.plan is not None:
             run.offer(run.plan)  # with the best sales, which a step's incumbent need not have
@@ -134,3 +129,89 @@ def _solve(run: Run, data: Arrays, formulation: str, inclusion: bool, polish: Po
     if outcome.status == "infeasible" and data is not whole:
         run.details["restrictions_lifted"] = True
         _solve(run, whole, formulation, False, polish)
+
+
+def assigned_only(run: Run, data: Arrays) -> Arrays:
+    """Keep the capabilities that the LP without changeovers uses: (A1) to (A8), relaxed.
+
+    Unlike the paper, keep the product that a machine starts on, and a way from there to the rest.
+    """
+    values = solve_model(run, _without_sequences(run), relax=True, offer=False).values
+    if values is None:
+        return data
+    used = {(i, k) for (i, k, _), quantity in values["make"].items() if quantity > _NOTHING}
+    capable = np.array([[(i, k) in used for k in data.machines] for i in data.products])
+    allowed = np.zeros_like(data.allowed)
+    for m, kept in enumerate(capable.T):
+        start = first_product(data, m)
+        kept[start] = True
+        arcs = data.allowed[m] & np.outer(kept, kept)
+        kept |= reconnected(arcs, data.allowed[m], start, kept).any(axis=0)
+        allowed[m] = data.allowed[m] & np.outer(kept, kept)
+    return replace(data, capable=capable, allowed=allowed)
+
+
+def _without_sequences(run: Run) -> Matrix:
+    """A variant keeps the user's own rows, and all variables, since these rows may name any."""
+    if not run.changed:
+        return compile_model(lots_alone(run.instance))
+    matrix, own = run.changed.matrix, run.changed.difference.rows
+    low, high = matrix.row_lower.copy(), matrix.row_upper.copy()
+    for name in matrix.row_labels.keys() - _KEPT:
+        dropped = [n for index, n in matrix.row_labels[name].items() if (name, index) not in own]
+        low[dropped], high[dropped] = -np.inf, np.inf
+    return replace(matrix, row_lower=low, row_upper=high)
+
+
+def _include_machines(run: Run, data: Arrays, matrix: Matrix) -> bool:
+    """Solve for each machine in turn, and say whether every step was solved to the end.
+
+    Earlier machines keep their sequence, (B1) and (B2), but not their quantities. Later machines
+    stand idle, so that the plan of every step is one for the whole mill.
+    """
+    count, completed = len(data.machines), True
+    if data.must_meet_demand:
+        matrix = _with_backorders(matrix, data)
+    put_off: set[int] = set()  # machines that could not meet a user's rule without the next ones
+    schedule = idle_schedule(data)
+    for step in range(count):
+        if run.done():
+            return False
+        waiting = [m for m in range(step + 1, count) if schedule[m]]
+        settled = {data.machines[m] for m in set(range(count)) - put_off - {step} if schedule[m]}
+        plan = data.to_plan(schedule)
+        ones = decisions(run.instance, plan)
+        fixed: dict[str, dict] = {
+            name: {at: ones[name].get(at, 0.0) for at in matrix.labels[name] if at[-2] in settled}
+            for name in ("setup", "within", "change")
+            if name in matrix.labels
+        }
+        fixed["make"] = {
+            (data.products[i], data.machines[m], t): quantity
+            for m in waiting
+            for t, lots in enumerate(schedule[m], 1)
+            for i, quantity in lots
+        }
+        seconds, start = run.remaining() / (count - step), plan if all(schedule) else None
+        offer = not data.must_meet_demand  # or else a step's plan counts even if it is not valid
+        outcome = solve_model(run, matrix, seconds=seconds, start=start, fixed=fixed, offer=offer)
+        if run.changed and outcome.status == "infeasible":
+            put_off.add(step)
+            continue
+        completed &= outcome.status == "optimal"
+        if outcome.values is not None:
+            put_off.clear()
+            schedule = read_schedule(data, outcome.values)
+            if not offer:
+                run.offer(data.to_plan(schedule))
+    return completed
+
+
+def _with_backorders(matrix: Matrix, data: Arrays) -> Matrix:
+    """The first machines cannot meet all demand alone, so it may wait at a steep price."""
+    price = dict(zip(data.products, data.backorder_cost[:, 0], strict=True))
+    owed = matrix.labels["backorder"]
+    cost, row_upper, columns = matrix.cost.copy(), matrix.row_upper.copy(), list(owed.values())
+    cost[columns] += [price[i] for i, _, _ in owed]
+    row_upper[list(matrix.row_labels.get("no_backorder", {}).values())] = np.inf
+    return replace(matrix, cost=cost, row_upper=row_upper).with_bounds(columns, 0, np.inf)

@@ -12,7 +12,7 @@ import pandas as pd
 from ...core.arguments import whole
 from ...core.evaluation import exceeds
 from ...core.run import Run
-from ..arrays import Arrays, Schedule, arrays, idle_lots
+from ..arrays import Arrays, Schedule, arrays, idle_schedule
 from .arcs import machine_tours
 
 _COVERS = (1, 2, 3, 4, 6, 8)  # from making what one week needs to making two months at once
@@ -27,8 +27,7 @@ def traditional(run: Run, *, cover: int | None = None, tours: pd.DataFrame | Non
     covers = sorted({min(periods, data.periods) for periods in _COVERS})
     if cover is not None:
         covers = [whole("cover", cover)]
-    idle = [idle_lots(data, m) or [] for m in range(len(data.machines))]
-    if all(idle):
+    if all(idle := idle_schedule(data)):
         run.offer(data.to_plan(idle))
     cycles = machine_tours(run, data, tours, 0.5 * run.remaining())
     for periods, ahead, at_once in product(covers, (False, True), (False, True)):

@@ -8,7 +8,7 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.parallel_machines import generate, replan, tours
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.paper.arcs import near_the_tours
-from lotsizing_lib.parallel_machines.paper.assignment import assigned_only
+from lotsizing_lib.parallel_machines.paper.sequential import assigned_only
 
 from ..samples import sample, small, without_markets
 

@@ -1,50 +1,127 @@
-"""The same plans with a better bound, and half as many arcs.
+"""The tight formulation, and both models as users get them and as we solve them.
 
-The setup state is a flow through the periods, so one variable stands for a changeover within a
-period or into it. A second flow replaces the ranks, and lots are split by the demand they serve.
+The tight one has the same plans with a better bound, and half as many arcs. The setup state is a
+flow through the periods, so one variable stands for a changeover within a period or into it. A
+second flow replaces the ranks, and lots are split by the demand that they serve.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row
+from ..core.modelling import Model, Row, amount, binary, grouped
 from . import model
-from .model import Tables, Terms, amount, binary
+from .arrays import Arrays, arrays
+from .instance import Instance, with_markets
+from .model import Tables, Terms
 
+_INTEGER_TOLERANCE = 1e-6  # HiGHS takes a binary variable this near to 0 for 0
 # Split lots grow with the square of the horizon, and are left out of a longer one.
-LONGEST_SPLIT = 60
+_LONGEST_SPLIT = 60
 # What the initial stock leaves to make, by product and period. The last target is one period more.
 NetDemands = dict[str, dict[int, float]]
 _Neighbours = dict[tuple[str, str], list[str]]  # of a product among the arcs of a machine
 
 
-def build(tables: Tables, settings: Mapping[str, Any], net: NetDemands) -> Model:
-    m = pyo.ConcreteModel("parallel machines, tight")
-    model.add_sets(m, tables)
-    model.add_parameters(m, tables)
-    model.add_lot_variables(m)
+def build_model(instance: Instance, formulation: str, data: Arrays | None = None) -> Model:
+    """A model that admits every valid plan, or every one on the capabilities and arcs of `data`."""
+    tables = with_markets(instance)
+    settings = {**instance.settings, "must_meet_demand": instance._must_meet_demand}
+    if data is not None:
+        able, changes = tables["capabilities"], tables["changeovers"]
+        tables["capabilities"] = able[data.capable[data.numbers(able, "product", "machine")]]
+        arcs = data.numbers(changes, "machine", "from_product", "to_product")
+        tables["changeovers"] = changes[data.allowed[arcs]]
+    if formulation == "published":
+        return model.build(tables, settings)
+    return _tight(tables, settings, _net_demands(arrays(instance)))
+
+
+def lean_model(instance: Instance, formulation: str, data: Arrays | None = None) -> Model:
+    """The same optimum, with no lot larger than demand and targets have use for."""
+    m, whole = build_model(instance, formulation, data), arrays(instance)
+    if formulation == "published":
+        _move_to_end(m, "min_batch", "min_batch_in_two_periods", "run_ends_complete")
+        # A demand may be so small that a setup within the solver's tolerance of 0 meets it.
+        leaks = _INTEGER_TOLERANCE * whole.largest_lot.max(axis=(1, 2))
+        net = zip(_net_demands(whole).items(), leaks, strict=True)
+        if dwarfed := {i: due for (i, due), leak in net if due and min(due.values()) < leak}:
+            stays = {(i, k, t + 1): x for (i, j, k, t), x in m.between.items() if i == j}
+            _add_split_lots(m, dwarfed, stays)
+    return _made_lean(m, whole)
+
+
+def lots_alone(instance: Instance) -> Model:
+    """(A1) to (A6) and (A8) of the lean model, without changeovers."""
+    m = model.lots_and_stock("without changeovers", with_markets(instance))
+    strict = instance._must_meet_demand
+    model.add_objective(m, [], strict)
+    model.add_stock_and_time(m, [])
+    model.add_limits(m, {**instance.settings, "must_meet_demand": strict, "max_lots": None})
+    return _made_lean(m, arrays(instance))
+
+
+def model_terms(instance: Instance, formulation: str = "tight") -> int:
+    """Roughly how many nonzeros the model has."""
+    rows = {name: len(table) for name, table in instance._frames.items()}
+    periods = instance.horizon or 0
+    arcs, lots = rows["changeovers"] * periods, rows["capabilities"] * periods
+    goods = 8 * (rows["products"] + (rows["markets"] or rows["products"])) * periods
+    if formulation == "published":
+        return 11 * arcs + 15 * lots + goods
+    split = 9 * lots * periods if periods <= _LONGEST_SPLIT else 0
+    return 14 * arcs + 25 * lots + split + goods
+
+
+def _made_lean(m: Model, data: Arrays) -> Model:
+    for i, k in np.argwhere(data.capable):
+        if (pair := (data.products[i], data.machines[k])) in m.capabilities:
+            for t, most in enumerate(data.largest_lot[i, k].tolist(), 1):
+                m.largest_lot[*pair, t] = most
+    if data.must_meet_demand:
+        m.no_backorder.deactivate()
+        m.backorder.setub(0)
+    _move_to_end(m, "busy_time")
+    return m
+
+
+def _move_to_end(m: Model, *names: str) -> None:
+    """HiGHS's path depends on the order of the rows, and the experiments rest on this order."""
+    for name in names:
+        if (rows := m.component(name)) is not None:
+            m.del_component(name)
+            m.add_component(name, rows)
+
+
+def _net_demands(data: Arrays) -> NetDemands:
+    due = np.column_stack([data.required, data.required[:, -1] + data.target[:, -1]])
+    net = np.diff(due.clip(0), axis=1, prepend=0)
+    return {
+        i: {u: quantity for u, quantity in enumerate(row, 1) if quantity > 0}
+        for i, row in zip(data.products, net.tolist(), strict=True)
+    }
+
+
+def _tight(tables: Tables, settings: Mapping[str, Any], net: NetDemands) -> Model:
+    m = model.lots_and_stock("tight", tables)
     m.boundaries = pyo.RangeSet(0, len(m.periods), doc="the start, and each period's end")
     m.change = binary(m.arcs, m.periods, doc="j follows i, within the period or into it")
     m.state = binary(m.capabilities, m.boundaries, doc="the machine is on i when period t ends")
     m.stays = binary(m.capabilities, m.periods, doc="the lot goes on from the last period's state")
     changeovers, stays = list(m.change.items()), dict(m.stays.items())
-    continues = {
-        (i, k, t): x for (i, k, t), x in stays.items() if t > 1 or i == m.initial_product[k]
-    }
+    initial = m.initial_product
+    continues = {(i, k, t): x for (i, k, t), x in stays.items() if t > 1 or i == initial[k]}
     model.add_objective(m, changeovers, settings["must_meet_demand"])
     model.add_stock_and_time(m, changeovers)
     model.add_limits(m, settings)
-    after: _Neighbours = {at: [] for at in m.capabilities}
-    before: _Neighbours = {at: [] for at in m.capabilities}
-    for i, j, k in m.arcs:
-        after[i, k].append(j)
-        before[j, k].append(i)
+    after = grouped((((i, k), j) for i, j, k in m.arcs), m.capabilities)
+    before = grouped((((j, k), i) for i, j, k in m.arcs), m.capabilities)
     _add_state_flow(m, before, after)
     _add_connection(m, before, after, settings["max_lots"] or math.inf)
-    add_split_lots(m, net, stays)
+    _add_split_lots(m, net, stays)
     model.add_min_batch(m, continues, settings["min_batch_rule"])
     return m
 
@@ -117,13 +194,13 @@ def _add_connection(m: Model, before: _Neighbours, after: _Neighbours, most_lots
         return m.change[i, j, k, t] + m.change[j, i, k, t] <= _entered(m, i, k, t) + opening
 
 
-def add_split_lots(m: Model, net: NetDemands, stays: Terms) -> None:
+def _add_split_lots(m: Model, net: NetDemands, stays: Terms) -> None:
     """Facility location with backlog: `share[i, k, t, u]` of the net demand of u is made in t.
 
     This is far stronger than the big number of (A8), and a lot may still exceed its shares.
     """
     last = len(m.periods)
-    if last > LONGEST_SPLIT or not net:
+    if last > _LONGEST_SPLIT or not net:
         return
     lots = [(i, k, t) for i, k, t in m.make if i in net]
     m.demands = pyo.Set(initialize=[(i, u) for i in net for u in net[i]], dimen=2)
