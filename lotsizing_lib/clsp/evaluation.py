@@ -1,16 +1,14 @@
 """The cost of a plan and the rules that it breaks, by plain arithmetic on the tables."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.dense import positions, spread
+from ..core.dense import Axes, broken, positions, spread, tidy, totals
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
-Axes = Mapping[str, Sequence[Any]]
 _WHOLE = 1e-6  # how far a quantity may lie from a whole number
 
 
@@ -33,10 +31,10 @@ def _stock(instance: Instance, lots: pd.DataFrame) -> tuple[pd.DataFrame, dict, 
     """Demand is served as early as the stock allows, which is always the cheapest way."""
     items, bom = instance.items, instance.bom
     names, periods = items["item"].tolist(), np.arange(1, (instance.horizon or 0) + 1)
-    axes: dict[str, Any] = {"item": names, "period": periods}
-    made, demand = _totals(lots, lots["quantity"], axes), spread(instance.demand, "quantity", axes)
+    axes: Axes = {"item": names, "period": periods}
+    made, demand = totals(lots, lots["quantity"], axes), spread(instance.demand, "quantity", axes)
     lead_time = items["lead_time"].to_numpy()[positions(names, lots["item"])]
-    arrived = _totals(lots.assign(period=lots["period"] + lead_time), lots["quantity"], axes)
+    arrived = totals(lots.assign(period=lots["period"] + lead_time), lots["quantity"], axes)
     used = np.zeros_like(made)
     taken = bom["quantity"].to_numpy(float)[:, None] * made[positions(names, bom["parent"])]
     np.add.at(used, positions(names, bom["component"]), taken)
@@ -58,23 +56,22 @@ def _stock(instance: Instance, lots: pd.DataFrame) -> tuple[pd.DataFrame, dict, 
         "lost_sales": float(np.nansum(lost_sale_cost * lost)),
     }
     flows = {"made": made, "arrived": arrived, "used": used, "demand": demand}
-    table = _table(axes, **flows, stock=stock, backlog=backlog, lost=lost)
-    return table, costs, _broken("shortage", table, short.ravel(), missing.ravel())
+    table = tidy(axes, **flows, stock=stock, backlog=backlog, lost=lost)
+    return table, costs, broken("shortage", short, missing, axes)
 
 
 def _load(instance: Instance, lots: pd.DataFrame) -> tuple[pd.DataFrame, float, list[Violation]]:
     capacity = instance.capacity
     resources = capacity["resource"].unique().tolist()
-    axes: dict[str, Any] = {"resource": resources, "period": range(1, (instance.horizon or 0) + 1)}
-    setups = _totals(lots, lots["setup_time"] * lots["setup"], axes)
-    production = _totals(lots, lots["unit_time"] * lots["quantity"], axes)
+    axes: Axes = {"resource": resources, "period": range(1, (instance.horizon or 0) + 1)}
+    setups = totals(lots, lots["setup_time"] * lots["setup"], axes)
+    production = totals(lots, lots["unit_time"] * lots["quantity"], axes)
     time, price = spread(capacity, "time", axes), spread(capacity, "overtime_cost", axes, np.nan)
     allowed = np.where(np.isnan(price), 0, spread(capacity, "max_overtime", axes, np.inf))
     work = setups + production
     overtime = np.clip(work - time, 0, allowed)
-    table = _table(axes, setup_time=setups, run_time=production, overtime=overtime, capacity=time)
-    over, excess = exceeds(work, time + overtime), work - time - overtime
-    violations = _broken("capacity", table, over.ravel(), excess.ravel())
+    table = tidy(axes, setup_time=setups, run_time=production, overtime=overtime, capacity=time)
+    violations = broken("capacity", exceeds(work, time + overtime), work - time - overtime, axes)
     return table, float(np.nansum(price * overtime)), violations
 
 
@@ -108,20 +105,6 @@ def _unmet(stock: pd.DataFrame, horizon: int | None) -> str | None:
     }
     told = [f"{q:,.6g} units of demand are {fate}" for fate, q in unmet.items() if q > 1e-4]
     return "; ".join(told) or None
-
-
-def _totals(lots: pd.DataFrame, amounts: pd.Series, axes: Axes) -> np.ndarray:
-    """The sum of `amounts` in each cell. A lot beyond the horizon counts nowhere."""
-    totals = np.zeros([len(names) for names in axes.values()])
-    cells = np.array([positions(names, lots[key]) for key, names in axes.items()])
-    inside = (cells >= 0).all(axis=0)
-    np.add.at(totals, tuple(cells[:, inside]), amounts.to_numpy(float, na_value=0)[inside])
-    return totals
-
-
-def _table(axes: Axes, **columns: np.ndarray) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame({name: a.ravel() for name, a in columns.items()}, index).reset_index()
 
 
 def _broken(rule: str, table: pd.DataFrame, where: Any, amounts: Any) -> list[Violation]:

@@ -14,83 +14,34 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from ..core import instance
+from ..core.declaring import PERIOD, QUANTITY, keyed, optional
 from ..core.errors import Fault, notice
-from ..core.schema import Column, Schema, Table
+from ..core.schema import Column, Schema
 
 MOST_CELLS = 5_000_000  # items or routes, times periods
 
 _ITEM = Column("item", "name", refers="items.item")
 _RESOURCE = Column("resource", "name", refers="capacity.resource")
-_PERIOD = Column("period", "period")
+_LINK = [Column(name, "name", refers="items.item") for name in ("parent", "component")]
+_STOCK = [Column("holding_cost"), optional("initial_inventory", 0.0)]
+_LEAD_TIME = optional("lead_time", 0, "integer")
+_UNMET = [optional("backlog_cost"), optional("lost_sale_cost")]
+_MAKING = [Column("unit_time"), Column("setup_time"), Column("setup_cost")]
+_TIME = [Column("time"), optional("overtime_cost"), optional("max_overtime")]
+_LOT = [QUANTITY, Column("setup", "flag"), optional("carried_in", False, "flag")]
 
 SCHEMA = Schema(
     problem="clsp",
     tables=(
-        Table(
-            "items",
-            (
-                Column("item", "name"),
-                Column("holding_cost"),
-                Column("initial_inventory", optional=True, default=0.0),
-                Column("lead_time", "integer", optional=True, default=0),
-                Column("backlog_cost", optional=True),
-                Column("lost_sale_cost", optional=True),
-            ),
-            key=("item",),
-        ),
-        Table(
-            "routes",
-            (_ITEM, _RESOURCE, Column("unit_time"), Column("setup_time"), Column("setup_cost")),
-            key=("item", "resource"),
-        ),
-        Table(
-            "capacity",
-            (
-                Column("resource", "name"),
-                _PERIOD,
-                Column("time"),
-                Column("overtime_cost", optional=True),
-                Column("max_overtime", optional=True),
-            ),
-            key=("resource", "period"),
-        ),
-        Table(
-            "demand",
-            (_ITEM, _PERIOD, Column("quantity")),
-            key=("item", "period"),
-            may_be_empty=True,
-            adds="quantity",
-        ),
-        Table(
-            "bom",
-            (
-                Column("parent", "name", refers="items.item"),
-                Column("component", "name", refers="items.item"),
-                Column("quantity"),
-            ),
-            key=("parent", "component"),
-            optional=True,
-            may_be_empty=True,
-        ),
+        keyed("items", [Column("item", "name")], [*_STOCK, _LEAD_TIME, *_UNMET]),
+        keyed("routes", [_ITEM, _RESOURCE], _MAKING),
+        keyed("capacity", [Column("resource", "name"), PERIOD], _TIME),
+        keyed("demand", [_ITEM, PERIOD], [QUANTITY], adds="quantity"),
+        keyed("bom", _LINK, [QUANTITY], optional=True),
     ),
-    settings=(
-        Column("carry_over", "flag", optional=True, default=False),
-        Column("whole_units", "flag", optional=True, default=False),
-    ),
+    settings=(optional("carry_over", False, "flag"), optional("whole_units", False, "flag")),
     horizon="capacity.period",
-    plan=Table(
-        "plan",
-        (
-            _ITEM,
-            _RESOURCE,
-            _PERIOD,
-            Column("quantity"),
-            Column("setup", "flag"),
-            Column("carried_in", "flag", optional=True, default=False),
-        ),
-        key=("item", "resource", "period"),
-        may_be_empty=True,
-    ),
+    plan=keyed("plan", [_ITEM, _RESOURCE, PERIOD], _LOT, may_be_empty=True),
 )
 
 

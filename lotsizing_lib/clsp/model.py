@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row, at_most
+from ..core.modelling import Model, Row, amount, at_most, binary, grouped
 from .instance import Instance
 
 LotLimits = Mapping[tuple[str, str, int], float]  # by item, resource and period
@@ -42,14 +42,9 @@ def published(instance: Instance, after_setup: LotLimits, carried_in: LotLimits)
         initialize=given(capacity["overtime_cost"]), dimen=2, doc="(r, t) with overtime"
     )
     m.carry_periods = pyo.RangeSet(instance.horizon if carry_over else 0, doc="t, with carry-over")
-    made_on: dict[str, list[str]] = {i: [] for i in m.products}
-    makes: dict[str, list[str]] = {r: [] for r in m.resources}
-    parents: dict[str, list[str]] = {i: [] for i in m.products}
-    for i, r in m.routes:
-        made_on[i].append(r)
-        makes[r].append(i)
-    for j, i in m.bom:
-        parents[i].append(j)
+    made_on = grouped(m.routes, m.products)
+    parents = grouped(((i, j) for j, i in m.bom), m.products)
+    makes = grouped(((r, i) for i, r in m.routes), m.resources)
     m.resources_of = pyo.Set(m.products, initialize=made_on, doc="the resources that can make i")
     m.products_of = pyo.Set(m.resources, initialize=makes, doc="the items that r can make")
     m.parents_of = pyo.Set(m.products, initialize=parents, doc="the items that i goes into")
@@ -76,18 +71,14 @@ def published(instance: Instance, after_setup: LotLimits, carried_in: LotLimits)
     )
 
     # Variables
-    amount, units = pyo.NonNegativeReals, pyo.NonNegativeIntegers
-    m.quantity = pyo.Var(
-        m.routes, m.periods, domain=units if whole_units else amount, doc="x: units made"
-    )
-    m.setup = pyo.Var(m.routes, m.periods, domain=pyo.Binary, doc="y: a setup is done and paid")
-    m.stock = pyo.Var(m.products, m.periods, domain=amount, doc="s: on hand at the period's end")
-    m.backlog = pyo.Var(m.may_wait, m.periods, domain=amount, doc="b: waiting at the period's end")
-    m.lost = pyo.Var(m.may_be_lost, m.periods, domain=amount, doc="l: sales lost in the period")
-    m.overtime = pyo.Var(m.extendable, domain=amount, doc="o: time beyond the capacity")
-    m.carried_in = pyo.Var(
-        m.routes, m.carry_periods, domain=pyo.Binary, doc="z: the period starts set up for i"
-    )
+    units = pyo.NonNegativeIntegers if whole_units else pyo.NonNegativeReals
+    m.quantity = pyo.Var(m.routes, m.periods, domain=units, doc="x: units made")
+    m.setup = binary(m.routes, m.periods, doc="y: a setup is done and paid")
+    m.stock = amount(m.products, m.periods, doc="s: on hand at the period's end")
+    m.backlog = amount(m.may_wait, m.periods, doc="b: waiting at the period's end")
+    m.lost = amount(m.may_be_lost, m.periods, doc="l: sales lost in the period")
+    m.overtime = amount(m.extendable, doc="o: time beyond the capacity")
+    m.carried_in = binary(m.routes, m.carry_periods, doc="z: the period starts set up for i")
     m.unchanged = pyo.Var(
         m.resources, m.carry_periods, bounds=(0, 1), doc="v: above 0 only if no setup is done"
     )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.evaluation import runs_short
 from ..core.freezing import Frozen
-from ..core.modelling import Model
+from ..core.modelling import Model, fix_until
 from ..core.problem import Values
 from .instance import Instance
 from .requirements import Plant, lot_limits, plant_of
@@ -70,10 +70,7 @@ def _top_up(p: Plant, lots: pd.DataFrame) -> None:
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """The frozen lots may be wasteful, and the components that they leave may be worth using up."""
     given = decisions(instance, frozen.plan)
-    for name, values in given.items():
-        for key, variable in model.component(name).items():
-            if key[-1] <= frozen.periods:
-                variable.fix(values.get(key, 0.0), skip_validation=True)
+    fix_until(model, given, dict.fromkeys(given, frozen.periods))
 
     if (implied := model.component("implied")) is not None and implied.active:
         implied.premises = ()  # the frozen lots keep the rows that go below

@@ -63,10 +63,7 @@ def _stock(ax: Any, stock: pd.DataFrame, colours: dict) -> None:
         stock, colours = stock.assign(item="all items"), {"all items": plotting.PALETTE[0]}
     stock = stock.assign(unmet=-stock["backlog"] - stock["lost"])
     for column in ("stock", "unmet"):
-        units = stock.pivot_table(column, "item", "period", aggfunc="sum", sort=False)
-        floors = units.cumsum() - units
-        for item, heights in units[units.any(axis=1)].iterrows():
-            ax.bar(units.columns, heights, bottom=floors.loc[item], color=colours[item])
+        plotting.stacked(ax, stock, "item", column, colours)
     ax.axhline(0, color="black", linewidth=0.6)
     plotting.legend(ax, colours)
     unmet = ", and unmet demand below zero" if stock["unmet"].min() < -1e-6 else ""

@@ -3,12 +3,10 @@
 From that follow the big-Ms of the models, and a quick proof that an instance has no plan.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ..core.dense import positions, spread
+from ..core.dense import Axes, positions, spread, totals
 from ..core.evaluation import exceeds
 from .instance import Instance, parents_first
 
@@ -44,7 +42,7 @@ class Plant:
         self.routes = routes.assign(
             i=positions(self.items, routes["item"]), r=positions(self.resources, routes["resource"])
         )
-        axes: dict[str, Any] = {"resource": self.resources, "period": self.periods}
+        axes: Axes = {"resource": self.resources, "period": self.periods}
         self.time = spread(capacity, "time", axes)
         priced = capacity.dropna(subset="overtime_cost")
         overtime = spread(priced.fillna({"max_overtime": np.inf}), "max_overtime", axes)
@@ -52,8 +50,7 @@ class Plant:
 
     def by_item(self, table: pd.DataFrame) -> np.ndarray:
         """The quantities of a demand table or a plan, by item and period."""
-        totals = table.groupby(["item", "period"], as_index=False)[["quantity"]].sum()
-        return spread(totals, "quantity", {"item": self.items, "period": self.periods})
+        return totals(table, table["quantity"], {"item": self.items, "period": self.periods})
 
     def echelon_holding_cost(self, i: int) -> float:
         """How much dearer a unit is to hold than its components."""
@@ -101,9 +98,8 @@ def lot_limits(
     surplus = _made_from(p, stock)
     need = np.zeros(len(p.items))
     for k in p.order:
-        need[k] = np.ceil(
-            p.demand[k].sum() + surplus[k] + sum(g * need[j] for j, g in p.parents[k])
-        )
+        for_parents = sum(g * need[j] for j, g in p.parents[k])
+        need[k] = np.ceil(p.demand[k].sum() + surplus[k] + for_parents)
     regular = np.nan_to_num(output(p.time[r]), posinf=0).max(axis=1)
     unlimited = _UNLIMITED * np.ceil(need[i] + regular + 1)[:, None]
     useful = _useful(p, surplus, net=frozen is None)[i] if lean else None

@@ -72,14 +72,10 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any) -> Any:
     names = [column for column in key if column != "period"]
     if instance.horizon is None or "period" not in key or not names or not figures:
         raise InputError(f"the problem {instance.problem} has no picture of its plans")
-    ax, periods = plotting.axes(ax), range(1, instance.horizon + 1)
-    totals = plan.groupby([names[0], "period"])[figures[0]].sum().unstack(fill_value=0)
-    totals = totals.reindex(columns=periods, fill_value=0)
-    colours, floors = plotting.colours(totals.index), totals.cumsum() - totals
-    for name, heights in totals.iterrows():
-        ax.bar(periods, heights, bottom=floors.loc[name], color=colours[name])
+    ax, colours = plotting.axes(ax), plotting.colours(sorted(plan[names[0]]))
+    plotting.stacked(ax, plan.sort_values(names[0]), names[0], figures[0], colours)
     title = f"The plan's {figures[0]} by {names[0]}"
-    ax.set(xlabel="period", ylabel=figures[0], title=title)
+    ax.set(xlim=(0.4, instance.horizon + 0.6), xlabel="period", ylabel=figures[0], title=title)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     plotting.legend(ax, colours)
     return ax

@@ -1,22 +1,16 @@
 """The pigment sequencing files: those of CSPLib problem 058, of Udine and of Gillard."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..core.dense import tidy
 from ..core.errors import InputError
 from ..core.scanning import Scanner
 from .instance import MOST_PRODUCTS, Instance
 
 _ASSIGNMENT = re.compile(r"(\w+)\s*=([^;=]*);")
-
-
-class _Data(NamedTuple):
-    demand: np.ndarray  # [item, period]
-    holding_cost: list[float]  # one for all items, or one for each
-    changeover_cost: np.ndarray  # [from, to]
 
 
 def parse(text: str) -> Instance:
@@ -34,13 +28,27 @@ def parse(text: str) -> Instance:
     (3, [5.0, 7.0])
     """
     if "=" in text:
-        return _instance(_udine(text))
+        return _udine(text)
     numbers = Scanner(text, "pigment")
     horizon, items = numbers.whole("the number of periods"), _items(numbers)
     counts_orders = len(numbers.ahead()) == 1
     if horizon == 1:  # a row of demands is one number too, so the length of the file decides
         counts_orders = numbers.left == 1 + items * (items + 2) and items > 2
-    return _instance((_gillard if counts_orders else _csplib)(numbers, horizon, items))
+    if counts_orders:  # Gillard's
+        numbers.one("the number of orders")
+        costs = _changeover_costs(numbers, items, items)
+        holding_cost = numbers.line(items, "the holding costs")
+    demand = [numbers.line(horizon, f"the demands of item {i + 1}") for i in range(items)]
+    ending = "nothing may follow the demands"
+    if not counts_orders:
+        holding_cost = numbers.line(1, "the holding cost")
+        costs = _changeover_costs(numbers, items, max(items, len(numbers.ahead())))
+        numbers.many(min(numbers.left, 2), "the known optimum")
+        ending = "only the optimum or two bounds may follow the changeover costs"
+    if numbers.left:
+        numbers.skip_line()
+        raise numbers.fault(ending)
+    return _instance(np.array(demand), holding_cost, costs)
 
 
 def _items(numbers: Scanner) -> int:
@@ -48,10 +56,6 @@ def _items(numbers: Scanner) -> int:
     if items > MOST_PRODUCTS:
         raise numbers.fault(f"{items:,} items are above the limit of {MOST_PRODUCTS:,}")
     return items
-
-
-def _demands(numbers: Scanner, horizon: int, items: int) -> np.ndarray:
-    return np.array([numbers.line(horizon, f"the demands of item {i + 1}") for i in range(items)])
 
 
 def _changeover_costs(numbers: Scanner, items: int, width: int) -> np.ndarray:
@@ -65,30 +69,7 @@ def _free_to_stay(numbers: Scanner, costs: np.ndarray) -> np.ndarray:
     return costs
 
 
-def _end(numbers: Scanner, cause: str) -> None:
-    if numbers.left:
-        numbers.skip_line()
-        raise numbers.fault(cause)
-
-
-def _csplib(numbers: Scanner, horizon: int, items: int) -> _Data:
-    demand, holding_cost = _demands(numbers, horizon, items), numbers.line(1, "the holding cost")
-    costs = _changeover_costs(numbers, items, max(items, len(numbers.ahead())))
-    numbers.many(min(numbers.left, 2), "the known optimum")
-    _end(numbers, "only the optimum or two bounds may follow the changeover costs")
-    return _Data(demand, holding_cost, costs)
-
-
-def _gillard(numbers: Scanner, horizon: int, items: int) -> _Data:
-    numbers.one("the number of orders")
-    costs = _changeover_costs(numbers, items, items)
-    holding_cost = numbers.line(items, "the holding costs")
-    demand = _demands(numbers, horizon, items)
-    _end(numbers, "nothing may follow the demands")
-    return _Data(demand, holding_cost, costs)
-
-
-def _udine(text: str) -> _Data:
+def _udine(text: str) -> Instance:
     plain = re.sub(r"%.*", "", text)  # comments
     found = {match[1]: match for match in _ASSIGNMENT.finditer(plain)}
 
@@ -108,27 +89,23 @@ def _udine(text: str) -> _Data:
     holding_cost = value("StockingCosts", items).many(items, "StockingCosts")
     numbers = value("SetupCosts", items * items)
     costs = np.reshape(numbers.many(items * items, "SetupCosts"), (items, items))
-    return _Data(np.reshape(demand, (items, horizon)), holding_cost, _free_to_stay(numbers, costs))
+    return _instance(np.reshape(demand, (items, -1)), holding_cost, _free_to_stay(numbers, costs))
 
 
-def _instance(data: _Data) -> Instance:
+def _instance(demand: np.ndarray, holding_cost: list[float], costs: np.ndarray) -> Instance:
     """Each period makes one unit, changeovers take no time, and no order may be late."""
-    items, horizon = data.demand.shape
-    names = np.arange(1, items + 1).astype(str)
+    names, periods = np.arange(1, len(demand) + 1).astype(str), range(1, demand.shape[1] + 1)
     products, settings = pd.DataFrame({"product": names}), {"setup_penalty": 0.0}
-    if len(data.holding_cost) == 1:
-        settings["holding_cost"] = data.holding_cost[0]
+    if len(holding_cost) == 1:
+        settings["holding_cost"] = holding_cost[0]
     else:
-        products["holding_cost"] = data.holding_cost
-    origin, target = np.nonzero(~np.eye(items, dtype=bool))
-    item, period = np.nonzero(data.demand)
-    changeovers = {"from_product": names[origin], "to_product": names[target], "time": 0.0}
+        products["holding_cost"] = holding_cost
+    changes = tidy({"from_product": names, "to_product": names}, cost=costs).assign(time=0.0)
+    orders = tidy({"product": names, "period": periods}, quantity=demand)
     return Instance(
         products=products,
-        periods=pd.DataFrame({"period": np.arange(horizon) + 1, "time": 1.0, "rate": 1.0}),
-        changeovers=pd.DataFrame(changeovers | {"cost": data.changeover_cost[origin, target]}),
-        demand=pd.DataFrame(
-            {"product": names[item], "period": period + 1, "quantity": data.demand[item, period]}
-        ),
+        periods=pd.DataFrame({"period": periods, "time": 1.0, "rate": 1.0}),
+        changeovers=changes.query("from_product != to_product").reset_index(drop=True),
+        demand=orders.query("quantity > 0").reset_index(drop=True),
         settings=settings,
     )

@@ -39,14 +39,10 @@ def generate(
     rates = rng.uniform(1.7, 2.1, days).round(2)
     volume = number("load", load, 0, 100) * DAY * rates.sum()
     orders = draw_orders(rng, products, days, volume, orders_per_product)
-    periods = {
-        "period": np.arange(days * per_day) + 1,
-        "time": bucket,
-        "rate": rates.repeat(per_day),
-    }
+    periods = pd.DataFrame({"period": np.arange(days * per_day) + 1, "time": bucket})
     return Instance(
         products=pd.DataFrame({"product": labels(products)}),
-        periods=pd.DataFrame(periods),
+        periods=periods.assign(rate=rates.repeat(per_day)),
         changeovers=changeovers,
         demand=orders.assign(period=orders["day"] * per_day)[["product", "period", "quantity"]],
         settings={"initial_product": labels(products)[0], **SETTINGS},
@@ -66,14 +62,8 @@ def draw_changeovers(rng: np.random.Generator, products: int) -> pd.DataFrame:
     time = 15 + 35 * distance + rng.uniform(0, 5, len(distance))
     cost = 20 + 124 * distance + rng.uniform(0, 35, len(distance))
     names = labels(products)
-    return pd.DataFrame(
-        {
-            "from_product": names[origin],
-            "to_product": names[target],
-            "time": time.round(),
-            "cost": cost.round(),
-        }
-    )
+    pairs = pd.DataFrame({"from_product": names[origin], "to_product": names[target]})
+    return pairs.assign(time=time.round(), cost=cost.round())
 
 
 def draw_orders(
@@ -85,10 +75,5 @@ def draw_orders(
     others = np.setdiff1d(np.arange(products * days), first)
     cells = np.sort(np.concatenate([first, rng.choice(others, count - products, replace=False)]))
     size = rng.lognormal(0, 0.7, count)
-    return pd.DataFrame(
-        {
-            "product": labels(products)[cells // days],
-            "day": cells % days + 1,
-            "quantity": (size * volume / size.sum()).round(),
-        }
-    )
+    orders = pd.DataFrame({"product": labels(products)[cells // days], "day": cells % days + 1})
+    return orders.assign(quantity=(size * volume / size.sum()).round())

@@ -23,71 +23,37 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..core import instance
+from ..core import declaring, instance
+from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional
 from ..core.errors import Fault, notice
 from ..core.evaluation import exceeds
-from ..core.schema import Column, Schema, Table
+from ..core.schema import Column, Schema
 
 MOST_PRODUCTS = 5_000
 MOST_CELLS = 20_000_000
 
-_PRODUCT = Column("product", "name", refers="products.product")
-_PERIOD = Column("period", "period")
+_STOCK = [optional("holding_cost"), optional("initial_inventory", 0.0)]
 
 SCHEMA = Schema(
     problem="single_line",
     tables=(
-        Table(
-            "products",
-            (
-                Column("product", "name"),
-                Column("holding_cost", optional=True),
-                Column("initial_inventory", optional=True, default=0.0),
-            ),
-            key=("product",),
-        ),
-        Table(
-            "periods",
-            (_PERIOD, Column("time"), Column("rate", positive=True)),
-            key=("period",),
-        ),
-        Table(
-            "changeovers",
-            (
-                Column("from_product", "name", refers="products.product"),
-                Column("to_product", "name", refers="products.product"),
-                Column("time"),
-                Column("cost"),
-            ),
-            key=("from_product", "to_product"),
-            may_be_empty=True,
-            matrix=("from_product", "to_product"),
-        ),
-        Table(
-            "demand",
-            (_PRODUCT, _PERIOD, Column("quantity")),
-            key=("product", "period"),
-            may_be_empty=True,
-            adds="quantity",
-        ),
+        keyed("products", [Column("product", "name")], _STOCK),
+        keyed("periods", [PERIOD], [Column("time"), Column("rate", positive=True)]),
+        declaring.changeovers(),
+        keyed("demand", [PRODUCT, PERIOD], [QUANTITY], adds="quantity"),
     ),
     settings=(
-        Column("initial_product", "name", optional=True, refers="products.product"),
-        Column("backlog_cost", optional=True),
-        Column("postponement_factor", optional=True, default=0.5),
-        Column("holding_cost", optional=True, default=0.0),
-        Column("setup_penalty", optional=True, default=1.0),
-        Column("min_production", optional=True, default=0.0),
-        Column("setup_needs_production", "flag", optional=True, default=True),
-        Column("every_product_set_up", "flag", optional=True, default=False),
+        optional("initial_product", kind="name", refers="products.product"),
+        optional("backlog_cost"),
+        optional("postponement_factor", 0.5),
+        optional("holding_cost", 0.0),
+        optional("setup_penalty", 1.0),
+        optional("min_production", 0.0),
+        optional("setup_needs_production", True, "flag"),
+        optional("every_product_set_up", False, "flag"),
     ),
     horizon="periods.period",
-    plan=Table(
-        "plan",
-        (_PERIOD, Column("position", "integer"), _PRODUCT, Column("quantity")),
-        key=("period", "position"),
-        may_be_empty=True,
-    ),
+    plan=keyed("plan", [PERIOD, POSITION], [PRODUCT, QUANTITY], may_be_empty=True),
 )
 
 
@@ -104,10 +70,9 @@ class Instance(instance.Instance):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle gets the defaults of the columns and settings that it lacks."""
-        self.__dict__.update(state)
-        self._settings.update(
-            {s.name: self._settings.get(s.name, s.default) for s in SCHEMA.settings}
-        )
+        super().__setstate__(state)
+        for setting in SCHEMA.settings:
+            self._settings.setdefault(setting.name, setting.default)
         products = self._frames["products"]
         if "holding_cost" not in products:
             self._frames["products"] = products.assign(holding_cost=math.nan, initial_inventory=0.0)
@@ -115,19 +80,15 @@ class Instance(instance.Instance):
     def _faults(self) -> Iterator[Fault]:
         products, periods = len(self._frames["products"]), self._frames["periods"]
         if products > MOST_PRODUCTS:
-            yield Fault(
-                f"{products:,} products are above the limit of {MOST_PRODUCTS:,}", "products"
-            )
+            cause = f"{products:,} products are above the limit of {MOST_PRODUCTS:,}"
+            yield Fault(cause, "products")
         elif (cells := products * len(periods)) > MOST_CELLS:
             cause = f"products x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
             yield Fault(cause, "periods")
-        changes = self._frames["changeovers"]
-        staying = changes["from_product"] == changes["to_product"]
-        for column in ("time", "cost"):
-            for row in changes.index[staying & (changes[column] > 0)]:
-                yield Fault("staying on a product is free: write 0", "changeovers", row, column)
-        longest = periods["time"].max()
-        too_long = changes[~staying & exceeds(changes["time"], longest)]
+        changes, longest = self._frames["changeovers"], periods["time"].max()
+        yield from declaring.changeover_faults(changes)
+        real = changes["from_product"] != changes["to_product"]
+        too_long = changes[real & exceeds(changes["time"], longest)]
         if len(too_long):
             first = too_long.iloc[0]
             notice(

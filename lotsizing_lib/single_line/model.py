@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row, at_most
+from ..core.modelling import Model, Row, amount, at_most, binary, grouped, keys, parameters
 from .instance import Instance
 
 Terms = Mapping[tuple[str, int], Any]  # a variable or a sum of variables, by product and period
@@ -34,53 +34,41 @@ def build(instance: Instance) -> Model:
 def add_data(m: Model, instance: Instance) -> None:
     """The sets and the parameters."""
     tables, settings = instance._frames, instance.settings
-    products, periods = tables["products"], tables["periods"]
-    names, last = list(products["product"]), len(periods)
+    products = tables["products"].fillna({"holding_cost": settings["holding_cost"]})
+    names, last = keys(products, "product"), len(tables["periods"])
     place = {name: n for n, name in enumerate(names)}
-    listed = tables["changeovers"].to_numpy().tolist()
-    times = {(j, i): time for j, i, time, _ in listed if j != i}
-    costs = {(j, i): cost for j, i, _, cost in listed if j != i}
-    due = {(i, t): quantity for i, t, quantity in tables["demand"].to_numpy().tolist()}
+    pairs = [(j, i) for j, i in keys(tables["changeovers"], "from_product", "to_product") if j != i]
 
     m.products = pyo.Set(initialize=names)
     m.periods = pyo.RangeSet(last)
     m.pairs = pyo.Set(
-        initialize=sorted(times, key=lambda pair: (place[pair[0]], place[pair[1]])),
+        initialize=sorted(pairs, key=lambda pair: (place[pair[0]], place[pair[1]])),
         dimen=2,
         doc="From and to of the allowed changeovers. None leads from a product to itself (R10).",
     )
-
-    def by_product(column: Any, doc: str) -> Any:
-        return pyo.Param(m.products, initialize=dict(zip(names, column, strict=True)), doc=doc)
-
-    def by_period(column: Any, doc: str) -> Any:
-        values = dict(zip(periods["period"], column, strict=True))
-        return pyo.Param(m.periods, initialize=values, doc=doc)
-
-    m.demand = pyo.Param(
-        m.products,
-        m.periods,
-        initialize=lambda _, i, t: due.get((i, t), 0.0),
-        doc="D: the units that are due at the end of a period.",
-    )
-    m.available_time = by_period(periods["time"], "C: the time for production and a changeover.")
-    m.rate = by_period(periods["rate"], "r, or 1 / T: the units made in a unit of time.")
-    m.setup_time = pyo.Param(m.pairs, initialize=times, doc="ST: the time of a changeover.")
-    m.setup_cost = pyo.Param(m.pairs, initialize=costs, doc="SC: the cost of a changeover.")
+    of_order = parameters(tables["demand"], ["product", "period"], m.products * m.periods)
+    m.demand = of_order("quantity", "D: the units that are due at the end of a period.")
+    of_period = parameters(tables["periods"], ["period"], m.periods)
+    m.available_time = of_period("time", "C: the time for production and a changeover.")
+    m.rate = of_period("rate", "r, or 1 / T: the units made in a unit of time.")
+    of_pair = parameters(tables["changeovers"], ["from_product", "to_product"], m.pairs)
+    m.setup_time = of_pair("time", "ST: the time of a changeover.")
+    m.setup_cost = of_pair("cost", "SC: the cost of a changeover.")
     m.setup_penalty = pyo.Param(initialize=settings["setup_penalty"], doc="1 on the slides.")
-    final = settings["backlog_cost"] or 0.0
-    late = [
-        final * (1 if t == last else settings["postponement_factor"]) for t in periods["period"]
-    ]
-    m.backlog_cost = by_period(late, "w_B: the cost of a unit that is owed at the end of a period.")
-    holding = products["holding_cost"].fillna(settings["holding_cost"])
-    m.holding_cost = by_product(holding, "w_I: the cost of a unit in stock at the end of a period.")
-    m.initial_inventory = by_product(products["initial_inventory"], "I_0: 0 on the slides (R11).")
+    final, factor = settings["backlog_cost"] or 0.0, settings["postponement_factor"]
+    m.backlog_cost = pyo.Param(
+        m.periods,
+        initialize=lambda _, t: final * (1 if t == last else factor),
+        doc="w_B: the cost of a unit that is owed at the end of a period.",
+    )
+    of_product = parameters(products, ["product"], m.products)
+    held = "w_I: the cost of a unit in stock at the end of a period."
+    m.holding_cost = of_product("holding_cost", held)
+    m.initial_inventory = of_product("initial_inventory", "I_0: 0 on the slides (R11).")
     m.least_total = pyo.Param(initialize=settings["min_production"], doc="M: the least to make.")
 
-    total = dict.fromkeys(names, 0.0)
-    for (i, _), quantity in due.items():
-        total[i] += quantity
+    orders = grouped(keys(tables["demand"], "product", "quantity"), names)
+    total = {i: sum(quantities) for i, quantities in orders.items()}
     m.wanted = pyo.Set(initialize=[i for i in names if total[i]], doc="The products with demand.")
     least = max(settings["min_production"], 1)
     m.largest_lot = pyo.Param(
@@ -98,24 +86,21 @@ def add_variables(m: Model, arcs: list | None = None, setups: Any = pyo.Binary) 
     if arcs is None:
         arcs = [(j, i, t) for t in m.periods for j, i in m.pairs]
     m.arcs = pyo.Set(initialize=arcs, dimen=3)
-    cells, amounts = (m.products, m.periods), pyo.NonNegativeReals
-    m.make = pyo.Var(*cells, domain=amounts, doc="X: the units of a product that a period makes.")
-    m.stock = pyo.Var(
+    cells = m.products, m.periods
+    m.make = amount(*cells, doc="X: the units of a product that a period makes.")
+    m.stock = amount(
         *cells,
-        domain=amounts,
         doc="I: the units in stock at the end of a period. R1 lets stock be held while orders "
         "wait, so where backlog is allowed, ask for a surplus with stock - backlog.",
     )
-    m.backlog = pyo.Var(*cells, domain=amounts, doc="B: the units owed at the end of a period.")
+    m.backlog = amount(*cells, doc="B: the units owed at the end of a period.")
     m.setup = pyo.Var(m.arcs, domain=setups, doc="Z: 1 if a period changes over from j to i.")
-    m.carry = pyo.Var(*cells, domain=pyo.Binary, doc="ZA: 1 if a period starts on the product.")
+    m.carry = binary(*cells, doc="ZA: 1 if a period starts on the product.")
 
 
 def setups_into(m: Model) -> Terms:
     """The sum of Z over the products left, which is 1 if period t changes over to product i."""
-    into: dict[tuple[str, int], list] = {at: [] for at in m.make}
-    for (_, i, t), setup in m.setup.items():
-        into[i, t].append(setup)
+    into = grouped((((i, t), setup) for (_, i, t), setup in m.setup.items()), m.make)
     return {at: sum(setups) for at, setups in into.items()}
 
 
@@ -160,9 +145,7 @@ def add_production(m: Model, started: Terms, settings: Mapping[str, Any]) -> Non
 
 def add_capacity(m: Model) -> None:
     rate, time = m.rate.extract_values(), m.setup_time.extract_values()
-    lost: dict[int, list] = {t: [] for t in m.periods}
-    for (j, i, t), setup in m.setup.items():
-        lost[t].append(rate[t] * time[j, i] * setup)
+    lost = grouped(((t, rate[t] * time[j, i] * z) for (j, i, t), z in m.setup.items()), m.periods)
 
     @m.Constraint(m.periods)
     def capacity(m: Model, t: int) -> Row:

@@ -8,10 +8,9 @@ import pandas as pd
 from ..core.evaluation import Violation, exceeds, runs_short
 from ..core.freezing import Frozen
 from ..core.problem import Model, Values
-from .arrays import arrays
+from .arrays import Schedule, arrays, from_plan, states, to_plan
 from .evaluation import evaluate
 from .instance import Instance
-from .schedule import Schedule, from_plan, states, to_plan
 
 _NOISE = 1e-9  # a solver leaves values this small where it means zero
 
@@ -50,7 +49,7 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, flo
 
 def freeze(instance: Instance, m: Model, frozen: Frozen) -> None:
     """Fix the quantities and changeovers, and drop the rows that speak of these alone."""
-    from ..core.modelling import drop_decided_rows  # the faults are found without Pyomo
+    from ..core.modelling import drop_decided_rows, fix_until  # the rest needs no Pyomo
 
     line, count = arrays(instance), frozen.periods
     values, (state, made) = decisions(instance, frozen.plan), from_plan(line, frozen.plan)
@@ -65,15 +64,11 @@ def freeze(instance: Instance, m: Model, frozen: Frozen) -> None:
     until = dict.fromkeys(("make", "setup", "start"), count)
     if len(frozen.plan):  # else a free start is still free
         until |= {"stay": count, "carry": count + 1}
-    for name, last in until.items():
-        for index, variable in getattr(m, name, {}).items():
-            if index[-1] <= last:
-                variable.fix(values[name].get(index, 0.0))
+    fix_until(m, values, until)
     drop_decided_rows(m)
     i = state[count]
-    if hasattr(m, "setup_needs_production") and not exceeds(
-        min(line.most[i], 1), made[i, count - 1]
-    ):
+    satisfied = not exceeds(min(line.most[i], 1), made[i, count - 1])
+    if satisfied and hasattr(m, "setup_needs_production"):
         m.setup_needs_production[line.products[i], count].deactivate()
 
 

@@ -12,7 +12,7 @@ from .arrays import arrays
 from .evaluation import changeovers, evaluate
 from .instance import Instance
 
-_CLOSED, _OWED, _STOCK = "#E8E8E8", "#F4C7C3", "#D3E3F0"
+_CLOSED, _STOCK = "#E8E8E8", "#D3E3F0"
 _NOTHING = 1e-3  # stock that rounding leaves
 
 
@@ -20,21 +20,18 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """Lots and changeovers in their periods, with the due dates, the stock and the backlog."""
     line = arrays(instance)
     ax = product_rows(line.products, ax)
-    ax.set(
-        xlim=(0.5, line.horizon + 0.8), xlabel="period", title="Production and stock on the line"
-    )
+    title = "Production and stock on the line"
+    ax.set(xlim=(0.5, line.horizon + 0.8), xlabel="period", title=title)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     closed = np.flatnonzero(line.time == 0)
     shade_closed(ax, len(line.products), closed + 0.5, np.ones(len(closed)))
     table = evaluate(instance, plan).tables["stock"]
-    owed, stock = (
-        table[name].to_numpy().reshape(line.demand.shape) for name in ("backlog", "stock")
-    )
+    owed, stock = table[["backlog", "stock"]].to_numpy().T.reshape(2, *line.demand.shape)
     steps = np.diff(np.pad(owed > 0, ((0, 0), (1, 1))).astype(int))
     (row, since), until = np.nonzero(steps > 0), np.nonzero(steps < 0)[1]
-    plotting.bars(ax, row, since + 1.5, until - since, _OWED, height=0.9)
+    plotting.bars(ax, row, since + 1.5, until - since, plotting.OWED, height=0.9)
     opening = np.column_stack([line.stock, stock])
-    entries = _draw_stock(ax, opening) | ({"backlog": _OWED} if len(row) else {})
+    entries = _draw_stock(ax, opening) | ({"backlog": plotting.OWED} if len(row) else {})
     draw_jobs(ax, line.products, _by_period(instance, plan))
     product, due = np.nonzero(line.demand)
     mark_due(ax, product, due + 1.5, entries, closed=len(closed) > 0)
@@ -49,9 +46,8 @@ def _draw_stock(ax: Any, stock: np.ndarray) -> dict[str, str]:
     heights = 0.9 / most * np.pad(np.repeat(stock, 2, axis=1), ((0, 0), (1, 1)))
     shapes = [np.column_stack([x, i + 0.45 - y]) for i, y in enumerate(heights) if y.any()]
     ax.add_collection(PolyCollection(shapes, facecolors=_STOCK, linewidths=0, zorder=0.9))
-    ax.add_collection(
-        PolyCollection(shapes, facecolors="none", edgecolors="0.35", linewidths=0.5, zorder=2)
-    )
+    outline: Any = {"facecolors": "none", "edgecolors": "0.35", "linewidths": 0.5, "zorder": 2}
+    ax.add_collection(PolyCollection(shapes, **outline))
     return {f"stock, up to {round(most, 0 if most >= 10 else 3):,.12g}": _STOCK}
 
 
@@ -62,11 +58,8 @@ def _by_period(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     changing = {(c.period, c.position): c.time for c in changeovers(instance, plan)}
     rows = plan.sort_values(["period", "position"])[["period", "position", "product", "quantity"]]
     for t, position, product, quantity in rows.to_numpy().tolist():
-        times = {
-            "changeover": changing.get((t, position), 0),
-            "production": quantity / line.rate[t - 1],
-        }
-        for activity, time in times.items():
+        setup, running = changing.get((t, position), 0), quantity / line.rate[t - 1]
+        for activity, time in (("changeover", setup), ("production", running)):
             if time > 0 and line.time[t - 1] > 0:
                 start = used.get(t, t - 0.5)
                 used[t] = start + time / line.time[t - 1]

@@ -16,9 +16,9 @@ class SingleLine(Problem[Instance]):
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("building", "open_model")
-    _lean_model = deferred("building", "lean_model")
-    model_terms = deferred("building")
+    build_model = deferred("formulations")
+    _lean_model = deferred("formulations", "lean_model")
+    model_terms = deferred("formulations")
     read_plan = deferred("plans")
     decisions = deferred("plans")
     freeze = deferred("plans")

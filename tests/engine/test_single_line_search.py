@@ -9,8 +9,7 @@ from lotsizing_lib.engine.single_line import MOVES
 from lotsizing_lib.engine.single_line.annealing import anneal
 from lotsizing_lib.engine.single_line.search import construct, visits_as_quantities
 from lotsizing_lib.engine.single_line.sequence import Sequencer
-from lotsizing_lib.single_line.arrays import arrays
-from lotsizing_lib.single_line.schedule import to_plan
+from lotsizing_lib.single_line.arrays import arrays, to_plan
 
 from ..single_line.samples import line, sample
 

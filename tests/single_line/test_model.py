@@ -8,9 +8,8 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
 from lotsizing_lib.engine.single_line.search import best_quantities
-from lotsizing_lib.single_line.arrays import arrays
-from lotsizing_lib.single_line.building import model_terms
-from lotsizing_lib.single_line.schedule import to_plan
+from lotsizing_lib.single_line.arrays import arrays, to_plan
+from lotsizing_lib.single_line.formulations import model_terms
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
 

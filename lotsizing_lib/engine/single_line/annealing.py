@@ -12,8 +12,7 @@ from ...core.compiled.chance import below, pick, uniform
 from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
-from ...single_line.arrays import Arrays
-from ...single_line.schedule import Schedule, from_plan, to_plan
+from ...single_line.arrays import Arrays, Schedule, from_plan, to_plan
 from ..annealing import Annealer, Draws
 from . import DETOUR, POUR, SHIFT, SPLIT
 from .search import best_quantities, usual_changeovers, visits_as_quantities

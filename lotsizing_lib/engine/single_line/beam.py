@@ -18,8 +18,7 @@ import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
-from ...single_line.arrays import Arrays
-from ...single_line.schedule import to_plan
+from ...single_line.arrays import Arrays, to_plan
 from .discrete import (
     EXACT,
     NEVER,

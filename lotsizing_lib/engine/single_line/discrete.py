@@ -19,8 +19,7 @@ import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
-from ...single_line.arrays import Arrays
-from ...single_line.schedule import Schedule, states
+from ...single_line.arrays import Arrays, Schedule, states
 from ..rounding import less_rounding, shortage_allowed
 from .search import usual_changeovers
 from .sequence import Record

@@ -8,9 +8,8 @@ from ...core.dense import positions
 from ...core.evaluation import exceeds, runs_short
 from ...core.freezing import Frozen
 from ...core.run import Run
-from ...single_line.arrays import Arrays, arrays
+from ...single_line.arrays import Arrays, arrays, from_plan
 from ...single_line.instance import Instance
-from ...single_line.schedule import from_plan
 
 
 def open_part(run: Run[Instance]) -> Arrays | None:

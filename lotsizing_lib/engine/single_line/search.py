@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.run import Run
-from ...single_line.arrays import Arrays
-from ...single_line.schedule import Schedule, states, to_plan
+from ...single_line.arrays import Arrays, Schedule, states, to_plan
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
 from .remainder import open_part

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
-from ...single_line.arrays import Arrays
-from ...single_line.schedule import Schedule, states
+from ...single_line.arrays import Arrays, Schedule, states
 
 SPARE = 4  # lots that one move can add
 

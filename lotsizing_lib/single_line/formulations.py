@@ -1,38 +1,95 @@
-"""The line's state as a flow through time, and each order traced to the periods that make it."""
+"""The tight formulation, and both models as users get them and as we solve them.
 
-from collections import defaultdict
+In the tight one, the line's state is a flow through time, and each order is traced to the periods
+that make it.
+"""
+
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row
+from ..core.errors import InputError
+from ..core.evaluation import exceeds
+from ..core.limits import MOST_TERMS
+from ..core.modelling import Model, Row, grouped
 from . import model
 from .arrays import Arrays, arrays
 from .instance import Instance
 
+_TERMS_OF_AN_ARC = 6  # nonzeros of a changeover variable in the tight model, roughly
 
-def build(instance: Instance) -> Model:
-    m, line = pyo.ConcreteModel("single_line, tight"), arrays(instance)
-    model.add_data(m, instance)
-    model.add_variables(m, setups=pyo.UnitInterval)
-    model.add_cost_and_balance(m)
-    model.add_capacity(m)
-    model.add_minimum(m, instance.settings)
-    model.add_initial_setup(m, instance.settings)
-    add_flow(m)
+
+def build_model(instance: Instance, formulation: str) -> Model:
+    """A model in which each rule is a constraint that can be dropped."""
+    count = len(instance._frames["changeovers"]) * arrays(instance).horizon
+    if _TERMS_OF_AN_ARC * count > MOST_TERMS:  # `model_terms` counts only those that can happen
+        raise InputError(
+            f"the model would have {count:,} changeover variables, which is above the limit on "
+            "model size: leave out the products without demand, or use longer periods"
+        )
+    if formulation == "published":
+        return model.build(instance)
+    m, line = _shared(instance, formulation), arrays(instance)
+    _add_flow(m)
     model.add_production(m, m.start, instance.settings)
-    add_orders(m, line, _unmade(m) if line.allows_backlog else None)
+    _add_orders(m, line, _unmade(m) if line.allows_backlog else None)
     model.add_unstated_rules(m, instance.settings)
     return m
 
 
-def add_flow(m: Model) -> None:
+def lean_model(instance: Instance, formulation: str) -> Model:
+    """The same optimum, without changeovers that cannot happen and rules that it keeps unasked.
+
+    HiGHS's path depends on the order of the rows, and the experiments rest on this order.
+    """
+    line = arrays(instance)
+    pairs = [(line.products[j], line.products[i]) for j, i in np.argwhere(line.allowed)]
+    fits = ~exceeds(line.setup_time[line.allowed], line.time[:, None])
+    m = _shared(instance, formulation, [(*pairs[n], t + 1) for t, n in np.argwhere(fits).tolist()])
+    if not line.allows_backlog:
+        m.backlog.setub(0)
+    if formulation == "published":
+        started = model.setups_into(m)
+        model.add_production(m, started, instance.settings)
+        model.add_carry_over(m, started)
+        return m
+    capacity = line.capacity.tolist()
+    for (_, t), most in m.largest_lot.items():
+        most.value = min(most.value, capacity[t - 1])
+    _add_flow(m)
+    model.add_production(m, m.start, instance.settings)
+    _add_orders(m, line, m.backlog)
+    return m
+
+
+def model_terms(instance: Instance, formulation: str = "tight") -> int:
+    """Roughly how many nonzeros the model has."""
+    line = arrays(instance)
+    products, arcs = len(line.products), int(line.allowed.sum())
+    if formulation == "published":
+        return line.horizon * (arcs * (7 + 2 * products) + products * (products + 12))
+    due = np.nonzero(line.demand)[1]
+    shares = len(due) * line.horizon if line.allows_backlog else int((due + 1).sum())
+    return line.horizon * (_TERMS_OF_AN_ARC * arcs + 25 * products) + 9 * shares
+
+
+def _shared(instance: Instance, formulation: str, arcs: list | None = None) -> Model:
+    """The model without the rules on the line's state, and without R2 and R3, which need them."""
+    m = pyo.ConcreteModel(f"single_line, {formulation}")
+    model.add_data(m, instance)
+    model.add_variables(m, arcs, pyo.Binary if formulation == "published" else pyo.UnitInterval)
+    model.add_cost_and_balance(m)
+    model.add_capacity(m)
+    model.add_minimum(m, instance.settings)
+    model.add_initial_setup(m, instance.settings)
+    return m
+
+
+def _add_flow(m: Model) -> None:
     """Whole states at both ends of a period make its changeover whole, so only they are binary."""
-    into, out_of = defaultdict(list), defaultdict(list)
-    for (j, i, t), setup in m.setup.items():
-        into[i, t].append(setup)
-        out_of[j, t].append(setup)
+    into = model.setups_into(m)
+    out_of = grouped((((j, t), setup) for (j, _, t), setup in m.setup.items()), m.make)
     cells = m.products, m.periods
     m.stay = pyo.Var(*cells, bounds=(0, 1), doc="1 if the line is on a product for a whole period.")
     m.start = pyo.Var(*cells, bounds=(0, 1), doc="1 if a period changes over to a product.")
@@ -47,7 +104,7 @@ def add_flow(m: Model) -> None:
     @m.Constraint(m.products, m.periods)
     def start_up(m: Model, i: str, t: int) -> Row:
         """(The sum of Z in R2 and R3) A product starts up with a changeover from any other."""
-        return m.start[i, t] == sum(into[i, t])
+        return m.start[i, t] == into[i, t]
 
     @m.Constraint(m.products, m.periods)
     def state_leaves(m: Model, i: str, t: int) -> Row:
@@ -60,7 +117,7 @@ def add_flow(m: Model) -> None:
         return m.carry[i, t + 1] == m.stay[i, t] + m.start[i, t]
 
 
-def add_orders(m: Model, line: Arrays, unmade: Any) -> None:
+def _add_orders(m: Model, line: Arrays, unmade: Any) -> None:
     """`share[i, u, t]` is the part of the demand of period u that period t makes.
 
     Demand here is what the initial inventory leaves open, and `unmade` is the variable that gets
@@ -70,24 +127,15 @@ def add_orders(m: Model, line: Arrays, unmade: Any) -> None:
     `credit[i, u, t]` is the part that the visit under way may still make after period t. These
     rows imply the (l, S) inequalities with start-ups, for every interval.
     """
-    size = {
-        (line.products[i], int(u) + 1): float(line.demand[i, u])
-        for i, u in np.argwhere(line.demand)
-    }
+    rows = zip(line.products, line.demand.tolist(), strict=True)
+    size = {(i, u): units for i, row in rows for u, units in enumerate(row, 1) if units}
     last = {(i, u): line.horizon if line.allows_backlog else u for i, u in size}
-    due: dict[str, list[int]] = defaultdict(list)
-    for i, u in size:
-        due[i].append(u)
+    due, sources = grouped(size, m.products), [(*at, t + 1) for at in size for t in range(last[at])]
     m.orders = pyo.Set(dimen=2, initialize=list(size))
-    m.sources = pyo.Set(
-        dimen=3, initialize=[(i, u, t) for i, u in size for t in range(1, last[i, u] + 1)]
-    )
+    m.sources = pyo.Set(dimen=3, initialize=sources)
     m.share = pyo.Var(m.sources, bounds=(0, 1), doc="The part of an order that a period makes.")
-    m.credit = pyo.Var(
-        m.sources,
-        bounds=(0, 1),
-        doc="The part of an order that the visit under way may still make.",
-    )
+    meaning = "The part of an order that the visit under way may still make."
+    m.credit = pyo.Var(m.sources, bounds=(0, 1), doc=meaning)
 
     @m.Constraint(m.orders)
     def order_is_made_once(m: Model, i: str, u: int) -> Row:

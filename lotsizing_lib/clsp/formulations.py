@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
 from ..core.errors import InputError
-from ..core.modelling import Model, Row, at_most, equal
+from ..core.modelling import Model, Row, amount, at_most, equal
 from .instance import Instance
 from .model import published
 from .requirements import lot_limits, plant_of
@@ -151,7 +151,7 @@ def _facility_location(m: Model, items: dict[str, _Item]) -> None:
 
     shares = [(i, r, t, k) for i, r in m.routes for t in m.periods for k in served(i, t)]
     flexible = [i for i in m.products if items[i].sources]
-    m.share = pyo.Var(shares, domain=pyo.NonNegativeReals, doc="w: units made in t for period k")
+    m.share = amount(shares, doc="w: units made in t for period k")
     m.behind = pyo.Var(flexible, m.periods, doc="units required up to t and not made by then")
 
     def made(i: str, periods: Any, required: Any) -> Any:
@@ -196,7 +196,7 @@ def _shortest_path(m: Model, items: dict[str, _Item]) -> None:
         )
     last = len(m.periods)
     arcs = [(i, r, t, k) for i, r in m.routes for t in m.periods for k in range(t, last + 1)]
-    m.arc = pyo.Var(arcs, domain=pyo.NonNegativeReals, doc="u: the lot of t covers t to k")
+    m.arc = amount(arcs, doc="u: the lot of t covers t to k")
 
     @m.implied.Constraint(m.products, m.periods)
     def paths_are_connected(_: Model, i: str, t: int) -> Row:
@@ -227,14 +227,11 @@ def _inequalities(m: Model, items: dict[str, _Item]) -> None:
     Wolsey, 1994).
     """
     components = [i for i in m.products if m.parents_of[i]]
-    m.echelon_stock = pyo.Var(
-        components,
-        range(len(m.periods) + 1),
-        domain=pyo.NonNegativeReals,
-        doc="e: units made up to t for later requirements, in whatever item they are by now",
-    )
+    ends = range(len(m.periods) + 1)
+    meaning = "e: units made up to t for later requirements, in whatever item they are by now"
+    m.echelon_stock = amount(components, ends, doc=meaning)
 
-    @m.implied.Constraint(components, range(len(m.periods) + 1))
+    @m.implied.Constraint(components, ends)
     def echelon_stock_balances(_: Model, i: str, t: int) -> Row:
         """It rises by the item's lots, and falls by the requirements that are met."""
         item = items[i]
