@@ -13,7 +13,9 @@ Axes = Mapping[str, Any]  # the names along each axis of an array, by key column
 
 def positions(names: Iterable[Any], column: Iterable[Any]) -> np.ndarray:
     """Where each entry of `column` stands among `names`, or -1."""
-    return pd.Index(list(names), dtype=object).get_indexer(pd.Index(column, dtype=object))
+    place = {name: n for n, name in enumerate(names)}
+    entries = column.tolist() if isinstance(column, pd.Series) else column  # far quicker to walk
+    return np.array([place.get(entry, -1) for entry in entries], np.intp)
 
 
 def spread(frame: pd.DataFrame, column: str | None, axes: Axes, absent: float = 0.0) -> np.ndarray:
