@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.dense import positions, spread
+from ..core.dense import Axes, positions, spread
 from ..core.evaluation import exceeds, runs_short
 from ..core.freezing import Frozen
 from .instance import Instance
+
+_FIGURES = ("batches", "overtime_batches", "setup", "carried_over")  # the columns of a plan
 
 
 def tolerated(limit: Any) -> Any:
@@ -43,6 +45,12 @@ class Arrays:
     running: np.ndarray  # by family: whether it may be carried into the first period
     periods_before: int = 0
     cost_before: float = 0.0
+
+    @property
+    def axes(self) -> Axes:
+        """The families, and the numbers that a plan gives to the periods."""
+        first = self.periods_before + 1
+        return {"family": self.families, "period": range(first, first + len(self.capacity))}
 
     @property
     def overtime_periods(self) -> range:
@@ -78,10 +86,8 @@ class Arrays:
     @cached_property
     def least_stock(self) -> np.ndarray:
         """The units in stock when every batch is made just in time. No plan holds less."""
-        stock = np.maximum(-self.uncovered, 0)
-        if self.whole_batches:
-            stock = np.maximum(self.due * self.batch_size[:, None] - self.uncovered, 0)
-        return stock
+        made = self.due * self.batch_size[:, None] if self.whole_batches else 0
+        return np.maximum(made - self.uncovered, 0)
 
     @cached_property
     def most_batches(self) -> np.ndarray:
@@ -185,10 +191,8 @@ def unfrozen(instance: Instance, frozen: Frozen | None) -> Arrays:
 
 def forced_excess(a: Arrays, frozen: Frozen) -> np.ndarray:
     """By storage and period, how far the frozen periods' output must overfill a hard storage."""
-    batches, overtime = from_plan(a, frozen.plan)[:2] * (
-        np.arange(len(a.capacity)) < frozen.periods
-    )
-    made = (batches + overtime).cumsum(axis=1)
+    frozen_periods = np.arange(len(a.capacity)) < frozen.periods
+    made = (from_plan(a, frozen.plan)[:2].sum(axis=0) * frozen_periods).cumsum(axis=1)
     stock = a.least_stock + np.maximum(made - a.due, 0) * a.batch_size[:, None]
     theirs = a.stored(stock * (made > 0) * (made >= a.due)) > 0
     excess = np.maximum(a.stored(stock) - a.storage_capacity, 0)
@@ -196,17 +200,11 @@ def forced_excess(a: Arrays, frozen: Frozen) -> np.ndarray:
 
 
 def to_plan(
-    a: Arrays,
-    batches: np.ndarray,
-    overtime: np.ndarray | None = None,
-    setup: np.ndarray | None = None,
-    carried: np.ndarray | None = None,
+    a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: Any = 0, carried: Any = 0
 ) -> pd.DataFrame:
     """The plan for these family x period arrays. Batches and carry-overs imply their setups."""
-    nothing = np.zeros(batches.shape)
-    overtime = nothing if overtime is None else overtime
-    carried = (nothing if carried is None else carried) > 0
-    setup = ((nothing if setup is None else setup) > 0) | (batches > 0) | carried
+    carried = np.broadcast_to(carried, batches.shape) > 0
+    setup = (setup > 0) | (batches > 0) | carried
     setup[:, :-1] |= carried[:, 1:]
     return plan_table(a, batches, overtime, setup, carried)
 
@@ -216,24 +214,13 @@ def plan_table(
 ) -> pd.DataFrame:
     """The rows of these family x period arrays, as they are."""
     i, t = np.nonzero(setup | carried | (batches > 0) | (overtime > 0))
-    counts = np.column_stack([batches[i, t], overtime[i, t]]).astype(float)
-    if a.whole_batches:
-        counts = counts.round().astype(np.int64)
-    return pd.DataFrame(
-        {
-            "family": pd.array(a.families, dtype="str")[i],
-            "period": t + 1 + a.periods_before,
-            "batches": counts[:, 0],
-            "overtime_batches": counts[:, 1],
-            "setup": setup[i, t].astype(int),
-            "carried_over": carried[i, t].astype(int),
-        }
-    )
+    counts = np.array([batches[i, t], overtime[i, t]], float)
+    counts = counts.round().astype(np.int64) if a.whole_batches else counts
+    flags = np.array([setup[i, t], carried[i, t]], int)
+    key = {"family": pd.array(a.families, dtype="str")[i], "period": t + 1 + a.periods_before}
+    return pd.DataFrame(key | dict(zip(_FIGURES, [*counts, *flags], strict=True)))
 
 
 def from_plan(a: Arrays, plan: pd.DataFrame) -> np.ndarray:
     """A plan's batches, overtime, setups and carry-overs, each by family and period."""
-    periods = range(a.periods_before + 1, a.periods_before + len(a.capacity) + 1)
-    axes = {"family": a.families, "period": periods}
-    columns = ("batches", "overtime_batches", "setup", "carried_over")
-    return np.array([spread(plan, column, axes) for column in columns])
+    return np.array([spread(plan, column, a.axes) for column in _FIGURES])

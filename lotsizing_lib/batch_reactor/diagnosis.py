@@ -53,7 +53,7 @@ def _time_runs_out(a: Arrays) -> str | None:
 def explain(run: Run) -> str | None:
     """What is missing where only the solver sees it: the least overtime that would give a plan."""
     from ..solver.mip import solve_model
-    from .formulations import lean_model
+    from .tight import lean_model
 
     families = run.instance.families.assign(changeover_cost=0, holding_cost=0)
     storage = run.instance.storage.assign(penalty=lambda rows: rows["penalty"] * 0)

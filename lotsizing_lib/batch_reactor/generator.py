@@ -1,4 +1,6 @@
-"""Random production units of the thesis's kind. Its own data are confidential."""
+"""Random production units of the thesis's kind, whose own data are confidential, and the
+benchmark files of Trigeiro, Thomas and McClain (1989).
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import choice, number, whole
+from ..core.dense import tidy
 from ..core.errors import InputError
+from ..core.scanning import trigeiro_numbers
 from .instance import MOST_CELLS, OPERATIONS, Instance
 
 UNITS: Mapping[str, Mapping[str, Any]] = {
@@ -61,7 +65,14 @@ def generate(
     usual = _HOURS[choice("operation", operation, OPERATIONS)] * scale
     hours = round(usual, 1) if capacity is None else number("capacity", capacity)
 
-    table = _families(rng, families)
+    table = pd.DataFrame({"family": [f"Fam{i + 1}" for i in range(families)]}).assign(
+        changeover_cost=rng.integers(680, 1531, families),
+        changeover_time=rng.integers(6, 13, families),
+        batch_size=100 * rng.integers(9, 30, families),
+        batch_time=rng.uniform(2.4, 6.9, families).round(1),
+        holding_cost=rng.uniform(0.004, 0.018, families).round(5),
+        storage=np.resize(_STORAGES, families),
+    )
     share = rng.dirichlet(np.full(families, 1.5))
     processing = max(load * hours - scale * table["changeover_time"].mean(), 0)
     mean = share * processing * (table["batch_size"] / table["batch_time"]).to_numpy()
@@ -72,39 +83,34 @@ def generate(
     # More families take turns less often, so each starts with more periods of stock.
     cover = rng.uniform(1.5, 3, families) * np.clip(families / 10, 1, 1.7)
     if net_load:
-        mean = mean / _share_to_make(share, cover, periods)
-    quantity = mean[:, None] * swing / swing.mean(axis=1, keepdims=True)
-    weeks = np.arange(1, periods + 1)
-    demand = {
-        "family": table["family"].to_numpy().repeat(periods),
-        "period": np.tile(weeks, families),
-        "quantity": quantity.ravel().round(-1),
-    }
-    return Instance(
-        families=table.assign(initial_inventory=(mean * cover).round(-1)),
-        demand=pd.DataFrame(demand),
-        capacity=pd.DataFrame({"period": weeks, "time": hours}),
-        settings={"operation": operation, "overtime": overtime, "whole_batches": whole_batches},
-    )
+        to_make = share @ np.maximum(1 - cover / periods, 0)  # of the demand's hours
+        if to_make == 0:
+            cause = f"the initial stock lasts for all {periods}"
+            raise InputError(f"net_load needs more periods: {cause}")
+        mean = mean / to_make
+    demand = (mean[:, None] * swing / swing.mean(axis=1, keepdims=True)).round(-1)
+    table["initial_inventory"] = (mean * cover).round(-1)
+    settings = {"operation": operation, "overtime": overtime, "whole_batches": whole_batches}
+    return _unit(table, demand, hours, settings)
 
 
-def _share_to_make(share: np.ndarray, cover: np.ndarray, periods: int) -> float:
-    """The part of the demand's hours that is left after `cover` periods of initial stock."""
-    left = float(share @ np.maximum(1 - cover / periods, 0))
-    if left == 0:
-        raise InputError(f"net_load needs more periods: the initial stock lasts for all {periods}")
-    return left
+def parse(format: str, text: str) -> Instance:
+    """The instance in a Trigeiro file. Its items become families "1", "2", ... of batch size 1.
+
+    >>> plant = parse("trigeiro", "1 2\\n1\\n100\\n1.00 0.80 17. 37.\\n30\\n45\\n")
+    >>> plant.demand["quantity"].tolist()
+    [30.0, 45.0]
+    """
+    capacity, figures, demand = trigeiro_numbers(text, MOST_CELLS)
+    columns = ["batch_time", "holding_cost", "changeover_time", "changeover_cost"]
+    table = pd.DataFrame(figures).set_axis(columns, axis=1)
+    table = table.assign(family=(table.index + 1).astype(str), batch_size=1, initial_inventory=0)
+    settings = {"operation": "discrete", "overtime": "none", "whole_batches": False}
+    return _unit(table, demand, capacity, settings)
 
 
-def _families(rng: np.random.Generator, count: int) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "family": [f"Fam{i + 1}" for i in range(count)],
-            "changeover_cost": rng.integers(680, 1531, count),
-            "changeover_time": rng.integers(6, 13, count),
-            "batch_size": 100 * rng.integers(9, 30, count),
-            "batch_time": rng.uniform(2.4, 6.9, count).round(1),
-            "holding_cost": rng.uniform(0.004, 0.018, count).round(5),
-            "storage": [_STORAGES[i % len(_STORAGES)] for i in range(count)],
-        }
-    )
+def _unit(families: pd.DataFrame, demand: np.ndarray, hours: Any, settings: dict) -> Instance:
+    periods = {"period": range(1, demand.shape[1] + 1)}
+    rows = tidy({"family": families["family"], **periods}, quantity=demand)
+    capacity = tidy(periods).assign(time=hours)
+    return Instance(families=families, demand=rows, capacity=capacity, settings=settings)

@@ -154,9 +154,8 @@ class Instance(instance.Instance):
             yield Fault(cause, "families")
         if not (blank := families["batch_size"].isna()).all():
             cause = "it is empty, but other families have one: write 1 for single units"
-            yield from (
-                Fault(cause, "families", row, "batch_size") for row in families.index[blank]
-            )
+            for row in families.index[blank]:
+                yield Fault(cause, "families", row, "batch_size")
         used = set(families["storage"].dropna())
         if len(storage) and not used:
             cause = "table storage sets limits, but no family says where it is stored"

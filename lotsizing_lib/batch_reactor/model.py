@@ -5,12 +5,10 @@ into the next period. Each `doc` begins with the thesis's symbol or the number o
 """
 
 import math
-from typing import Any
 
-import pandas as pd
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row
+from ..core.modelling import Model, Row, amount, binary, keys, members, parameters
 from .arrays import tolerated
 from .instance import Instance
 
@@ -21,11 +19,12 @@ def published(instance: Instance) -> Model:
     continuous = instance.settings["operation"] == "continuous"
     add_data(m, instance)
     add_decisions(m, instance)
-    m.stock = pyo.Var(m.families, m.periods, within=pyo.NonNegativeReals, doc="I: closing stock")
+    m.stock = amount(m.families, m.periods, doc="I: closing stock")
     if continuous:
         add_order_variables(m)
     add_cost(m)
     add_production(m)
+    add_capacity(m)
     if continuous:
         add_carry_over(m)
     add_storage(m)
@@ -34,43 +33,34 @@ def published(instance: Instance) -> Model:
 
 def add_data(m: Model, instance: Instance) -> None:
     """The sets and the parameters."""
-    settings, families, limits = instance.settings, instance.families, instance.storage
-    capacity = _by(instance.capacity, "time", "period")
-    demand = _by(instance.demand, "quantity", "family", "period")
-    place = _by(families, "storage", "family")
-    periods = sorted(capacity)
+    settings, families = instance.settings, instance.families
+    stored = keys(families.dropna(subset="storage"), "storage", "family")
+    periods = list(range(1, len(instance.capacity) + 1))
     overtime_periods = {"none": [], "start": [1], "weekly": periods}[settings["overtime"]]
     continuous = settings["operation"] == "continuous"
 
-    m.families = pyo.Set(initialize=list(place), doc="I: the product families")
+    m.families = pyo.Set(initialize=keys(families, "family"), doc="I: the product families")
     m.periods = pyo.RangeSet(len(periods), doc="T: the weeks")
     m.overtime_periods = pyo.Set(initialize=overtime_periods, doc="1 under O1, and all under O2")
     m.carry_periods = pyo.Set(initialize=periods[1:] if continuous else [], doc="t > 1 in Model 2")
-    m.storages = pyo.Set(initialize=list(dict.fromkeys(filter(pd.notna, place.values()))), doc="S")
-    m.stored = pyo.Set(
-        m.storages,
-        initialize=lambda m, s: [i for i in place if place[i] == s],
-        doc="invcat: the families in a storage",
-    )
+    m.storages = pyo.Set(initialize=list(dict(stored)), doc="S")
+    m.stored = members(m.storages, stored, "invcat: the families in a storage")
 
-    def by_family(column: str, doc: str) -> pyo.Param:
-        return pyo.Param(m.families, initialize=_by(families, column, "family"), doc=doc)
-
-    def by_storage(column: str, absent: float, doc: str) -> pyo.Param:
-        cells = _by(limits, column, "storage", "period").items()
-        given = {k: math.inf if math.isnan(v) else v for k, v in cells if k[0] in m.storages}
-        return pyo.Param(m.storages, m.periods, initialize=given, default=absent, doc=doc)
-
+    by_family = parameters(families, ["family"], m.families)
+    by_period = parameters(instance.capacity, ["period"], m.periods)
+    by_both = parameters(instance.demand, ["family", "period"], m.families * m.periods)
+    limits = instance.storage.fillna({"penalty": math.inf})
+    by_storage = parameters(limits, ["storage", "period"], m.storages * m.periods)
     m.changeover_cost = by_family("changeover_cost", "cc: the cost of a changeover")
     m.changeover_time = by_family("changeover_time", "ct: the time of a changeover")
     m.holding_cost = by_family("holding_cost", "cp * ic: the cost of holding a unit for a period")
     m.batch_size = by_family("batch_size", "bo: the units of a batch")
     m.batch_time = by_family("batch_time", "bpt: the time of a batch")
     m.initial_inventory = by_family("initial_inventory", "sil: the stock before period 1")
-    m.capacity = pyo.Param(m.periods, initialize=capacity, doc="mxpt: the time of a period")
-    m.demand = pyo.Param(m.families, m.periods, initialize=demand, default=0, doc="d: units due")
-    m.storage_capacity = by_storage("capacity", math.inf, "mxinv: the units that a storage holds")
-    m.storage_penalty = by_storage("penalty", 0, "for a unit of InvError; infinite if none may be")
+    m.capacity = by_period("time", "mxpt: the time of a period")
+    m.demand = by_both("quantity", "d: units due")
+    m.storage_capacity = by_storage("capacity", "mxinv: the units that a storage holds", math.inf)
+    m.storage_penalty = by_storage("penalty", "for a unit of InvError; infinite if none may be")
     m.overtime_cost = pyo.Param(initialize=instance.overtime_cost, doc="pc: for a batch")
 
     @m.Param(m.families, m.periods, doc="m: the batches that fit. It assumes the capacity mxpt")
@@ -82,13 +72,6 @@ def add_data(m: Model, instance: Instance) -> None:
         return math.floor(batches) if settings["whole_batches"] else batches
 
 
-def _by(table: pd.DataFrame, column: str, *keys: str) -> dict[Any, Any]:
-    """A column of a table, by one key or several."""
-    names = [table[key].tolist() for key in keys]
-    index = names[0] if len(keys) == 1 else zip(*names, strict=True)
-    return dict(zip(index, table[column].tolist(), strict=True))
-
-
 def add_decisions(m: Model, instance: Instance) -> None:
     """The variables that make up a plan, and the time that they take."""
     whole = instance.settings["whole_batches"]
@@ -97,10 +80,8 @@ def add_decisions(m: Model, instance: Instance) -> None:
     m.overtime = pyo.Var(
         m.families, m.overtime_periods, within=count, doc="NB0 or NBerror: batches in overtime"
     )
-    m.setup = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="PFP: the family is set up")
-    m.carried_over = pyo.Var(
-        m.families, m.carry_periods, within=pyo.Binary, doc="POW: its run goes on from before"
-    )
+    m.setup = binary(m.families, m.periods, doc="PFP: the family is set up")
+    m.carried_over = binary(m.families, m.carry_periods, doc="POW: its run goes on from before")
 
     @m.Expression(m.periods)
     def time_used(m: Model, t: int) -> Row:
@@ -126,12 +107,10 @@ def overtime(m: Model, i: str, t: int) -> Row:
 
 def add_order_variables(m: Model) -> None:
     """The variables with which Model 2 decides whether a run can be carried over."""
-    m.first = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="F: it may open the period")
-    m.last = pyo.Var(m.families, m.periods, within=pyo.Binary, doc="L: it may close the period")
-    m.allowed_idle = pyo.Var(
-        m.periods, within=pyo.NonNegativeReals, doc="Minbptweek: the idle time of a full period"
-    )
-    m.full = pyo.Var(m.periods, within=pyo.Binary, doc="Full: 1 only if no further batch would fit")
+    m.first = binary(m.families, m.periods, doc="F: it may open the period")
+    m.last = binary(m.families, m.periods, doc="L: it may close the period")
+    m.allowed_idle = amount(m.periods, doc="Minbptweek: the idle time of a full period")
+    m.full = binary(m.periods, doc="Full: 1 only if no further batch would fit")
 
     @m.Expression(m.periods)
     def setups(m: Model, t: int) -> Row:
@@ -142,11 +121,9 @@ def add_order_variables(m: Model) -> None:
 def add_cost(m: Model) -> None:
     """The objective, and the excess stock that it prices."""
     priced = [key for key in m.storages * m.periods if m.storage_penalty[key] < math.inf]
-    m.excess = pyo.Var(
-        m.storages, m.periods, bounds=(0, 0), doc="InvError: room beyond a storage's capacity"
-    )
-    for key in priced:
-        m.excess[key].setub(None)
+    m.excess = amount(m.storages, m.periods, doc="InvError: room beyond a storage's capacity")
+    for key in set(m.excess).difference(priced):
+        m.excess[key].setub(0)
 
     @m.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Row:
@@ -174,6 +151,8 @@ def add_production(m: Model) -> None:
         made = m.batch_size[i] * (m.batches[i, t] + overtime(m, i, t))
         return m.stock[i, t] == before + made - m.demand[i, t]
 
+
+def add_capacity(m: Model) -> None:
     @m.Constraint(m.periods)
     def work_fits_the_period(m: Model, t: int) -> Row:
         """(3) of Model 1, (7) of Model 2. Batches and changeovers fit into the period."""

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core import plotting
 from ..core.display import quantity
 from ..core.evaluation import runs_short
-from .arrays import Arrays, arrays, from_plan
+from .arrays import arrays, from_plan
 from .instance import Instance
 
 _MOST_LINES = 60  # periods between which a line is drawn
@@ -45,8 +45,16 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     i, t = np.nonzero(changing)
     plotting.bars(ax, i - _RAISED, start[i, t], changing[i, t], plotting.SETUP, height=_BAR)
 
-    _mark_overtime(ax, overtime)
-    _mark_periods(ax, a)
+    box = {"facecolor": plotting.OVERTIME, "linewidth": 0, "pad": 1}
+    for row, period in np.argwhere(overtime):
+        label = f"+{overtime[row, period]:.3g}"
+        ax.text(period + 0.55, row + 0.2, label, color="white", fontsize=6, va="center", bbox=box)
+    ax.locator_params(axis="x", integer=True, nbins=min(len(a.capacity) + 1, 27), min_n_ticks=1)
+    ax.grid(False)
+    if len(a.capacity) <= _MOST_LINES:
+        edges = np.arange(1, len(a.capacity)) + 0.5
+        ax.vlines(edges, -0.5, len(a.families) - 0.5, color="0.88", linewidth=0.6, zorder=0)
+
     stock = (batches + overtime).cumsum(axis=1) * a.batch_size[:, None] - a.uncovered
     _draw_stock(ax, np.column_stack([a.initial_inventory, stock]))
     key = {"changeover": plotting.SETUP, "stock": _STOCK}
@@ -56,10 +64,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
         key["shortage"] = _SHORT
     plotting.legend(ax, key)
     ax.get_legend().set_bbox_to_anchor((1.11, 1))  # clear of the stock's scale
-    title = "Batches and stock by family and period" + ", to the scale of the longest lot" * bool(
-        crowded
-    )
-    ax.set(title=title, xlabel="period", ylabel="family")
+    scale = ", to the scale of the longest lot" if crowded else ""
+    ax.set(title=f"Batches and stock by family and period{scale}", xlabel="period", ylabel="family")
     return ax
 
 
@@ -83,18 +89,3 @@ def _draw_stock(ax: Any, stock: np.ndarray) -> None:
     side.set_yticks(rows + 0.46 - _BAND, [quantity(highest[i]) for i in rows], fontsize=size)
     side.spines["right"].set_visible(False)
     side.set_ylabel("highest stock")
-
-
-def _mark_overtime(ax: Any, overtime: np.ndarray) -> None:
-    box = {"facecolor": plotting.OVERTIME, "linewidth": 0, "pad": 1}
-    for i, t in np.argwhere(overtime):
-        label = f"+{overtime[i, t]:.3g}"
-        ax.text(t + 0.55, i + 0.2, label, color="white", fontsize=6, va="center", bbox=box)
-
-
-def _mark_periods(ax: Any, a: Arrays) -> None:
-    ax.locator_params(axis="x", integer=True, nbins=min(len(a.capacity) + 1, 27), min_n_ticks=1)
-    ax.grid(False)
-    if len(a.capacity) <= _MOST_LINES:
-        edges = np.arange(1, len(a.capacity)) + 0.5
-        ax.vlines(edges, -0.5, len(a.families) - 0.5, color="0.88", linewidth=0.6, zorder=0)

@@ -18,9 +18,9 @@ class BatchReactor(Problem[Instance]):
     ) | {"full": ("period",)}
 
     evaluate = deferred("evaluation")
-    build_model = deferred("formulations")
-    _lean_model = deferred("formulations", "lean_model")
-    model_terms = deferred("formulations")
+    build_model = deferred("tight")
+    _lean_model = deferred("tight", "lean_model")
+    model_terms = deferred("tight")
     read_plan = deferred("plans")
     decisions = deferred("plans")
     freeze = deferred("plans")
@@ -29,7 +29,7 @@ class BatchReactor(Problem[Instance]):
     diagnose = deferred("diagnosis")
     explain = deferred("diagnosis")
     generate = deferred("generator")
-    parse = deferred("formats")
+    parse = deferred("generator")
     plot = deferred("plots")
 
     def methods(self) -> Mapping[str, Method[Instance]]:

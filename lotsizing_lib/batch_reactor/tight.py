@@ -1,4 +1,4 @@
-"""The same problem with a stronger relaxation.
+"""The same problem with a stronger relaxation, and the choice between the two formulations.
 
 Demand is netted and rounded up to batches, stock has to cover the needs up to the next setup
 (the (l,S) inequalities in their Wagner-Whitin form), and carry-over is stated without an order.
@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 
 from ..core.evaluation import exceeds
 from ..core.modelling import Model, Row
+from . import model
 from .arrays import Arrays, arrays
 from .instance import Instance
-from .model import add_cost, add_data, add_decisions, add_storage, carried, changeover, overtime
+from .model import carried, changeover, overtime
 
 # How many periods the (l,S) inequalities span. Longer ones seldom bind, and slow the solver down.
 _CYCLES_SPANNED = 1.5  # lots are often longer than a family's average cycle
@@ -21,21 +22,54 @@ _CARRY_OVER_SPAN = 4  # further periods in continuous operation, where one run c
 _SHORTEST_SPAN, _LONGEST_SPAN = 4, 12
 _INTEGER_TOLERANCE = 1e-5  # of a batch: ten times what a solver may take for a whole number
 _SMALL_SHARE = 1e-4  # of a period's batches: a setup that is nearly 0 would allow this much
+_TERMS_PER_CELL = {False: 10, True: 30}  # for a family and a period, without and with carry-over
 
 
-def tight(instance: Instance, lean: bool = False) -> Model:
+def build_model(instance: Instance, formulation: str) -> Model:
+    """A model that has every valid plan as a solution."""
+    if formulation == "tight":
+        return tight(instance, lean=False)
+    m, a = model.published(instance), arrays(instance)
+    forgiven = a.uncovered - a.due * a.batch_size[:, None]  # a shortage that `evaluate` allows
+    for i, t in np.argwhere(forgiven > 1e-9 + 1e-14 * a.uncovered).tolist():
+        stock = m.stock[a.families[i], t + 1]
+        stock.domain, stock.lower = pyo.Reals, -float(forgiven[i, t])
+    return m
+
+
+def lean_model(instance: Instance, formulation: str) -> Model:
+    """A model that nobody changes, so it may restate a rule or cut off wasteful plans."""
+    if formulation == "tight":
+        return tight(instance, lean=True)
+    m = build_model(instance, formulation)
+    add_shares(m, arrays(instance))  # not in the thesis, and empty at ordinary magnitudes
+    return m
+
+
+def model_terms(instance: Instance, formulation: str = "tight") -> int:
+    """About how many coefficients the model has, without building it."""
+    a = arrays(instance)
+    count, horizon = a.demand.shape
+    terms = count * horizon * _TERMS_PER_CELL[a.continuous]
+    terms += 3 * horizon**2 * int(delicate(a).sum())
+    if formulation == "published":
+        return terms + count**2 * horizon * a.continuous
+    reach, each = _reach(a), 1 + a.continuous + (a.overtime == "weekly")
+    return terms + int((a.need > 0).sum(axis=1) @ (reach * (reach * each + 3) // 2))
+
+
+def tight(instance: Instance, lean: bool) -> Model:
     """Every valid plan is a solution, unless the model is `lean`: then no lot exceeds all need."""
     m, a = pyo.ConcreteModel("batch reactor, tight"), arrays(instance)
-    add_data(m, instance)
-    add_decisions(m, instance)
-    _add_stock(m, a)
-    _add_capacity(m, a, lean)
+    model.add_data(m, instance)
+    model.add_decisions(m, instance)
+    _add_production(m, a, lean)
+    model.add_capacity(m)
     _add_covering(m, a)
     if a.continuous:
-        _add_carry_over(m)
-        _add_full_periods(m, a)
-    add_cost(m)
-    add_storage(m)
+        _add_carry_over(m, a)
+    model.add_cost(m)
+    model.add_storage(m)
     add_shares(m, a)
     return m
 
@@ -43,12 +77,6 @@ def tight(instance: Instance, lean: bool = False) -> Model:
 def _by_period(a: Arrays, values: np.ndarray) -> dict[tuple[str, int], Any]:
     rows = zip(a.families, values.tolist(), strict=True)
     return {(name, t): value for name, row in rows for t, value in enumerate(row, 1)}
-
-
-def covering_terms(a: Arrays) -> int:
-    reach = _reach(a)
-    each = 1 + a.continuous + (a.overtime == "weekly")
-    return int((a.need > 0).sum(axis=1) @ (reach * (reach * each + 3) // 2))
 
 
 def _reach(a: Arrays) -> np.ndarray:
@@ -64,7 +92,7 @@ def _reach(a: Arrays) -> np.ndarray:
     return np.minimum(reach.clip(_SHORTEST_SPAN, _LONGEST_SPAN), len(a.capacity)).astype(int)
 
 
-def _add_stock(m: Model, a: Arrays) -> None:
+def _add_production(m: Model, a: Arrays, lean: bool) -> None:
     m.surplus = pyo.Var(m.families, m.periods, bounds=(0, None), doc="batches made ahead of need")
     need, least_stock = _by_period(a, a.need), _by_period(a, a.least_stock)
 
@@ -79,8 +107,6 @@ def _add_stock(m: Model, a: Arrays) -> None:
         """I: the stock that no plan can avoid, plus the surplus."""
         return least_stock[i, t] + m.batch_size[i] * m.surplus[i, t]
 
-
-def _add_capacity(m: Model, a: Arrays, lean: bool) -> None:
     fits = a.fitting(a.changeover_time[:, None])
     if lean and not a.continuous:  # in continuous operation, a needless batch can fill a period
         fits = np.minimum(fits, a.still_due)
@@ -91,11 +117,6 @@ def _add_capacity(m: Model, a: Arrays, lean: bool) -> None:
         """(1), tightened. A changeover leaves time for fewer batches than a carry-over."""
         running = m.most_batches[i, t] * carried(m, i, t)
         return m.batches[i, t] <= after_changeover[i, t] * changeover(m, i, t) + running
-
-    @m.Constraint(m.periods)
-    def work_fits_the_period(m: Model, t: int) -> Row:
-        """(3) of Model 1, (7) of Model 2. Batches and changeovers fit into the period."""
-        return m.time_used[t] <= m.capacity[t]
 
 
 def _add_covering(m: Model, a: Arrays) -> None:
@@ -121,7 +142,7 @@ def _add_covering(m: Model, a: Arrays) -> None:
         return supply >= ahead
 
 
-def _add_carry_over(m: Model) -> None:
+def _add_carry_over(m: Model, a: Arrays) -> None:
     m.through = pyo.Var(m.families, m.carry_periods, bounds=(0, 1), doc="carried in and out")
 
     @m.Expression(m.carry_periods)
@@ -160,8 +181,6 @@ def _add_carry_over(m: Model) -> None:
         """For (4). A period through which one run goes has no changeover."""
         return changeover(m, i, t) + m.one_run[t] <= 1
 
-
-def _add_full_periods(m: Model, a: Arrays) -> None:
     longest = float(a.batch_time.max())
     full = np.maximum(a.capacity - a.batch_time[:, None], 0)
     alone = full / a.batch_time[:, None]
@@ -199,12 +218,8 @@ def add_shares(m: Model, a: Arrays) -> None:
     """
     if not (chosen := delicate(a)).any():
         return
-    need = {
-        (a.families[i], 2 * t): batches
-        for i in np.flatnonzero(chosen)
-        for t, batches in enumerate(a.need[i].tolist(), 1)
-        if batches > 0
-    }
+    names = {a.families[i] for i in np.flatnonzero(chosen)}
+    need = {(i, 2 * t): n for (i, t), n in _by_period(a, a.need).items() if i in names and n > 0}
     halves = sorted([2 * t for t in m.periods] + [2 * t - 1 for t in m.overtime_periods])
     links = [(i, h, u) for i, u in need for h in halves if h <= u]
     serves: dict[tuple[str, int], list[int]] = {}

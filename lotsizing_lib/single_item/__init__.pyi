@@ -1,9 +1,9 @@
 from .constant_demand import Cycle as Cycle
 from .constant_demand import eoq as eoq
 from .constant_demand import epq as epq
-from .item import Lots as Lots
-from .optimal import wagner_whitin as wagner_whitin
-from .rules import least_unit_cost as least_unit_cost
-from .rules import lot_for_lot as lot_for_lot
-from .rules import part_period_balancing as part_period_balancing
-from .rules import silver_meal as silver_meal
+from .dynamic_demand import Lots as Lots
+from .dynamic_demand import least_unit_cost as least_unit_cost
+from .dynamic_demand import lot_for_lot as lot_for_lot
+from .dynamic_demand import part_period_balancing as part_period_balancing
+from .dynamic_demand import silver_meal as silver_meal
+from .dynamic_demand import wagner_whitin as wagner_whitin

@@ -3,7 +3,7 @@ import random
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.batch_reactor.formats import parse
+from lotsizing_lib.batch_reactor.generator import parse
 
 SMALL = "2\t3\t\r\n1\r\n 90\r\n 1.00 0.80  17.  37.\r\n2\t1\t8\t25\r\n0 9\r\n\r\n20 0\r\n5 7\r\n"
 LEGEND = "  Bi   hi   su   su\r\n time cost\r\n PSIZE,CV =  1  2\r\n\x1a"

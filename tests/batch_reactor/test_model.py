@@ -6,7 +6,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, build_model, generate
-from lotsizing_lib.batch_reactor.formulations import model_terms
+from lotsizing_lib.batch_reactor.tight import model_terms
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import solve_model

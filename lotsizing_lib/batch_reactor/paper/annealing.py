@@ -67,12 +67,11 @@ def anneal(
     first = run.offer(plain_plan(run.instance, batches))
     run.details["start_objective"] = first.objective if run.plan is None else run.objective
 
-    from .annealing_chain import Chain  # imports numba, so only once there is a plan
-    from .annealing_loop import ANY_WEEKS, SUCCEEDING_RUNS, SUCCEEDING_WEEKS
+    from . import annealing_loop as loop  # imports numba, so only once there is a plan
 
-    near = SUCCEEDING_RUNS if neighbours == "runs" else SUCCEEDING_WEEKS
-    pairing = near if neighbourhood == "ns1" else ANY_WEEKS
-    trial, chain = (Chain(plant, batches, run.seed, pairing) for _ in range(2))
+    near = loop.SUCCEEDING_RUNS if neighbours == "runs" else loop.SUCCEEDING_WEEKS
+    pairing = near if neighbourhood == "ns1" else loop.ANY_WEEKS
+    trial, chain = (loop.Chain(plant, batches, run.seed, pairing) for _ in range(2))
     hot = max(starting_temperature(trial.uphill_moves(), acceptance), stop)
     levels = max(math.ceil((math.log(stop) - math.log(hot)) / math.log(cooling)), 1)
     run.details |= {"starting_temperature": hot, "temperatures": levels}
@@ -98,9 +97,7 @@ def _by_count(
     levels: int, per_temperature: int | None, budget: int | None
 ) -> Iterator[tuple[int, int]]:
     """Pairs of a temperature's number and iterations. A budget cuts a schedule that is given."""
-    total = levels * (per_temperature or _PER_TEMPERATURE)
-    if budget and not per_temperature:
-        total = budget
+    total = levels * per_temperature if per_temperature else budget or levels * _PER_TEMPERATURE
     done, last = 0, total if budget is None else min(total, budget)
     while done < last:
         level = done * levels // total

@@ -1,7 +1,6 @@
 """What the thesis's heuristics share: their view of an instance, and a week's arithmetic."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,9 +78,9 @@ def spare_time(plant: Plant, batches: np.ndarray) -> np.ndarray:
     return plant.capacity - plant.batch_time @ batches - plant.changeover_time @ (batches > 0)
 
 
-def covering(time: float, batch_time: float, most: float, whole: bool = True) -> float:
+def covering(time: float, batch_time: Any, most: Any, whole: bool = True) -> Any:
     """The fewest batches that take `time` or more, up to `most`."""
-    return min(math.ceil(time / batch_time) if whole else time / batch_time, most)
+    return np.minimum(np.ceil(time / batch_time) if whole else time / batch_time, most)
 
 
 def plain_plan(instance: Instance, batches: np.ndarray) -> pd.DataFrame:
@@ -91,9 +90,8 @@ def plain_plan(instance: Instance, batches: np.ndarray) -> pd.DataFrame:
     allowance = idle - a.capacity
     for family in np.argsort(a.batch_time, kind="stable"):
         fit = np.maximum(idle - a.changeover_time[family], 0) / a.batch_time[family]
-        part = (
-            fit // 1 if a.whole_batches else np.maximum(fit - allowance / a.batch_time[family], 0)
-        )
+        fraction = np.maximum(fit - allowance / a.batch_time[family], 0)
+        part = fit // 1 if a.whole_batches else fraction
         made = regular[family] = np.where(batches[family] <= fit, batches[family], part)
         idle -= made * a.batch_time[family] + (made > 0) * a.changeover_time[family]
     overtime = batches - regular
@@ -102,7 +100,7 @@ def plain_plan(instance: Instance, batches: np.ndarray) -> pd.DataFrame:
 
 
 def plan_with(
-    instance: Instance, batches: np.ndarray, overtime: np.ndarray, carried: np.ndarray | None = None
+    instance: Instance, batches: np.ndarray, overtime: np.ndarray, carried: Any = 0
 ) -> pd.DataFrame:
     """The plan in which `overtime` of the `batches` stands where the instance wants it."""
     a, regular = arrays(instance), batches - overtime

@@ -7,14 +7,15 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib import batch_reactor as br
 from lotsizing_lib.batch_reactor.paper import annealing
-from lotsizing_lib.batch_reactor.paper.annealing_chain import Chain, plan_of
 from lotsizing_lib.batch_reactor.paper.annealing_loop import (
     ANY_WEEKS,
     SUCCEEDING_RUNS,
     SUCCEEDING_WEEKS,
+    Chain,
     allowed,
     cost,
     overtime_hours,
+    plan_of,
     planning,
     rearrange,
     undo,
