@@ -10,8 +10,8 @@ from ..core.dense import positions, spread
 from ..core.evaluation import exceeds
 from .instance import Instance
 
-# The quantity of each lot, by (product, machine, day, shift).
-Lots = dict[tuple[int, int, int, int], float]
+Key = tuple[int, int, int, int]  # of a lot: product, machine, day and shift
+Lots = dict[Key, float]  # the quantity of each lot
 
 
 @dataclass(frozen=True)
@@ -100,15 +100,12 @@ class Arrays:
         """The plan that holds `lots`, in the order of time."""
         keys = sorted(lots, key=lambda key: (key[2], key[3], key[1], key[0]))
         i, m, t, s = np.array(keys, dtype=np.int64).reshape(-1, 4).T
-        return pd.DataFrame(
-            {
-                "product": pd.array([self.products[k] for k in i], dtype="str"),
-                "machine": pd.array([self.machines[k] for k in m], dtype="str"),
-                "period": t + 1,
-                "shift": s + 1,
-                "quantity": np.array([lots[key] for key in keys], dtype=float),
-            }
+        product, machine = (
+            pd.array(self.products, dtype="str"),
+            pd.array(self.machines, dtype="str"),
         )
+        plan = {"product": product[i], "machine": machine[m], "period": t + 1, "shift": s + 1}
+        return pd.DataFrame({**plan, "quantity": np.array([lots[key] for key in keys], float)})
 
     def from_plan(self, plan: pd.DataFrame) -> Lots:
         """The reverse of `to_plan`."""

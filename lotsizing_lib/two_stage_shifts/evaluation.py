@@ -1,12 +1,19 @@
-"""What a plan costs and which rules it breaks, by arithmetic on the tables alone."""
+"""What a plan costs and which rules it breaks, by arithmetic on the tables alone.
+
+From that follow the paper's Tables 2 to 4 for any plan, and the plan as a supervisor reads it.
+"""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core import display, notes
-from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
+from ..core.dense import broken, tidy, totals
+from ..core.errors import InputError
+from ..core.evaluation import Evaluation, Violation, clean_plan, exceeds, runs_short
+from ..core.evaluation import evaluate as evaluate_any
 from .instance import Instance
 
 _LOT = ("product", "machine", "period", "shift")
@@ -15,37 +22,51 @@ _SHIFT = _LOT[1:]
 
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     """Price `plan`. A row with a quantity of zero is no lot, and opens no shift."""
-    products = instance._frames["products"].set_index("product")
-    machines = instance._frames["machines"].set_index("machine")
+    frames, settings = instance._frames, instance.settings
+    products, machines = (
+        frames["products"].set_index("product"),
+        frames["machines"].set_index("machine"),
+    )
+    axes = {"product": products.index, "period": range(1, settings["periods"] + 1)}
     lots = plan[plan["quantity"] > 0].merge(
-        instance._frames["routings"], on=["product", "machine"], how="left"
+        frames["routings"], on=["product", "machine"], how="left"
     )
-    roster = _roster(instance, lots, machines)
-    stock = _stock(instance, lots, products, machines)
+    shifts = _shifts(instance, lots, machines)
+
+    packers = machines.index[machines["stage"] == "packing"]
+    packed_products = frames["routings"]["product"][frames["routings"]["machine"].isin(packers)]
+    two_stage, packing = (
+        products.index.isin(packed_products)[:, None],
+        lots["machine"].isin(packers),
+    )
+    produced = totals(lots, lots["quantity"] * ~packing, axes).cumsum(axis=1)
+    packed = totals(lots, lots["quantity"] * packing, axes).cumsum(axis=1)
+    demand = totals(frames["demand"], frames["demand"]["quantity"], axes)
+    opening = products[["initial_inventory"]].to_numpy(float)
+    net = opening + np.where(two_stage, packed, produced) - demand.cumsum(axis=1)
+    held, owed = np.maximum(net, 0), np.maximum(-net, 0) + 0.0
+    waiting = np.where(two_stage, produced - packed, 0.0)  # below zero, it is a fault
+    waiting[(waiting < 0) & ~runs_short(waiting, produced + packed)] = 0.0
+
     costs = {
-        "holding": _priced(stock, "stock", "product", products["holding_cost"]),
-        "backorder": _priced(stock, "backorder", "product", products["backorder_cost"]),
-        "overtime": _priced(roster, "overtime", "machine", machines["overtime_cost"]),
+        "holding": float(products["holding_cost"] @ held.sum(axis=1)),
+        "backorder": float(products["backorder_cost"] @ owed.sum(axis=1)),
+        "overtime": float(shifts["overtime"] @ shifts["machine"].map(machines["overtime_cost"])),
     }
-    unmade = -stock["work_in_process"]
+    required = demand.sum(axis=1) - products["initial_inventory"]
+    max_lot = products["max_lot"].fillna(required.clip(lower=settings["min_lot"]))
     violations = [
-        *_lot_violations(instance, lots, products),
-        *_shift_violations(instance, roster),
-        *_broken("work_in_process", stock, ("product", "period"), unmade > 0, unmade),
+        *_violations(instance, lots, lots["product"].map(max_lot), shifts),
+        *broken("work_in_process", waiting < 0, -waiting, axes),
     ]
-    note = notes.joined(_notes(instance, stock, roster))
-    tables = {"stock": stock, "roster": roster}
-    return Evaluation(sum(costs.values()), costs, violations, tables, note)
+    said = [*notes.delivery(products.index, demand, owed), *_overtime_note(instance, shifts)]
+    stock = tidy(axes, stock=held, backorder=owed, work_in_process=waiting)
+    tables = {"stock": stock, "roster": shifts}
+    return Evaluation(sum(costs.values()), costs, violations, tables, notes.joined(said))
 
 
-def _notes(instance: Instance, stock: pd.DataFrame, roster: pd.DataFrame) -> Iterator[str]:
-    products = pd.Index(instance._frames["products"]["product"])
-    owed = stock["backorder"].to_numpy().reshape(len(products), -1)
-    yield from notes.delivery(
-        products, _daily(instance, products, instance._frames["demand"]), owed
-    )
-    shift_time = instance.settings["shift_time"]
-    long = roster[exceeds(roster["time"], shift_time)]
+def _overtime_note(instance: Instance, shifts: pd.DataFrame) -> Iterator[str]:
+    long = shifts[exceeds(shifts["time"], instance.settings["shift_time"])]
     if len(long):
         by_machine = long.groupby("machine")["overtime"].sum()
         when = notes.in_periods(np.bincount(long["period"] - 1))
@@ -56,18 +77,7 @@ def _notes(instance: Instance, stock: pd.DataFrame, roster: pd.DataFrame) -> Ite
         )
 
 
-def _daily(instance: Instance, products: pd.Index, rows: pd.DataFrame) -> np.ndarray:
-    daily = np.zeros((len(products), instance.settings["periods"]))
-    cells = products.get_indexer(rows["product"]), rows["period"].to_numpy(int) - 1
-    np.add.at(daily, cells, rows["quantity"].to_numpy(float))
-    return daily
-
-
-def _priced(table: pd.DataFrame, amount: str, key: str, prices: pd.Series) -> float:
-    return float(table[amount].to_numpy(float) @ prices.reindex(table[key]).to_numpy(float))
-
-
-def _roster(instance: Instance, lots: pd.DataFrame, machines: pd.DataFrame) -> pd.DataFrame:
+def _shifts(instance: Instance, lots: pd.DataFrame, machines: pd.DataFrame) -> pd.DataFrame:
     """One row for each open shift."""
     settings = instance.settings
     hours = lots["quantity"] * lots["unit_time"].fillna(0) + settings["setup_time"]
@@ -83,63 +93,76 @@ def _roster(instance: Instance, lots: pd.DataFrame, machines: pd.DataFrame) -> p
     return roster
 
 
-def _stock(
-    instance: Instance, lots: pd.DataFrame, products: pd.DataFrame, machines: pd.DataFrame
-) -> pd.DataFrame:
-    """Each product's position at the end of each day. Work in process below zero is a fault."""
-    periods = instance.settings["periods"]
-
-    def to_date(rows: pd.DataFrame) -> np.ndarray:
-        return _daily(instance, products.index, rows).cumsum(axis=1)
-
-    routings = instance._frames["routings"]
-    packers = machines.index[machines["stage"] == "packing"]
-    two_stage = products.index.isin(routings["product"][routings["machine"].isin(packers)])[:, None]
-    packing = lots["machine"].isin(packers)
-    produced, packed = to_date(lots[~packing]), to_date(lots[packing])
-    opening = products["initial_inventory"].to_numpy(float)[:, None]
-    net = opening + np.where(two_stage, packed, produced) - to_date(instance._frames["demand"])
-    waiting = np.where(two_stage, produced - packed, 0.0)
-    waiting[(waiting < 0) & ~runs_short(waiting, produced + packed)] = 0.0
-    return pd.DataFrame(
-        {
-            "product": products.index.repeat(periods),
-            "period": np.tile(np.arange(1, periods + 1), len(products)),
-            "stock": np.maximum(net, 0).ravel(),
-            "backorder": np.maximum(-net, 0).ravel() + 0.0,
-            "work_in_process": waiting.ravel(),
-        }
-    )
-
-
-def _lot_violations(
-    instance: Instance, lots: pd.DataFrame, products: pd.DataFrame
+def _violations(
+    instance: Instance, lots: pd.DataFrame, max_lot: pd.Series, shifts: pd.DataFrame
 ) -> Iterator[Violation]:
-    min_lot, quantity = instance.settings["min_lot"], lots["quantity"]
-    demand = instance._frames["demand"].groupby("product")["quantity"].sum()
-    net = demand.reindex(products.index, fill_value=0.0) - products["initial_inventory"]
-    limits = products["max_lot"].fillna(net.clip(lower=min_lot))
-    max_lot = limits.reindex(lots["product"]).to_numpy(float)
-    yield from _broken("routing", lots, _LOT, lots["unit_time"].isna(), quantity)
-    yield from _broken("min_lot", lots, _LOT, exceeds(min_lot, quantity), min_lot - quantity)
-    yield from _broken("max_lot", lots, _LOT, exceeds(quantity, max_lot), quantity - max_lot)
+    """Each rule limits a figure of a lot, a shift or a day."""
+    settings, quantity = instance.settings, lots["quantity"]
+    days = shifts.groupby("period", as_index=False)["crew"].sum()
+    longest = settings["shift_time"] + settings["max_overtime"]
+    for row in lots.index[lots["unit_time"].isna()]:
+        yield Violation("routing", _place(lots, row, _LOT), float(quantity[row]))
+    for rule, table, keys, amount, limit in (
+        ("min_lot", lots, _LOT, settings["min_lot"], quantity),
+        ("max_lot", lots, _LOT, quantity, max_lot.astype(float)),
+        ("shifts", shifts, _SHIFT, shifts["shift"], settings["shifts"]),
+        ("max_overtime", shifts, _SHIFT, shifts["time"], longest),
+        ("workers", days, ("period",), days["crew"], settings["workers"]),
+    ):
+        for row, excess in (amount - limit)[exceeds(amount, limit)].items():
+            yield Violation(rule, _place(table, row, keys), float(excess))
 
 
-def _shift_violations(instance: Instance, roster: pd.DataFrame) -> Iterator[Violation]:
-    settings = instance.settings
-    extra = roster["shift"] - settings["shifts"]
-    yield from _broken("shifts", roster, _SHIFT, extra > 0, extra)
-    time, longest = roster["time"], settings["shift_time"] + settings["max_overtime"]
-    yield from _broken("max_overtime", roster, _SHIFT, exceeds(time, longest), time - longest)
-    days = roster.groupby("period", as_index=False)["crew"].sum()
-    crews, workers = days["crew"], settings["workers"]
-    yield from _broken("workers", days, ("period",), exceeds(crews, workers), crews - workers)
+def _place(table: pd.DataFrame, row: Any, keys: tuple[str, ...]) -> str:
+    return ", ".join(f"{key} {table.at[row, key]}" for key in keys)
 
 
-def _broken(
-    rule: str, table: pd.DataFrame, keys: tuple[str, ...], wrong: pd.Series, amounts: pd.Series
-) -> Iterator[Violation]:
-    """A violation for each row of `table` that is `wrong`, placed by its `keys`."""
-    for row in table.index[wrong]:
-        place = ", ".join(f"{key} {table.at[row, key]}" for key in keys)
-        yield Violation(rule, place, float(amounts[row]))
+def statistics(instance: Instance, plan: pd.DataFrame) -> pd.Series:
+    """Costs (Table 2), lot sizes (Table 3) and efficiency in percent (Table 4, equation 17).
+
+    Lots of both stages count. Scheduled time is that of the shifts that hold a lot, without
+    overtime. A figure that needs lots is NaN for a plan that has none.
+
+    >>> import lotsizing_lib as ls
+    >>> plant = ls.two_stage_shifts.generate(seed=1)
+    >>> figures = statistics(plant, ls.solve(plant, method="traditional").plan)
+    >>> bool(figures["setup_time"] == 0.25 * figures["lots"])
+    True
+    """
+    evaluation = _evaluated(instance, plan)
+    sizes = clean_plan(instance, plan)["plan"].query("quantity > 0")["quantity"]
+    scheduled = instance.settings["shift_time"] * len(evaluation.tables["roster"])
+    setups = instance.settings["setup_time"] * len(sizes)
+    figures = {
+        **evaluation.costs,
+        "cost": evaluation.objective,
+        "lots": len(sizes),
+        "mean_lot": sizes.mean(),
+        "std_lot": sizes.std(),
+        "q1_lot": sizes.quantile(0.25),
+        "median_lot": sizes.median(),
+        "q3_lot": sizes.quantile(0.75),
+        "scheduled_time": scheduled,
+        "setup_time": setups,
+        "efficiency": 100 * (1 - setups / scheduled) if scheduled else np.nan,
+    }
+    return pd.Series(figures, dtype=float)
+
+
+def roster(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
+    """One row for each open shift, in the order of time: its crew, its hours and its lots.
+
+    >>> import lotsizing_lib as ls
+    >>> plant = ls.two_stage_shifts.generate(seed=1)
+    >>> list(roster(plant, ls.solve(plant, method="traditional").plan))
+    ['period', 'shift', 'machine', 'crew', 'time', 'overtime', 'lots']
+    """
+    return _evaluated(instance, plan).tables["roster"]
+
+
+def _evaluated(instance: Any, plan: Any) -> Evaluation:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected a two_stage_shifts instance, not {instance!r:.60}")
+    if not isinstance(plan, pd.DataFrame):
+        raise InputError(f"plan must be a DataFrame, such as result.plan, not {plan!r:.60}")
+    return evaluate_any(instance, plan)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import number, whole
+from ..core.dense import tidy
 from ..core.errors import InputError
 from .instance import MOST_CELLS, Instance
 
@@ -23,6 +24,7 @@ MONTHS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
 )
 
 _DAILY_DEMAND = 900
+_SHIFT_RULES = {"shift_time": 8, "max_overtime": 2, "setup_time": 0.25, "min_lot": 600}
 _CREWS = {"Mixer": (3, 3, 2), "Packer": (3, 2)}
 _UNIT_TIMES = {"Mixer": (0.0021, 0.003), "Packer": (0.0019, 0.0026)}
 
@@ -63,36 +65,16 @@ def generate(
     volume = rng.lognormal(0, 1.1, products)
     orders = _shares(demand, volume[:, None] * rng.gamma(4, size=(products, periods)))
     holding = rng.uniform(0.0008, 0.002, products).round(5)
+    opening = _shares(stock, volume * rng.uniform(0.4, 1.6, products))
+    costs = {"holding_cost": holding, "backorder_cost": (20 * holding).round(4)}
+    machines = _machines("Mixer", "production", mixers) + _machines("Packer", "packing", packers)
+    settings = {"periods": periods, "shifts": whole("shifts", shifts), **_SHIFT_RULES}
     return Instance(
-        products=pd.DataFrame(
-            {
-                "product": names,
-                "initial_inventory": _shares(stock, volume * rng.uniform(0.4, 1.6, products)),
-                "holding_cost": holding,
-                "backorder_cost": (20 * holding).round(4),
-            }
-        ),
-        machines=pd.DataFrame(
-            _machines("Mixer", "production", mixers) + _machines("Packer", "packing", packers),
-            columns=["machine", "stage", "crew", "overtime_cost"],
-        ),
+        products=pd.DataFrame({"product": names, "initial_inventory": opening, **costs}),
+        machines=pd.DataFrame(machines, columns=["machine", "stage", "crew", "overtime_cost"]),
         routings=_routings(rng, names, mixers, packers, two_stage),
-        demand=pd.DataFrame(
-            {
-                "product": np.repeat(names, periods),
-                "period": np.tile(np.arange(1, periods + 1), products),
-                "quantity": orders.ravel(),
-            }
-        ),
-        settings={
-            "periods": periods,
-            "shifts": whole("shifts", shifts),
-            "shift_time": 8,
-            "max_overtime": 2,
-            "setup_time": 0.25,
-            "min_lot": 600,
-            "workers": number("workers", workers),
-        },
+        demand=tidy({"product": names, "period": range(1, periods + 1)}, quantity=orders),
+        settings={**settings, "workers": number("workers", workers)},
     )
 
 

@@ -4,15 +4,12 @@ Each `doc` begins with the paper's symbol or the number of its equation. The ind
 product, k for a machine, t for a day and s for a shift, where the paper has i, m, k and j.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from itertools import product
 
-import pandas as pd
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row, at_most
+from ..core.modelling import Model, Row, amount, at_most, binary, grouped, keys, parameters
 from .instance import Instance
 
 
@@ -21,39 +18,36 @@ def published(instance: Instance, largest_lot: Mapping[tuple[str, str], float] =
     m = pyo.ConcreteModel("two_stage_shifts, published")
     _add_data(m, instance, largest_lot)
     _add_variables_and_cost(m)
-    _add_shifts(m)
-    _add_lots(m)
+    _add_shifts_and_lots(m)
     _add_balances(m)
     return m
 
 
 def _add_data(m: Model, instance: Instance, largest_lot: Mapping[tuple[str, str], float]) -> None:
     settings, products, machines = instance.settings, instance.products, instance.machines
-    max_lot, stage = _by(products, "max_lot", "product"), _by(machines, "stage", "machine")
-    unit_time = _by(instance.routings, "unit_time", "product", "machine")
-    demand = _by(instance.demand, "quantity", "product", "period")
-    routings = [(i, k) for i in max_lot for k in stage if (i, k) in unit_time]
-    packers = {k for k in stage if stage[k] == "packing"}
+    routed = set(keys(instance.routings, "product", "machine"))
+    routings = [
+        pair for pair in product(products["product"], machines["machine"]) if pair in routed
+    ]
+    packers = set(machines["machine"][machines["stage"] == "packing"])
     packed = list(dict.fromkeys(i for i, k in routings if k in packers))
 
-    m.products = pyo.Set(initialize=list(max_lot), doc="I")
+    m.products = pyo.Set(initialize=keys(products, "product"), doc="I")
     m.packed_products = pyo.Set(initialize=packed, doc="θ: the products that pass both stages")
-    m.machines = pyo.Set(initialize=list(stage), doc="M")
+    m.machines = pyo.Set(initialize=keys(machines, "machine"), doc="M")
     m.routings = pyo.Set(initialize=routings, dimen=2, doc="each product with its machines")
     m.periods = pyo.RangeSet(settings["periods"], doc="K: the days")
     m.shifts = pyo.RangeSet(settings["shifts"], doc="J: the shifts of a day")
 
-    def by_product(column: str, doc: str) -> pyo.Param:
-        return pyo.Param(m.products, initialize=_by(products, column, "product"), doc=doc)
-
-    def by_machine(column: str, doc: str) -> pyo.Param:
-        return pyo.Param(m.machines, initialize=_by(machines, column, "machine"), doc=doc)
-
-    m.unit_time = pyo.Param(m.routings, initialize=unit_time, doc="H: the time of one unit")
+    by_product = parameters(products, ["product"], m.products)
+    by_machine = parameters(machines, ["machine"], m.machines)
+    by_routing = parameters(instance.routings, ["product", "machine"], m.routings)
+    by_day = parameters(instance.demand, ["product", "period"], m.products * m.periods)
+    m.unit_time = by_routing("unit_time", "H: the time of one unit")
     m.crew = by_machine("crew", "P: the people that a shift takes")
     m.workers = pyo.Param(initialize=settings["workers"], doc="MO: the people of a day")
     m.initial_inventory = by_product("initial_inventory", "IS: the stock before day 1")
-    m.demand = pyo.Param(m.products, m.periods, initialize=demand, default=0, doc="RD: units due")
+    m.demand = by_day("quantity", "RD: units due")
     m.holding_cost = by_product("holding_cost", "CI: for a unit in stock and a day")
     m.backorder_cost = by_product("backorder_cost", "CB: for a unit that is late and a day")
     m.overtime_cost = by_machine("overtime_cost", "CH: for a unit of overtime")
@@ -62,10 +56,10 @@ def _add_data(m: Model, instance: Instance, largest_lot: Mapping[tuple[str, str]
     m.setup_time = pyo.Param(initialize=settings["setup_time"], doc="A: of each lot")
     m.min_lot = pyo.Param(initialize=settings["min_lot"], doc="TML: the smallest lot")
 
-    for i in m.products:
-        if math.isnan(max_lot[i]):
-            net = sum(demand.get((i, t), 0) for t in m.periods) - m.initial_inventory[i]
-            max_lot[i] = max(net, settings["min_lot"])
+    max_lot = dict(keys(products.dropna(subset="max_lot"), "product", "max_lot"))
+    for i in set(m.products) - set(max_lot):
+        net = sum(m.demand[i, t] for t in m.periods) - m.initial_inventory[i]
+        max_lot[i] = max(net, settings["min_lot"])
     m.largest_lot = pyo.Param(
         m.routings,
         initialize={(i, k): largest_lot.get((i, k), max_lot[i]) for i, k in routings},
@@ -78,27 +72,16 @@ def _add_data(m: Model, instance: Instance, largest_lot: Mapping[tuple[str, str]
     )
 
 
-def _by(table: pd.DataFrame, column: str, *keys: str) -> dict[Any, Any]:
-    """A column of a table, by one key or several."""
-    names = [table[key].tolist() for key in keys]
-    index = names[0] if len(keys) == 1 else zip(*names, strict=True)
-    return dict(zip(index, table[column].tolist(), strict=True))
-
-
 def _add_variables_and_cost(m: Model) -> None:
-    amount, lots, shifts = (
-        pyo.NonNegativeReals,
-        (m.routings, m.periods, m.shifts),
-        (m.machines, m.periods, m.shifts),
-    )
-    m.make = pyo.Var(*lots, within=amount, doc="x: the units of a lot")
-    m.setup = pyo.Var(*lots, within=pyo.Binary, doc="w: the product is set up in the shift")
-    m.open = pyo.Var(*shifts, within=pyo.Binary, doc="y: the shift is staffed, be it idle")
-    m.overtime = pyo.Var(*shifts, within=amount, doc="he: the time that is added to the shift")
-    m.stock = pyo.Var(m.products, m.periods, within=amount, doc="s: closing stock")
-    m.backorder = pyo.Var(m.products, m.periods, within=amount, doc="f: units that are late")
-    m.work_in_process = pyo.Var(
-        m.packed_products, m.periods, within=amount, doc="wip: units that wait to be packed"
+    lots, shifts = (m.routings, m.periods, m.shifts), (m.machines, m.periods, m.shifts)
+    m.make = amount(*lots, doc="x: the units of a lot")
+    m.setup = binary(*lots, doc="w: the product is set up in the shift")
+    m.open = binary(*shifts, doc="y: the shift is staffed, be it idle")
+    m.overtime = amount(*shifts, doc="he: the time that is added to the shift")
+    m.stock = amount(m.products, m.periods, doc="s: closing stock")
+    m.backorder = amount(m.products, m.periods, doc="f: units that are late")
+    m.work_in_process = amount(
+        m.packed_products, m.periods, doc="wip: units that wait to be packed"
     )
 
     @m.Objective(sense=pyo.minimize)
@@ -111,10 +94,8 @@ def _add_variables_and_cost(m: Model) -> None:
         )
 
 
-def _add_shifts(m: Model) -> None:
-    made_on = defaultdict(list)
-    for i, k in m.routings:
-        made_on[k].append(i)
+def _add_shifts_and_lots(m: Model) -> None:
+    made_on = grouped(((k, i) for i, k in m.routings), m.machines)
 
     @m.Constraint(m.periods)
     def crews_within_workforce(m: Model, t: int) -> Row:
@@ -136,8 +117,6 @@ def _add_shifts(m: Model) -> None:
         """(4) Only an open shift has overtime, up to the limit."""
         return m.overtime[k, t, s] <= m.max_overtime * m.open[k, t, s]
 
-
-def _add_lots(m: Model) -> None:
     @m.Constraint(m.routings, m.periods, m.shifts)
     def setup_opens_the_shift(m: Model, i: str, k: str, t: int, s: int) -> Row:
         """(5) A product is set up only in an open shift."""
@@ -155,12 +134,11 @@ def _add_lots(m: Model) -> None:
 
 
 def _add_balances(m: Model) -> None:
-    machines = defaultdict(list)
-    for i, k in m.routings:
-        machines[i, m.finishes[i, k]].append(k)
+    machines = grouped(m.routings, m.products)
 
     def output(i: str, t: int, finished: bool) -> Row:
-        return sum(m.make[i, k, t, s] for k in machines[i, finished] for s in m.shifts)
+        stage = [k for k in machines[i] if m.finishes[i, k] == finished]
+        return sum(m.make[i, k, t, s] for k in stage for s in m.shifts)
 
     @m.Constraint(m.products, m.periods)
     def stock_balance(m: Model, i: str, t: int) -> Row:

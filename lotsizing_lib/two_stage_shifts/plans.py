@@ -41,9 +41,8 @@ def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
         if quantity <= _NOISE or (not is_set_up and quantity <= _LEAK * largest[i, m]):
             continue
         within = min(max(quantity, data.min_lot), float(data.max_lot[i]))
-        lots[i, m, period - 1, shift - 1] = (
-            quantity if exceeds(abs(within - quantity) + within, within) else within
-        )
+        is_rounding = not exceeds(abs(within - quantity) + within, within)
+        lots[i, m, period - 1, shift - 1] = within if is_rounding else quantity
     return data.to_plan(lots)
 
 

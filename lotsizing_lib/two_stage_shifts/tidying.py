@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.evaluation import exceeds
-from .arrays import Arrays, Lots, arrays
+from .arrays import Arrays, Key, Lots, arrays
 from .instance import Instance
-
-Key = tuple[int, int, int, int]
 
 
 class Floor:
@@ -26,7 +24,7 @@ class Floor:
         self.lots: Lots = {}
         self._unit_time, self._largest = data.unit_time.tolist(), data.largest_lot.tolist()
         self._crew = data.crew.tolist()
-        self._busy: dict[tuple[int, int, int], float] = defaultdict(float)
+        self.busy: dict[tuple[int, int, int], float] = defaultdict(float)
         self._held: dict[tuple[int, int, int], int] = defaultdict(int)
         self._at_work = [0.0] * data.periods
         for key, quantity in (lots or {}).items():
@@ -41,22 +39,19 @@ class Floor:
         added = (quantity > 0) - (before > 0)
         was_open = self.is_open(m, t, s)
         self._held[m, t, s] += added
-        self._busy[m, t, s] += self._unit_time[i][m] * (quantity - before)
-        self._busy[m, t, s] += self.data.setup_time * added
+        self.busy[m, t, s] += self._unit_time[i][m] * (quantity - before)
+        self.busy[m, t, s] += self.data.setup_time * added
         self._at_work[t] += self._crew[m] * (self.is_open(m, t, s) - was_open)
 
     def is_open(self, m: int, t: int, s: int) -> bool:
         return self._held[m, t, s] > 0
-
-    def busy(self, m: int, t: int, s: int) -> float:
-        return self._busy[m, t, s]
 
     def room(self, key: Key, overtime: float = 0.0) -> float:
         """How much could be added to a lot, be it a new one, with this much overtime."""
         i, m, t, s = key
         if not self._can_run(m, t, s):
             return 0.0
-        hours = self.data.shift_time + overtime - self._busy[m, t, s]
+        hours = self.data.shift_time + overtime - self.busy[m, t, s]
         if key not in self.lots:
             hours -= self.data.setup_time
         if hours < 0:
@@ -67,7 +62,7 @@ class Floor:
     def holds_a_minimum_lot(self, key: Key, overtime: float) -> bool:
         """Whether a new lot of the least size fits, with the rounding that `evaluate` allows."""
         (i, m, t, s), data = key, self.data
-        time = self._busy[m, t, s] + data.setup_time + self._unit_time[i][m] * data.min_lot
+        time = self.busy[m, t, s] + data.setup_time + self._unit_time[i][m] * data.min_lot
         return self._can_run(m, t, s) and not exceeds(time, data.shift_time + overtime)
 
     def _can_run(self, m: int, t: int, s: int) -> bool:
@@ -121,10 +116,8 @@ def without_surplus(data: Arrays, lots: Lots) -> Lots:
     for key in sorted(lots, key=lambda key: key[2]):
         i, m = key[:2]
         feeds = int(not data.finishes[i, m])  # a minimum lot of packing may need that much more
-        if (
-            data.largest_lot[i, m]
-            and totals[i, feeds] < data.required[i, -1] + feeds * data.min_lot
-        ):
+        useful = data.required[i, -1] + feeds * data.min_lot
+        if data.largest_lot[i, m] and totals[i, feeds] < useful:
             kept[key] = lots[key]
             totals[i, feeds] += max(lots[key], data.min_lot)
     return kept
@@ -142,7 +135,7 @@ def _join_shifts(floor: Floor) -> bool:
                 i: floor.lots[i, m, t, closed] + floor.lots.get((i, m, t, kept), 0.0)
                 for i in products[closed]
             }
-            fits = floor.busy(m, t, kept) + floor.busy(m, t, closed) <= data.shift_time
+            fits = floor.busy[m, t, kept] + floor.busy[m, t, closed] <= data.shift_time
             if fits and all(quantity <= data.largest_lot[i, m] for i, quantity in sums.items()):
                 for i, quantity in sums.items():
                     floor.put((i, m, t, closed), 0.0)

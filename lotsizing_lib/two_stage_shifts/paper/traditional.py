@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arguments import number, whole
 from ...core.run import Run
-from ..arrays import Arrays, Lots, arrays
+from ..arrays import Arrays, Key, Lots, arrays
 from ..tidying import Floor
 
 
@@ -66,7 +66,7 @@ def _release(floor: Floor, i: int, t: int, size: float, overtime: float) -> floa
 
 def _best_shift(
     floor: Floor, i: int, machines: list[int], t: int, size: float, overtime: float
-) -> tuple[tuple[int, int, int, int] | None, float]:
+) -> tuple[Key | None, float]:
     """The shift that takes most of the lot, and how much.
 
     Among equals, one without overtime comes first, then an open one, then the fastest machine.
