@@ -4,11 +4,9 @@ Each `doc` begins with the memorandum's symbol or the number of its equation. In
 L is not negative, is left out, so that a cycle that overflows still has a plan.
 """
 
-from collections import defaultdict
-
 import pyomo.environ as pyo
 
-from ..core.modelling import Model, Row
+from ..core.modelling import Model, Row, binary, grouped, keys
 from .instance import Instance
 
 # The constraints count time in thousandths of the basic period, so that a solver's absolute
@@ -28,11 +26,11 @@ def published(instance: Instance) -> Model:
 def add_data(m: Model, instance: Instance) -> None:
     """The sets and the parameters."""
     families, items, T = instance.families, instance.items, instance.settings["basic_period"]
-    K = dict(zip(families["family"], map(int, families["multiplier"]), strict=True))
-    S = dict(zip(families["family"], families["setup_time"], strict=True))
+    K = {i: int(multiplier) for i, multiplier in keys(families, "family", "multiplier")}
+    S = dict(keys(families, "family", "setup_time"))
     Kk, P = {}, {}
     columns = ["family", "item", "multiplier", "setup_time", "demand_mean", "production_rate"]
-    for i, j, k, s, d, p in zip(*(items[name].tolist() for name in columns), strict=True):
+    for i, j, k, s, d, p in keys(items, *columns):
         Kk[i, j] = K[i] * int(k)
         P[i, j] = s + d / p * T * Kk[i, j]  # (9)
 
@@ -56,12 +54,8 @@ def add_loading(m: Model) -> None:
     S = {i: time / unit for i, time in m.family_time.items()}
     P = {item: time / unit for item, time in m.item_time.items()}
 
-    m.family_starts = pyo.Var(
-        m.family_offsets, domain=pyo.Binary, doc="x: 1 if the family is first set up in period t"
-    )
-    m.item_starts = pyo.Var(
-        m.item_offsets, domain=pyo.Binary, doc="y: 1 if the item is first made in period t"
-    )
+    m.family_starts = binary(m.family_offsets, doc="x: 1 if the family is first set up in period t")
+    m.item_starts = binary(m.item_offsets, doc="y: 1 if the item is first made in period t")
     m.idle_permille = pyo.Var(doc="L, in thousandths of the basic period")
     m.idle = pyo.Expression(expr=unit * m.idle_permille, doc="L: time that every period keeps idle")
 
@@ -90,9 +84,7 @@ def add_loading(m: Model) -> None:
 
 def add_link(m: Model) -> None:
     """One constraint ties all items of a family to an offset."""
-    K, Kk, items = m.family_interval, m.item_interval, defaultdict(list)
-    for i, j in m.products:
-        items[i].append(j)
+    K, Kk, items = m.family_interval, m.item_interval, grouped(m.products, m.families)
 
     @m.Constraint(m.family_offsets)
     def items_follow_family(m: Model, i: str, t: int) -> Row:

@@ -170,26 +170,10 @@ def cycle_of(instance: Instance) -> Cycle:
     multipliers = np.concatenate([frame["multiplier"].to_numpy(float) for frame in tables])
     proven = True
     if np.isnan(multipliers).any():
-        multipliers, proven = _fill(rates, multipliers, period)
+        multipliers, proven = _Search(rates, multipliers, period).solve()
     of_family, of_item = np.split(multipliers.astype(np.int64), [len(rates.family_cost)])
     curve = rates.curve(of_family, of_item)
     return Cycle(period or curve.best_period(), of_family, of_item, curve, proven)
-
-
-def _fill(rates: Rates, given: np.ndarray, period: float | None) -> tuple[np.ndarray, bool]:
-    blank = np.isnan(given)
-    low = np.log2(np.where(blank, 1, given)).astype(np.int64)
-    deepest_given = int((low[rates.family] + low[len(rates.family_cost) :]).max())
-    longest = min(MOST_CYCLE, MOST_RUNS // len(rates.family))
-    deepest = max(longest.bit_length() - 1, deepest_given)
-    box = Box(low, np.where(blank, deepest, low))
-    search = Search(rates, box, deepest, period)
-    proven = search.solve()
-    if search.exponents is not None:
-        return 2**search.exponents, proven
-    # No multipliers make room in the given period. The cheapest show by how much it overflows.
-    cheapest = search.relax(box, 0.0)
-    return 2 ** (low if cheapest is None else cheapest.exponents), False
 
 
 class Box(NamedTuple):
@@ -211,13 +195,17 @@ class _Point(NamedTuple):
         return self.cost + price * self.excess
 
 
-class Search:
-    """`solve()` leaves the best `exponents`, or None if no setups fit in the given `period`."""
+class _Search:
+    """Fills in the multipliers that are NaN in `given`, for a given `period` or for the best."""
 
-    def __init__(self, rates: Rates, box: Box, deepest: int, period: float | None) -> None:
-        self.rates, self.box, self.period = rates, box, period
+    def __init__(self, rates: Rates, given: np.ndarray, period: float | None) -> None:
+        self.rates, self.period, self.families = rates, period, len(rates.family_cost)
+        low = np.log2(np.nan_to_num(given, nan=1)).astype(np.int64)
+        deepest_given = int((low[rates.family] + low[self.families :]).max())
+        longest = min(MOST_CYCLE, MOST_RUNS // len(rates.family))
+        deepest = max(longest.bit_length() - 1, deepest_given)
+        self.box = box = Box(low, np.where(np.isnan(given), deepest, low))
         self.levels = np.arange(deepest + 1)
-        self.families = len(rates.family_cost)
         self.by_family = np.argsort(rates.family, kind="stable")
         self.starts = np.searchsorted(rates.family[self.by_family], np.arange(self.families))
         free = box.low < box.high  # "the smallest is 1" binds only where there is a choice
@@ -231,17 +219,19 @@ class Search:
     def curve(self, exponents: np.ndarray) -> Curve:
         return self.rates.curve(*np.split(2.0**exponents, [self.families]))
 
-    def solve(self) -> bool:
-        """Whether the answer is proven."""
+    def solve(self) -> tuple[np.ndarray, bool]:
+        """The multipliers, and whether they are proven to be the best."""
         tickets = count()
         waiting = [(-math.inf, next(tickets), self.box)]
-        while waiting and not self._settled(waiting[0][0]):
-            if self.work > _BUDGET:
-                return False
+        while waiting and not self._settled(waiting[0][0]) and self.work <= _BUDGET:
             bound, children = self._explore(heapq.heappop(waiting)[2])
             for child in children:
                 heapq.heappush(waiting, (bound, next(tickets), child))
-        return True
+        if self.exponents is not None:
+            return 2**self.exponents, not waiting or self._settled(waiting[0][0])
+        # No multipliers make room in the given period. The cheapest show by how much it overflows.
+        cheapest = self.relax(self.box, 0.0)
+        return 2 ** (self.box.low if cheapest is None else cheapest.exponents), False
 
     def _settled(self, bound: float) -> bool:
         return self.exponents is not None and bound >= self.cost - GAP * abs(self.cost)
@@ -315,7 +305,7 @@ class Search:
 class _Choice:
     """The best exponents for each of several basic periods. Axes: period, item or family, K."""
 
-    def __init__(self, search: Search, box: Box, price: float, periods: np.ndarray) -> None:
+    def __init__(self, search: _Search, box: Box, price: float, periods: np.ndarray) -> None:
         rates, levels, families = search.rates, search.levels, search.families
         self.search = search
         search.work += _PASS_COST + len(periods) * len(rates.family)

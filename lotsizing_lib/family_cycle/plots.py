@@ -33,8 +33,17 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     ax = plotting.axes(ax, size=(9, 1.8 + 0.48 * len(shown)))
     ax.set_xlim(0, 1.01 * max(basic_period, busiest))
     plotting.label_rows(ax, shown["period"].tolist())
-    crowded = (work["activity"] == "run").sum() > _MOST_RUNS * len(shown)
-    (_families if crowded else _runs)(ax, work, plotting.colours(instance.families["family"]))
+    colours = plotting.colours(instance.families["family"])
+    if (work["activity"] == "run").sum() > _MOST_RUNS * len(shown):
+        ends = work.groupby(["row", "family"], as_index=False).agg({"start": "min", "end": "max"})
+        _bars(ax, ends, ends["family"].map(colours), ends["family"])
+    else:
+        fills = {"family setup": plotting.SETUP, "item setup": _ITEM_SETUP}
+        plotting.legend(ax, fills | (colours if len(colours) <= _MOST_NAMED else {}))
+        ax.get_legend().set_bbox_to_anchor((1.12, 1))  # clear of the idle times
+        for activity, part in work.groupby("activity"):
+            fill = fills.get(str(activity)) or part["family"].map(colours)
+            _bars(ax, part, fill, part["item"] if activity == "run" else None)
     ax.axvline(basic_period, color="black", linewidth=1)
     ax.axvline(busiest, color="black", linewidth=1, linestyle=":")
     over = np.flatnonzero(shown["period"].isin(evaluation.tables["overflow"]["period"]))
@@ -54,24 +63,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     return ax
 
 
-def _runs(ax: Any, work: pd.DataFrame, colours: dict[str, str]) -> None:
-    """Every setup and every run, with the item's name where it fits."""
-    fills = {"family setup": plotting.SETUP, "item setup": _ITEM_SETUP}
-    plotting.legend(ax, fills | (colours if len(colours) <= _MOST_NAMED else {}))
-    ax.get_legend().set_bbox_to_anchor((1.12, 1))  # clear of the idle times
-    for activity, part in work.groupby("activity"):
-        fill = fills.get(str(activity)) or part["family"].map(colours)
-        names = part["item"] if activity == "run" else None
-        plotting.bars(
-            ax, part["row"], part["start"], part["end"] - part["start"], fill, names, _BAR
-        )
-
-
-def _families(ax: Any, work: pd.DataFrame, colours: dict[str, str]) -> None:
-    """One named block for each family in a period, with its setups and runs."""
-    blocks = work.groupby(["row", "family"], as_index=False).agg({"start": "min", "end": "max"})
-    lengths, names = blocks["end"] - blocks["start"], blocks["family"]
-    plotting.bars(ax, blocks["row"], blocks["start"], lengths, names.map(colours), names, _BAR)
+def _bars(ax: Any, work: pd.DataFrame, fill: Any, names: pd.Series | None) -> None:
+    plotting.bars(ax, work["row"], work["start"], work["end"] - work["start"], fill, names, _BAR)
 
 
 def _stock(
@@ -83,9 +76,7 @@ def _stock(
     runs = tables["timetable"].query("activity == 'run'").drop_duplicates(["family", "item"])
     runs = runs.merge(lots, on=["family", "item"])
     begin = ((runs["period"] - 1) * length + runs["start"]).to_numpy()
-    interval, lot, run_time, rate = (
-        runs[name].to_numpy() for name in ("interval", "lot_size", "run_time", "rate")
-    )
+    interval, lot, run_time, rate = runs[["interval", "lot_size", "run_time", "rate"]].to_numpy().T
     times = np.linspace(0, length, _POINTS)
     levels = []
     for period in shown:

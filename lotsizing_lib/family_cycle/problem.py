@@ -16,12 +16,12 @@ class FamilyCycle(Problem[Instance]):
     axes = {"family_starts": ("family", None), "item_starts": ("family", None, None)}
 
     evaluate = deferred("evaluation")
-    build_model = deferred("formulations")
-    _lean_model = deferred("formulations", "lean_model")
-    model_terms = deferred("formulations")
-    read_plan = deferred("formulations")
-    decisions = deferred("formulations")
-    _lean_decisions = deferred("formulations", "lean_decisions")
+    build_model = deferred("tight")
+    _lean_model = deferred("tight", "lean_model")
+    model_terms = deferred("tight")
+    read_plan = deferred("tight")
+    decisions = deferred("tight")
+    _lean_decisions = deferred("tight", "lean_decisions")
     generate = deferred("generator")
     plot = deferred("plots")
 

@@ -9,9 +9,8 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.tuning import Tuning
 from lotsizing_lib.engine.annealing import draws_for
 from lotsizing_lib.engine.family_cycle import MOVES, annealing, bound
-from lotsizing_lib.family_cycle.arrays import arrays, to_plan
-from lotsizing_lib.family_cycle.offsets import construct
-from lotsizing_lib.family_cycle.paper import enumeration, heuristics
+from lotsizing_lib.family_cycle.arrays import arrays, construct, to_plan
+from lotsizing_lib.family_cycle.paper import heuristics, lagrangian
 from lotsizing_lib.family_cycle.paper.lagrangian import Relaxation
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
@@ -107,7 +106,7 @@ def test_a_heuristic_short_of_time_still_has_a_plan(method):
 def test_enumeration_and_mip_agree_on_the_lagrangian_relaxation(seed):
     plant, rng = sample(seed), np.random.default_rng(seed)
     data = arrays(plant)
-    by_mip, by_enumeration = Relaxation(Run(plant, 60)), enumeration.Enumeration(data)
+    by_mip, by_enumeration = Relaxation(Run(plant, 60)), lagrangian.Enumeration(data)
     for _ in range(3):
         prices = by_mip.relaxed * data.item_time * rng.uniform(-0.2, 1, len(data.family))
         value = by_enumeration.solve(prices)[0]
@@ -120,7 +119,7 @@ def test_enumeration_and_mip_agree_on_the_lagrangian_relaxation(seed):
 def test_the_bound_falls_back_to_the_mip(limit, monkeypatch):
     plant = with_multipliers([2, 1], [[1, 2, 4], [1, 2]])
     usual = family_cycle.lagrangian_bound(plant, iterations=1).bound
-    monkeypatch.setattr(enumeration, limit, 1)
+    monkeypatch.setattr(lagrangian, limit, 1)
     trace = family_cycle.lagrangian_bound(plant, iterations=8).trace
     assert trace.value[0] == pytest.approx(usual)
     assert ls.solve(plant, "mip").objective - 1e-9 <= trace.bound.min() < usual

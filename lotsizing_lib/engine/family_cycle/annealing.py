@@ -15,8 +15,7 @@ from ...core.compiled.chance import accepts, below, pick, uniform
 from ...core.compiled.compiling import entry, inlined, kernel
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
-from ...family_cycle.arrays import arrays, to_plan
-from ...family_cycle.offsets import Jobs, jobs_of
+from ...family_cycle.arrays import Jobs, arrays, jobs_of, to_plan
 from ..annealing import Annealer, Draws
 from . import FAMILY, SHIFT, SWAP_ALIKE, SWAP_TWO, TWO_FAMILIES
 

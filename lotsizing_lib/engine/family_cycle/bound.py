@@ -6,9 +6,16 @@ import numpy as np
 
 from ...core.run import Run
 from ...family_cycle import lp_bound
-from ...family_cycle.arrays import Arrays, arrays, from_plan, idle_times, to_plan
+from ...family_cycle.arrays import (
+    Arrays,
+    arrays,
+    canonical,
+    from_plan,
+    idle_times,
+    ruled_out,
+    to_plan,
+)
 from ...family_cycle.instance import Instance
-from ...family_cycle.offsets import canonical, ruled_out
 from ...family_cycle.paper.matrix import Program, build_program
 from ...solver.highs import optimize
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...core.run import Run
-from ...family_cycle.arrays import Arrays, arrays, from_plan, to_plan
-from ...family_cycle.offsets import construct
+from ...family_cycle.arrays import Arrays, arrays, construct, from_plan, to_plan
 from .bound import quick_bound
 
 

@@ -6,7 +6,6 @@ offsets. A stage has many optima, and the memorandum does not say which to take:
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,16 @@ from ...core.arguments import choice
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import Solution, optimize
-from ..arrays import Arrays, arrays, idle_times, to_plan
+from ..arrays import Arrays, arrays, construct, idle_times, to_plan
 from ..instance import Instance, checked
-from ..offsets import construct
 from .matrix import Program, build_program
 
 TIE_BREAKS = ("solver", "random")
 _TIE = 1e-5  # in thousandths of the basic period
 _RANDOM_GAP = 0.01  # the random objective only has to scatter the ties
 _RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
-
-
-class _Stage(NamedTuple):
-    """Masks over the families."""
-
-    modelled: np.ndarray
-    kept: np.ndarray  # these have the link (4), and keep their offsets afterwards
+# Masks over the families: those in the model, and those that have (4) and keep their offsets.
+_Stage = tuple[np.ndarray, np.ndarray]
 
 
 def preparation(instance: Instance) -> pd.DataFrame:
@@ -70,13 +63,13 @@ def h1(run: Run, *, tie_break: str = "solver") -> None:
     In the first stage, the items of the other families need not follow their family's periods.
     """
     rank = _ranks(arrays(run.instance))
-    _solve(run, [_Stage(rank >= 0, rank == 0), _Stage(rank > 0, rank > 0)], tie_break)
+    _solve(run, [(rank >= 0, rank == 0), (rank > 0, rank > 0)], tie_break)
 
 
 def h2(run: Run, *, tie_break: str = "solver") -> None:
     """H2: place the most uneven family alone, (19) to (24), then the rest, (26) to (30)."""
     rank = _ranks(arrays(run.instance))
-    _solve(run, [_Stage(group, group) for group in (rank == 0, rank > 0)], tie_break)
+    _solve(run, [(group, group) for group in (rank == 0, rank > 0)], tie_break)
 
 
 def h3(run: Run, *, tie_break: str = "solver") -> None:
@@ -84,7 +77,7 @@ def h3(run: Run, *, tie_break: str = "solver") -> None:
     rank = _ranks(arrays(run.instance))
     alone = max(1, len(rank) - 2)
     groups = [*(rank == turn for turn in range(alone)), rank >= alone]
-    _solve(run, [_Stage(group, group) for group in groups], tie_break)
+    _solve(run, [(group, group) for group in groups], tie_break)
 
 
 def _solve(run: Run, stages: list[_Stage], tie_break: str) -> None:
@@ -94,21 +87,20 @@ def _solve(run: Run, stages: list[_Stage], tie_break: str) -> None:
     data = arrays(run.instance)
     rng = np.random.default_rng(run.seed) if tie_break == "random" else None
     has_choice = np.bincount(data.family, data.item_interval > 1) > 0
-    stages = [stage for stage in stages if (stage.kept & has_choice).any()]
+    stages = [(modelled, kept) for modelled, kept in stages if (kept & has_choice).any()]
     offsets = np.where(data.item_interval == 1, 0, -1)
     run.details.update(stages=len(stages), stages_cut_short=0, stages_greedy=0)
-    for turn, stage in enumerate(stages):
-        if run.done():
-            run.details["stages_cut_short"] += len(stages) - turn
-            run.details["stages_greedy"] += len(stages) - turn
-            break
+    for turn, (modelled, kept) in enumerate(stages):
         left = len(stages) - turn
+        if run.done():
+            run.details["stages_cut_short"] += left
+            run.details["stages_greedy"] += left
+            break
         part = run.part(run.remaining() * (1 - _RESERVE) / left)
-        program = build_program(
-            data, families=stage.modelled, capacity=idle_times(data, offsets), linked=stage.kept
-        )
+        idle = idle_times(data, offsets)
+        program = build_program(data, families=modelled, capacity=idle, linked=kept)
         solution = _optimum(part, program, rng)
-        if stage.modelled.all() and solution.bound is not None:  # then it is a relaxation
+        if modelled.all() and solution.bound is not None:  # then it is a relaxation
             run.offer_bound(solution.bound * data.unit)
         run.details["stages_cut_short"] += solution.status != "optimal"
         run.details["stages_greedy"] += solution.x is None
@@ -116,7 +108,7 @@ def _solve(run: Run, stages: list[_Stage], tie_break: str) -> None:
             found = construct(data, offsets)
         else:
             found = program.offsets(solution.x, len(offsets))
-        offsets = np.where(stage.kept[data.family] & (offsets < 0), found, offsets)
+        offsets = np.where(kept[data.family] & (offsets < 0), found, offsets)
     run.offer(to_plan(run.instance, construct(data, offsets)))
 
 

@@ -71,38 +71,24 @@ def build_program(
     idle = builder.variables(1, cost=1, lower=-np.inf)
     periods = builder.rows(data.periods, upper=capacity / data.unit)  # (1)
     builder.terms(periods, idle)
-    x = _starts(builder, periods, families, data.family_interval, data.family_time / data.unit)
-    y = _starts(
-        builder, periods, families[data.family], data.item_interval, data.item_time / data.unit
-    )
-    _one_each(builder, x.column, x.owner)  # (2)
-    kept = np.broadcast_to(assigned, data.family.shape)[y.owner]
-    _one_each(builder, y.column[kept], y.owner[kept])  # (3)
-    _link(builder, data, x, y, linked & (data.family_interval > 1), item_by_item)  # (4)
-    return Program(builder.matrix(), x, y)
 
+    def starts(among: np.ndarray, interval: np.ndarray, time: np.ndarray) -> Starts:
+        movable = np.flatnonzero(among & (interval > 1))
+        owner = np.repeat(movable, interval[movable])
+        column = builder.variables(len(owner), upper=1, integer=True)
+        first = column[np.searchsorted(owner, movable)][:, None]
+        taken = np.arange(data.periods) % interval[movable, None]
+        builder.terms(periods, first + taken, time[movable, None] / data.unit)
+        return Starts(column, owner, np.arange(len(owner)) - np.searchsorted(owner, owner))
 
-def _starts(
-    builder: Builder, periods: np.ndarray, among: np.ndarray, interval: np.ndarray, time: np.ndarray
-) -> Starts:
-    movable = np.flatnonzero(among & (interval > 1))
-    owner = np.repeat(movable, interval[movable])
-    column = builder.variables(len(owner), upper=1, integer=True)
-    first = column[np.searchsorted(owner, movable)][:, None]
-    taken = np.arange(len(periods)) % interval[movable, None]
-    builder.terms(periods, first + taken, time[movable, None])
-    return Starts(column, owner, np.arange(len(owner)) - np.searchsorted(owner, owner))
+    x = starts(families, data.family_interval, data.family_time)
+    y = starts(families[data.family], data.item_interval, data.item_time)
+    once = np.broadcast_to(assigned, data.family.shape)[y.owner]
+    for column, owner in ((x.column, x.owner), (y.column[once], y.owner[once])):  # (2) and (3)
+        owners, place = np.unique(owner, return_inverse=True)
+        builder.terms(builder.rows(len(owners), 1, 1)[place], column)
 
-
-def _one_each(builder: Builder, column: np.ndarray, owner: np.ndarray) -> None:
-    owners, place = np.unique(owner, return_inverse=True)
-    builder.terms(builder.rows(len(owners), 1, 1)[place], column)
-
-
-def _link(
-    builder: Builder, data: Arrays, x: Starts, y: Starts, linked: np.ndarray, item_by_item: bool
-) -> None:
-    tied = linked[data.family[y.owner]]
+    tied = (linked & (data.family_interval > 1))[data.family[y.owner]]  # (4)
     item, family = y.owner[tied], data.family[y.owner[tied]]
     of_family = y.offset[tied] % data.family_interval[family]
     keys = (item if item_by_item else family) * data.periods + of_family
@@ -111,3 +97,4 @@ def _link(
     builder.terms(rows[place], y.column[tied])
     setup = x.column[np.searchsorted(x.owner, family[first])] + of_family[first]
     builder.terms(rows, setup, -1 if item_by_item else -np.bincount(data.family)[family[first]])
+    return Program(builder.matrix(), x, y)
