@@ -13,7 +13,7 @@ from .instance import Instance
 
 
 class _Ledger:
-    """A plan and its consequences, by family (rows) and period (columns)."""
+    """A plan `p` and its consequences, by family (rows) and period (columns)."""
 
     def __init__(self, instance: Instance, plan: pd.DataFrame) -> None:
         self.families, demand = instance._frames["families"], instance._frames["demand"]

@@ -23,22 +23,15 @@ _SHIFT = _LOT[1:]
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     """Price `plan`. A row with a quantity of zero is no lot, and opens no shift."""
     frames, settings = instance._frames, instance.settings
-    products, machines = (
-        frames["products"].set_index("product"),
-        frames["machines"].set_index("machine"),
-    )
+    products, routings = frames["products"].set_index("product"), frames["routings"]
+    machines = frames["machines"].set_index("machine")
     axes = {"product": products.index, "period": range(1, settings["periods"] + 1)}
-    lots = plan[plan["quantity"] > 0].merge(
-        frames["routings"], on=["product", "machine"], how="left"
-    )
+    lots = plan[plan["quantity"] > 0].merge(routings, on=["product", "machine"], how="left")
     shifts = _shifts(instance, lots, machines)
 
     packers = machines.index[machines["stage"] == "packing"]
-    packed_products = frames["routings"]["product"][frames["routings"]["machine"].isin(packers)]
-    two_stage, packing = (
-        products.index.isin(packed_products)[:, None],
-        lots["machine"].isin(packers),
-    )
+    two_stage = products.index.isin(routings["product"][routings["machine"].isin(packers)])[:, None]
+    packing = lots["machine"].isin(packers)
     produced = totals(lots, lots["quantity"] * ~packing, axes).cumsum(axis=1)
     packed = totals(lots, lots["quantity"] * packing, axes).cumsum(axis=1)
     demand = totals(frames["demand"], frames["demand"]["quantity"], axes)
