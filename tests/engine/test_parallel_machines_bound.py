@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.compiled.flow import minimum_cut, residual
 from lotsizing_lib.core.run import Run
+from lotsizing_lib.engine.cuts import minimum_cut, residual
 from lotsizing_lib.engine.parallel_machines import bound
 from lotsizing_lib.engine.parallel_machines.relaxation import Relaxation
 from lotsizing_lib.parallel_machines import generate

@@ -12,17 +12,16 @@ Each bounds the profit. Without markets there is no revenue, and the cost is min
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled.compiling import kernel
-from ...core.compiled.flow import Residual, minimum_cut, residual
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, arrays
 from ...parallel_machines.diagnosis import demand_does_not_fit
 from ...solver.highs import optimize
 from ...solver.matrix import Matrix
+from ..cuts import Cut, Residual, minimum_cut, residual, with_cuts
 from ..rounding import dual_bound, excess_allowed, less_rounding, shortage_allowed, stretched
 from . import EXACT_TERMS
 from .relaxation import Relaxation
@@ -77,16 +76,14 @@ def bound(run: Run) -> None:
 
 def lenient(data: Arrays) -> Arrays:
     """The mill whose limits are as wide as `evaluate` takes them."""
-    spare = _spare_stock(data)
+    spare, warehouse = _spare_stock(data), data.warehouse_capacity
     return replace(
         data,
         capacity=stretched(data.capacity),
         min_batch=(data.min_batch - excess_allowed(data.min_batch)).clip(0),
         max_batch=stretched(data.max_batch),
         initial_inventory=data.initial_inventory + spare,
-        warehouse_capacity=data.warehouse_capacity
-        + excess_allowed(data.warehouse_capacity)
-        + spare.sum(),
+        warehouse_capacity=warehouse + excess_allowed(warehouse) + spare.sum(),
     )
 
 
@@ -114,7 +111,8 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
 
     Returns the model with its last cuts.
     """
-    solver, separator = Solver(model.matrix(), model.units()), Separator(model)
+    solver = Solver(matrix := model.matrix(), model.units(matrix))
+    graphs = [_Graph(model, m) for m in range(len(model.data.machines))]
     best: list[float] = []
     for rounds in range(_MOST_ROUNDS):
         if run.done():
@@ -128,7 +126,7 @@ def cut_in_rounds(run: Run, model: Relaxation) -> Matrix:
                 gap = best[-1] + run.record.sign * run.objective
             if best[-1 - _PATIENCE] - best[-1] <= _WORTHWHILE * gap:
                 break
-        if cuts := separator.cuts(solver.x, run):
+        if cuts := [cut for graph in graphs if not run.done() for cut in graph.cuts(solver.x)]:
             solver.add(cuts)
     return solver.matrix
 
@@ -154,14 +152,6 @@ _FIRST_WEIGHT = 2.0  # times the typical cost. Long dual steps make a solution f
 _ADAPTATION = 0.3  # how far one round moves that weight towards a balance of primal and dual
 _FARTHEST = 1e60  # a squared distance, beyond which that balance would overflow
 _SLACK = 0.01  # a cut with more, and without a dual value, is dropped
-
-
-class Cuts(NamedTuple):
-    """Rows that are at most 0. `row` counts from 0, in rising order."""
-
-    row: np.ndarray
-    column: np.ndarray
-    coefficient: np.ndarray
 
 
 class Solver:
@@ -196,22 +186,12 @@ class Solver:
         if adapt and min(moved) > 1 / _FARTHEST and max(moved) < _FARTHEST:
             self._weight *= (np.sqrt(moved[1] / moved[0]) / self._weight) ** _ADAPTATION
 
-    def add(self, cuts: Cuts) -> None:
+    def add(self, cuts: list[Cut]) -> None:
         """Add cuts, and drop those that have become slack."""
-        old, count = self.matrix, int(cuts.row[-1]) + 1
-        activity = np.bincount(old.row, old.coefficient * self.x[old.column], len(self.duals))
-        stays = (self.duals != 0) | (activity > -_SLACK)
+        stays = (self.duals != 0) | (self.matrix.levels(self.x) > -_SLACK)
         stays[: self._first_cut] = True
-        entries = stays[old.row]
-        self.duals = np.append(self.duals[stays], np.zeros(count))
-        self.matrix = replace(
-            old,
-            row_lower=np.append(old.row_lower[stays], np.full(count, -np.inf)),
-            row_upper=np.append(old.row_upper[stays], np.zeros(count)),
-            row=np.append((stays.cumsum() - 1)[old.row[entries]], stays.sum() + cuts.row),
-            column=np.append(old.column[entries], cuts.column),
-            coefficient=np.append(old.coefficient[entries], cuts.coefficient),
-        )
+        self.duals = np.append(self.duals[stays], np.zeros(len(cuts)))
+        self.matrix = with_cuts(self.matrix, stays, cuts)
 
 
 @partial(kernel, error_model="numpy", fastmath={"reassoc", "contract"})
@@ -255,49 +235,9 @@ def _steps(entries: tuple, columns: tuple, rows: tuple, count: int) -> tuple:
 # forbids a subtour. With a family of products over several periods, it keeps a fraction of
 # the machine from staying in that family for good, and serving it without a changeover from
 # outside. The same holds for the shares of a period's capacity that are used in W. A minimum
-# cut finds the set W that a solution violates most. A third kind of cut, `_batch_cuts`,
-# prices the minimum batch.
+# cut finds the set W that a solution violates most.
 
-Row = tuple[np.ndarray, np.ndarray]  # columns and coefficients
 _LEAST_VIOLATION = 0.02  # of a demand; weaker cuts slow the LP down more than they tighten it
-_LEAST_BATCH_VIOLATION = 0.005  # of a minimum batch
-
-
-class Separator:
-    """Finds the cuts that a solution `x` of the relaxation violates."""
-
-    def __init__(self, model: Relaxation) -> None:
-        self._model = model
-        self._machines = [_Graph(model, m) for m in range(len(model.data.machines))]
-
-    def cuts(self, x: np.ndarray, run: Run) -> Cuts | None:
-        rows: list[Row] = []
-        for graph in self._machines:
-            if run.done():
-                return None
-            rows += graph.cuts(x)
-        rows += _batch_cuts(self._model, x)
-        if not rows:
-            return None
-        columns, coefficients = zip(*rows, strict=True)
-        numbers = np.arange(len(rows)).repeat([len(row) for row in columns])
-        return Cuts(numbers, np.concatenate(columns), np.concatenate(coefficients))
-
-
-def _batch_cuts(model: Relaxation, x: np.ndarray) -> Iterator[Row]:
-    """For any set U of demands: lot >= minimum x batch + the sum over U of size x (share - batch).
-
-    Where `batch` is 1, no term of the sum is positive. Where it is 0, the lot holds its shares.
-    """
-    share, made, batch = model.share.columns, model.made.columns, model.batch.columns
-    least = model.data.min_batch[model.product, model.machine]
-    beyond = model.size * (x[share] - x[batch][:, :, None]).clip(0)
-    lacking = least[:, None] * x[batch] + beyond.sum(axis=2) - x[made]
-    for c, t in np.argwhere(lacking > _LEAST_BATCH_VIOLATION * least[:, None]):
-        if least[c] > 0 and (demands := beyond[c, t] > 0).any():
-            sizes = model.size[c, 0, demands]
-            coefficients = np.append(sizes, (least[c] - sizes.sum(), -1)) / least[c]
-            yield np.append(share[c, t, demands], (batch[c, t], made[c, t])), coefficients
 
 
 class _Graph:
@@ -308,24 +248,24 @@ class _Graph:
         self.lots = lots = np.arange(len(own) * periods).reshape(-1, periods)
         hubs, root = lots.size + np.arange(periods), lots.size + periods
         self.nodes = root + 1
-        self.share, self.row = model.share.columns[own], model.row.columns[own]
-        self.made, self.capacity = model.made.columns[own], model.data.capacity[machine]
+        self.share, self.row = model.share[own], model.row[own]
+        self.made, self.capacity = model.made[own], model.data.capacity[machine]
         self.rate = model.data.rate[model.product[own], machine]
-        self.entered = model.entered.columns[own].ravel()
+        self.entered = model.entered[own].ravel()
         kept = model.machine[model.tail] == machine
         tail, head = (lots[np.searchsorted(own, end[kept])] for end in (model.tail, model.head))
         earlier = np.column_stack([np.full(len(own), root), lots[:, :-1]])
         kinds = [  # tail, head, column, and whether the arc counts towards `entered`
-            (tail, head, model.change.columns[kept], True),
-            (hubs, lots, model.from_hub.columns[own], True),
-            (lots, hubs, model.to_hub.columns[own], False),
-            (earlier, lots, model.before.columns[own], False),
+            (tail, head, model.change[kept], True),
+            (hubs, lots, model.from_hub[own], True),
+            (lots, hubs, model.to_hub[own], False),
+            (earlier, lots, model.before[own], False),
         ]
         arcs = np.hstack([np.reshape(np.broadcast_arrays(*kind), (4, -1)) for kind in kinds])
         self.tail, self.head, self.column = arcs[:3]
         self.enters = arcs[3] > 0
 
-    def cuts(self, x: np.ndarray) -> Iterator[Row]:
+    def cuts(self, x: np.ndarray) -> Iterator[Cut]:
         graph = residual(self.nodes, self.tail, self.head, x[self.column])
         shares, ones = x[self.share], np.ones(self.lots.shape[1])
         for c, t, u in np.argwhere(shares > x[self.row][:, :, None] + _LEAST_VIOLATION):
@@ -338,7 +278,7 @@ class _Graph:
 
     def _cut(
         self, graph: Residual, x: np.ndarray, lots: np.ndarray, parts: np.ndarray, size: np.ndarray
-    ) -> Iterator[Row]:
+    ) -> Iterator[Cut]:
         """For a whole of which `size` times the variable in `parts` is used at each of `lots`."""
         violation, member = minimum_cut(graph, lots, size * x[parts])
         if violation > _LEAST_VIOLATION and member.sum() > 1:

@@ -6,19 +6,18 @@ Fulkerson and Johnson) on a facility-location relaxation whose periods are aggre
 
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled.flow import Residual, minimum_cut, residual
 from ...core.run import Run
 from ...single_line.arrays import Arrays
-from ...solver import scaling
 from ...solver.highs import optimize
-from ...solver.matrix import Builder, Matrix
+from ...solver.highs_worker import Simplex
+from ...solver.matrix import Builder
+from ..cuts import Cut, minimum_cut, residual, with_cuts
 from ..rounding import dual_bound, less_rounding, shortage_allowed, stretched
 from .discrete import as_discrete, priced_bound
 from .remainder import open_part
@@ -214,8 +213,7 @@ class Blocks:
         lp.terms(ends_with_the_visit, self.carry[self.product, 1:], -1)
 
 
-# --- Cuts that connect each order to the line's start, as subtour cuts do for a travelling
-# salesman.
+# --- Cuts that connect each order to the line's start, like a salesman's subtour cuts.
 #
 # Without them, a fraction of the line circles among near products, and never pays for the way
 # there. Take any set of pairs of a product and a block. If a plan makes part of an order
@@ -223,22 +221,13 @@ class Blocks:
 # order's shares in the set. For each order, a maximum flow from the start to its shares finds
 # the set that lacks the most entries.
 
-
-class Cut(NamedTuple):
-    """The sum of the columns `inside` is at most the sum of those `entering`."""
-
-    inside: np.ndarray
-    entering: np.ndarray
-
-    def excess(self, x: np.ndarray) -> float:
-        return float(x[self.inside].sum() - x[self.entering].sum())
-
-
 _COLUMNS_A_SECOND = 3_000  # of the time given, which then lasts for ten rounds or more
 _LEAST_COLUMNS, _MOST_COLUMNS = 15_000, 40_000  # fewer lose due dates, and more slow the rounds
 _VIOLATION = 0.01  # of an order; a cut that lacks less moves the bound too little
-_NOISE = 1e-6  # a flow that counts as none
+_NOISE = 1e-6  # a flow, or a cut's slack, that counts as none
 _STALLED, _ROUNDS_TO_STALL = 0.002, 4  # a gain below this share in so many rounds ends the work
+_SLICE = 0.3  # seconds between two looks at whether the run is done
+_PATIENCE = 2  # solves in a row in which a cut may be slack before it is dropped
 
 
 def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None:
@@ -247,21 +236,31 @@ def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None
         columns = min(max(_COLUMNS_A_SECOND * run.remaining(), _LEAST_COLUMNS), _MOST_COLUMNS)
     arcs = near_arcs(line)
     blocks = Blocks(line, arcs, block_starts(line, arcs, columns))
+    matrix = blocks.lp.matrix()
     if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
-        if (duals := optimize(matrix := blocks.lp.matrix(), run).duals) is not None:
+        if (duals := optimize(matrix, run).duals) is not None:
             run.offer_bound(dual_bound(matrix, duals))
         return
-    lp, values = Simplex(blocks.lp.matrix()), []
+    lp, first_cut, values = Simplex(matrix), len(matrix.row_lower), []
+    slack_for = np.zeros(first_cut)  # [row], in solves
     while not run.done():
-        value, x = lp.solve(run)
-        run.offer_bound(value)
-        if value is None or x is None:
+        answer = lp.solve(min(_SLICE, run.remaining()))
+        if answer.duals is not None and len(answer.duals) == len(slack_for):
+            run.offer_bound(dual_bound(matrix, answer.duals))
+        if answer.status == "stopped":
+            continue
+        if answer.x is None:
             return
-        values.append(value)
+        values.append(value := matrix.objective(answer.x))
         gain = value - values[-1 - _ROUNDS_TO_STALL] if len(values) > _ROUNDS_TO_STALL else np.inf
-        if gain <= _STALLED * value or not (cuts := list(_broken_cuts(run, blocks, x))):
+        if gain <= _STALLED * value or not (cuts := list(_broken_cuts(run, blocks, answer.x))):
             return
-        lp.renew(x, cuts)
+        slack_for[first_cut:] += 1
+        slack_for *= matrix.levels(answer.x) < -_NOISE
+        stays = slack_for < _PATIENCE
+        lp.renew(stays, cuts)
+        matrix = with_cuts(matrix, stays, cuts)
+        slack_for = np.append(slack_for[stays], np.zeros(len(cuts)))
 
 
 def _broken_cuts(run: Run, blocks: Blocks, x: np.ndarray) -> Iterator[Cut]:
@@ -269,119 +268,32 @@ def _broken_cuts(run: Run, blocks: Blocks, x: np.ndarray) -> Iterator[Cut]:
 
     The second kind is harder to evade by moving a subtour to another block.
     """
-    nodes = np.arange(blocks.entries.size).reshape(blocks.entries.shape)
-    network = _network(blocks, nodes, x)
-    for order, product in enumerate(blocks.product):
+    arcs, nodes = blocks.arcs, np.arange(blocks.entries.size).reshape(blocks.entries.shape)
+    earlier = np.pad(nodes, ((0, 0), (1, 0)), constant_values=nodes.size)[:, :-1]
+    tail, head = np.append(nodes[arcs.origin], earlier), np.append(nodes[arcs.target], nodes)
+    flow = x[np.append(blocks.changes, blocks.carry[:, :-1])]
+    graph = residual(nodes.size + 1, tail, head, np.where(flow > _NOISE, flow, 0))
+    for product, shares in zip(blocks.product, blocks.shares, strict=True):
         if run.done():
             return
-        _, member = minimum_cut(network, nodes[product], x[blocks.shares[order]])
-        least = member[nodes]
-        cut = _cut(blocks, order, least)
-        if cut.excess(x) <= _VIOLATION:
+        least = minimum_cut(graph, nodes[product], x[shares])[1][nodes]
+        if not (cut := _broken_cut(blocks, x, shares[least[product]], least)):
             continue
         yield cut
         products, used = least.any(axis=1, keepdims=True), np.asarray(least.any(axis=0))
         since, until = np.maximum.accumulate(used), np.maximum.accumulate(used[::-1])[::-1]
-        for span in (since | until, until, since & until):
-            if (cut := _cut(blocks, order, products & span)).excess(x) > _VIOLATION:
-                if ((products & span) != least).any():
+        for chosen in (products & span for span in (since | until, until, since & until)):
+            if cut := _broken_cut(blocks, x, shares[chosen[product]], chosen):
+                if (chosen != least).any():
                     yield cut
                 break
 
 
-def _cut(blocks: Blocks, order: int, chosen: np.ndarray) -> Cut:
+def _broken_cut(blocks: Blocks, x: np.ndarray, made: np.ndarray, chosen: np.ndarray) -> Cut | None:
     """The entries into a set are those into its pairs, less the changeovers within it."""
     within = blocks.changes[chosen[blocks.arcs.origin] & chosen[blocks.arcs.target]]
     carried_in = chosen & ~np.pad(chosen, ((0, 0), (1, 0)))[:, :-1]
-    return Cut(
-        inside=np.append(blocks.shares[order, chosen[blocks.product[order]]], within),
-        entering=np.append(blocks.entries[chosen], blocks.carry[:, :-1][carried_in]),
-    )
-
-
-def _network(blocks: Blocks, nodes: np.ndarray, x: np.ndarray) -> Residual:
-    """The changeovers and carry-overs of a solution. The root is the line's start."""
-    earlier = np.pad(nodes, ((0, 0), (1, 0)), constant_values=nodes.size)[:, :-1]
-    tail = np.append(nodes[blocks.arcs.origin], earlier)
-    head = np.append(nodes[blocks.arcs.target], nodes)
-    flow = x[np.append(blocks.changes, blocks.carry[:, :-1])]
-    return residual(nodes.size + 1, tail, head, np.where(flow > _NOISE, flow, 0))
-
-
-# --- A linear program that HiGHS solves again from its last basis, as cuts come and go.
-#
-# That is several times faster than `optimize`, which starts afresh each time.
-
-_SLICE = 0.3  # seconds between two looks at whether the run is done
-_PATIENCE = 2  # solves in a row in which a cut may be slack before it is dropped
-_SLACK = 1e-6
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "threads": 1,
-    "presolve": "off",  # or a solve that runs out of time has no duals
-    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to set up again
-}
-
-
-class Simplex:
-    """A minimisation whose columns all lie between 0 and a finite bound."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        import highspy
-
-        scaled = scaling.scale(matrix, quantities=False)
-        self._matrix, self._factor = scaled.matrix, scaled.objective
-        self._cuts: list[Cut] = []
-        self._slack_for = np.zeros(0, int)
-        self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        m, height = self._matrix, len(matrix.row_lower)
-        self._highs.addVars(len(m.cost), m.lower, m.upper)
-        self._highs.changeColsCost(len(m.cost), np.arange(len(m.cost)), m.cost)
-        starts = np.searchsorted(m.row, np.arange(height))
-        self._highs.addRows(
-            height, m.row_lower, m.row_upper, len(m.row), starts, m.column, m.coefficient
-        )
-
-    def solve(self, run: Run) -> tuple[float | None, np.ndarray | None]:
-        """A lower bound, and the solution unless the time ran out first."""
-        highs, status = self._highs, "kTimeLimit"
-        with ThreadPoolExecutor(1) as thread:  # HiGHS fixes the thread count of its caller
-            while status == "kTimeLimit" and not run.done():
-                highs.setOptionValue(
-                    "time_limit", highs.getRunTime() + min(_SLICE, run.remaining())
-                )
-                thread.submit(highs.run).result()
-                status = highs.getModelStatus().name
-        solution = highs.getSolution()
-        if len(solution.row_dual) != len(self._matrix.row_lower) + len(self._cuts):
-            return None, None
-        x = np.array(solution.col_value) if status == "kOptimal" else None
-        return dual_bound(self._with_cuts(), np.array(solution.row_dual)) / self._factor, x
-
-    def renew(self, x: np.ndarray, cuts: list[Cut]) -> None:
-        """Add cuts, and drop those that have long been slack."""
-        is_slack = np.array([cut.excess(x) < -_SLACK for cut in self._cuts], bool)
-        slack_for = (self._slack_for + 1) * is_slack
-        stays = slack_for < _PATIENCE
-        rows = len(self._matrix.row_lower) + np.flatnonzero(~stays)
-        self._highs.deleteRows(len(rows), rows)
-        self._cuts = [self._cuts[k] for k in np.flatnonzero(stays)] + cuts
-        self._slack_for = np.append(slack_for[stays], np.zeros(len(cuts), int))
-        for inside, entering in cuts:
-            signs = np.repeat([1.0, -1.0], [len(inside), len(entering)])
-            self._highs.addRow(-np.inf, 0, len(signs), np.append(inside, entering), signs)
-
-    def _with_cuts(self) -> Matrix:
-        m, count = self._matrix, len(self._cuts)
-        sides = [side for cut in self._cuts for side in cut]
-        lengths = np.array([len(side) for side in sides], int)
-        return replace(
-            m,
-            row_lower=np.append(m.row_lower, np.full(count, -np.inf)),
-            row_upper=np.append(m.row_upper, np.zeros(count)),
-            row=np.append(m.row, len(m.row_lower) + (np.arange(2 * count) // 2).repeat(lengths)),
-            column=np.concatenate([m.column, *sides]),
-            coefficient=np.append(m.coefficient, np.tile([1.0, -1.0], count).repeat(lengths)),
-        )
+    entering = np.append(blocks.entries[chosen], blocks.carry[:, :-1][carried_in])
+    columns = np.concatenate([made, within, entering])
+    signs = np.repeat([1.0, -1.0], [len(made) + len(within), len(entering)])
+    return (columns, signs) if signs @ x[columns] > _VIOLATION else None

@@ -1,10 +1,31 @@
-"""Maximum flows and minimum cuts by Edmonds and Karp's method, for separating subtour cuts."""
+"""What the cutting-plane methods share: rows that come and go, and minimum cuts to find them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import kernel
+from ..core.compiled.compiling import kernel
+from ..solver.matrix import Matrix
+
+Cut = tuple[np.ndarray, np.ndarray]  # the columns and coefficients of a row that is at most 0
+
+
+def with_cuts(old: Matrix, stays: np.ndarray, cuts: list[Cut]) -> Matrix:
+    """The rows that `stays` marks, and then the cuts."""
+    columns, coefficients = zip(*cuts, strict=True)
+    rows, entries = np.arange(len(cuts)).repeat([len(cut) for cut in columns]), stays[old.row]
+    return replace(
+        old,
+        row_lower=np.append(old.row_lower[stays], np.full(len(cuts), -np.inf)),
+        row_upper=np.append(old.row_upper[stays], np.zeros(len(cuts))),
+        row=np.append((stays.cumsum() - 1)[old.row[entries]], stays.sum() + rows),
+        column=np.concatenate([old.column[entries], *columns]),
+        coefficient=np.concatenate([old.coefficient[entries], *coefficients]),
+    )
+
+
+# --- Maximum flows and minimum cuts, by Edmonds and Karp's method.
 
 _NOISE = 1e-9  # a flow that counts as none
 _UNSEEN, _SINK = -2, -1  # in place of the arc by which a node was reached
@@ -26,9 +47,8 @@ def residual(nodes: int, tail: np.ndarray, head: np.ndarray, flow: np.ndarray) -
     room = np.append(flow[used], np.zeros(used.sum()))
     order = start.argsort(kind="stable")
     reverse = np.roll(order.argsort(), used.sum())[order]
-    return Residual(
-        np.searchsorted(start[order], np.arange(nodes + 1)), to[order], room[order], reverse
-    )
+    first = np.searchsorted(start[order], np.arange(nodes + 1))
+    return Residual(first, to[order], room[order], reverse)
 
 
 def minimum_cut(graph: Residual, sinks: np.ndarray, wanted: np.ndarray) -> tuple[float, np.ndarray]:
