@@ -12,12 +12,10 @@ from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import caching, event
-from numba.core.compiler_lock import global_compiler_lock
 
 from . import compile_time
+from .loading import caching, event, global_compiler_lock, numba
 
 # Code that allocates nothing need not count references to its arrays, and runs far faster so.
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
