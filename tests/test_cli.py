@@ -165,7 +165,7 @@ def test_a_full_disk_ends_a_command_with_a_message(monkeypatch):
     def full(facts):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("lotsizing_lib.commands.planning._print_json", full)
+    monkeypatch.setattr("lotsizing_lib.cli._print_json", full)
     case = CASES / "batch_reactor" / "discrete"
     outcome = lotsizing("check", case, f"{case}.plan.csv", "--json")
     assert outcome.exit_code == 2 and "the disk is full" in outcome.stderr

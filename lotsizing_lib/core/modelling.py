@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from .arguments import choice
+from .arguments import MOST_TERMS, choice
 from .errors import InputError
 from .instance import _digest
-from .limits import MOST_TERMS
 from .problem import Model as Model
 from .problem import Problem, Values
 from .registry import problem_of

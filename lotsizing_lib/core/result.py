@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""What `solve` returns, and anyone's plan as a picture."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from . import display
-from .drawing import plot
 from .errors import InputError
+from .evaluation import given_plan
 from .instance import Instance
 from .presenting import in_words, with_labels
+from .registry import problem_of
 from .run import relative_gap
 
 
@@ -96,3 +97,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         return display.facts_html(*self._facts())
+
+
+def plot(instance: Instance, plan: Any, ax: Any = None) -> Any:
+    """Draw a plan, given as a DataFrame or a file, and return the axes. It may break rules."""
+    from .plotting import label_periods
+
+    plan = given_plan(instance, plan)["plan"]
+    if (own := instance._picture(plan, ax)) is not None:
+        return own
+    ax = problem_of(instance).plot(instance, plan, ax=ax)
+    label_periods(ax, instance.period_labels["label"].tolist())
+    return ax

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..core import instance
+from ..core.arguments import MOST_CYCLE
 from ..core.errors import Fault, InputError
-from ..core.limits import MOST_CYCLE
 from ..core.schema import Column, Schema, Table
 
 MOST_RUNS = 1_000_000  # in one cycle: the timetable lists each

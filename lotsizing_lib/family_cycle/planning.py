@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.limits import MOST_CYCLE
+from ..core.arguments import MOST_CYCLE
 from .instance import MOST_RUNS, Instance, checked
 
 GAP = 1e-7

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import MOST_CELLS, MOST_COLUMNS
 from ..core.display import listed, quoted
 from ..core.errors import Fault, InputError, notice, unknown
-from ..core.limits import MOST_CELLS, MOST_COLUMNS
 from ..core.schema import Table
 from ..core.tables.headers import best_match, heading, near_miss, slug
 from ..core.tables.sheets import MOST_TITLE_ROWS, Sheet, check_size

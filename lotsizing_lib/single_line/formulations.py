@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ..core.arguments import MOST_TERMS
 from ..core.errors import InputError
 from ..core.evaluation import exceeds
-from ..core.limits import MOST_TERMS
 from ..core.modelling import Model, Row, grouped
 from . import model
 from .arrays import Arrays, arrays

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.choice import Solver
 from . import highs_worker, processes, scaling
 from .matrix import Matrix
-from .task import Answer, Task
+from .processes import Answer, Task
 
 if TYPE_CHECKING:
     from ..core.run import Run

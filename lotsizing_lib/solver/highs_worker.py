@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.errors import InputError
 from .matrix import Matrix
+from .processes import Answer, Send, Task
 from .scaling import scale
-from .task import Answer, Send, Task
 
 _STATUSES = {
     "kOptimal": "optimal",

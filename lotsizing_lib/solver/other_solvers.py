@@ -18,7 +18,7 @@ from ..core.choice import maker, own_names
 from ..core.errors import InputError
 from .compiler import columns_of
 from .matrix import Matrix
-from .task import Answer, Send, Task
+from .processes import Answer, Send, Task
 
 _END = pyo.TerminationCondition
 _STATUSES = {

@@ -1,4 +1,4 @@
-"""Where a solver runs: in a thread, or in a process that can be killed when time is up."""
+"""What is asked of a solver, and where it runs: in a thread, or in a process that can be killed."""
 
 import atexit
 import contextlib
@@ -12,11 +12,58 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from .task import Solve, Task, work
+import numpy as np
+
+Send = Callable[[str, Any], None]  # a message while solving: "x", "bound" or "log", and its value
+
+
+@dataclass(frozen=True)
+class Task:
+    """`model` is a `Matrix` to minimise or, for a solver other than HiGHS, also a Pyomo model.
+
+    `settings` have HiGHS's names whatever the solver. `options` are the user's, in its own names.
+    """
+
+    model: Any
+    start: np.ndarray | None
+    settings: dict[str, Any]
+    solver: str = "highs"
+    options: dict[str, Any] = field(default_factory=dict)
+    log: bool = False
+    deadline: float = np.inf  # by `time.time()`, since starting a process takes a while
+    reports: bool = True  # each solution and bound, which can double the time of a small model
+    keeps_process: bool = False  # for the next task
+
+
+class Answer(NamedTuple):
+    """`status` is optimal, infeasible, unbounded, undecided (one of those two), stopped or failed.
+
+    `words` are the solver's own, for an end that is none of the usual ones.
+    """
+
+    status: str
+    x: np.ndarray | None = None
+    bound: float | None = None
+    duals: np.ndarray | None = None
+    words: str | None = None
+    seconds: float = 0.0  # by the solver's own clock
+
+
+Solve = Callable[[Task, Send, Callable[[], bool]], Answer]
+
+
+def work(solve: Solve, task: Task, send: Send, stopped: Callable[[], bool]) -> None:
+    """Solve until `stopped()`, and send "end" or "error" as the last message."""
+    try:
+        send("end", solve(task, send, stopped))
+    except Exception as error:
+        send("error", error)
+
 
 GRACE = 0.2  # seconds for a solver to notice its own time limit
 _KEPT = 10.0  # seconds that an idle process waits for another task, which then starts at once

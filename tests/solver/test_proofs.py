@@ -10,7 +10,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Record
 from lotsizing_lib.solver import highs, highs_worker
-from lotsizing_lib.solver.task import Answer
+from lotsizing_lib.solver.processes import Answer
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ..arguments import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
 from ..display import quoted
 from ..errors import Fault, InputError, notice, unknown
-from ..limits import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
 from ..schema import Column
 from .headers import mentions_total, slug
 from .sheets import FRAME, Block, Report, Unreadable, distinct, filled, objects, trimmed

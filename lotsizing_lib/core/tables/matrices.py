@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arguments import MOST_ROWS
 from ..display import quoted
-from ..limits import MOST_ROWS
 from ..schema import Table
 from .cells import as_name
 from .headers import (

@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
-from ..limits import MOST_PERIODS
 from ..schema import Column, Table
 from .cells import orders_shown
 from .headers import mentions_total

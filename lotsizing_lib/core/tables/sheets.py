@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import MOST_CELLS, MOST_ROWS
 from ..display import quoted
 from ..errors import Fault, InputError, notice
-from ..limits import MOST_CELLS, MOST_ROWS
 from ..schema import Table
 
 FRAME, WORKBOOK = "frame", "workbook"

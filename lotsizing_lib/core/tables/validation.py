@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
 from ..errors import InputError, unknown
-from ..limits import MOST_PERIODS
 from ..schema import Column, Schema, Table
 from . import cells, matrices, periods
 from .cells import DateOptions

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import MOST_ROWS
 from ..display import listed, quoted
-from ..limits import MOST_ROWS
 from ..schema import Table
 from .headers import (
     column_names,

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import number, whole
+from ...core.arguments import MOST_PERIODS, number, whole
 from ...core.display import listed
 from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
-from ...core.limits import MOST_PERIODS
 from ...core.tables.cells import DateOptions
 from ...core.tables.validation import Validated
 from ..evaluation import changeovers, evaluate

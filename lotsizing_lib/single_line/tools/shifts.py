@@ -14,13 +14,7 @@ import pandas as pd
 from ...core.display import listed, quoted
 from ...core.errors import Fault, InputError, notice
 from ...core.schema import Column, Table
-from ...core.tables.cells import (
-    DateOptions,
-    orders_shown,
-    parse_dates,
-    time_of_day,
-    weekday_number,
-)
+from ...core.tables.cells import DateOptions, orders_shown, parse_dates, time_of_day, weekday_number
 from ...core.tables.headers import heading, locate_columns, words
 from ...core.tables.layouts import with_header
 from ...core.tables.sheets import Report, Sheet, as_sheet, distinct, filled, objects
