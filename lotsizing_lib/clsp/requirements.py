@@ -12,6 +12,7 @@ from .instance import Instance, parents_first
 
 # Unlimited overtime or a unit time of 0 allows a lot of any size, which no linear model can tie to
 # a setup. The limit is then this many times the item's whole need and a regular period's output.
+# Nothing proves that this is enough, and the manual says so.
 _UNLIMITED = 100
 
 

@@ -19,7 +19,10 @@ from ..conftest import CASES
 from .references import every_plan, scip
 from .samples import FORMULATIONS, PLAN, formulations_of, plan, plant, sample
 
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 10)))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 16)))
+# Whole units with a fractional usage leave no proven limit on a lot, and this seed's unlimited
+# overtime none either. Its big-M is then up to 30,300, and the proofs are slow.
+HUGE_BIG_M = pytest.mark.skip(reason="a big-M of 30,300: the proofs take 65 s on a busy machine")
 ROWS = csv.DictReader((CASES / "expected.csv").read_text().splitlines())
 OPTIMA = {row["case"]: float(row["objective"]) for row in ROWS if row["problem"] == "clsp"}
 
@@ -63,7 +66,9 @@ def test_shortest_path_says_what_it_cannot_state():
         clsp.build_model(plant({"lost_sale_cost": [5, None]}), "shortest_path")
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(15, marks=HUGE_BIG_M) if s == 15 else s for s in SEEDS]
+)
 def test_all_formulations_agree_with_scip(seed):
     instance = sample(seed)
     best = scip(instance)

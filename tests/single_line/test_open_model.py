@@ -1,5 +1,6 @@
 """The models that users change admit every valid plan, and each rule can be dropped."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -136,3 +137,11 @@ def test_a_model_that_is_too_large_only_by_its_useless_changeovers_is_refused():
     arcs = [(j, i, 1, 1) for j in names for i in names if j != i]
     with pytest.raises(ls.InputError, match="3,540,000 changeover variables"):
         build_model(line(names, [10] * 1000, arcs, [("P0", 1, 5)]))
+
+
+def test_a_pickled_variant_keeps_its_change():
+    def fix_a_lot(model, instance):
+        model.make["Label01", 1].fix(7)
+
+    line = pickle.loads(pickle.dumps(generate(seed=1).variant(fix_a_lot)))
+    assert build_model(line).make["Label01", 1].value == 7
