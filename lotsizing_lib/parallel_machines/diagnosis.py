@@ -101,7 +101,7 @@ def explain(run: Run) -> str | None:
     """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
     import pyomo.environ as pyo
 
-    from .formulations import lean_model
+    from .tight import lean_model
 
     data = arrays(run.instance)
     model = lean_model(run.instance, "tight")

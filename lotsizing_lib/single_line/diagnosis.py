@@ -119,7 +119,7 @@ def explain(run: Run) -> str | None:
 
 def _least_shortage(run: Run, demand: pd.DataFrame) -> str | None:
     from ..solver.mip import solve_model
-    from .formulations import lean_model
+    from .tight import lean_model
 
     changeovers = run.instance.changeovers
     fitting = changeovers[~exceeds(changeovers["time"], run.instance.periods["time"].max())]

@@ -16,9 +16,9 @@ class SingleLine(Problem[Instance]):
     }
 
     evaluate = deferred("evaluation")
-    build_model = deferred("formulations")
-    _lean_model = deferred("formulations", "lean_model")
-    model_terms = deferred("formulations")
+    build_model = deferred("tight")
+    _lean_model = deferred("tight", "lean_model")
+    model_terms = deferred("tight")
     read_plan = deferred("plans")
     decisions = deferred("plans")
     freeze = deferred("plans")

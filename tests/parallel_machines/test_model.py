@@ -5,8 +5,8 @@ import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.diagnosis import diagnose
-from lotsizing_lib.parallel_machines.formulations import model_terms
 from lotsizing_lib.parallel_machines.plots import plot
+from lotsizing_lib.parallel_machines.tight import model_terms
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import solve_model
 

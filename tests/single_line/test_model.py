@@ -9,7 +9,7 @@ import lotsizing_lib as ls
 from lotsizing_lib import single_line
 from lotsizing_lib.engine.single_line.search import best_quantities
 from lotsizing_lib.single_line.arrays import arrays, to_plan
-from lotsizing_lib.single_line.formulations import model_terms
+from lotsizing_lib.single_line.tight import model_terms
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.highs import optimize
 

@@ -15,8 +15,8 @@ from ...solver.compiler import compile_model
 from ...solver.matrix import Matrix
 from ...solver.mip import solve_model
 from ..arrays import Arrays, arrays, idle_schedule
-from ..formulations import lean_model, lots_alone
 from ..plans import decisions, read_schedule
+from ..tight import lean_model, lots_alone
 from .arcs import first_product, machine_tours, near_the_tours, reconnected
 
 _NOTHING = 1e-7  # a quantity within the solver's tolerance of zero
