@@ -6,7 +6,7 @@ the driver looks at the clock and hands in the best plan.
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from ..core.run import Run
 from ..core.tuning import Tuning
 
 _COLDEST = 1e-300  # a geometric schedule cannot reach 0
+
+Record = Any  # one element of an array of records, which compiled code changes in place
+
+
+def record(**fields: type) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
 
 
 class Draws(NamedTuple):

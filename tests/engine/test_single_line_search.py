@@ -29,7 +29,7 @@ def test_the_tracked_cost_is_what_evaluate_says(backward):
         walk = sequencer.walk(sequencer.lots(construct(data, 0)))
         draws = draws_for(tuning, seed)
         for temperature in (200.0, 5.0):
-            anneal(sequencer.line, walk, sequencer.no_log, draws, 300, temperature, 1e4)
+            anneal(sequencer.line, walk, draws, 300, temperature, 1e4)
             count = walk.totals["count"][0]
             lots, end = walk.lots[["product", "quantity"]][:count].tolist(), walk.clocks[count + 1]
             totals = np.bincount(*zip(*lots, strict=True), minlength=len(data.products))

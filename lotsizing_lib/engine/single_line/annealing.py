@@ -13,10 +13,10 @@ from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...single_line.arrays import Arrays, Schedule, from_plan, to_plan
-from ..annealing import Annealer, Draws
+from ..annealing import Annealer, Draws, Record
 from . import DETOUR, POUR, SHIFT, SPLIT
 from .search import best_quantities, usual_changeovers, visits_as_quantities
-from .sequence import SPARE, Line, Log, Record, Sequencer, Walk, best_lots, close, lay_out, place
+from .sequence import SPARE, Line, Sequencer, Walk, close, lay_out, place
 
 # Where a move reaches, and how much it takes.
 NEAR, FAR_CHANCE = 12, 0.1  # most moves stay within so many lots, since a long one shifts them all
@@ -30,19 +30,12 @@ SECOND_SPLIT_CHANCE = 0.3  # that it is a split and not a shift, where it cannot
 
 
 @inlined
-def propose(
-    line: Line,
-    lots: np.ndarray,
-    count: int,
-    trial: np.ndarray,
-    move: int,
-    cumulative: np.ndarray,
-    rng: np.ndarray,
-) -> tuple[int, int, int]:
+def propose(line: Line, walk: Walk, draws: Draws, move: int) -> tuple[int, int, int]:
     """Write a changed copy of `lots[low:high]` to `trial`. Gives low, high and the new length.
 
     The length is 0 where the move does not apply to the lot that was drawn.
     """
+    lots, count, trial, rng = walk.lots, walk.totals[0].count, walk.trial, draws.rng
     a, pours = below(rng, count), move == POUR
     b = _sibling(lots, count, a, rng) if pours else _neighbour(count, a, rng)
     if b < 0 or (a == b and move not in (SPLIT, DETOUR)):
@@ -61,23 +54,21 @@ def propose(
     else:
         _exchange(trial, size, move, rng)
     if uniform(rng) < SECOND_CHANCE:
-        size = _follow_up(line, trial, size, cumulative, rng)
+        size = _follow_up(line, trial, size, draws)
     return low, high, size
 
 
 @inlined
-def _follow_up(
-    line: Line, trial: np.ndarray, size: int, cumulative: np.ndarray, rng: np.ndarray
-) -> int:
+def _follow_up(line: Line, trial: np.ndarray, size: int, draws: Draws) -> int:
     """A second change in the same window, by a move that is in use. It counts with the first."""
-    a = below(rng, size)
+    rng, a = draws.rng, below(draws.rng, size)
     b = _sibling(trial, size, a, rng)
-    if b >= 0 and trial[b].quantity > 0 and _in_use(cumulative, POUR):
+    if b >= 0 and trial[b].quantity > 0 and _in_use(draws.cumulative, POUR):
         _pour(line, trial, a, b, rng)
-    elif uniform(rng) < SECOND_SPLIT_CHANCE and _in_use(cumulative, SPLIT):
+    elif uniform(rng) < SECOND_SPLIT_CHANCE and _in_use(draws.cumulative, SPLIT):
         b = below(rng, size)
         return _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
-    elif _in_use(cumulative, SHIFT):
+    elif _in_use(draws.cumulative, SHIFT):
         _relocate(trial, a, below(rng, size))
     return size
 
@@ -211,30 +202,25 @@ def _swap(trial: np.ndarray, a: int, b: int) -> None:
 
 @entry
 def anneal(
-    line: Line, walk: Walk, log: Log, draws: Draws, steps: int, temperature: float, weight: float
+    line: Line, walk: Walk, draws: Draws, steps: int, temperature: float, weight: float
 ) -> None:
     """Try so many moves, at a price of `weight` for each unit of violation."""
     totals, rng = walk.totals[0], draws.rng
     for _ in range(steps):
         move = pick(rng, draws.cumulative)
         draws.counts[TRIED, move] += 1
-        low, high, size = propose(
-            line, walk.lots, totals.count, walk.trial, move, draws.cumulative, rng
-        )
+        low, high, size = propose(line, walk, draws, move)
         if size == 0 or totals.count + size - (high - low) + SPARE > len(walk.lots):
             continue
         limit = -temperature * math.log(1 - uniform(rng))
-        if _rise(line, walk, log, low, high, size, weight, limit) > limit:
+        if _rise(line, walk, low, high, size, weight, limit) > limit:
             continue
         draws.counts[ACCEPTED, move] += 1
-        _commit(line, walk, log, low, high, size)
+        _commit(line, walk, low, high, size)
         end = walk.clocks[totals.count + 1]
         if (end.violation, end.cost) < (totals.best_violation, totals.best_cost):
-            totals.best_violation, totals.best_cost, totals.best_count = (
-                end.violation,
-                end.cost,
-                totals.count,
-            )
+            totals.best_violation, totals.best_cost = end.violation, end.cost
+            totals.best_count = totals.count
             for k in range(totals.count):
                 walk.best[k] = walk.lots[k]
 
@@ -248,7 +234,7 @@ def _rewind(lots: np.ndarray, cursors: np.ndarray, low: int, high: int) -> None:
 
 @inlined
 def _rise(
-    line: Line, walk: Walk, log: Log, low: int, high: int, size: int, weight: float, limit: float
+    line: Line, walk: Walk, low: int, high: int, size: int, weight: float, limit: float
 ) -> float:
     """What a move adds to the cost, or something above `limit` once it is clear that it fails.
 
@@ -261,7 +247,7 @@ def _rise(
     for k in range(size):
         lot = walk.trial[k]
         if lot.quantity > 0:
-            place(line, clock, lot, cursors[lot.product], log)
+            place(line, clock, lot, cursors[lot.product])
     delay_never_pays = line.backward or not line.holds
     for k in range(high, count):
         old, lot = walk.clocks[k], walk.lots[k]
@@ -270,8 +256,8 @@ def _rise(
             if _in_step(clock, old) or (delay_never_pays and rise > limit and _behind(clock, old)):
                 return rise
         cursors[lot.product] = lot
-        place(line, clock, lot, cursors[lot.product], log)
-    close(line, clock, log)
+        place(line, clock, lot, cursors[lot.product])
+    close(line, clock)
     old = walk.clocks[count + 1]
     return clock.cost - old.cost + weight * (clock.violation - old.violation)
 
@@ -294,7 +280,7 @@ def _behind(clock: Record, old: Record) -> bool:
 
 
 @inlined
-def _commit(line: Line, walk: Walk, log: Log, low: int, high: int, size: int) -> None:
+def _commit(line: Line, walk: Walk, low: int, high: int, size: int) -> None:
     """Put the trial in place of the window, join neighbours of one product, and time the rest."""
     lots, trial, count = walk.lots, walk.trial, walk.totals[0].count
     first = max(low - 1, 0)
@@ -309,7 +295,7 @@ def _commit(line: Line, walk: Walk, log: Log, low: int, high: int, size: int) ->
             lots[end] = trial[k]
             end += 1
     walk.totals[0].count = end
-    lay_out(line, lots, walk.clocks, walk.cursors, first, end, log)
+    lay_out(line, walk, first)
 
 
 # --- The rounds of annealing.
@@ -368,18 +354,16 @@ class LineAnnealer(Annealer):
             hot, cold = min(hot, REFINING_HOT * cold), REFINING_COLD * cold
         else:
             self.walk.totals["best_violation"] = math.inf  # this round's own best is worth an LP
-        self.cool(
-            hot, cold, share if run.iterations else ANNEALING_SHARE * share / self.budget_left
-        )
+        of_time_left = ANNEALING_SHARE * share / self.budget_left
+        self.cool(hot, cold, share if run.iterations else of_time_left)
         self.budget_left -= share
-        schedule = sequencer.schedule(best_lots(self.walk))
-        run.offer(to_plan(self.line, schedule))
-        if polished := best_quantities(self.line, schedule.state, run):
+        self.offer()
+        if polished := best_quantities(self.line, self.offered.state, run):
             run.offer(to_plan(self.line, polished))
 
     def advance(self, temperature: float, steps: int, left: float) -> bool:
-        sequencer, walk, totals = self.sequencer, self.walk, self.walk.totals[0]
-        anneal(sequencer.line, walk, sequencer.no_log, self.draws, steps, temperature, self.weight)
+        walk, totals = self.walk, self.walk.totals[0]
+        anneal(self.sequencer.line, walk, self.draws, steps, temperature, self.weight)
         if walk.clocks["violation"][totals["count"] + 1] > 0:
             self.weight = min(self.weight * PRICE_RISE, self.heaviest)
         else:
@@ -388,7 +372,9 @@ class LineAnnealer(Annealer):
         return totals["best_violation"] == 0 and (objective is None or cost < objective - 1e-9)
 
     def offer(self) -> None:
-        self.run.offer(to_plan(self.line, self.sequencer.schedule(best_lots(self.walk))))
+        lots = self.walk.best[["product", "quantity"]][: self.walk.totals["best_count"][0]]
+        self.offered = self.sequencer.schedule(lots.tolist())
+        self.run.offer(to_plan(self.line, self.offered))
 
 
 def _directions(line: Arrays) -> list[bool]:

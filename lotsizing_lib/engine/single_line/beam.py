@@ -17,22 +17,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
-from ...core.run import Run
-from ...single_line.arrays import Arrays, to_plan
-from .discrete import (
-    EXACT,
-    NEVER,
-    ON,
-    START,
-    Discrete,
-    Paths,
-    making,
-    offer_bound,
-    prices_of,
-    to_schedule,
-    with_cheapest_chains,
-)
-from .sequence import Record
+from ...core.run import Record, Run
+from ...single_line.arrays import Arrays, Schedule, states, to_plan
+from . import discrete
+from .discrete import NEVER, ON, START, Discrete, Paths, making, offer_bound, prices_of
 
 PRICING_STEPS, PRICING_SHARE = 400, 0.6  # good prices are worth far more than width
 FIRST_WIDTH, WIDENING = 100, 6  # the narrower beams then take a fifth of the widest one's time
@@ -64,10 +52,11 @@ class Children(NamedTuple):
     cost: np.ndarray
     estimate: np.ndarray  # the cost, plus a lower bound on that of the earlier periods
     key: np.ndarray  # a hash of the batches left and the following product
+    table: np.ndarray  # a hash table of their numbers, whose length is a power of two
 
 
 class Guide(NamedTuple):
-    prices: np.ndarray
+    line: Discrete
     paths: Paths
     batch_codes: np.ndarray  # [product]: random numbers, which add up to the hashes
     following_codes: np.ndarray  # [product], and one more for IDLE
@@ -75,26 +64,18 @@ class Guide(NamedTuple):
 
 @entry
 def expand(
-    line: Discrete,
-    guide: Guide,
-    t: int,
-    layer: Layer,
-    parent: int,
-    children: Children,
-    count: int,
-    table: np.ndarray,
-    limit: float,
+    guide: Guide, t: int, layer: Layer, parent: int, children: Children, count: int, limit: float
 ) -> tuple[int, int]:
     """Add the ways to decide period t whose estimate is below `limit` to `count` children.
 
     It starts with plan `parent` of the layer, and stops when the children may overflow. It gives
-    the next parent and the new count. `table` is room for a hash table, of a power of two.
+    the next parent and the new count.
     """
-    paths, prices, products = guide.paths, guide.prices, len(line.holding)
-    is_open = line.opened[t] > line.opened[t - 1]
-    table[:] = -1
+    line, paths, prices = guide.line, guide.paths, guide.paths.prices
+    products, is_open = len(line.holding), line.opened[t] > line.opened[t - 1]
+    children.table[:] = -1
     for child in range(count):
-        table[_find(table, children, children.key[child])] = child
+        children.table[_find(children, children.key[child])] = child
     while parent < len(layer.cost) and count + products < len(children.cost):
         slots, following = layer.slots[parent], layer.following[parent]
         all_off, left, waiting = 0.0, 0, NEVER
@@ -109,22 +90,22 @@ def expand(
             waiting = min(waiting, around + paths.on[t, slot])
             if around + paths.on[t, slot] >= limit or line.due[slot] < t or not is_open:
                 continue
-            own = making(line, paths, prices[START, t, i], t, i, slot, EXACT) + prices[ON, t, i]
+            own = making(line, paths, prices[START, t, i], t, i, slot) + prices[ON, t, i]
             if around + own < limit:
                 cost += line.holding[i] * (line.due[slot] - t)
                 key = layer.code[parent] + guide.batch_codes[i] + guide.following_codes[i]
-                count = _add(table, children, count, parent, i, cost, around + own, key)
+                count = _add(children, count, (parent, i, cost, around + own, key))
         if waiting < limit and left <= line.opened[t - 1]:
             key = layer.code[parent] + guide.following_codes[following]
-            count = _add(table, children, count, parent, IDLE, layer.cost[parent], waiting, key)
+            count = _add(children, count, (parent, IDLE, layer.cost[parent], waiting, key))
         parent += 1
     return parent, count
 
 
 @inlined
-def _find(table: np.ndarray, children: Children, key: int) -> int:
+def _find(children: Children, key: int) -> int:
     """Where the table has the child with this key, or room for it."""
-    mask = len(table) - 1
+    table, mask = children.table, len(children.table) - 1
     place = (key >> 24) & mask
     while table[place] >= 0 and children.key[table[place]] != key:
         place = (place + 1) & mask
@@ -132,21 +113,13 @@ def _find(table: np.ndarray, children: Children, key: int) -> int:
 
 
 @inlined
-def _add(
-    table: np.ndarray,
-    children: Children,
-    count: int,
-    parent: int,
-    made: int,
-    cost: float,
-    estimate: float,
-    key: int,
-) -> int:
+def _add(children: Children, count: int, new: tuple) -> int:
     """Of two plans that leave the same to do, the cheaper dominates. Gives the new count."""
-    place = _find(table, children, key)
-    child = table[place]
+    parent, made, cost, estimate, key = new
+    place = _find(children, key)
+    child = children.table[place]
     if child < 0:
-        table[place] = child = count
+        children.table[place] = child = count
         count += 1
     elif children.cost[child] <= cost:
         return count
@@ -190,18 +163,18 @@ def _widen(run: Run, data: Arrays, line: Discrete, progress: _Progress) -> None:
         widest = max(min(widest, run.iterations // data.horizon), 1)
         prices.improve(run, min(PRICING_STEPS, widest))
     codes = np.random.default_rng(run.seed).integers(-(2**63), 2**63, 2 * products + 1)
-    guide = Guide(*prices.settle()[1:], codes[:products], codes[products:])
-    proves = with_cheapest_chains(line) is line
+    guide = Guide(line, prices.settle()[1], codes[:products], codes[products:])
+    proves = discrete.with_cheapest_chains(line) is line
     while not (run.done() or progress.exhausted):
         if run.iterations is None and run.remaining() < WORTH_WIDENING * progress.seconds:
             return
         width = min(max(WIDENING * progress.width, FIRST_WIDTH), widest)
         best = math.inf if run.objective is None else run.objective - data.fixed_cost
-        beam = _Beam(line, guide, width, min(best / line.scale, NEVER / 2))
+        beam = _Beam(guide, width, min(best / line.scale, NEVER / 2))
         if not beam.search(run):
             return
         batches = beam.best_batches()
-        valid = batches is None or run.offer(to_plan(data, to_schedule(data, batches))).valid
+        valid = batches is None or run.offer(to_plan(data, _schedule(data, batches))).valid
         if proves:
             offer_bound(run, data, line, min(beam.ceiling, beam.dropped))
         progress.exhausted = beam.dropped >= beam.ceiling or not valid  # R3 or R13 asks for more
@@ -211,22 +184,27 @@ def _widen(run: Run, data: Arrays, line: Discrete, progress: _Progress) -> None:
         progress.exhausted |= width == widest
 
 
+def _schedule(line: Arrays, batches: np.ndarray) -> Schedule:
+    """From the product that each period makes, or IDLE."""
+    busy, made = np.flatnonzero(batches != IDLE), np.zeros_like(line.demand)
+    made[batches[busy], busy] = line.capacity[busy]
+    first = batches[busy[0]] if line.initial is None else line.initial
+    return Schedule(states(first, batches), made)
+
+
 class _Beam:
     """One search from the last period to the first, for a plan that costs less than `ceiling`."""
 
-    def __init__(self, line: Discrete, guide: Guide, width: int, ceiling: float) -> None:
-        self.line, self.guide, self.width, self.ceiling = line, guide, width, ceiling
+    def __init__(self, guide: Guide, width: int, ceiling: float) -> None:
+        self.line, self.guide, self.width, self.ceiling = guide.line, guide, width, ceiling
         self.dropped = math.inf  # the lowest estimate for which there was no room
         self.begun, self.hurried = time.monotonic(), False
         self.history: list[tuple[np.ndarray, np.ndarray]] = []  # parent and batch, by period
-        everything = (line.first[None, 1:] - 1).astype(np.int32)
-        self.layer = Layer(
-            everything, np.full(1, IDLE, np.int16), np.zeros(1), np.zeros(1, np.int64)
-        )
-        room = ROOM_FOR_CHILDREN * (width + len(line.holding))
-        kinds = np.int32, np.int16, float, float, np.int64
-        self.children = Children(*(np.zeros(room, kind) for kind in kinds))
-        self.table = np.zeros(2 << room.bit_length(), np.int32)
+        slots = (self.line.first[None, 1:] - 1).astype(np.int32)
+        self.layer = Layer(slots, np.full(1, IDLE, np.int16), np.zeros(1), np.zeros(1, np.int64))
+        room = ROOM_FOR_CHILDREN * (width + len(self.line.holding))
+        columns = [np.zeros(room, kind) for kind in (np.int32, np.int16, float, float, np.int64)]
+        self.children = Children._make([*columns, np.zeros(2 << room.bit_length(), np.int32)])
 
     def search(self, run: Run) -> bool:
         """Whether it came to an end. It narrows where the time would not last otherwise."""
@@ -247,14 +225,12 @@ class _Beam:
         """The best children of the layer, the best first, so that the next limit falls soon."""
         children, parent, count, limit = self.children, 0, 0, self.ceiling
         while parent < len(self.layer.cost):
-            parent, count = expand(
-                self.line, self.guide, t, self.layer, parent, children, count, self.table, limit
-            )
+            parent, count = expand(self.guide, t, self.layer, parent, children, count, limit)
             if count > width:
                 order = np.argpartition(children.estimate[:count], width)
                 limit, count = float(children.estimate[order[width]]), width
                 self.dropped = min(self.dropped, limit)
-                for column in children:
+                for column in children[:-1]:  # all but the table
                     column[:width] = column[order[:width]]
         return np.argsort(children.estimate[:count])
 

@@ -18,11 +18,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
-from ...core.run import Run
-from ...single_line.arrays import Arrays, Schedule, states
+from ...core.run import Record, Run
+from ...single_line.arrays import Arrays
 from ..rounding import less_rounding, shortage_allowed
 from .search import usual_changeovers
-from .sequence import Record
 
 NEVER = 1e7  # the cost of what is impossible, in units of `scale`. Unlike infinity, it subtracts
 _MOST_CELLS = 6_000_000  # periods x slots, of which the prices keep two tables
@@ -92,16 +91,6 @@ def with_cheapest_chains(line: Discrete) -> Discrete:
     return line if (costs >= line.changeover - 1e-12).all() else line._replace(changeover=costs)
 
 
-def to_schedule(line: Arrays, batches: np.ndarray) -> Schedule:
-    """From the product that each period makes, or -1."""
-    busy = np.flatnonzero(batches >= 0)
-    made = np.zeros_like(line.demand)
-    made[batches[busy], busy] = line.capacity[busy]
-    return Schedule(
-        states(batches[busy[0]] if line.initial is None else line.initial, batches), made
-    )
-
-
 # --- The shortest paths into which prices decompose a discrete line.
 #
 # Each product plans alone: when the line is on it, and when it makes its batches. The line
@@ -121,10 +110,19 @@ EXACT = 1e-12  # a smoothing that leaves every minimum as it is
 class Paths(NamedTuple):
     """The least cost, with payments, of all periods up to and including one."""
 
+    prices: np.ndarray
+    smoothing: float
     on: np.ndarray  # [period, slot]: of a product that has the line
     off: np.ndarray  # [period, slot]: of a product that does not
     line: np.ndarray  # [period, product]: of the line, if it is on that product
     entering: np.ndarray  # [period, product]: of the line, up to a changeover in that period
+    work: np.ndarray  # [3, slot]: room to trace the paths back
+
+
+def _blank(line: Discrete, prices: np.ndarray) -> Paths:
+    on, off = np.full((2, len(line.opened), len(line.due)), NEVER)
+    of_line, entering = np.zeros((2, *line.lowest.shape))
+    return Paths(prices, EXACT, on, off, of_line, entering, np.zeros((3, len(line.due))))
 
 
 @inlined
@@ -141,19 +139,17 @@ def _share(a: float, b: float, smoothing: float) -> float:
 
 
 @inlined
-def making(
-    line: Discrete, paths: Paths, start: float, t: int, i: int, slot: int, smoothing: float
-) -> float:
+def making(line: Discrete, paths: Paths, start: float, t: int, i: int, slot: int) -> float:
     """The cost of a product that reaches a slot by a batch in period t, before it pays for ON."""
-    ready = _least(paths.on[t - 1, slot - 1], paths.off[t - 1, slot - 1] + start, smoothing)
+    ready = _least(paths.on[t - 1, slot - 1], paths.off[t - 1, slot - 1] + start, paths.smoothing)
     return ready + line.holding[i] * (line.due[slot] - t)
 
 
 @entry
-def shortest(line: Discrete, prices: np.ndarray, paths: Paths, smoothing: float) -> float:
+def shortest(line: Discrete, paths: Paths) -> float:
     """Fill `paths`, in which slots out of reach must hold NEVER already, and give their sum."""
     periods, products = paths.line.shape
-    on, off = paths.on, paths.off
+    on, off, prices, smoothing = paths.on, paths.off, paths.prices, paths.smoothing
     for i in range(products):
         on[0, line.first[i]], off[0, line.first[i]] = prices[ON, 0, i], 0.0
         paths.line[0, i] = line.opening[i] - prices[ON, 0, i]
@@ -165,9 +161,7 @@ def shortest(line: Discrete, prices: np.ndarray, paths: Paths, smoothing: float)
                 cost = on[t - 1, slot]
                 off[t, slot] = _least(off[t - 1, slot], cost, smoothing)
                 if is_open and slot > none:
-                    cost = _least(
-                        cost, making(line, paths, start, t, i, slot, smoothing), smoothing
-                    )
+                    cost = _least(cost, making(line, paths, start, t, i, slot), smoothing)
                 on[t, slot] = cost + on_price
         before, entering = paths.line[t - 1], paths.entering[t]
         entering[:] = NEVER
@@ -188,32 +182,11 @@ def shortest(line: Discrete, prices: np.ndarray, paths: Paths, smoothing: float)
 
 
 @entry
-def gradient(
-    line: Discrete,
-    prices: np.ndarray,
-    paths: Paths,
-    smoothing: float,
-    slope: np.ndarray,
-    work: np.ndarray,
-) -> None:
-    """Write the gradient of `shortest` to `slope`. `work` has three rows as long as the slots."""
-    _trace_products(line, prices, paths, smoothing, slope, work[0], work[1])
-    _trace_line(line, prices, paths, smoothing, slope, work[0], work[1], work[2])
-
-
-@inlined
-def _trace_products(
-    line: Discrete,
-    prices: np.ndarray,
-    paths: Paths,
-    smoothing: float,
-    slope: np.ndarray,
-    flow_on: np.ndarray,
-    flow_off: np.ndarray,
-) -> None:
+def trace_products(line: Discrete, paths: Paths, slope: np.ndarray) -> None:
     """Send a unit of flow back along each product's paths, and note what it uses."""
     periods, products = paths.line.shape
-    on, off = paths.on, paths.off
+    on, off, prices, smoothing = paths.on, paths.off, paths.prices, paths.smoothing
+    flow_on, flow_off = paths.work[0], paths.work[1]
     flow_on[:] = 0.0
     flow_off[:] = 0.0
     for i in range(products):
@@ -230,11 +203,10 @@ def _trace_products(
                     continue
                 made = 0.0
                 if having > 0 and is_open and slot > line.first[i]:
-                    cost = making(line, paths, start, t, i, slot, smoothing)
+                    cost = making(line, paths, start, t, i, slot)
                     made = having * _share(cost, on[t - 1, slot], smoothing)
-                    anew = made * _share(
-                        off[t - 1, slot - 1] + start, on[t - 1, slot - 1], smoothing
-                    )
+                    restart = off[t - 1, slot - 1] + start
+                    anew = made * _share(restart, on[t - 1, slot - 1], smoothing)
                     flow_on[slot - 1] += made - anew
                     flow_off[slot - 1] += anew
                     started += anew
@@ -246,31 +218,23 @@ def _trace_products(
         slope[ON, 0, i], slope[START, 0, i] = flow_on[line.first[i]], 0.0
 
 
-@inlined
-def _trace_line(
-    line: Discrete,
-    prices: np.ndarray,
-    paths: Paths,
-    smoothing: float,
-    slope: np.ndarray,
-    flow: np.ndarray,
-    earlier: np.ndarray,
-    shares: np.ndarray,
-) -> None:
+@entry
+def trace_line(line: Discrete, paths: Paths, slope: np.ndarray) -> None:
     """Send a unit of flow back along the line's paths, and take off what it supplies."""
     periods, products = paths.line.shape
+    flow, earlier = paths.work[0], paths.work[1]
     flow[:products] = 0.0
-    _spread(line, paths.line[periods - 1], -1, 1.0, smoothing, flow, shares)
+    _spread(line, paths, periods - 1, -1, 1.0, flow)
     for t in range(periods - 1, 0, -1):
         earlier[:products] = 0.0
         for i in range(products):
-            cost = paths.entering[t, i] - prices[START, t, i]
-            changed = flow[i] * _share(cost, paths.line[t - 1, i], smoothing)
+            cost = paths.entering[t, i] - paths.prices[START, t, i]
+            changed = flow[i] * _share(cost, paths.line[t - 1, i], paths.smoothing)
             slope[ON, t, i] -= flow[i]
             slope[START, t, i] -= changed
             earlier[i] += flow[i] - changed
             if changed > 0:
-                _spread(line, paths.line[t - 1], i, changed, smoothing, earlier, shares)
+                _spread(line, paths, t - 1, i, changed, earlier)
         flow, earlier = earlier, flow
     for i in range(products):
         slope[ON, 0, i] -= flow[i]
@@ -278,16 +242,10 @@ def _trace_line(
 
 @inlined
 def _spread(
-    line: Discrete,
-    before: np.ndarray,
-    target: int,
-    amount: float,
-    smoothing: float,
-    flow: np.ndarray,
-    shares: np.ndarray,
+    line: Discrete, paths: Paths, t: int, target: int, amount: float, flow: np.ndarray
 ) -> None:
     """Share out the flow into a product, or with -1 into the end, among those it comes from."""
-    least = NEVER
+    before, smoothing, shares, least = paths.line[t], paths.smoothing, paths.work[2], NEVER
     for j in range(len(before)):
         cost = before[j] + (line.changeover[j, target] if target >= 0 else 0.0)
         shares[j] = 0.0
@@ -321,24 +279,24 @@ class Prices:
 
     def improve(self, run: Run, steps: int) -> None:
         """Go on until so many steps have been taken in all."""
-        line, paths, slope = self.line, _blank(self.line), np.zeros_like(self._speed)
-        work = np.zeros((3, len(line.due)))
+        line, blank, slope = self.line, _blank(self.line, self._prices), np.zeros_like(self._speed)
         while self.steps < steps and not run.done():
             with self._lock:
                 smoothing = _HALVING / (_HALVING + self.steps)
                 self._speed *= _MOMENTUM
-                ahead = self._prices + self._speed
-                shortest(line, ahead, paths, smoothing)
-                gradient(line, ahead, paths, smoothing, slope, work)
+                paths = blank._replace(prices=self._prices + self._speed, smoothing=smoothing)
+                shortest(line, paths)
+                trace_products(line, paths, slope)
+                trace_line(line, paths, slope)
                 slope[ON] += _SCARCITY * slope[ON].sum(axis=1, keepdims=True)
                 self._speed += _STRIDE * smoothing * slope
                 self._prices = self._prices + self._speed
                 self.steps += 1
 
-    def settle(self) -> tuple[float, np.ndarray, Paths]:
-        """The bound, the prices and their shortest paths, without smoothing."""
-        prices, paths = self._prices, _blank(self.line)
-        return shortest(self.line, prices, paths, EXACT), prices, paths
+    def settle(self) -> tuple[float, Paths]:
+        """The bound and its shortest paths, without smoothing."""
+        paths = _blank(self.line, self._prices)
+        return shortest(self.line, paths), paths
 
 
 def prices_of(run: Run, line: Discrete) -> Prices:
@@ -359,13 +317,6 @@ def offer_bound(run: Run, data: Arrays, line: Discrete, value: float) -> None:
     """Offer a bound that is in the units of the discrete line, where NEVER may have cancelled."""
     if 0 < value < NEVER / 4:
         run.offer_bound(data.fixed_cost + line.scale * less_rounding(value, size=NEVER))
-
-
-def _blank(line: Discrete) -> Paths:
-    by_slot, by_product = (len(line.opened), len(line.due)), line.lowest.shape
-    return Paths(
-        np.full(by_slot, NEVER), np.full(by_slot, NEVER), np.zeros(by_product), np.zeros(by_product)
-    )
 
 
 def _first_prices(line: Discrete) -> np.ndarray:

@@ -5,33 +5,27 @@ first in, first out. With `Line.backward`, time runs from the end of the horizon
 no unit precedes its order, so the same code makes everything just in time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
 from ...single_line.arrays import Arrays, Schedule, states
+from ..annealing import Record, record
 
 SPARE = 4  # lots that one move can add
 
-Record = Any  # one element of an array of the types below, which kernels change in place
-
-
-def _record(**fields: type) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
-
-
 # `late` is the cost of a unit that is owed from the start until this period. One period of
 # unlimited `units` follows the horizon, and takes what is never made.
-PERIOD = _record(units=float, next_units=float, rate=float, late=float)
-ARC = _record(time=float, cost=float, violation=float)
+PERIOD = record(units=float, next_units=float, rate=float, late=float)
+ARC = record(time=float, cost=float, violation=float)
 # `end` is the product's cumulative demand with this order. Past `deadline`, a plan is invalid.
-ORDER = _record(end=float, late=float, due=np.int32, deadline=np.int32)
+ORDER = record(end=float, late=float, due=np.int32, deadline=np.int32)
 # `rank` is how much of the product precedes the lot, and `order` the first one that it serves.
-LOT = _record(quantity=float, rank=float, product=np.int32, order=np.int32)
+LOT = record(quantity=float, rank=float, product=np.int32, order=np.int32)
 # The line between two lots. `recent` and `before` are what its run has made in this period and in
 # the one before. `violation` measures broken rules, in periods' worth of units.
-CLOCK = _record(
+CLOCK = record(
     left=float,
     recent=float,
     before=float,
@@ -41,6 +35,7 @@ CLOCK = _record(
     product=np.int32,
     changed=np.bool_,
 )
+TOTALS = record(count=int, best_count=int, best_cost=float, best_violation=float)
 FREE = -1  # the product of a line that has made nothing yet and may start on any
 _LEAST_VIOLATION = 0.05
 
@@ -59,13 +54,21 @@ class Line(NamedTuple):
     holds: bool  # whether any stock costs
     first_unit: float  # what R3 asks for after a changeover
     typical_units: float
+    # Where to write the schedule down. Both are empty while the search runs.
+    made: np.ndarray = np.zeros((0, 0))
+    entered: np.ndarray = np.zeros(0, np.int64)
 
 
-class Log(NamedTuple):
-    """Where to write the schedule down. Its arrays are empty while the search runs."""
+class Walk(NamedTuple):
+    """The current sequence with its timing, the best one so far, and room to try a move."""
 
-    made: np.ndarray
-    entered: np.ndarray
+    lots: np.ndarray
+    clocks: np.ndarray
+    best: np.ndarray
+    totals: np.ndarray  # one TOTALS
+    trial: np.ndarray
+    trial_clock: np.ndarray  # one CLOCK
+    cursors: np.ndarray  # a LOT for each product
 
 
 @inlined
@@ -89,7 +92,7 @@ def _pass_time(line: Line, clock: Record, units: float) -> None:
 
 
 @inlined
-def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
+def _change_over(line: Line, clock: Record, product: int) -> None:
     """Change in the first period that has no changeover yet, and room for it and for R3's unit.
 
     Backward, that unit belongs to the run just ended, and any lack is made as surplus.
@@ -104,9 +107,9 @@ def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
         if clock.changed or room < -1e-9 or no_unit:
             _open(line, clock, t + 1)
             continue
-        if len(log.entered):
-            log.entered[t] = clock.product if line.backward else product
-            log.made[clock.product, t] += surplus
+        if len(line.entered):
+            line.entered[t] = clock.product if line.backward else product
+            line.made[clock.product, t] += surplus
         clock.left = max(room, 0.0)
         clock.changed = True
         clock.recent = clock.before = 0.0
@@ -119,7 +122,7 @@ def _change_over(line: Line, clock: Record, product: int, log: Log) -> None:
 
 
 @inlined
-def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> None:
+def place(line: Line, clock: Record, lot: Record, cursor: Record) -> None:
     """Make a lot. `cursor` has the rank and the order that its product has reached."""
     product, quantity = lot.product, lot.quantity
     if product == line.idle:
@@ -132,7 +135,7 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
             return
         quantity = 0.0 if line.backward else line.first_unit
     if clock.product != product and clock.product != FREE:
-        _change_over(line, clock, product, log)
+        _change_over(line, clock, product)
     clock.product = product
     noise = 1e-9 + 1e-13 * (rank + quantity)
     while quantity > noise:
@@ -148,8 +151,8 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
             clock.cost += part * line.holding_cost[product] * abs(order.due - t)
         if t > order.deadline:
             clock.violation += _LEAST_VIOLATION + part * (t - order.deadline) / line.typical_units
-        if len(log.entered) and t < line.horizon:
-            log.made[product, t] += part
+        if len(line.entered) and t < line.horizon:
+            line.made[product, t] += part
         clock.left -= part
         clock.recent += part
         quantity -= part
@@ -160,48 +163,24 @@ def place(line: Line, clock: Record, lot: Record, cursor: Record, log: Log) -> N
 
 
 @entry
-def close(line: Line, clock: Record, log: Log) -> None:
+def close(line: Line, clock: Record) -> None:
     """Backward, the sequence ends on the line's initial product."""
     if line.closing != FREE and clock.product != FREE and clock.product != line.closing:
-        _change_over(line, clock, line.closing, log)
+        _change_over(line, clock, line.closing)
 
 
 @entry
-def lay_out(
-    line: Line,
-    lots: np.ndarray,
-    clocks: np.ndarray,
-    cursors: np.ndarray,
-    first: int,
-    count: int,
-    log: Log,
-) -> None:
+def lay_out(line: Line, walk: Walk, first: int) -> None:
     """Time the lots from `first` on. `clocks[k]` precedes lot k; `clocks[count + 1]` is the end."""
+    clocks, count = walk.clocks, walk.totals[0].count
     for k in range(first, count):
-        lot = lots[k]
-        cursor = cursors[lot.product]
+        lot = walk.lots[k]
+        cursor = walk.cursors[lot.product]
         lot.rank, lot.order = cursor.rank, cursor.order
         clocks[k + 1] = clocks[k]
-        place(line, clocks[k + 1], lot, cursor, log)
+        place(line, clocks[k + 1], lot, cursor)
     clocks[count + 1] = clocks[count]
-    close(line, clocks[count + 1], log)
-
-
-TOTALS = np.dtype(
-    [("count", np.int64), ("best_count", np.int64), ("best_cost", float), ("best_violation", float)]
-)
-
-
-class Walk(NamedTuple):
-    """The current sequence with its timing, the best one so far, and room to try a move."""
-
-    lots: np.ndarray
-    clocks: np.ndarray
-    best: np.ndarray
-    totals: np.ndarray  # one TOTALS
-    trial: np.ndarray
-    trial_clock: np.ndarray  # one CLOCK
-    cursors: np.ndarray  # a LOT for each product
+    close(line, clocks[count + 1])
 
 
 # --- Between a schedule and the sequence of lots that the kernels work on.
@@ -221,12 +200,14 @@ class Sequencer:
             self.wanted = np.maximum(self.wanted, data.first_unit * (self.wanted > 0))
         periods = self._periods()
         orders, self.first_order = self._orders(periods["late"])
+        # Under R3, a detour through a product that is wanted takes its unit from a real lot.
+        needs_no_lot = (self.wanted == 0) | (data.first_unit == 0)
         self.line = Line(
             periods,
             self._arcs(),
             orders,
             data.holding_cost.copy(),
-            self._passable(),
+            passable=np.flatnonzero(needs_no_lot & data.allowed.any(axis=0)),
             horizon=data.horizon,
             idle=len(data.products),
             closing=self.initial if backward else FREE,
@@ -236,12 +217,6 @@ class Sequencer:
             first_unit=data.first_unit,
             typical_units=float(data.capacity[data.capacity > 0].mean()),
         )
-        self.no_log = Log(np.zeros((0, 0)), np.zeros(0, np.int64))
-
-    def _passable(self) -> np.ndarray:
-        """Under R3, a detour through a product that is wanted takes its unit from a real lot."""
-        needs_no_lot = (self.wanted == 0) | (self.data.first_unit == 0)
-        return np.flatnonzero(needs_no_lot & self.data.allowed.any(axis=0))
 
     def _periods(self) -> np.ndarray:
         data, step = self.data, -1 if self.backward else 1
@@ -278,9 +253,8 @@ class Sequencer:
         for end in ends[np.diff(ends, prepend=0) > 1e-14 * ends]:
             due = int(np.searchsorted(cumulative, end * (1 - 1e-14)))
             deadline = horizon - int(end <= data.minimum[i])
-            rows.append(
-                (end, late[due], due, deadline if data.allows_backlog else min(due, deadline))
-            )
+            deadline = deadline if data.allows_backlog else min(due, deadline)
+            rows.append((end, late[due], due, deadline))
         return rows
 
     def _backward_orders(self, i: int) -> list[tuple]:
@@ -321,7 +295,7 @@ class Sequencer:
             runs += [(old, before), (self.line.idle, waiting), (new, after)]
         return _joined(runs)
 
-    def walk(self, lots: Lots, log: Log | None = None) -> Walk:
+    def walk(self, lots: Lots, line: Line | None = None) -> Walk:
         """A timed sequence, with room to grow."""
         room = len(lots) + 2 * self.data.horizon + 2 * SPARE
         walk = Walk(
@@ -338,25 +312,22 @@ class Sequencer:
         walk.cursors["order"][: self.line.idle] = self.first_order
         walk.clocks["left"][0] = self.line.periods["units"][0]
         walk.clocks["product"][0] = FREE if self.backward else self.initial
-        lay_out(self.line, walk.lots, walk.clocks, walk.cursors, 0, count, log or self.no_log)
+        walk.totals["count"] = count
+        lay_out(line or self.line, walk, 0)
         end = walk.clocks[count + 1]
         walk.best[:] = walk.lots
         walk.totals[0] = count, count, end["cost"], end["violation"]
         return walk
 
     def schedule(self, lots: Lots) -> Schedule:
-        log = Log(np.zeros_like(self.data.demand), np.full(self.data.horizon, -1, np.int64))
-        end = self.walk(lots, log).clocks[len(lots) + 1]
+        made, entered = np.zeros_like(self.data.demand), np.full(self.data.horizon, -1, np.int64)
+        end = self.walk(lots, self.line._replace(made=made, entered=entered)).clocks[len(lots) + 1]
         step, first = -1 if self.backward else 1, self.initial
         if first == FREE and self.backward:
             first = int(end["product"])
         elif first == FREE:
             first = next(i for i, _ in lots if i < self.line.idle)
-        return Schedule(states(first, log.entered[::step]), log.made[:, ::step])
-
-
-def best_lots(walk: Walk) -> Lots:
-    return walk.best[["product", "quantity"]][: walk.totals["best_count"][0]].tolist()
+        return Schedule(states(first, entered[::step]), made[:, ::step])
 
 
 def _joined(lots: Lots) -> Lots:
