@@ -31,7 +31,7 @@ def test_tracked_cost_and_faults_agree_with_evaluate(seed):
     best, tuning = construct(a), Tuning(MOVES)
     state, draws = build_state(a, best), draws_for(tuning, seed)
     for temperature in (500.0, 50.0, 5.0):
-        anneal(state, best, draws, temperature, 700, 20, 0.3)
+        anneal(state, best, draws, temperature, 700, (20, 0.3))
         now = Snapshot(
             state.cells["batches"], state.cells["overtime"], state.periods["carried"][:-1]
         )

@@ -67,7 +67,7 @@ def test_the_tracked_cost_is_that_of_evaluate_and_of_the_lp(rule, load):
     run.tuning = Tuning(MOVES)
     annealer = MillAnnealer(run, remainder(plant, None), first_schedule(data))
     annealer.work()
-    assert run.objective == pytest.approx(-annealer.plans.record["cost"][0], rel=1e-8)
+    assert run.objective == pytest.approx(-annealer.state.record["cost"][0], rel=1e-8)
     tracked = annealer.net.totals["cost"][0]
     assert annealer.load()
     assert annealer.net.totals["cost"][0] == pytest.approx(tracked, rel=1e-8)
@@ -126,7 +126,7 @@ def test_a_second_search_starts_from_the_plan_in_hand():
     run = searched(plant, 20_000)
     annealer = MillAnnealer(run, remainder(plant, None), None)
     assert annealer.begin(arrays(plant).from_plan(run.plan))
-    assert -annealer.plans.record["cost"][0] == pytest.approx(run.objective, rel=0.005)
+    assert -annealer.state.record["cost"][0] == pytest.approx(run.objective, rel=0.005)
 
 
 @pytest.mark.parametrize(("name", "published"), [("P1", 634_373), ("P5", 18_343.4)])

@@ -86,7 +86,6 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     fixed = state.plant_of(data, lot_sizes(data))
     now = state.state_of(data, fixed, {}, pooled=False)
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
-    state.book(fixed, now)
     tuning = Tuning(MOVES)
     annealing.anneal(fixed, now, draws_for(tuning, seed), 5.0, 1.0, 50_000)
     evaluation = ls.evaluate(plant, data.to_plan(state.lots_of(now)))

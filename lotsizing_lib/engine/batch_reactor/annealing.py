@@ -345,23 +345,17 @@ def _step(s: State, rng: np.ndarray, move: int, cumulative: np.ndarray, temperat
 
 @kernel
 def anneal(
-    s: State,
-    best: Snapshot,
-    draws: Draws,
-    temperature: float,
-    steps: int,
-    interval: int,
-    leniency: float,
+    s: State, best: Snapshot, draws: Draws, temperature: float, steps: int, adapt: tuple[int, float]
 ) -> bool:
     """Take steps at one temperature, and keep the cheapest plan that breaks no rule in `best`.
 
-    Every `interval` steps the weights adapt, until a period breaks its rules `leniency` times as
+    The weights `adapt` at an interval of steps, until a period breaks its rules `leniency` times as
     often as it keeps them. Says whether any plan on the way was valid.
     """
     totals, rng, cumulative, counts = s.totals[0], draws.rng, draws.cumulative, draws.counts
     recount(s)
     keep_if_best(s, best)
-    valid = False
+    (interval, leniency), valid = adapt, False
     for _ in range(steps):
         move = pick(rng, cumulative)
         if move != RELINK or totals.continuous:
@@ -411,12 +405,8 @@ class ReactorAnnealer(Annealer):
     def __init__(self, run: Run, a: Arrays, first: Snapshot) -> None:
         super().__init__(run)
         self.a, self.scale = a, cost_scale(a)
-        self._take_up(first)
-        anneal(self.state, self.best, self.draws, 1.0, 0, 1, 0.0)
-
-    def _take_up(self, plan: Snapshot) -> None:
-        self.best = Snapshot(*map(np.copy, plan))
-        self.state = build_state(self.a, self.best)
+        copy = Snapshot(*map(np.copy, first))
+        anneal(build_state(a, copy), copy, self.draws, 1.0, 0, (1, 0.0))
 
     def round(self, start: Snapshot, how: Round, share: float, steps: int) -> None:
         """Offer the best valid plan of one round.
@@ -424,7 +414,8 @@ class ReactorAnnealer(Annealer):
         The round takes `share` of the time left, which should be about `steps` steps. Under a
         budget of iterations it takes exactly those.
         """
-        self._take_up(start)
+        self.best = Snapshot(*map(np.copy, start))
+        self.state = build_state(self.a, self.best)
         self.how, self.met_a_valid_plan = how, True
         self.interval = max(_SHORTEST_INTERVAL, steps // _ADAPTATIONS)
         hot, cold = self.run.tuning.temperatures(how.hot * self.scale, _COLD * self.scale)
@@ -440,9 +431,8 @@ class ReactorAnnealer(Annealer):
         first_price = min(self.how.overtime * self.scale, a.overtime_cost)
         cheap = max(0.0, left - _AT_TRUE_PRICE) / (1 - _AT_TRUE_PRICE)
         totals["discount"] = a.overtime_cost - first_price**cheap * a.overtime_cost ** (1 - cheap)
-        self.met_a_valid_plan = anneal(
-            self.state, self.best, self.draws, temperature, steps, self.interval, leniency
-        )
+        adapt = self.interval, leniency
+        self.met_a_valid_plan = anneal(self.state, self.best, self.draws, temperature, steps, adapt)
         return totals["best"] + a.fixed_cost < (math.inf if objective is None else objective)
 
     def offer(self) -> None:

@@ -1,7 +1,6 @@
 """Beam searches (Ow and Morton) of growing width, guided by the Lagrangian bounds."""
 
 import math
-import weakref
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,20 +12,9 @@ from ...core.run import Run
 from ..rounding import excess_allowed, less_rounding
 from .bound import CapacityPrices, LotPrices, Pricing, price_capacity, pricing_of
 from .search import NOBODY, Snapshot, offer_with_best_quantities, snapshot
-from .subproblems import (
-    BARRED,
-    IMPOSSIBLE,
-    IN,
-    OUT,
-    Grid,
-    Lots,
-    Tables,
-    shortage_cost,
-    solve_period,
-)
+from .subproblems import BARRED, IMPOSSIBLE, IN, OUT, Lots, shortage_cost, solve_period
 
 _LEAST_SECONDS = 0.15  # in fewer, pricing the capacity would take all
-_FIRST_EFFORT = 0.05  # seconds for the first beam
 _OVERRUN = 1.2  # times its effort that pricing may take, so that time is left for the beam
 _GROWTH = 2.5  # of the effort from one beam to the next
 _FORWARD_RATE, _BACKWARD_RATE = 3e6, 2e6  # a guess of the width x families x periods in a second
@@ -35,17 +23,6 @@ _WIDEST = 1e6  # width x families, which does the same for the states of a perio
 # The Lagrangian prices assume that every hour can be used, so that a backward beam may leave too
 # much for the first periods. Prices for less capacity keep it from that. How much less is tried.
 _MARGINS = (0.015, 0.04, 0.0, 0.09)
-
-
-class _Progress:
-    """How far the searches of one call have come."""
-
-    def __init__(self) -> None:
-        self.effort = _FIRST_EFFORT
-        self.prices: dict[float, CapacityPrices] = {}
-
-
-_PROGRESS: weakref.WeakKeyDictionary[Pricing, _Progress] = weakref.WeakKeyDictionary()
 
 
 def guided_search(run: Run, seconds: float) -> Snapshot | None:
@@ -57,59 +34,46 @@ def guided_search(run: Run, seconds: float) -> Snapshot | None:
     if seconds < _LEAST_SECONDS or not pricing.lock.acquire(blocking=False):
         return None
     try:
-        progress = _PROGRESS.setdefault(pricing, _Progress())
         pricing.prepare(run)
-        if pricing.lots and pricing.lots.usable:
-            plans = _forward(run, pricing, pricing.lots, progress, seconds)
-        else:
-            plans = _backward(run, pricing, progress, seconds)
-        for last in plans:
+        for last in _plans(run, pricing, seconds):
             offer_with_best_quantities(run, pricing.a, last)
     finally:
         pricing.lock.release()
     return last
 
 
-def _efforts(run: Run, progress: _Progress, seconds: float, parts: int) -> Iterator[float]:
+def _efforts(run: Run, pricing: Pricing, seconds: float, parts: int) -> Iterator[float]:
     """Growing efforts, each to be spent `parts` times. The last takes all that is left."""
-    while not run.done() and seconds >= parts * progress.effort / _GROWTH:
-        effort = progress.effort
+    while not run.done() and seconds >= parts * pricing.effort / _GROWTH:
+        effort = pricing.effort
         if seconds < parts * effort * (1 + _GROWTH):
             effort = seconds / parts
-        progress.effort = effort * _GROWTH if effort < _MOST_EFFORT else math.inf
+        pricing.effort = effort * _GROWTH if effort < _MOST_EFFORT else math.inf
         effort = min(effort, _MOST_EFFORT)
         yield effort
         seconds = run.remaining() if run.iterations is None else seconds - parts * effort
 
 
-def _width(pricing: Pricing, states: float) -> int:
-    count, horizon = pricing.a.need.shape
-    return max(1, int(min(states / horizon, _WIDEST) / count))
+def _plans(run: Run, pricing: Pricing, seconds: float) -> Iterator[Snapshot]:
+    """Forward where the lots have prices, and otherwise backward."""
+    a, lots = pricing.a, pricing.lots
 
+    def width(states: float) -> int:
+        return max(1, int(min(states / len(a.capacity), _WIDEST) / len(a.families)))
 
-def _forward(
-    run: Run, pricing: Pricing, lots: LotPrices, progress: _Progress, seconds: float
-) -> Iterator[Snapshot]:
-    for effort in _efforts(run, progress, seconds, parts=2):
-        lots.improve(run if run.iterations else run.part(_OVERRUN * effort), effort)
-        plan = plan_forward(run, pricing.a, lots, _width(pricing, effort * _FORWARD_RATE))
-        if plan is not None:
-            yield plan
-
-
-def _backward(
-    run: Run, pricing: Pricing, progress: _Progress, seconds: float
-) -> Iterator[Snapshot]:
-    a = pricing.a
-    for effort in _efforts(run, progress, seconds, parts=len(_MARGINS)):
+    if lots and lots.usable:
+        for effort in _efforts(run, pricing, seconds, parts=2):
+            lots.improve(run if run.iterations else run.part(_OVERRUN * effort), effort)
+            if plan := plan_forward(run, a, lots, width(effort * _FORWARD_RATE)):
+                yield plan
+        return
+    for effort in _efforts(run, pricing, seconds, parts=len(_MARGINS)):
         for margin in _MARGINS:
             if run.done():
                 return
-            if margin not in progress.prices:
-                progress.prices[margin] = price_capacity(run, a, margin)
-            yield from plan_backward(
-                run, a, progress.prices[margin], _width(pricing, effort * _BACKWARD_RATE)
-            )
+            if margin not in pricing.rough:
+                pricing.rough[margin] = price_capacity(run, a, margin)
+            yield from plan_backward(run, a, pricing.rough[margin], width(effort * _BACKWARD_RATE))
 
 
 # --- What the two beam searches share: choosing the states that go on, and tracing a plan back.
@@ -149,17 +113,14 @@ class Beam:
         """End a step: each new state has come from a state of the last step, by a choice."""
         self._steps.append((parents.astype(np.int32), choices))
 
-    def trace(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The choices (state x step) that led to `states`, and the states before the first step.
-
-        The steps are then forgotten.
-        """
+    def trace(self, states: np.ndarray) -> np.ndarray:
+        """The choices (state x step) that led to `states`. The steps are then forgotten."""
         choices = []
         while self._steps:
             parents, chosen = self._steps.pop()
             choices.append(chosen[states])
             states = parents[states]
-        return np.stack(choices[::-1], axis=1), states
+        return np.stack(choices[::-1], axis=1)
 
 
 def distinct(states: np.ndarray, costs: np.ndarray) -> np.ndarray:
@@ -188,35 +149,27 @@ class _Partial(NamedTuple):
     origin: np.ndarray
     kinds: np.ndarray
     used: np.ndarray  # cells
+    made: np.ndarray  # by origin and family
+    carried: np.ndarray  # by origin
 
 
 @entry
 def _gather(
-    lots: Lots,
-    grid: Grid,
-    tables: Tables,
-    t: int,
-    i: int,
-    states: _Partial,
-    made: np.ndarray,
-    carried: np.ndarray,
-    first: int,
-    ceiling: float,
-    estimates: np.ndarray,
-    labels: np.ndarray,
+    priced: tuple, t: int, i: int, states: _Partial, first: int, ceiling: float, room: tuple
 ) -> tuple[int, int]:
-    """List the children below `ceiling` of the states from `first` on, while there is room.
+    """List the children below `ceiling` of the states from `first` on, while there is `room`.
 
     Returns the next state and the number of children. A label is state x lots + lot. The lot's
     price, which the family pays and the period earns, cancels.
     """
-    count, width = 0, len(lots.kind)
+    (lots, grid, tables), (estimates, labels) = priced, room
+    count, width, made = 0, len(lots.kind), states.made
     leaving, rest = tables.family_leaving[t, i], tables.period_after[i + 1]
     for state in range(first, len(states.origin)):
         if count + width > len(labels):
             return state, count
         origin, kinds, used = states.origin[state], states.kinds[state], states.used[state]
-        comes_in = carried[origin] == i
+        comes_in = states.carried[origin] == i
         so_far = states.estimate[state] - tables.period_after[i, kinds, used]
         so_far -= tables.family_after[t, i, int(comes_in), made[origin, i]]
         for lot in range(width):
@@ -242,12 +195,12 @@ def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot
         families.width = periods.paced(run, t / len(a.capacity))
         solve_period(lots, priced.grid, priced.prices, priced.tables, t, 0.0)
         alive = np.flatnonzero(estimate < ceiling)
-        states = _Partial(estimate[alive], alive, 0 * alive, 0 * alive)
+        states = _Partial(estimate[alive], alive, 0 * alive, 0 * alive, made, carried)
         for i in range(count):
             if run.done():
                 return None
-            states = _choose_lots(priced, families, t, i, states, made, carried)
-        chosen, _ = families.trace(np.arange(len(states.origin)))
+            states = _choose_lots(priced, families, t, i, states)
+        chosen = families.trace(np.arange(len(states.origin)))
         out = lots.kind[chosen] & OUT > 0
         carried = np.where(out.any(axis=1), out.argmax(axis=1), NOBODY)
         made = (made[states.origin] + lots.batches[chosen]).clip(lots.due[t + 1], lots.most)
@@ -260,7 +213,11 @@ def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot
             break
     if (bound := estimate.min(initial=families.least_dropped)) < IMPOSSIBLE:
         run.offer_bound(less_rounding(bound, priced.size()))
-    return _plan(a, lots, periods.trace(np.arange(1))[0][0].T) if len(estimate) else None
+    if not len(estimate):
+        return None
+    chosen = periods.trace(np.arange(1))[0].T
+    batches = lots.batches[chosen]
+    return snapshot(batches, a.overtime_for(batches), lots.kind[chosen] & IN)
 
 
 def _openings(priced: LotPrices, carried: np.ndarray) -> np.ndarray:
@@ -271,22 +228,14 @@ def _openings(priced: LotPrices, carried: np.ndarray) -> np.ndarray:
     return bound + (start[np.arange(len(start)), comes_in] - start.min(axis=1)).sum(axis=1)
 
 
-def _choose_lots(
-    priced: LotPrices,
-    beam: Beam,
-    t: int,
-    i: int,
-    states: _Partial,
-    made: np.ndarray,
-    carried: np.ndarray,
-) -> _Partial:
+def _choose_lots(priced: LotPrices, beam: Beam, t: int, i: int, states: _Partial) -> _Partial:
     lots, grid = priced.lots, priced.grid
     room = _POOL * beam.width + len(lots.kind)
     estimates, labels = np.empty(room), np.empty(room, np.int64)
     state, count, ceiling = 0, 0, beam.ceiling
     while state < len(states.origin):
-        where = (lots, grid, priced.tables, t, i, states, made, carried)
-        state, more = _gather(*where, state, ceiling, estimates[count:], labels[count:])
+        free = estimates[count:], labels[count:]
+        state, more = _gather((lots, grid, priced.tables), t, i, states, state, ceiling, free)
         best = beam.best(estimates[: count + more])
         dropped, count = len(best) < count + more, len(best)
         estimates[:count], labels[:count] = estimates[best], labels[best]
@@ -295,11 +244,10 @@ def _choose_lots(
         beam.least_dropped = min(beam.least_dropped, ceiling)
     parents, lot = np.divmod(labels[:count], len(lots.kind))
     beam.note(parents, lot.astype(np.min_scalar_type(len(lots.kind))))
-    kinds, used = (
-        states.kinds[parents] | lots.kind[lot],
-        states.used[parents] + grid.cells[t, i, lot],
-    )
-    return _Partial(estimates[:count], states.origin[parents], kinds, used)
+    kinds = states.kinds[parents] | lots.kind[lot]
+    used = states.used[parents] + grid.cells[t, i, lot]
+    origin = states.origin[parents]
+    return states._replace(estimate=estimates[:count], origin=origin, kinds=kinds, used=used)
 
 
 def _keeps_the_rules(a: Arrays, lots: Lots, t: int, chosen: np.ndarray) -> np.ndarray:
@@ -309,11 +257,6 @@ def _keeps_the_rules(a: Arrays, lots: Lots, t: int, chosen: np.ndarray) -> np.nd
     full = idle <= np.where(chosen > 0, a.batch_time, BARRED).min(axis=1) + slack
     shared = (kinds == IN | OUT).any(axis=1) & ((chosen > 0).sum(axis=1) > 1)
     return (idle >= -slack) & (full | ~(kinds & OUT).any(axis=1)) & ~shared
-
-
-def _plan(a: Arrays, lots: Lots, chosen: np.ndarray) -> Snapshot:
-    batches = lots.batches[chosen]
-    return snapshot(batches, a.overtime_for(batches), lots.kind[chosen] & IN)
 
 
 # --- A beam search for continuous quantities, from the last period back.
@@ -334,7 +277,7 @@ class _Earlier:
     """The priced cost for a family of its first periods, if they must also leave stock."""
 
     def __init__(self, a: Arrays, prices: CapacityPrices) -> None:
-        count, horizon = a.need.shape
+        self.a, (count, horizon) = a, a.need.shape
         self.setup = a.changeover_cost[:, None] + np.outer(a.changeover_time, prices.time)
         self.time, self.unit = prices.time, np.outer(a.batch_time, prices.time)
         short = np.minimum(shortage_cost(a, prices.holding), BARRED)
@@ -374,12 +317,12 @@ def plan_backward(run: Run, a: Arrays, prices: CapacityPrices, width: int) -> li
         lots, spent = waiting + a.need[:, t], spent + waiting @ prices.holding[:, t]
         setup, origin, estimate = _choose_setups(earlier, t, lots, spent, _SETUPS_PER_STATE * width)
         lots = lots[origin]
-        state, waiting, estimate = _fit(a, earlier, t, lots, setup, estimate, 2 * width)
+        state, waiting, estimate = _fit(earlier, t, lots, setup, estimate, 2 * width)
         kept = distinct(waiting.astype(np.float32), estimate)[:width] if t else estimate.argsort()
         state, waiting = state[kept], waiting[kept]
         spent = spent[origin[state]] + setup[state] @ a.changeover_cost
         periods.note(origin[state], lots[state] - waiting)
-    plans = periods.trace(np.arange(min(_PLANS, len(spent))))[0][:, ::-1].transpose(0, 2, 1)
+    plans = periods.trace(np.arange(min(_PLANS, len(spent))))[:, ::-1].transpose(0, 2, 1)
     return [snapshot(batches, a.overtime_for(batches), 0 * batches) for batches in plans]
 
 
@@ -400,21 +343,15 @@ def _choose_setups(
         parents = chosen - against * len(estimate)
         beam.note(parents, against)
         estimate, origin = both[chosen], origin[parents]
-    against, _ = beam.trace(np.arange(len(estimate)))
+    against = beam.trace(np.arange(len(estimate)))
     return (made < put_off)[origin] ^ against, origin, estimate
 
 
 def _fit(
-    a: Arrays,
-    earlier: _Earlier,
-    t: int,
-    lots: np.ndarray,
-    setup: np.ndarray,
-    estimate: np.ndarray,
-    width: int,
+    earlier: _Earlier, t: int, lots: np.ndarray, setup: np.ndarray, estimate: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The best ways to fit the period: each one's row, what it leaves waiting, its estimate."""
-    count, price = lots.shape[1], earlier.time[t]
+    a, count, price = earlier.a, lots.shape[1], earlier.time[t]
     excess = setup @ a.changeover_time + (setup * lots) @ a.batch_time - a.capacity[t]
     over = excess > _ROUNDING * (1 + a.capacity[t])
     left = excess / a.batch_time[:, None]

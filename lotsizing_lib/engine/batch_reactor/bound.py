@@ -16,19 +16,8 @@ from ...batch_reactor.arrays import Arrays, from_plan, unfrozen
 from ...core.compiled.compiling import kernel
 from ...core.run import Record, Run
 from ..rounding import excess_allowed, less_rounding
-from .subproblems import (
-    BARRED,
-    IMPOSSIBLE,
-    Grid,
-    grid,
-    largest_lot,
-    list_lots,
-    reprice,
-    shortage_cost,
-    solve_families,
-    solve_period,
-    tables,
-)
+from . import subproblems
+from .subproblems import BARRED, IMPOSSIBLE, Grid, grid, shortage_cost, solve_families, solve_period
 
 # --- The Lagrangian bound that prices capacity and storage, and leaves each family to itself.
 #
@@ -137,9 +126,8 @@ class _Relaxation:
 
     def __init__(self, a: Arrays, margin: float) -> None:
         self.a = a
-        self.unit = np.r_[a.batch_time.mean(), np.full(len(a.storages), a.batch_size.mean())][
-            :, None
-        ]
+        sizes = np.full(len(a.storages), a.batch_size.mean())
+        self.unit = np.append(a.batch_time.mean(), sizes)[:, None]
         self.ceiling = np.vstack([np.full(len(a.capacity), np.inf), a.storage_penalty]) * self.unit
         carries = np.r_[a.running.any(), np.full(len(a.capacity) - 1, a.continuous)]
         self.capacity = a.capacity * (1 - margin) + carries * a.changeover_time.max()
@@ -161,15 +149,10 @@ class _Relaxation:
         holding = (a.holding_cost[:, None] + storage_price[a.storage_of]) * a.batch_size[:, None]
         setup = a.changeover_cost[:, None] + np.outer(a.changeover_time, time) + self.closed
         unit = np.outer(a.batch_time, time)
-        cost, batches, overtime = _plan_alone(
-            a.need, setup, unit, holding, shortage_cost(a, holding)
-        )
+        short = shortage_cost(a, holding)
+        cost, batches, overtime = _plan_alone(a.need, setup, unit, holding, short)
         load = a.batch_time @ batches + a.changeover_time @ (batches > 0)
-        extra = (
-            overtime.sum(axis=1, keepdims=True)
-            if a.overtime == "start"
-            else overtime.cumsum(axis=1)
-        )
+        extra = overtime.sum(axis=1)[:, None] if a.overtime == "start" else overtime.cumsum(axis=1)
         stock = (batches.cumsum(axis=1) + extra - a.due) * a.batch_size[:, None]
         excess = np.vstack([load - self.capacity, a.stored(stock) - self.room]) / self.unit
         worth = float((storage_price[:-1] * self.room).sum())
@@ -204,7 +187,6 @@ _FEWEST_FINE = 5  # sweeps, since fewer on the fine grid only disturb the prices
 _ENOUGH = 150  # sweeps, after which a round that gains nothing shows that the prices have settled
 _SETTLED = 0.02  # of the gap: a smaller gain counts as nothing
 _ON_FINE_GRID = 0.35  # of a round's time, if it cannot take enough sweeps there
-_STRIDE = 1.6  # times the step that would make both sides agree; going past it converges sooner
 _GENTLE = 0.15  # of a changeover's cost: a first smoothing that keeps the capacity's prices
 _SMOOTHING_BY_GAP = 3.0  # times the gap for each family and period, which smoothing costs too
 _RETREAT = 4  # times less smoothing, after a round that gained nothing
@@ -214,7 +196,7 @@ def decomposable(a: Arrays) -> bool:
     """Whether batches are whole, and few enough for tables by batch."""
     if not a.whole_batches:
         return False
-    states = a.due[:, -1].max() + 8 * largest_lot(a)
+    states = a.due[:, -1].max() + 8 * subproblems.largest_lot(a)
     return bool(2 * a.need.size * states + 4 * _FINE * len(a.families) <= _MOST_ENTRIES)
 
 
@@ -222,9 +204,9 @@ class LotPrices:
     """The best `prices` so far, their `bound`, and tables to work in."""
 
     def __init__(self, a: Arrays, capacity: CapacityPrices) -> None:
-        self.lots, self.constant = list_lots(a, capacity.holding), capacity.constant
+        self.lots, self.constant = subproblems.list_lots(a, capacity.holding), capacity.constant
         self.grid, self._coarse = grid(a, self.lots, _FINE), grid(a, self.lots, _COARSE, True)
-        self.tables = tables(self.lots, self.grid)
+        self.tables = subproblems.tables(self.lots, self.grid)
         self.prices = capacity.time[:, None, None] * self.lots.time
         self.usable = self._seconds(self._coarse) <= _SLOWEST_SWEEP
         self.bound, self.settled = -math.inf, not self.usable
@@ -307,7 +289,7 @@ class LotPrices:
             if run.done():
                 return
             solve_period(self.lots, on, prices, self.tables, t, smoothing)
-            reprice(self.lots, on, prices, self.tables, t, smoothing, _STRIDE)
+            subproblems.reprice(self.lots, on, prices, self.tables, t, smoothing)
 
     def _seconds(self, on: Grid) -> float:
         """About how long a sweep takes. It passes three times over each lot's states."""
@@ -320,6 +302,8 @@ class LotPrices:
 
 # --- The prices of one call.
 
+_FIRST_EFFORT = 0.05  # seconds for the first beam
+
 
 class Pricing:
     """The prices that the stages of one call find and use. A stage first takes the `lock`."""
@@ -328,6 +312,8 @@ class Pricing:
         self.a, self.lock = a, threading.Lock()
         self.capacity: CapacityPrices | None = None
         self.lots: LotPrices | None = None
+        self.rough: dict[float, CapacityPrices] = {}  # by margin, for the backward beam
+        self.effort = _FIRST_EFFORT  # of the next beam
 
     def prepare(self, run: Run) -> CapacityPrices:
         """Price the capacity, unless that has been done to the end, and list the lots."""

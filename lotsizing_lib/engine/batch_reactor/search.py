@@ -61,16 +61,16 @@ def search(run: Run) -> None:
         return
     first = construct(a)
     run.offer(first.to_plan(a))
-    if run.iterations != 0 and not run.done():
-        _improve(run, a, first)
-
-
-def _improve(run: Run, a: Arrays, first: Snapshot) -> None:
+    if run.iterations == 0 or run.done():
+        return
     from .annealing import POLISH, ROUNDS, ReactorAnnealer  # numba loads once there is a plan
     from .beam import guided_search
+    from .bound import decomposable
 
     annealer = ReactorAnnealer(run, a, first)
-    seconds = _guided_share(a) * _steps(run) / _STEPS_PER_SECOND
+    plain = not (a.continuous or a.whole_batches)
+    knows_all = (plain or decomposable(a)) and not np.isfinite(a.storage_capacity).any()
+    seconds = (_GUIDED if knows_all else _GUIDED_IN_PART) * _steps(run) / _STEPS_PER_SECOND
     beam = guided_search(run if run.iterations else run.part(seconds), seconds)
 
     steps = _steps(run)
@@ -93,14 +93,6 @@ def _improve(run: Run, a: Arrays, first: Snapshot) -> None:
 def _steps(run: Run) -> float:
     """The steps of the annealer that the budget, or the time left, is good for."""
     return run.iterations or max(1, min(run.remaining(), _LONGEST) * _STEPS_PER_SECOND)
-
-
-def _guided_share(a: Arrays) -> float:
-    from .bound import decomposable
-
-    plain = not (a.continuous or a.whole_batches)
-    knows_all = (plain or decomposable(a)) and not np.isfinite(a.storage_capacity).any()
-    return _GUIDED if knows_all else _GUIDED_IN_PART
 
 
 def _worth_polishing(run: Run, a: Arrays, first: Snapshot, beam: Snapshot | None) -> list[Snapshot]:
@@ -210,16 +202,11 @@ def best_quantities(
     work = b.rows(time.shape, lower=np.where(full, time - shortest, -np.inf), upper=time)
     b.terms(work, batches, a.batch_time[:, None])
 
-    _add_storage(b, a, surplus)
+    if np.isfinite(a.storage_capacity).any():
+        hard, stored = np.isinf(a.storage_penalty), a.storage_of >= 0
+        excess = b.variables(hard.shape, cost=a.soft_penalty, upper=np.where(hard, 0, np.inf))
+        room = b.rows(hard.shape, upper=a.storage_capacity - a.stored(a.least_stock))
+        b.terms(room, excess, -1)
+        b.terms(room[a.storage_of[stored]], surplus[stored], a.batch_size[stored, None])
     x = optimize(b.matrix(), run).x
     return None if x is None else cleaned(a, x[batches], x[overtime], setup, carried)
-
-
-def _add_storage(b: Builder, a: Arrays, surplus: np.ndarray) -> None:
-    if not np.isfinite(a.storage_capacity).any():
-        return
-    hard, stored = np.isinf(a.storage_penalty), a.storage_of >= 0
-    excess = b.variables(hard.shape, cost=a.soft_penalty, upper=np.where(hard, 0, np.inf))
-    room = b.rows(hard.shape, upper=a.storage_capacity - a.stored(a.least_stock))
-    b.terms(room, excess, -1)
-    b.terms(room[a.storage_of[stored]], surplus[stored], a.batch_size[stored, None])

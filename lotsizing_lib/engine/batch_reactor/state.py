@@ -336,9 +336,8 @@ def reweigh(s: State, rise: float, fall: float) -> None:
     totals = s.totals[0]
     for t in range(horizon(s)):
         period = s.periods[t]
-        weight = _limited(
-            period.weight * (rise if period.violation > 0 else fall), totals.usual_weight
-        )
+        factor = rise if period.violation > 0 else fall
+        weight = _limited(period.weight * factor, totals.usual_weight)
         totals.penalty += (weight - period.weight) * period.violation
         period.weight = weight
         for storage in range(len(s.stores)):

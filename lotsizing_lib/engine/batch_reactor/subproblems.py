@@ -87,9 +87,8 @@ def grid(a: Arrays, lots: Lots, most_cells: int, rough: bool = False) -> Grid:
     A `rough` grid rounds them to the nearest cell. That gives better prices, but no bound.
     """
     cell = max(_common_unit(a), a.capacity.max() / most_cells) or 1.0
-    rounded = np.floor(
-        np.minimum(lots.time, a.capacity.max() + cell) / cell + (0.5 if rough else 1e-9)
-    )
+    times = np.minimum(lots.time, a.capacity.max() + cell)
+    rounded = np.floor(times / cell + (0.5 if rough else 1e-9))
     slack = excess_allowed(a.capacity)
     capacity = np.floor((a.capacity + 2 * slack) / cell + 1e-9 * len(a.families))
     lost = np.where(lots.cost < BARRED, lots.time - rounded * cell, 0).max(axis=2).sum(axis=1)
@@ -105,8 +104,7 @@ def _common_unit(a: Arrays) -> float:
     return math.gcd(*map(round, times.tolist())) / 10**_DECIMALS if whole else 0.0
 
 
-# --- A minimum that is rounded off where its arguments are closer than `smoothing`, and exact at
-# 0.
+# --- A minimum that is rounded off where its arguments are closer than `smoothing`.
 
 _DEPTH = math.log(2)
 _REACH = 12 * _DEPTH
@@ -144,6 +142,7 @@ def least_sum(
 # --- The tables and their sweeps.
 
 IMPOSSIBLE = 1e-5 * BARRED  # what costs more has something barred in it
+_STRIDE = 1.6  # times the step that would make both sides agree; going past it converges sooner
 
 
 class Tables(NamedTuple):
@@ -245,14 +244,13 @@ def _find_margins(
             for kinds in range(len(after)):
                 if not kinds & kind:
                     rest = after[kinds | kind, cells:end]
-                    period = least(
-                        period, least_sum(before[kinds], rest, tables.scratch, smoothing), smoothing
-                    )
+                    through = least_sum(before[kinds], rest, tables.scratch, smoothing)
+                    period = least(period, through, smoothing)
         tables.margins[0, lot], tables.margins[1, lot] = family + price, period - price
 
 
 @inner
-def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray, stride: float) -> None:
+def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray) -> None:
     """Move the prices of one family's lots to where it and the period rank the lots alike."""
     family = period = BARRED
     for lot in range(len(cost)):
@@ -261,7 +259,7 @@ def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray, stride
         if max(margins[0, lot], margins[1, lot]) > IMPOSSIBLE:
             cost[lot] = BARRED
         else:
-            prices[lot] += stride * ((margins[1, lot] - period) - (margins[0, lot] - family)) / 2
+            prices[lot] += _STRIDE * ((margins[1, lot] - period) - (margins[0, lot] - family)) / 2
 
 
 @inner
@@ -278,9 +276,8 @@ def _advance(
         kind, cells, price = lots.kind[lot], grid.cells[t, i, lot], prices[t, i, lot]
         if lots.cost[t, i, lot] < BARRED:
             reached = leaving[kind // OUT, low + lots.batches[lot] :]
-            lower_to(
-                reached, family[kind & IN, low : most + 1], lots.cost[t, i, lot] + price, smoothing
-            )
+            start = family[kind & IN, low : most + 1]
+            lower_to(reached, start, lots.cost[t, i, lot] + price, smoothing)
             for kinds in range(len(period)):
                 if not kinds & kind:
                     reached = onward[kinds | kind, cells : grid.capacity[t] + 1]
@@ -290,20 +287,13 @@ def _advance(
         for made in range(low, leaving.shape[1]):
             kept = min(max(made, due), most)
             own = (kept - due) * lots.holding[t, i] + max(due - made, 0) * lots.overtime[t, i]
-            family[carried, kept] = least(
-                family[carried, kept], leaving[carried, made] + own, smoothing
-            )
+            cost = leaving[carried, made] + own
+            family[carried, kept] = least(family[carried, kept], cost, smoothing)
 
 
 @entry
 def reprice(
-    lots: Lots,
-    grid: Grid,
-    prices: np.ndarray,
-    tables: Tables,
-    t: int,
-    smoothing: float,
-    stride: float,
+    lots: Lots, grid: Grid, prices: np.ndarray, tables: Tables, t: int, smoothing: float
 ) -> None:
     """Improve the prices of a period, family by family. Lots that no plan can use are barred.
 
@@ -316,5 +306,5 @@ def reprice(
             _fill(tables.family_before[i], BARRED)
             _fill(tables.family_before[i, :, :1], 0.0)
         _find_margins(lots, grid, prices, tables, t, i, smoothing)
-        _reconcile(lots.cost[t, i], prices[t, i], tables.margins, stride)
+        _reconcile(lots.cost[t, i], prices[t, i], tables.margins)
         _advance(lots, grid, prices, tables, t, i, smoothing)

@@ -4,6 +4,7 @@ For each sequence that is tried, a network flow finds the best quantities from t
 warehouse and punctual demand are no part of the network, and enter by Lagrange multipliers.
 """
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,31 +16,19 @@ from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...parallel_machines.arrays import Arrays, Schedule
 from ...parallel_machines.plans import Remainder
-from ..annealing import Annealer, Draws
+from ..annealing import Annealer, Draws, record
 from . import REBATCH
-from .moves import (
-    MOST_MOVES,
-    PAIR,
-    PERIOD,
-    SPARE_RUNS,
-    START,
-    Mill,
-    Sequences,
-    mill_of,
-    most_rows,
-    propose,
-    sequences_of,
-)
+from .moves import MOST_MOVES, PAIR, PERIOD, START, Mill, Sequences, mill_of, propose, sequences_of
 from .network import Network, end_trial, idle_network, reoptimize, set_bounds, stock_unit
 from .search import best_quantities
 
 MOST_PIVOTS = 200  # for one trial; a trial that needs more is taken to cycle, and is rejected
 
 # A row of the plan, with the least time that it must take. `fresh` if it starts a run.
-ROW = np.dtype([("lower", "f8"), ("product", "i4"), ("period", "i4"), ("fresh", "?")], align=True)
+ROW = record(lower=float, product=np.int32, period=np.int32, fresh=bool)
 # The cost of the best plan, and the time that it would take to make what it and the current plan
 # deliver late. Where demand must be met, the less late of two plans is the better.
-BEST = np.dtype([("cost", "f8"), ("late", "f8"), ("late_now", "f8")])
+BEST = record(cost=float, late=float, late_now=float)
 
 
 class Layout(NamedTuple):
@@ -51,7 +40,7 @@ class Layout(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The rules that are not part of the network, which pays `Prices` in their place."""
+    """The rules that are not part of the network, which pays prices in their place."""
 
     warehouse: float
     penalty: float  # for each unit that does not fit in it, when the best plan is chosen
@@ -61,9 +50,16 @@ class Limits(NamedTuple):
     must_meet_demand: bool
 
 
-def layout_for(data: Arrays) -> Layout:
-    rows = np.zeros(most_rows(data) + data.periods + SPARE_RUNS, ROW)
-    return Layout(rows, np.zeros(data.periods), np.zeros(data.target.shape, bool))
+class State(NamedTuple):
+    """What a search keeps besides its network. `draft` equals `current` between two moves."""
+
+    draft: Sequences
+    current: Sequences
+    best: Sequences
+    record: np.ndarray  # [1] of BEST
+    made: np.ndarray  # the moves of the present step
+    layout: Layout
+    limits: Limits
 
 
 # --- From a machine's changeovers to the rows of its plan, and from those to bounds on the flow.
@@ -135,8 +131,11 @@ def _place_minimum_batches(mill: Mill, plan: Sequences, m: int, layout: Layout, 
 
 
 @inner
-def open_rows(mill: Mill, net: Network, m: int, layout: Layout, count: int) -> None:
-    """Open the lots of the rows that are laid out, and close the machine's others."""
+def _open_machine(mill: Mill, net: Network, plan: Sequences, m: int, layout: Layout) -> int:
+    """Lay out a machine's rows, open their lots and close its others. Gives `lay_out`'s count."""
+    count = lay_out(mill, plan, m, layout)
+    if count == 0:
+        return 0
     products, periods = layout.wanted.shape
     for n in range(count):
         row = layout.rows[n]
@@ -157,21 +156,12 @@ def open_rows(mill: Mill, net: Network, m: int, layout: Layout, count: int) -> N
                 set_bounds(net, arc, 0.0, 0.0)
     for n in range(count):
         layout.wanted[layout.rows[n].product, layout.rows[n].period] = False
+    return count
 
 
 # --- The compiled loop.
 
 _NOISE = 10  # times the network's tolerance: a shortage below this is a rounding error
-
-
-class Plans(NamedTuple):
-    """`draft` equals `current` between two moves."""
-
-    draft: Sequences
-    current: Sequences
-    best: Sequences
-    record: np.ndarray  # [1] of BEST
-    made: np.ndarray  # the moves of the present step
 
 
 @inlined
@@ -185,9 +175,10 @@ def _copy_machine(source: Sequences, target: Sequences, m: int) -> None:
 
 
 @inner
-def _note_best(net: Network, plans: Plans, limits: Limits) -> None:
+def _note_best(net: Network, state: State) -> None:
     """Keep the current plan if it is the best, without multipliers and with the penalty."""
-    cost, periods, record = net.totals[0].cost, len(limits.multipliers), plans.record[0]
+    cost, limits, noted = net.totals[0].cost, state.limits, state.record[0]
+    periods = len(limits.multipliers)
     if limits.warehouse < np.inf:
         for t in range(periods):
             stock = 0.0
@@ -200,74 +191,53 @@ def _note_best(net: Network, plans: Plans, limits: Limits) -> None:
     if limits.must_meet_demand:
         for stock_arc in range(len(limits.unit) * periods):
             late += max(-net.arcs[stock_arc].flow - _NOISE * net.totals[0].tolerance, 0.0)
-    record.late_now = late
-    if late < record.late or (late == record.late and cost < record.cost):
-        record.cost, record.late = cost, late
-        for m in range(len(plans.best.lines)):
-            _copy_machine(plans.current, plans.best, m)
+    noted.late_now = late
+    if late < noted.late or (late == noted.late and cost < noted.cost):
+        noted.cost, noted.late = cost, late
+        for m in range(len(state.best.lines)):
+            _copy_machine(state.current, state.best, m)
 
 
 @entry
-def load(mill: Mill, net: Network, plans: Plans, layout: Layout, limits: Limits) -> bool:
+def load(mill: Mill, net: Network, state: State) -> bool:
     """Put the current plan on an idle network. False if that fails."""
-    plan = plans.current
-    for m in range(len(plan.lines)):
-        count = lay_out(mill, plan, m, layout)
-        if count == 0:
-            return False
-        open_rows(mill, net, m, layout, count)
-        net.totals[0].rise += plan.lines[m].setup_cost
-        if not reoptimize(net, np.inf, MOST_PIVOTS * count):
+    for m in range(len(state.current.lines)):
+        count = _open_machine(mill, net, state.current, m, state.layout)
+        net.totals[0].rise += state.current.lines[m].setup_cost
+        if count == 0 or not reoptimize(net, np.inf, MOST_PIVOTS * count):
             return False
         end_trial(net, True)
-        _copy_machine(plan, plans.draft, m)
-    _note_best(net, plans, limits)
+        _copy_machine(state.current, state.draft, m)
+    _note_best(net, state)
     return True
-
-
-@inlined
-def _passes(mill: Mill, net: Network, plans: Plans, layout: Layout, limit: float) -> bool:
-    """Whether the draft is valid, and costs at most `limit` more than the current plan."""
-    for m in range(len(plans.draft.lines)):
-        if plans.draft.lines[m].edited:
-            count = lay_out(mill, plans.draft, m, layout)
-            if count == 0:
-                return False
-            open_rows(mill, net, m, layout, count)
-            net.totals[0].rise += (
-                plans.draft.lines[m].setup_cost - plans.current.lines[m].setup_cost
-            )
-    return reoptimize(net, limit, MOST_PIVOTS)
 
 
 @entry
 def anneal(
-    mill: Mill,
-    net: Network,
-    plans: Plans,
-    layout: Layout,
-    limits: Limits,
-    draws: Draws,
-    temperature: float,
-    steps: int,
+    mill: Mill, net: Network, state: State, draws: Draws, temperature: float, steps: int
 ) -> None:
     """Take `steps` steps. The rise that one may cause is drawn first, to stop pricing early."""
-    draft, current, machines = plans.draft, plans.current, len(plans.draft.lines)
+    draft, current, machines = state.draft, state.current, len(state.draft.lines)
     for _ in range(steps):
-        count = propose(mill, draft, draws, plans.made)
-        keep = _passes(mill, net, plans, layout, -temperature * np.log(1 - uniform(draws.rng)))
+        count = propose(mill, draft, draws, state.made)
+        limit, valid = -temperature * np.log(1 - uniform(draws.rng)), True
+        for m in range(machines):
+            if valid and draft.lines[m].edited:
+                valid = _open_machine(mill, net, draft, m, state.layout) > 0
+                net.totals[0].rise += draft.lines[m].setup_cost - current.lines[m].setup_cost
+        keep = valid and reoptimize(net, limit, MOST_PIVOTS)
         end_trial(net, keep)
         for n in range(count):
-            draws.counts[TRIED, plans.made[n]] += 1
-            draws.counts[ACCEPTED, plans.made[n]] += keep
+            draws.counts[TRIED, state.made[n]] += 1
+            draws.counts[ACCEPTED, state.made[n]] += keep
         for m in range(machines):
             if draft.lines[m].edited:
                 _copy_machine(draft if keep else current, current if keep else draft, m)
         if keep:
-            _note_best(net, plans, limits)
+            _note_best(net, state)
 
 
-# --- Multipliers for the warehouse, and a price for late demand.
+# --- The rounds of annealing, with multipliers for the warehouse and a price for late demand.
 
 # A step of a multiplier grows while it keeps its direction, and shrinks when it turns.
 _GROW, _SHRINK = 1.5, 0.5
@@ -276,57 +246,6 @@ _LEAST_CHANGE = 0.01  # of the multiplier itself
 # The price of lateness rises faster than it falls, so that three plans in four are on time.
 _RISE, _FALL = 1.3, 0.92
 _LATENESS_FACTORS = 1e-3, 1e4  # the range of the factor on it
-
-
-class Prices:
-    """Each price rises while the current plan breaks its rule, and falls while it does not."""
-
-    def __init__(self, data: Arrays) -> None:
-        keeping = data.backorder_cost.max() + data.holding_cost.max() + data.shortfall_cost.max()
-        penalty = (
-            float(data.price.max() + data.periods * keeping) or 1.0
-        )  # all that a unit can save
-        multipliers, stock = np.zeros((2, data.periods))
-        self.limits = Limits(
-            data.warehouse_capacity,
-            penalty,
-            stock_unit(data),
-            multipliers,
-            stock,
-            data.must_meet_demand,
-        )
-        self._data, self._lateness_factor, self._step = data, 1.0, np.zeros(data.periods)
-
-    def network(self) -> Network:
-        """An idle network at the present prices."""
-        data = self._data
-        if data.must_meet_demand:
-            data = replace(data, backorder_cost=self._lateness_factor * data.backorder_cost)
-        return idle_network(data, self.limits.multipliers)
-
-    def adjust(self, late: bool) -> bool:
-        """Follow the current plan, and say whether a price has changed."""
-        before = self._lateness_factor
-        if self._data.must_meet_demand:
-            self._lateness_factor = float(
-                np.clip(before * (_RISE if late else _FALL), *_LATENESS_FACTORS)
-            )
-        return self._adjust_multipliers() or self._lateness_factor != before
-
-    def _adjust_multipliers(self) -> bool:
-        penalty, multipliers = self.limits.penalty, self.limits.multipliers
-        over = self.limits.stock > self.limits.warehouse * (1 + 1e-9)
-        if not (over.any() or multipliers.any()):
-            return False
-        sign = np.where(over, 1.0, np.where(multipliers > 0, -1.0, 0.0))
-        size = np.abs(self._step) * np.where(sign * self._step > 0, _GROW, _SHRINK)
-        least = _LEAST_STEP * penalty + _LEAST_CHANGE * multipliers
-        self._step = sign * np.clip(size, least, _LARGEST_STEP * penalty)
-        multipliers[:] = np.clip(multipliers + self._step, 0, _HIGHEST_MULTIPLIER * penalty)
-        return True
-
-
-# --- The rounds of annealing.
 
 
 class Temperature(NamedTuple):
@@ -364,10 +283,17 @@ class MillAnnealer(Annealer):
 
     def __init__(self, run: Run, rest: Remainder, greedy: Schedule | None) -> None:
         super().__init__(run)
-        self.rest, self.data, self.greedy = rest, rest.data, greedy
-        self.mill, self.layout = mill_of(self.data), layout_for(self.data)
-        self.prices = Prices(self.data)
-        self.draws = self.draws._replace(cumulative=_cumulative(run, self.data))
+        self.data = data = rest.data
+        self.rest, self.greedy, self.mill = rest, greedy, mill_of(data)
+        keeping = data.backorder_cost.max() + data.holding_cost.max() + data.shortfall_cost.max()
+        penalty = float(data.price.max() + data.periods * keeping) or 1.0  # all a unit can save
+        multipliers, stock, self._step = np.zeros((3, data.periods))
+        capacity, unit = data.warehouse_capacity, stock_unit(data)
+        self.limits = Limits(capacity, penalty, unit, multipliers, stock, data.must_meet_demand)
+        self._lateness = 1.0  # the factor on the price of late demand
+        weights = np.diff(self.draws.cumulative, prepend=0)
+        weights[REBATCH] *= data.min_batch_rule != "start"  # that rule leaves it nothing to do
+        self.draws.cumulative[:] = weights.cumsum() / (weights.cumsum()[-1] or 1)
 
     def work(self) -> None:
         """Anneal from the best plan in hand until the run is done, less the time for an offer."""
@@ -387,15 +313,17 @@ class MillAnnealer(Annealer):
 
     def begin(self, schedule: Schedule) -> bool:
         """Take up a schedule, with the greedy one on the machines where it breaks a rule."""
-        plan = sequences_of(self.data, schedule)
-        broken = [m for m in range(len(schedule)) if not lay_out(self.mill, plan, m, self.layout)]
+        data, plan = self.data, sequences_of(self.data, schedule)
+        rows = np.zeros(plan.runs.shape[1] + data.periods, ROW)
+        layout = Layout(rows, np.zeros(data.periods), np.zeros(data.target.shape, bool))
+        broken = [m for m in range(len(schedule)) if not lay_out(self.mill, plan, m, layout)]
         if broken:
             if self.greedy is None:
                 return False
             mended = [self.greedy[m] if m in broken else own for m, own in enumerate(schedule)]
             plan = sequences_of(self.data, mended)
-        record = np.array([(np.inf, np.inf, 0.0)], BEST)
-        self.plans = Plans(plan.copy(), plan, plan.copy(), record, np.zeros(MOST_MOVES, np.int64))
+        noted, made = np.array([(np.inf, np.inf, 0.0)], BEST), np.zeros(MOST_MOVES, np.int64)
+        self.state = State(deepcopy(plan), plan, deepcopy(plan), noted, made, layout, self.limits)
         self._offered = None
         if loaded := self.load():
             self.offers.now()
@@ -408,26 +336,43 @@ class MillAnnealer(Annealer):
         self.offers.now()
 
     def advance(self, temperature: float, steps: int, left: float) -> bool:
-        limits = self.prices.limits
-        anneal(self.mill, self.net, self.plans, self.layout, limits, self.draws, temperature, steps)
+        anneal(self.mill, self.net, self.state, self.draws, temperature, steps)
         self._slices += 1
-        changed = self.prices.adjust(late=self.plans.record["late_now"][0] > 0)
-        due = self._slices % _SLICES_PER_LOAD == 0
+        changed, due = self.adjust_prices(), self._slices % _SLICES_PER_LOAD == 0
         self.failed = (changed or due) and not self.load()
-        if self.run.iterations is not None and due and limits.multipliers.any():
+        if self.run.iterations is not None and due and self.limits.multipliers.any():
             self.offers.now()
+        return True
+
+    def adjust_prices(self) -> bool:
+        """Each rises while the current plan breaks its rule, and else falls. True if one moves."""
+        penalty, multipliers, before = self.limits.penalty, self.limits.multipliers, self._lateness
+        if self.data.must_meet_demand:
+            factor = _RISE if self.state.record["late_now"][0] > 0 else _FALL
+            self._lateness = float(np.clip(before * factor, *_LATENESS_FACTORS))
+        over = self.limits.stock > self.limits.warehouse * (1 + 1e-9)
+        if not (over.any() or multipliers.any()):
+            return self._lateness != before
+        sign = np.where(over, 1.0, np.where(multipliers > 0, -1.0, 0.0))
+        size = np.abs(self._step) * np.where(sign * self._step > 0, _GROW, _SHRINK)
+        least = _LEAST_STEP * penalty + _LEAST_CHANGE * multipliers
+        self._step = sign * np.clip(size, least, _LARGEST_STEP * penalty)
+        multipliers[:] = np.clip(multipliers + self._step, 0, _HIGHEST_MULTIPLIER * penalty)
         return True
 
     def load(self) -> bool:
         """Put the current plan on a new network. False if its numbers defeat the simplex method."""
-        self.net = self.prices.network()
-        return load(self.mill, self.net, self.plans, self.layout, self.prices.limits)
+        data = self.data
+        if data.must_meet_demand:
+            data = replace(data, backorder_cost=self._lateness * data.backorder_cost)
+        self.net = idle_network(data, self.limits.multipliers)
+        return load(self.mill, self.net, self.state)
 
     def offer(self) -> None:
         """Where the warehouse binds, the LP may make more of the current plan than of the best."""
-        best = self.plans.record[["cost", "late"]][0].item()
-        candidates = [self.plans.best] if best != self._offered else []
-        candidates += [self.plans.current] if self.prices.limits.multipliers.any() else []
+        best = self.state.record[["cost", "late"]][0].item()
+        candidates = [self.state.best] if best != self._offered else []
+        candidates += [self.state.current] if self.limits.multipliers.any() else []
         self._offered = best
         for plan in candidates:
             if schedule := best_quantities(self.run, self.rest, self.rows(plan)):
@@ -435,17 +380,8 @@ class MillAnnealer(Annealer):
 
     def rows(self, plan: Sequences) -> np.ndarray:
         """Machine, period and product of each row of a plan."""
-        rows = []
+        rows, layout = [], self.state.layout
         for m in range(len(plan.lines)):
-            laid = self.layout.rows[: lay_out(self.mill, plan, m, self.layout)]
+            laid = layout.rows[: lay_out(self.mill, plan, m, layout)]
             rows.append(np.column_stack([np.full(len(laid), m), laid["period"], laid["product"]]))
         return np.vstack(rows)
-
-
-def _cumulative(run: Run, data: Arrays) -> np.ndarray:
-    """The run's weights, less that of a move which the minimum-batch rule leaves nothing to do."""
-    weights = np.diff(run.tuning.cumulative(), prepend=0)
-    if data.min_batch_rule == "start":
-        weights[REBATCH] = 0
-    sums = weights.cumsum()
-    return sums / (sums[-1] or 1)

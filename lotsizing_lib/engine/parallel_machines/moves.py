@@ -11,7 +11,7 @@ from ...core.compiled.chance import below, pick, uniform
 from ...core.compiled.compiling import inlined, inner
 from ...parallel_machines.arrays import Arrays, Schedule
 from ...parallel_machines.instance import RULES
-from ..annealing import Draws
+from ..annealing import Draws, record
 from . import ADD, REBATCH, RELOCATE, REMOVE, SHIFT
 
 # One step makes up to MOST_MOVES moves, since a change often pays only with a second one.
@@ -34,17 +34,17 @@ FARTHEST_PERIOD = 3  # periods by which it moves at most
 NEARBY_RUNS = 2  # positions to either side that count as close
 TOGGLE_RESUMING = 0.5  # under the rule "pair", a row is added or dropped, and no batch split anew
 
-RUN, PERIOD, PAIR, START = (RULES.index(rule) for rule in ("run", "period", "pair", "start"))
+PERIOD, PAIR, START = (RULES.index(rule) for rule in ("period", "pair", "start"))
 SPARE_RUNS = 16  # what the edits of one move can add to a machine
 
 # A changeover to `product` in `period`. The run lasts until the next one.
-CHANGE = np.dtype([("product", "i8"), ("period", "i8")])
+CHANGE = record(product=int, period=int)
 # `share` is the part of a minimum batch that the period's last row makes if its run goes on.
 # `resumes` says whether the product left on the machine gets a row ahead of the changeovers.
-CELL = np.dtype([("share", "f8"), ("resumes", "?")], align=True)
-LINE = np.dtype([("setup_cost", "f8"), ("count", "i8"), ("edited", "?")], align=True)
+CELL = record(share=float, resumes=bool)
+LINE = record(setup_cost=float, count=int, edited=bool)
 # A product on a machine: its lot in the first period as an arc, and its batch limits as times.
-ABILITY = np.dtype([("least", "f8"), ("most", "f8"), ("arc", "i8")])
+ABILITY = record(least=float, most=float, arc=int)
 
 
 class Sequences(NamedTuple):
@@ -53,9 +53,6 @@ class Sequences(NamedTuple):
     runs: np.ndarray  # [m, :count] of CHANGE
     cells: np.ndarray  # [m, t] of CELL
     lines: np.ndarray  # [m] of LINE
-
-    def copy(self) -> "Sequences":
-        return Sequences(*(array.copy() for array in self))
 
 
 class Mill(NamedTuple):
@@ -106,13 +103,10 @@ def _counted_lists(members: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(listed, np.int64)
 
 
-def most_rows(data: Arrays) -> int:
-    return data.periods * min(data.max_lots, int(data.capable.sum(axis=0).max()))
-
-
 def sequences_of(data: Arrays, schedule: Schedule) -> Sequences:
     """The changeovers of a schedule, less its rows that the machine cannot have."""
-    runs = np.zeros((len(schedule), most_rows(data) + SPARE_RUNS), CHANGE)
+    most_rows = data.periods * min(data.max_lots, int(data.capable.sum(axis=0).max()))
+    runs = np.zeros((len(schedule), most_rows + SPARE_RUNS), CHANGE)
     cells, lines = np.ones(data.capacity.shape, CELL), np.zeros(len(schedule), LINE)
     for m, periods in enumerate(schedule):
         state, changes = data.initial_product[m], []
@@ -128,7 +122,7 @@ def sequences_of(data: Arrays, schedule: Schedule) -> Sequences:
     return Sequences(runs, cells, lines)
 
 
-# --- A machine's list of runs: how to look one up, put one in and take one out.
+# --- A machine's list of runs: how to look one up, put one in and reorder them.
 
 
 @inlined
@@ -181,14 +175,6 @@ def put(plan: Sequences, m: int, k: int, product: int, period: int) -> None:
         runs[n] = runs[n - 1]
     line.count, line.edited, runs[k].product = line.count + 1, True, product
     start_in(plan, m, k, period)
-
-
-@inlined
-def take(plan: Sequences, m: int, k: int) -> None:
-    runs, line = plan.runs[m], plan.lines[m]
-    line.count -= 1
-    for n in range(k, line.count):
-        runs[n] = runs[n + 1]
 
 
 @inlined
@@ -262,11 +248,12 @@ def add(mill: Mill, plan: Sequences, rng: Random, m: int, product: int, period: 
 @inner
 def remove(plan: Sequences, rng: Random, m: int, k: int) -> None:
     """Drop a run. Its time goes to the run before it, the run after it, or both."""
-    period = plan.runs[m, k].period
-    take(plan, m, k)
-    if k < plan.lines[m].count:
-        run = plan.runs[m, k]
-        run.period = period + below(rng, run.period - period + 1)
+    runs, line, period = plan.runs[m], plan.lines[m], plan.runs[m, k].period
+    line.count -= 1
+    for n in range(k, line.count):
+        runs[n] = runs[n + 1]
+    if k < line.count:
+        runs[k].period = period + below(rng, runs[k].period - period + 1)
 
 
 @inner
@@ -309,7 +296,7 @@ def relocate(mill: Mill, plan: Sequences, rng: Random, m: int, k: int) -> None:
 @inlined
 def rebatch(mill: Mill, plan: Sequences, rng: Random, m: int) -> None:
     """Change how a run meets its minimum batch across the end of a period."""
-    cell, plan.lines[m].edited = plan.cells[m, below(rng, plan.cells.shape[1])], True
+    cell = plan.cells[m, below(rng, plan.cells.shape[1])]
     if mill.rule == PERIOD or (mill.rule == PAIR and uniform(rng) < TOGGLE_RESUMING):
         cell.resumes = not cell.resumes
     else:
@@ -338,6 +325,7 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
                 break
             move = ADD
         product, period = plan.runs[m, k].product, plan.runs[m, k].period
+        plan.lines[m].edited = True
         if move == ADD:
             product = one_of(rng, mill.products_of, m)
             anywhere = idle or (count == 0 and uniform(rng) < ANY_PERIOD)
@@ -345,8 +333,16 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
             period = below(rng, periods) if anywhere else near(rng, period, 1, periods)
             add(mill, plan, rng, m, product, period)
             k = first_from(plan, m, period)
+        elif move == REMOVE:
+            remove(plan, rng, m, k)
+        elif move == RELOCATE:
+            relocate(mill, plan, rng, m, k)
+        elif move == SHIFT:
+            shift(plan, rng, m, k)
+        elif move == REBATCH:
+            rebatch(mill, plan, rng, m)
         else:
-            _change(mill, plan, rng, move, m, k)
+            rotate(plan, rng, m, k)
         made[count] = move
         count += 1
         if count == len(made) or uniform(rng) > FOLLOW_UP or plan.lines[m].count == 0:
@@ -359,21 +355,6 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
         if plan.lines[m].edited:
             tidy(mill, plan, m)
     return count
-
-
-@inlined
-def _change(mill: Mill, plan: Sequences, rng: Random, move: int, m: int, k: int) -> None:
-    plan.lines[m].edited = True
-    if move == REMOVE:
-        remove(plan, rng, m, k)
-    elif move == RELOCATE:
-        relocate(mill, plan, rng, m, k)
-    elif move == SHIFT:
-        shift(plan, rng, m, k)
-    elif move == REBATCH:
-        rebatch(mill, plan, rng, m)
-    else:
-        rotate(plan, rng, m, k)
 
 
 @inlined

@@ -9,57 +9,50 @@ With one market and steady prices this cost is minus the profit. Otherwise it is
 it lets each period choose afresh which market waits.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.compiled.compiling import inlined, inner
 from ...parallel_machines.arrays import Arrays
+from ..annealing import Record, record
 
 GROUND = 0
 
 # An arc's cost is a staircase in `Network.stairs`: kinks at odd places, with slopes between them.
 # An arc of the basis stands on a slope, and any other on a kink. So the two neighbours of `place`
 # bound the flow of the one, and the value of the other.
-ARC = np.dtype(
-    [
-        ("flow", "f8"),
-        ("gain", "f8"),  # what reaches the head for each unit that leaves the tail
-        ("lower", "f8"),
-        ("upper", "f8"),  # 0 for a lot that is not in the plan
-        ("trial", "i8"),  # the last trial that saved it
-        ("number", "i4"),
-        ("tail", "i4"),
-        ("head", "i4"),
-        ("place", "i4"),
-        ("first", "i4"),  # the place of its first kink
-    ],
-    align=True,
+ARC = record(
+    flow=float,
+    gain=float,  # what reaches the head for each unit that leaves the tail
+    lower=float,
+    upper=float,  # 0 for a lot that is not in the plan
+    trial=int,  # the last trial that saved it
+    number=np.int32,
+    tail=np.int32,
+    head=np.int32,
+    place=np.int32,
+    first=np.int32,  # the place of its first kink
 )
-NODE = np.dtype(
-    [
-        ("price", "f8"),
-        ("weight", "f8"),  # its share in the price change of a pivot, else 0
-        ("excess", "f8"),  # what the last walk brought here
-        ("walk", "i8"),
-        ("trial", "i8"),
-        ("number", "i4"),
-        ("arc", "i4"),  # the arc of the basis that leads towards the ground, or round a cycle
-        ("start", "i4"),  # its arcs are incident[start:stop]
-        ("stop", "i4"),
-    ],
-    align=True,
+NODE = record(
+    price=float,
+    weight=float,  # its share in the price change of a pivot, else 0
+    excess=float,  # what the last walk brought here
+    walk=int,
+    trial=int,
+    number=np.int32,
+    arc=np.int32,  # the arc of the basis that leads towards the ground, or round a cycle
+    start=np.int32,  # its arcs are incident[start:stop]
+    stop=np.int32,
 )
-TOTALS = np.dtype(
-    [
-        ("cost", "f8"),  # before the present trial
-        ("rise", "f8"),  # a lower bound on what the trial adds, exact once the flow is feasible
-        ("tolerance", "f8"),
-        ("trial", "i8"),
-        ("walk", "i8"),
-        ("saved_arcs", "i8"),
-        ("saved_nodes", "i8"),
-    ]
+TOTALS = record(
+    cost=float,  # before the present trial
+    rise=float,  # a lower bound on what the trial adds, exact once the flow is feasible
+    tolerance=float,
+    trial=int,
+    walk=int,
+    saved_arcs=int,
+    saved_nodes=int,
 )
 
 
@@ -94,9 +87,8 @@ def idle_network(data: Arrays, multipliers: np.ndarray) -> Network:
     node_of = 1 + np.arange(basic).reshape(-1, periods)
     unit = stock_unit(data)
     kinks, slopes, cost = _stock_costs(data, multipliers)
-    stock_stairs, stock_first, stock_place = _stock_stairs(
-        kinks / unit[:, None, None], slopes * unit[:, None, None], -data.required / unit[:, None]
-    )
+    flow, each = -data.required / unit[:, None], unit[:, None, None]
+    stock_stairs, stock_first, stock_place = _stock_stairs(kinks / each, slopes * each, flow)
     rate = data.rate[product, machine]
     hourly = (data.unit_cost[product, machine] * rate)[:, None] + data.time_cost[machine]
 
@@ -105,8 +97,7 @@ def idle_network(data: Arrays, multipliers: np.ndarray) -> Network:
     arcs["number"], arcs["gain"] = np.arange(len(arcs)), 1.0
     arcs["tail"][:basic], arcs["upper"][:basic] = node_of.ravel(), np.inf
     stock["head"] = np.pad(node_of[:products, 1:], ((0, 0), (0, 1))).ravel()
-    stock["flow"] = (-data.required / unit[:, None]).ravel()
-    stock["first"], stock["place"] = stock_first, stock_place
+    stock["flow"], stock["first"], stock["place"] = flow.ravel(), stock_first, stock_place
     arcs["first"][stocks:] = len(stock_stairs) + 1 + 6 * np.arange(len(arcs) - stocks)
     unused["flow"], unused["place"] = data.capacity.ravel(), unused["first"] + 1
     lots["tail"], lots["head"] = node_of[products + machine].ravel(), node_of[product].ravel()
@@ -146,9 +137,7 @@ def _stock_costs(data: Arrays, multipliers: np.ndarray) -> tuple[np.ndarray, np.
     return kinks, slopes, float(cost)
 
 
-def _stock_stairs(
-    kinks: np.ndarray, slopes: np.ndarray, flow: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _stock_stairs(kinks: np.ndarray, slopes: np.ndarray, flow: np.ndarray) -> list[np.ndarray]:
     """All staircases end to end, with each one's first place and the place of its flow."""
     edge = np.full(flow.shape, np.inf)
     ends = np.dstack([-edge, kinks, edge])
@@ -157,7 +146,7 @@ def _stock_stairs(
     lengths = 2 * kept.sum(axis=2).ravel()
     first = lengths.cumsum() - lengths + 1
     passed = (kept & (ends <= flow[:, :, None])).sum(axis=2).ravel()
-    return steps[kept].ravel(), first, first + 2 * passed - 1
+    return [steps[kept].ravel(), first, first + 2 * passed - 1]
 
 
 def _nodes(arcs: np.ndarray, basic: int) -> tuple[np.ndarray, np.ndarray]:
@@ -179,7 +168,6 @@ def _nodes(arcs: np.ndarray, basic: int) -> tuple[np.ndarray, np.ndarray]:
 # lower bound that rises with each pivot, and a bad change is given up long before it is
 # priced in full.
 
-Record = Any
 _LEAST_PIVOT = 1e-7
 
 

@@ -48,13 +48,9 @@ def first_schedule(data: Arrays, stopped: Callable[[], bool] = lambda: False) ->
             if stopped():
                 return None
             if not greedy.fill(m, t):
-                return _idle_schedule(data)
+                idle = [lots for m in range(len(data.machines)) if (lots := idle_lots(data, m))]
+                return idle if len(idle) == len(data.machines) else None
     return greedy.schedule
-
-
-def _idle_schedule(data: Arrays) -> Schedule | None:
-    schedule = [lots for m in range(len(data.machines)) if (lots := idle_lots(data, m))]
-    return schedule if len(schedule) == len(data.machines) else None
 
 
 class _Greedy:
@@ -76,12 +72,13 @@ class _Greedy:
         if t == 0 and data.batch_owed[m] > 0:
             least[state] = data.batch_owed[m]
         lots: list[tuple[int, float]] = []
+        earlier.append(lots)
         room, unused = data.capacity[m, t], np.flatnonzero(data.capable[:, m])
         while len(lots) < data.max_lots:
             choices = unused[data.allowed[m, state, unused]] if state >= 0 else unused
             if t == 0 and not lots and data.must_go_on[m]:
                 choices = np.array([state])
-            lot = self.best_lot(m, t, state, choices, least[choices], room, forced=not lots)
+            lot = self.best_lot(m, t, state, choices, least[choices], room)
             if lot is None:
                 break
             product, quantity, time = lot
@@ -89,21 +86,13 @@ class _Greedy:
             lots.append((state, quantity))
             self.made[state] += quantity
             room = max(room - time, 0)
-        earlier.append(lots)
         return bool(lots)
 
     def best_lot(
-        self,
-        m: int,
-        t: int,
-        state: int,
-        choices: np.ndarray,
-        least: np.ndarray,
-        room: float,
-        forced: bool,
+        self, m: int, t: int, state: int, choices: np.ndarray, least: np.ndarray, room: float
     ) -> tuple[int, float, float] | None:
-        """Product, quantity and time of the next lot. Unless `forced`, only one that pays."""
-        data, rate = self.data, self.data.rate[choices, m]
+        """Product, quantity and time of the next lot. Only a period's first need not pay."""
+        data, rate, forced = self.data, self.data.rate[choices, m], not self.schedule[m][t]
         setup_time = data.setup_time[m, state, choices] * (state >= 0)
         setup_cost = data.setup_cost[m, state, choices] * (state >= 0)
         short = data.required[:, t] - self.made

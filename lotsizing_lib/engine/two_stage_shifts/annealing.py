@@ -16,7 +16,7 @@ from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...two_stage_shifts.arrays import Arrays, Lots
 from ...two_stage_shifts.tidying import tidied
-from ..annealing import Annealer, Draws
+from ..annealing import Annealer, Draws, Record
 from . import ADD, CARRY, DROP, RENEW, RESIZE, TRANSFER
 from .search import Remainder, best_quantities
 from .state import (
@@ -24,17 +24,17 @@ from .state import (
     Plant,
     State,
     add_up,
-    book,
     copy,
     insert,
-    load_cost,
     lots_of,
     plant_of,
+    rebook,
     remove,
     reprice,
     settle,
     staff,
     state_of,
+    unbook,
 )
 
 ADJACENT_DAY = 0.6  # "nearby" is at most one day away
@@ -101,13 +101,6 @@ def add(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: in
 
 
 @inlined
-def drop(state: State, i: int, stage: int, at: int) -> None:
-    """The lot before this one takes over its demand."""
-    remove(state, i, stage, at)
-    _loosen(state, i, stage, at - 1)
-
-
-@inlined
 def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at: int) -> bool:
     """Pass part of a lot to another one, or to a new one."""
     lots = state.lots[i, stage]
@@ -171,20 +164,6 @@ def follow(plant: Plant, state: State, rng: np.ndarray, i: int, old: int, new: i
     return True
 
 
-@inlined
-def find(plant: Plant, state: State, rng: np.ndarray, machine: int, bin: int, other: int) -> tuple:
-    """(product, stage, position) of some lot in a bin that is not of the product `other`."""
-    variety = plant.variety[machine]
-    first = below(rng, variety)
-    for n in range(first, first + min(variety, MOST_ASKED)):
-        i = plant.makes[machine, n if n < variety else n - variety]
-        for stage in range(2 if i != other else 0):
-            for at in range(state.held[i, stage]):
-                if state.lots[i, stage, at].bin == bin:
-                    return i, stage, at
-    return -1, 0, 0
-
-
 # --- Each move, with what it entails for the other stage.
 
 _NOBODY = -1  # in place of a second product
@@ -207,8 +186,10 @@ def propose(
     at = below(rng, state.held[i, stage])
     lot = state.lots[i, stage, at]
     old, new = np.int64(lot.day), nearby(plant, rng, np.int64(lot.day))
+    if move in (DROP, RENEW):  # the lot before this one takes over its demand
+        remove(state, i, stage, at)
+        _loosen(state, i, stage, at - 1)
     if move == DROP:
-        drop(state, i, stage, at)
         fed = feeder(state, i, old)
         if packing and fed >= 0 and uniform(rng) < DROP_PRODUCTION:
             remove(state, i, 1 - stage, fed)
@@ -219,7 +200,6 @@ def propose(
     if move == TRANSFER:
         return transfer(plant, state, rng, i, stage, at), _NOBODY
     if move == RENEW:
-        drop(state, i, stage, at)
         added = add(plant, state, rng, i, stage, new)
         return added and (not packing or follow(plant, state, rng, i, old, new)), _NOBODY
     at = carry(plant, state, rng, i, stage, at, new)
@@ -232,18 +212,23 @@ def propose(
 
 @inlined
 def _make_room(
-    plant: Plant, state: State, rng: np.ndarray, i: int, lot: np.record, day: int, spare: int
+    plant: Plant, state: State, rng: np.ndarray, i: int, lot: Record, day: int, spare: int
 ) -> tuple:
     """Send another product's lot from the bin that `lot` has entered to the day that it left."""
     pool = lot.day * len(plant.crew) + lot.machine
     bin = pool if state.pooled else pool * plant.shifts + lot.shift
     if state.bins[bin].load < 1e-9:
         return True, _NOBODY
-    other, stage, at = find(plant, state, rng, np.int64(lot.machine), bin, i)
-    if other < 0:
-        return True, _NOBODY
-    copy(state, other, spare)
-    return carry(plant, state, rng, other, stage, at, day) >= 0, other
+    variety = plant.variety[lot.machine]
+    first = below(rng, variety)
+    for n in range(first, first + min(variety, MOST_ASKED)):
+        other = plant.makes[lot.machine, n if n < variety else n - variety]
+        for stage in range(2 if other != i else 0):
+            for at in range(state.held[other, stage]):
+                if state.lots[other, stage, at].bin == bin:
+                    copy(state, other, spare)
+                    return carry(plant, state, rng, other, stage, at, day) >= 0, other
+    return True, _NOBODY
 
 
 # --- The annealing loop.
@@ -251,12 +236,7 @@ def _make_room(
 
 @entry
 def anneal(
-    plant: Plant,
-    state: State,
-    draws: Draws,
-    temperature: float,
-    stiffness: float,
-    steps: int,
+    plant: Plant, state: State, draws: Draws, temperature: float, stiffness: float, steps: int
 ) -> None:
     """Each step changes one product, and at times a second that makes room for the first."""
     was, other_was = len(plant.needed), len(plant.needed) + 1
@@ -273,51 +253,18 @@ def anneal(
         copy(state, i, was)
         changed, other = propose(plant, state, rng, move, i, stage, other_was)
         if changed and settle(plant, state, i) and (other < 0 or settle(plant, state, other)):
-            rise = _rebook(state, i, was, stiffness)
+            rise = rebook(state, i, was, stiffness)
             if other >= 0:
-                rise += _rebook(state, other, other_was, stiffness)
+                rise += rebook(state, other, other_was, stiffness)
             if accepts(rng, rise, temperature):
                 counts[ACCEPTED, move] += 1
                 continue
-            _unbook(state, i, was)
+            unbook(state, i, was)
             if other >= 0:
-                _unbook(state, other, other_was)
+                unbook(state, other, other_was)
         copy(state, was, i)
         if other >= 0:
             copy(state, other_was, other)
-
-
-@inlined
-def _note_hours(state: State, i: int, sign: float) -> None:
-    for stage in range(2):
-        for k in range(state.held[i, stage]):
-            state.bins[state.lots[i, stage, k].bin].change += sign * state.lots[i, stage, k].hours
-
-
-@inlined
-def _rebook(state: State, new: int, old: int, stiffness: float) -> float:
-    """Load the bins with the lots of `new` in place of `old`. Returns the rise in cost."""
-    _note_hours(state, new, 1.0)
-    _note_hours(state, old, -1.0)
-    rise = state.cost[new] - state.cost[old]
-    for i in (new, old):
-        for stage in range(2):
-            for k in range(state.held[i, stage]):
-                bin = state.bins[state.lots[i, stage, k].bin]
-                if abs(bin.change) > 1e-12 * bin.load:
-                    rise -= load_cost(bin, bin.load, stiffness)
-                    bin.load += bin.change
-                    rise += load_cost(bin, bin.load, stiffness)
-                bin.change = 0.0
-    return rise
-
-
-@inlined
-def _unbook(state: State, new: int, old: int) -> None:
-    for i, sign in ((new, -1.0), (old, 1.0)):
-        for stage in range(2):
-            for k in range(state.held[i, stage]):
-                state.bins[state.lots[i, stage, k].bin].load += sign * state.lots[i, stage, k].hours
 
 
 # --- The phases.
@@ -365,7 +312,6 @@ class BakeryAnnealer(Annealer):
             lots = self.rest.from_plan(run.plan)
             share = 1.0 if run.iterations is None else 1 - _REFINING_SHARE
         self.state = state_of(self.data, self.plant, lots, pooled=True)
-        book(self.plant, self.state)
         self.round(DAYS, share * _DAYS_SHARE)
         if run.done():
             return
@@ -418,7 +364,6 @@ class BakeryAnnealer(Annealer):
         is_open = (np.arange(data.shifts) < state.staffed[:, :, None]).ravel()
         state.bins["regular"] = data.shift_time * is_open
         state.bins["overtime"] = data.max_overtime * is_open
-        book(self.plant, state)
 
     def offer(self) -> None:
         """Offer the best plan that has the state's lots, less those in shifts without a crew."""

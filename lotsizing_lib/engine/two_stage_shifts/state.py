@@ -11,29 +11,24 @@ import numpy as np
 
 from ...core.compiled.compiling import entry, inlined, kernel
 from ...two_stage_shifts.arrays import Arrays, Lots
+from ..annealing import Record, record
 
-LOT = np.dtype(
-    [
-        ("machine", np.int32),
-        ("day", np.int32),
-        ("shift", np.int32),
-        ("bin", np.int32),
-        ("quantity", float),
-        ("total", float),  # the stage's output up to and with this lot
-        ("hours", float),
-    ],
-    align=True,
+LOT = record(
+    machine=np.int32,
+    day=np.int32,
+    shift=np.int32,
+    bin=np.int32,
+    quantity=float,
+    total=float,  # the stage's output up to and with this lot
+    hours=float,
 )
-BIN = np.dtype(
-    [
-        ("load", float),
-        ("change", float),  # what the move on trial adds to the load
-        ("regular", float),  # hours that are free
-        ("overtime", float),  # hours that may be bought
-        ("wage", float),
-        ("price", float),  # the Lagrange multiplier of an hour
-    ],
-    align=True,
+BIN = record(
+    load=float,
+    change=float,  # what the move on trial adds to the load
+    regular=float,  # hours that are free
+    overtime=float,  # hours that may be bought
+    wage=float,
+    price=float,  # the Lagrange multiplier of an hour
 )
 _MOST_GRAINS = 2000  # of the workforce, which keeps the knapsack of a day small
 
@@ -120,7 +115,7 @@ def _grains(crew: np.ndarray, workers: float, shifts: int) -> tuple[np.ndarray, 
 
 
 def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
-    """A state with these lots, still to be booked into its bins."""
+    """A state with these lots, booked into its bins."""
     products, machines = data.routed.shape
     places = data.periods * data.shifts * plant.choices.max()
     if data.min_lot:
@@ -138,6 +133,7 @@ def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
         stage = int(not data.finishes[i, m])
         state.lots[i, stage, state.held[i, stage]] = (m, t, s, 0, quantity, 0, 0)
         state.held[i, stage] += 1
+    _book(plant, state)
     return state
 
 
@@ -210,7 +206,17 @@ def settle(plant: Plant, state: State, i: int) -> bool:
         _aim(plant, state, i, stage)
         _size(plant, state, i, stage)
     state.cost[i] = _stock_cost(plant, state, i)
-    return plant.choices[i, 1] == 0 or _fed(plant, state, i)
+    if plant.choices[i, 1] == 0:
+        return True
+    produced, k = 0.0, 0
+    for packed in range(state.held[i, 0]):
+        lot = state.lots[i, 0, packed]
+        while k < state.held[i, 1] and state.lots[i, 1, k].day <= lot.day:
+            produced = state.lots[i, 1, k].total
+            k += 1
+        if plant.waiting[i] + produced < lot.total * (1 - _ROUNDING):
+            return False
+    return True
 
 
 @inlined
@@ -253,19 +259,6 @@ def _size(plant: Plant, state: State, i: int, stage: int) -> None:
 
 
 @inlined
-def _fed(plant: Plant, state: State, i: int) -> bool:
-    produced, k = 0.0, 0
-    for packed in range(state.held[i, 0]):
-        lot = state.lots[i, 0, packed]
-        while k < state.held[i, 1] and state.lots[i, 1, k].day <= lot.day:
-            produced = state.lots[i, 1, k].total
-            k += 1
-        if plant.waiting[i] + produced < lot.total * (1 - _ROUNDING):
-            return False
-    return True
-
-
-@inlined
 def _stock_cost(plant: Plant, state: State, i: int) -> float:
     net, short = -plant.needed_sums[i, plant.periods], 0.0
     until = plant.periods
@@ -280,8 +273,16 @@ def _stock_cost(plant: Plant, state: State, i: int) -> float:
     return plant.holding_cost[i] * (net + short) + plant.backorder_cost[i] * short
 
 
+@inlined
+def add_hours(state: State, by_bin: np.ndarray, i: int, sign: float) -> None:
+    """Add the hours of a product's lots to a field of their bins, or take them off."""
+    for stage in range(2):
+        for k in range(state.held[i, stage]):
+            by_bin[state.lots[i, stage, k].bin] += sign * state.lots[i, stage, k].hours
+
+
 @entry
-def book(plant: Plant, state: State) -> None:
+def _book(plant: Plant, state: State) -> None:
     """Settle a new state, and load its bins. A product whose stages do not fit starts afresh."""
     for i in range(len(plant.needed)):
         for stage in range(2):
@@ -289,9 +290,7 @@ def book(plant: Plant, state: State) -> None:
         if not settle(plant, state, i):
             state.held[i, 0] = state.held[i, 1] = 0
             settle(plant, state, i)
-        for stage in range(2):
-            for k in range(state.held[i, stage]):
-                state.bins[state.lots[i, stage, k].bin].load += state.lots[i, stage, k].hours
+        add_hours(state, state.bins["load"], i, 1.0)
 
 
 # --- What the load of a bin costs, and which shifts to staff.
@@ -304,12 +303,36 @@ def book(plant: Plant, state: State) -> None:
 
 
 @inlined
-def load_cost(bin: np.record, load: float, stiffness: float) -> float:
-    excess = load - bin.regular + bin.price / stiffness
+def load_cost(bin: Record, stiffness: float) -> float:
+    excess = bin.load - bin.regular + bin.price / stiffness
     if excess <= 0:
         return 0.0
     bought = min(max(excess - bin.wage / stiffness, 0.0), bin.overtime)
     return bin.wage * bought + 0.5 * stiffness * (excess - bought) ** 2
+
+
+@inlined
+def rebook(state: State, new: int, old: int, stiffness: float) -> float:
+    """Load the bins with the lots of `new` in place of `old`. Returns the rise in cost."""
+    add_hours(state, state.bins["change"], new, 1.0)
+    add_hours(state, state.bins["change"], old, -1.0)
+    rise = state.cost[new] - state.cost[old]
+    for i in (new, old):
+        for stage in range(2):
+            for k in range(state.held[i, stage]):
+                bin = state.bins[state.lots[i, stage, k].bin]
+                if abs(bin.change) > 1e-12 * bin.load:
+                    rise -= load_cost(bin, stiffness)
+                    bin.load += bin.change
+                    rise += load_cost(bin, stiffness)
+                bin.change = 0.0
+    return rise
+
+
+@inlined
+def unbook(state: State, new: int, old: int) -> None:
+    add_hours(state, state.bins["load"], new, -1.0)
+    add_hours(state, state.bins["load"], old, 1.0)
 
 
 @entry
@@ -323,7 +346,7 @@ def reprice(state: State, stiffness: float, rate: float) -> None:
 
 
 @inlined
-def _pool(plant: Plant, bin: np.record, shifts: int) -> None:
+def _pool(plant: Plant, bin: Record, shifts: int) -> None:
     """Between two shifts a lot is often cut in two, which takes one more setup."""
     bin.regular = shifts * plant.shift_time - 0.5 * max(shifts - 1, 0) * plant.setup_time
     bin.overtime = shifts * plant.max_overtime
@@ -340,7 +363,7 @@ def staff(plant: Plant, state: State, stiffness: float) -> None:
             bin = state.bins[day * machines + m]
             for shifts in range(plant.shifts + 1):
                 _pool(plant, bin, shifts)
-                cost, crew = load_cost(bin, bin.load, stiffness), shifts * plant.crew[m]
+                cost, crew = load_cost(bin, stiffness), shifts * plant.crew[m]
                 cost += 1e-9 * stiffness * (1 + bin.load) / (1 + shifts)  # leave no worker idle
                 for workers in range(crew, plant.workers + 1):
                     if shifts == 0 or best[m, workers - crew] + cost < best[m + 1, workers]:
