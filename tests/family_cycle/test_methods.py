@@ -144,10 +144,11 @@ def test_the_annealer_tracks_what_evaluate_finds():
     state = annealing.CycleAnnealer(run, construct(data))
     jobs, offset = state.jobs, state.best.copy()
     peak = annealing.peaks(jobs, offset, data.periods)
-    phase = annealing.Phase(0, len(offset), np.ones(17), np.empty(len(offset) + 3, np.int64))
+    moved = np.empty(len(offset) + 3, np.int64)
+    phase = annealing.Phase(0, len(offset), np.ones(17), moved, offset, peak)
     for seed in range(5):
         draws = draws_for(run.tuning, seed)
-        annealing.anneal(jobs, offset, peak, phase, state.best, 0.0, draws, 500.0, 2000)
+        annealing.anneal(jobs, phase, state.best, 0.0, draws, 500.0, 2000)
         offsets = np.zeros(len(data.family) + 4, dtype=int)
         offsets[state.order] = offset
         found = ls.evaluate(plant, to_plan(plant, offsets[:-4]))

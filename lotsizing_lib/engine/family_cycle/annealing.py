@@ -45,6 +45,17 @@ COLD_BELOW_BEST_PAIR = 10
 # every fork, not only in the busiest period.
 
 
+class Phase(NamedTuple):
+    """Jobs before `end` may move, and most moves go to those from `begin` on."""
+
+    begin: int
+    end: int
+    weight: np.ndarray  # by interval: what a difference between two such branches counts
+    moved: np.ndarray  # room for the jobs of one move
+    offset: np.ndarray  # of each job
+    peak: np.ndarray  # of each node
+
+
 @kernel
 def peaks(jobs: Jobs, offset: np.ndarray, periods: int) -> np.ndarray:
     peak = np.zeros(2 * periods)
@@ -59,9 +70,9 @@ def peaks(jobs: Jobs, offset: np.ndarray, periods: int) -> np.ndarray:
 
 
 @inlined
-def _add(peak: np.ndarray, weight: np.ndarray, interval: int, offset: int, time: float) -> float:
+def _add(phase: Phase, interval: int, offset: int, time: float) -> float:
     """Load a node, pass the change towards the root, and return the rise in the objective."""
-    rise = 0.0
+    peak, weight, rise = phase.peak, phase.weight, 0.0
     while interval > 1:
         half = interval >> 1
         before, other = peak[interval + offset], peak[interval + (offset ^ half)]
@@ -75,32 +86,19 @@ def _add(peak: np.ndarray, weight: np.ndarray, interval: int, offset: int, time:
 
 
 @inlined
-def flip(
-    jobs: Jobs, offset: np.ndarray, peak: np.ndarray, weight: np.ndarray, job: int, bits: int
-) -> float:
+def flip(jobs: Jobs, phase: Phase, job: int, bits: int) -> float:
     """Change those `bits` of a job's offset that it has. Doing so twice restores it."""
-    interval, time, old = jobs.interval[job], jobs.time[job], offset[job]
+    interval, time, old = jobs.interval[job], jobs.time[job], phase.offset[job]
     new = old ^ (bits & (interval - 1))
-    offset[job] = new
-    return _add(peak, weight, interval, old, -time) + _add(peak, weight, interval, new, time)
+    phase.offset[job] = new
+    return _add(phase, interval, old, -time) + _add(phase, interval, new, time)
 
 
 # --- The moves. Each names some jobs, and the bits of their offsets that are to change.
 
 
-class Phase(NamedTuple):
-    """Jobs before `end` may move, and most moves go to those from `begin` on."""
-
-    begin: int
-    end: int
-    weight: np.ndarray  # by interval: what a difference between two such branches counts
-    moved: np.ndarray  # room for the jobs of one move
-
-
 @inlined
-def propose(
-    jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, move: int
-) -> tuple[int, int]:
+def propose(jobs: Jobs, phase: Phase, rng: np.ndarray, move: int) -> tuple[int, int]:
     """Write the jobs of a move to `phase.moved`. Returns how many they are, and the bits."""
     job = _draw(phase, rng)
     if move in (FAMILY, TWO_FAMILIES):
@@ -108,7 +106,7 @@ def propose(
     phase.moved[0] = job
     if move == SHIFT:
         return 1, below(rng, jobs.interval[job]) & -jobs.family_interval[job]
-    return _swap(jobs, offset, phase, rng, job, move)
+    return _swap(jobs, phase, rng, job, move)
 
 
 @inlined
@@ -118,13 +116,11 @@ def _draw(phase: Phase, rng: np.ndarray) -> int:
 
 
 @inlined
-def _swap(
-    jobs: Jobs, offset: np.ndarray, phase: Phase, rng: np.ndarray, job: int, move: int
-) -> tuple[int, int]:
+def _swap(jobs: Jobs, phase: Phase, rng: np.ndarray, job: int, move: int) -> tuple[int, int]:
     """`job` changes places with one or two, unless one would leave its family's periods."""
     near = job + below(rng, 2 * NEIGHBOURS + 1) - NEIGHBOURS
     other = near if move == SWAP_ALIKE and 0 <= near < phase.end else _draw(phase, rng)
-    phase.moved[1], count = other, 2
+    phase.moved[1], count, offset = other, 2, phase.offset
     bits = (offset[job] ^ offset[other]) & (min(jobs.interval[job], jobs.interval[other]) - 1)
     if move == SWAP_TWO:
         for _ in range(THIRD_TRIES):
@@ -161,37 +157,29 @@ _ROUNDING = 1e-11  # a peak that is lower by a smaller share is the same peak
 
 @entry
 def anneal(
-    jobs: Jobs,
-    offset: np.ndarray,
-    peak: np.ndarray,
-    phase: Phase,
-    best: np.ndarray,
-    best_peak: float,
-    draws: Draws,
-    temperature: float,
-    steps: int,
+    jobs: Jobs, phase: Phase, best: np.ndarray, lowest: float, draws: Draws, heat: float, steps: int
 ) -> float:
-    """Take `steps`. Offsets with a peak below `best_peak` go to `best`; returns that peak."""
+    """Take `steps`. Offsets with a peak below `lowest` go to `best`; returns their peak."""
     moved, rng, counts = phase.moved, draws.rng, draws.counts
     for _ in range(steps):
         move = pick(rng, draws.cumulative)
         counts[TRIED, move] += 1
-        count, bits = propose(jobs, offset, phase, rng, move)
+        count, bits = propose(jobs, phase, rng, move)
         if count == 0 or bits == 0:
             continue
         rise = 0.0
         for place in range(count):
-            rise += flip(jobs, offset, peak, phase.weight, moved[place], bits)
-        if not accepts(rng, rise, temperature):
+            rise += flip(jobs, phase, moved[place], bits)
+        if not accepts(rng, rise, heat):
             for place in range(count):
-                flip(jobs, offset, peak, phase.weight, moved[place], bits)
+                flip(jobs, phase, moved[place], bits)
             continue
         counts[ACCEPTED, move] += 1
-        if peak[1] < best_peak * (1 - _ROUNDING):
-            best_peak = peak[1]
-            for each in range(len(offset)):
-                best[each] = offset[each]
-    return best_peak
+        if phase.peak[1] < lowest * (1 - _ROUNDING):
+            lowest = phase.peak[1]
+            for each in range(len(best)):
+                best[each] = phase.offset[each]
+    return lowest
 
 
 # --- The passes.
@@ -229,18 +217,18 @@ class CycleAnnealer(Annealer):
         begin, end = np.searchsorted(jobs.interval, [interval, interval + 1]).tolist()
         levels = np.arange(periods + 1).clip(1)
         weight = np.where(levels < interval, discount, 1.0) / levels
-        self.phase = Phase(begin, end, weight, np.empty(len(self.offset) + 3, np.int64))
+        moved, peak = np.empty(len(self.offset) + 3, np.int64), peaks(jobs, self.offset, periods)
+        self.phase = Phase(begin, end, weight, moved, self.offset, peak)
         count = end - begin + SPARE_JOBS
         steps = int(min(self.steps_left, effort * count))
         self.steps_left -= steps
         typical = jobs.time[begin:end].mean() / interval
         hot = typical * min(HOTTEST, HOT_PER_JOB / count)
         cold = typical / (COLD_BELOW_BEST_PAIR * count**2)
-        self.peak = peaks(jobs, self.offset, periods)
         self.cool(*self.run.tuning.temperatures(hot, cold), steps=steps)
 
     def advance(self, temperature: float, steps: int, left: float) -> bool:
-        state = self.jobs, self.offset, self.peak, self.phase, self.best
+        state = self.jobs, self.phase, self.best
         self.best_peak = anneal(*state, self.best_peak, self.draws, temperature, steps)
         return self.best_peak < self.offered_peak
 

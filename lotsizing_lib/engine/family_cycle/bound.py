@@ -44,33 +44,29 @@ def bound(run: Run) -> None:
         return
     program = build_program(data, item_by_item=True)
     matrix = program.matrix.fixing(program.columns(ruled_out(data)), 0)
-    program = replace(program, matrix=matrix)
-    intervals = np.unique(data.item_interval[program.items.owner])
-    for interval in intervals[::-1]:
-        if not run.done():
-            _solve_relaxation(run, data, program, interval, last=interval == intervals[0])
-
-
-def _solve_relaxation(run: Run, data: Arrays, program: Program, interval: int, last: bool) -> None:
-    integer = program.matrix.integer.copy()
-    integer[program.items.column] = data.item_interval[program.items.owner] >= interval
+    own_interval = data.item_interval[program.items.owner]
 
     def offer_plan(x: np.ndarray) -> None:
         run.offer(to_plan(run.instance, program.offsets(x, len(data.family)).clip(0)))
 
-    solution = optimize(
-        replace(program.matrix, integer=integer),
-        run,
-        start=None if run.plan is None else _values(data, program, run),
-        gap=run.gap if last else max(run.gap, _RELAXATION_GAP),
-        options=program.options,
-        on_solution=offer_plan if last else None,
-        on_bound=lambda value: run.offer_bound(value * data.unit),
-    )
-    if last and solution.x is not None:
-        offer_plan(solution.x)
-    if solution.bound is not None:
-        run.offer_bound(solution.bound * data.unit)
+    for interval in np.unique(own_interval)[::-1]:
+        if run.done():
+            return
+        integer, last = matrix.integer.copy(), interval == own_interval.min()
+        integer[program.items.column] = own_interval >= interval
+        solution = optimize(
+            replace(matrix, integer=integer),
+            run,
+            start=None if run.plan is None else _values(data, program, run),
+            gap=run.gap if last else max(run.gap, _RELAXATION_GAP),
+            options=program.options,
+            on_solution=offer_plan if last else None,
+            on_bound=lambda value: run.offer_bound(value * data.unit),
+        )
+        if last and solution.x is not None:
+            offer_plan(solution.x)
+        if solution.bound is not None:
+            run.offer_bound(solution.bound * data.unit)
 
 
 def _values(data: Arrays, program: Program, run: Run) -> np.ndarray:

@@ -20,7 +20,7 @@ from ...solver.matrix import Builder
 from ..cuts import Cut, minimum_cut, residual, with_cuts
 from ..rounding import dual_bound, less_rounding, shortage_allowed, stretched
 from .discrete import as_discrete, priced_bound
-from .remainder import open_part
+from .search import open_part
 
 _MOST_PRODUCTS = 1_500  # with more, only to sort the changeovers takes longer than a short run has
 

@@ -39,9 +39,8 @@ class Product:
         supply, source = _cheapest_supply(prices, self.first, self.unit_time)
         unit = prices[self.last] * self.unit_time[self.last, None] + supply
         setup = prices[self.last] * self.setup_time[self.last, None]
-        cost, made, on = _single_item(
-            self.needed, self.levels, self.min_lot, *self.costs, unit, setup
-        )
+        product = self.needed, self.levels, self.min_lot, *self.costs
+        cost, made, on = _single_item(product, unit, setup)
         days = np.flatnonzero(made)
         machines = self.last[on[days]]
         hours[machines, days] += self.setup_time[machines] + self.unit_time[machines] * made[days]
@@ -76,16 +75,9 @@ def _cheapest_supply(prices: np.ndarray, machines: np.ndarray, unit_time: np.nda
 
 
 @kernel
-def _single_item(
-    needed: np.ndarray,
-    levels: np.ndarray,
-    min_lot: float,
-    holding_cost: float,
-    backorder_cost: float,
-    unit: np.ndarray,
-    setup: np.ndarray,
-) -> tuple:
+def _single_item(product: tuple, unit: np.ndarray, setup: np.ndarray) -> tuple:
     """Dynamic programming over output to date. Returns the cost, and each day's lot and machine."""
+    needed, levels, min_lot, holding_cost, backorder_cost = product
     periods, size = len(needed), len(levels)
     cost = np.full((periods + 1, size), np.inf)
     cost[0, 0] = 0.0
