@@ -130,7 +130,7 @@ def _place_minimum_batches(mill: Mill, plan: Sequences, m: int, layout: Layout, 
     return True
 
 
-@inner
+@inlined
 def _open_machine(mill: Mill, net: Network, plan: Sequences, m: int, layout: Layout) -> int:
     """Lay out a machine's rows, open their lots and close its others. Gives `lay_out`'s count."""
     count = lay_out(mill, plan, m, layout)
