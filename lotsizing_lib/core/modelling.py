@@ -14,7 +14,7 @@ from .problem import Problem, Values
 from .registry import problem_of
 from .run import Run
 from .stopping import interruptible
-from .variants import apply_changes, name_of
+from .variants import apply_changes
 
 Row = Any
 
@@ -25,13 +25,18 @@ def users_model(problem: Problem, instance: Any, formulation: str | None) -> Mod
         wanted = problem.instance._schema.problem
         raise InputError(f"expected a {wanted} instance, not a {instance.problem}")
     model = apply_changes(unchanged_model(instance, formulation), instance)
-    model._origin = origin(instance)
+    model._origin = Origin(instance)
     return documented(model)
 
 
-def origin(instance: Any) -> tuple[str, list[str]]:
-    """What a model remembers of its instance: a digest of the tables, and a variant's changes."""
-    return instance._derived(_digest), [name_of(change) for change in instance._changes]
+class Origin:
+    """What a model, and each clone of it, remembers of the instance that it was built for."""
+
+    def __init__(self, instance: Any) -> None:
+        self.tables, self.changes = instance._derived(_digest), instance._changes
+
+    def __deepcopy__(self, memo: dict) -> "Origin":
+        return self
 
 
 def check(instance: Any, formulation: str | None) -> str:

@@ -67,6 +67,7 @@ def index_names(instance: "Instance", indices: Iterable[Any]) -> list[str | None
         name = next((name for name, known in columns if values <= known), None)
         if name is None and instance.horizon is not None and "period" not in names:
             periods = values <= set(range(instance.horizon + 1))
+            periods &= len(rows[0]) > 1 or instance.horizon in values  # not two suppliers
             name = "period" if periods else None
         elif name is None and all(isinstance(value, Integral) for value in values):
             name = next((name for name in counted if name not in names), None)

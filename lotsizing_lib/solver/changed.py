@@ -19,7 +19,7 @@ from ..core.freezing import Frozen
 from ..core.instance import Instance
 from ..core.registry import problem_of
 from ..core.variants import apply_changes, index_names, name_of, parts, tidy_table
-from .compiler import columns_of, compile_model, objective_of
+from .compiler import NotLinear, columns_of, compile_model, objective_of
 from .highs import solve_free_part
 from .matrix import Labels, Matrix
 
@@ -63,6 +63,7 @@ class Changed:
         if model is not None:
             self.sense = "min" if objective_of(model).is_minimizing() else "max"
             _check_origin(model, instance)
+        self.unstated: float | None = None  # the objective of a solution that no plan stands for
         self.frozen: Frozen | None = None
         self.doubts_frozen = False  # the frozen periods break a rule, which the change may drop
 
@@ -76,7 +77,9 @@ class Changed:
         try:
             after = compile_model(model)
         except InputError as error:
-            raise InputError(f"after {self.title}, {error}") from None
+            advice = ". A variant must be linear: give such a model to another solver as model="
+            cause = f"after {self.title}, {error}" + advice * isinstance(error, NotLinear)
+            raise InputError(cause) from None
         if after.sense != before.sense:
             raise InputError(f"{self.title} reverses the objective's sense: negate it instead")
         difference = _difference(before, after)
@@ -235,7 +238,13 @@ class Changed:
             values = {index: float(x[column]) for index, column in matrix.labels[name].items()}
             title = f"{ADDED}_{name}" if name in tables or name == "plan" else name
             tables[title] = tidy_table(self.instance, values, "value")
-        return Priced(objective, costs, violations, tables, own.note, x)
+        note = own.note
+        if self.instance._changes and (note or objective != own.objective) and self.drops_rules:
+            note = (
+                f"{self.title} alters the problem's own rules. The problem's tables, and all costs "
+                f"but {ADDED}, are what this plan would have under the unchanged ones"
+            )
+        return Priced(objective, costs, violations, tables, note, x)
 
     def broken(self, x: np.ndarray) -> tuple[list[Violation], list[Violation]]:
         """The rows and bounds that `x` breaks: the user's, and the problem's."""
@@ -269,12 +278,17 @@ def changed_model(instance: Instance, formulation: str | None, model: Any) -> Ch
 
 
 def _check_origin(model: Any, instance: Instance) -> None:
-    tables, changes = modelling.origin(instance)
-    built_on, applied = getattr(model, "_origin", (tables, []))
-    if built_on != tables:
+    own = modelling.Origin(instance)
+    built_for = getattr(model, "_origin", None) or modelling.Origin(instance.base)
+    if built_for.tables != own.tables:
         raise InputError("the model was built for another instance: build it for this one")
-    if applied[: len(changes)] != changes:
-        raise InputError(f"the model lacks the change {changes[-1]}: build it from the variant")
+    for change in own.changes:
+        if change not in built_for.changes:
+            raise InputError(
+                f"the model lacks this variant's change {name_of(change)}: build it from the variant"
+            )
+    if own.changes and own.changes != built_for.changes:
+        raise InputError("the model was built for another variant: build it for this one")
 
 
 def _place(names: list[str | None], index: Any) -> str:

@@ -68,8 +68,10 @@ def check_options(
         raise InputError(f"the method {title} must take the run: def {title}(run)")
     if not any(p.kind == p.VAR_KEYWORD for p in known.values()):
         for option in options.keys() - known.keys():
-            if name == "auto" and option in options_of(method_of(run.problem, "mip")[1]):
-                raise InputError(f"{option} is an option of the method mip, not of auto")
+            if option in options_of(method_of(run.problem, "mip")[1]):
+                raise InputError(
+                    f"{option} is an option of the method mip and the matheuristics, not of {title}"
+                )
             raise InputError(unknown(f"option of the method {title}:", option, known))
     for p in known.values():
         if p.default is p.empty and p.kind != p.VAR_KEYWORD and p.name not in options:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.choice import Solver
 from ..core.evaluation import Evaluation, clean_plan
-from ..core.run import Run, relative_gap
+from ..core.run import Run, refutes, relative_gap
 from . import scaling
 from .compiler import compile_model
 from .highs import Solution, optimize, solve_free_part
@@ -49,7 +49,16 @@ def offer_solution(run: Run, matrix: Matrix, x: np.ndarray) -> Evaluation:
         tables = clean_plan(run.instance, **tables)
     if run.changed is None or matrix.labels is not run.changed.matrix.labels:
         return run._take(tables.pop("plan"), tables)
-    return run._take(tables.pop("plan"), tables, x[: len(run.changed.matrix.cost)])
+    changed, x = run.changed, x[: len(run.changed.matrix.cost)]
+    if not changed.drops_rules:
+        return run._take(tables.pop("plan"), tables, x)
+    # Without one of its rules, a model may have solutions that a plan's table cannot state.
+    found, sign = run._take(tables.pop("plan"), tables), run.record.sign
+    objective = changed.matrix.objective(x)
+    lost = not found.valid or refutes(sign * objective, sign * found.objective)
+    if lost and not any(changed.broken(x)):
+        changed.unstated = objective
+    return found
 
 
 def compiled(run: Run, formulation: str | None = None) -> tuple[Any, Matrix]:

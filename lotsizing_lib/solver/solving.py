@@ -105,7 +105,9 @@ def solve(
         if solver is not None or solver_options is not None or log is not False:
             if method == "auto":
                 given = "solver" if solver else "log" if log else "solver_options"
-                raise InputError(f"{given} is an option of the method mip, not of auto")
+                raise InputError(
+                    f"{given} is an option of the method mip and the matheuristics, not of auto"
+                )
             asked = {"gap": gap != _GAP, "threads": threads not in (None, 1), "seed": seed != 0}
             run.solver = chosen(solver, solver_options, log, asked)
         run.verifies = verify
@@ -266,12 +268,20 @@ def _price_again(run: Run) -> None:
 
 
 def _better_but_invalid(run: Run, objective: float | None) -> list[str]:
-    """A given model without one of the instance's rules has solutions that are no plans."""
+    """A model without one of the instance's rules may have solutions that are no plans."""
     refused, sign, changed = run.record.rejected, run.record.sign, run.changed
+
+    def better(other: float) -> bool:
+        return objective is None or refutes(sign * other, sign * objective)
+
+    if changed and changed.unstated is not None and better(changed.unstated):
+        return [
+            f"{changed.subject} has a solution of {changed.unstated:,.10g} that no plan can state, "
+            "since a plan relies on a rule that the change drops"
+        ]
     if not (changed and changed.given is not None and refused and hasattr(refused, "_x")):
         return []
-    better = objective is None or refutes(sign * refused.objective, sign * objective)
-    if not better or changed.drops_rules or changed.difference.restricts:
+    if not better(refused.objective) or changed.drops_rules or changed.difference.restricts:
         return []
     return [
         f"the model's solution breaks a rule of the instance: {refused.violations[0]}. "

@@ -1,6 +1,7 @@
 """A variant is a problem of its own. Its optimum is what SCIP finds for the changed model."""
 
 import pickle
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
@@ -261,4 +262,25 @@ def test_every_problem_has_variants(problem):
     result = ls.solve(variant, threads=1)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(by_scip(variant), rel=1e-5)
+    assert ls.evaluate(variant, result.plan).objective == pytest.approx(result.objective)
+
+
+def test_the_model_of_a_variant_with_another_parameter_is_refused(plant):
+    def cap(model, instance, most):
+        model.cap = pyo.Constraint(expr=sum(model.stock.values()) <= most)
+
+    strict, loose = (plant.variant(partial(cap, most=most)) for most in (1e5, 1e6))
+    with pytest.raises(ls.InputError, match="build it from the variant"):
+        ls.solve(strict, "mip", model=ls.batch_reactor.build_model(loose))
+    assert (
+        ls.solve(loose, "mip", model=ls.batch_reactor.build_model(loose).clone()).plan is not None
+    )
+
+
+def test_a_solution_that_no_plan_can_state_is_not_called_optimal():
+    line = ls.single_line.generate(seed=2, products=3, days=1, bucket=240)
+    variant = line.variant(lambda model, instance: model.production_needs_a_setup.deactivate())
+    with pytest.warns(ls.Notice, match="a solution of 0 that no plan can state"):
+        result = ls.solve(variant, "mip")
+    assert result.status == "feasible" and "no plan can state" in result.reason
     assert ls.evaluate(variant, result.plan).objective == pytest.approx(result.objective)
