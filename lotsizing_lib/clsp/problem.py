@@ -24,6 +24,10 @@ class Clsp(Problem[Instance]):
     parse = deferred("formats")
     plot = deferred("plots")
 
+    def _for_subproblems(self, instance: Instance) -> str | None:
+        """Echelon stock links the levels, so fixing setups removes few of the (l,S) rows."""
+        return "published" if len(instance.bom) else None
+
 
 PROBLEM = Clsp()
 

@@ -110,6 +110,10 @@ class Problem(ABC, Generic[I]):
         """A start for the lean model: the decisions of the plan's twin without waste."""
         return self.decisions(instance, plan)
 
+    def _for_subproblems(self, instance: I) -> str | None:
+        """A weaker formulation, if the subproblems of `auto` are solved sooner in it."""
+        return None
+
     def model_terms(self, instance: I, formulation: str) -> int | None:
         """Roughly how many nonzeros the model has, if that is known without building it."""
         return None

@@ -51,11 +51,16 @@ def from_hint(run: Run, hint: pd.DataFrame | None) -> None:
     if not clocked:
         improve(parts, x)
         return
+    strongest, quicker = parts.stated, run.problem._for_subproblems(run.instance)
+    if quicker and terms <= _HUGE and not run.changed:
+        other = Subproblems(run, *compiled(run, quicker))
+        if (start := incumbent(run, other.stated)) is not None:
+            parts, x = other, start
     if terms <= _HUGE and threads > 1:
-        workers.start(run.part(), solve_model, model=parts.stated, start=x, exact=True)
+        workers.start(run.part(), solve_model, model=strongest, start=run.plan, exact=True)
     elif terms <= _HUGE:
         x = improve(parts.during(run.part(_IMPROVING * run.remaining())), x, patience=_STALLED)
-        prove(run, parts.stated, x, _PROVING * seconds)
+        prove(run, strongest, x if parts.stated is strongest else run.plan, _PROVING * seconds)
     while not run.done():
         run.seed += 1
         best = _best(parts, x)

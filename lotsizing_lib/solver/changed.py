@@ -285,7 +285,7 @@ def _check_origin(model: Any, instance: Instance) -> None:
     for change in own.changes:
         if change not in built_for.changes:
             raise InputError(
-                f"the model lacks this variant's change {name_of(change)}: build it from the variant"
+                f"the model lacks the variant's change {name_of(change)}: build it from the variant"
             )
     if own.changes and own.changes != built_for.changes:
         raise InputError("the model was built for another variant: build it for this one")

@@ -105,9 +105,7 @@ def solve(
         if solver is not None or solver_options is not None or log is not False:
             if method == "auto":
                 given = "solver" if solver else "log" if log else "solver_options"
-                raise InputError(
-                    f"{given} is an option of the method mip and the matheuristics, not of auto"
-                )
+                raise InputError(f"{given} is an option of the method mip and others, not of auto")
             asked = {"gap": gap != _GAP, "threads": threads not in (None, 1), "seed": seed != 0}
             run.solver = chosen(solver, solver_options, log, asked)
         run.verifies = verify

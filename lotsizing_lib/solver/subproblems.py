@@ -28,7 +28,7 @@ _FEW = 8  # groups in a row that links them, such as a stock balance. A capacity
 # machines. On so small a model, restarts and HiGHS's own subproblems cost more than they save.
 _QUICK = {"mip_detect_symmetry": True, "mip_allow_restart": False}
 _SUBPROBLEMS = ("rins", "rens", "root_reduced_cost")
-_THOROUGH = 0.35  # seconds from which those do pay, given a solution to start from
+_THOROUGH = 0.35  # seconds from which those do pay, given a start and whole batches to count
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,8 @@ class Subproblems:
             start = x
         else:
             matrix = replace(matrix, integer=matrix.integer & ~relaxed)
-        thorough = start is not None and seconds > _THOROUGH and self.run.iterations is None
+        counts = (self.whole & (self.matrix.upper > 1)).any() and self.run.iterations is None
+        thorough = bool(counts) and start is not None and seconds > _THOROUGH
         options: dict[str, Any] = _QUICK | {"mip_heuristic_run_feasibility_jump": start is None}
         options |= {f"mip_heuristic_run_{name}": thorough for name in _SUBPROBLEMS}
         if self.run.iterations is not None:

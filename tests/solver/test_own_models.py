@@ -103,7 +103,7 @@ def test_a_model_of_another_instance_is_refused(plant, model, call):
     halved = plant.replace(demand=plant.demand.assign(quantity=plant.demand["quantity"] / 2))
     with pytest.raises(ls.InputError, match="built for another instance"):
         call(halved, model=model.clone())
-    with pytest.raises(ls.InputError, match="lacks this variant.s change <lambda>"):
+    with pytest.raises(ls.InputError, match="lacks the variant.s change <lambda>"):
         call(plant.variant(lambda model, instance: None), model=model)
 
 

@@ -199,13 +199,13 @@ def test_a_freeze_holds_under_the_change(plant):
     result = ls.solve(variant, start=plan, freeze=3, threads=1)
     assert result.status == "optimal" and result.objective == pytest.approx(by_scip(variant))
 
+    first = plan.query("setup == 1")["period"].min()
+
     def holidays(model, instance):
-        model.closed = pyo.Constraint(
-            expr=sum(model.setup[i, t] for i, t in model.setup if t < 4) == 0
-        )
+        model.closed = pyo.Constraint(expr=sum(model.setup[:, first]) == 0)
 
     with pytest.warns(ls.Notice, match="closed"):
-        result = ls.solve(variant.variant(holidays), "mip", start=plan, freeze=3)
+        result = ls.solve(variant.variant(holidays), "mip", start=plan, freeze=first)
     assert result.status == "infeasible" and "frozen" in result.reason and "closed" in result.reason
 
 
@@ -272,9 +272,8 @@ def test_the_model_of_a_variant_with_another_parameter_is_refused(plant):
     strict, loose = (plant.variant(partial(cap, most=most)) for most in (1e5, 1e6))
     with pytest.raises(ls.InputError, match="build it from the variant"):
         ls.solve(strict, "mip", model=ls.batch_reactor.build_model(loose))
-    assert (
-        ls.solve(loose, "mip", model=ls.batch_reactor.build_model(loose).clone()).plan is not None
-    )
+    model = ls.batch_reactor.build_model(loose).clone()
+    assert ls.solve(loose, "mip", model=model).plan is not None
 
 
 def test_a_solution_that_no_plan_can_state_is_not_called_optimal():
