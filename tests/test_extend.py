@@ -98,7 +98,8 @@ def test_the_matheuristics_find_its_indices(own):
     for by in ("item", "period"):
         result = ls.solve(plant, "fix-and-optimize", by=by, start=wasteful(), iterations=50)
         assert result.objective == pytest.approx(best)
-    assert ls.solve(plant, "relax-and-fix", window=2).objective == pytest.approx(best)
+    assert ls.solve(plant, "relax-and-fix", window=1).details["windows"] == 3
+    assert ls.solve(plant, "relax-and-fix", window=3).objective == pytest.approx(best)
 
 
 def test_it_has_variants(own):

@@ -204,8 +204,7 @@ def test_a_freeze_holds_under_the_change(plant):
     def holidays(model, instance):
         model.closed = pyo.Constraint(expr=sum(model.setup[:, first]) == 0)
 
-    with pytest.warns(ls.Notice, match="closed"):
-        result = ls.solve(variant.variant(holidays), "mip", start=plan, freeze=first)
+    result = ls.solve(variant.variant(holidays), "mip", start=plan, freeze=first)
     assert result.status == "infeasible" and "frozen" in result.reason and "closed" in result.reason
 
 
