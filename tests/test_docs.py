@@ -16,7 +16,7 @@ from lotsizing_lib.solver import solving
 
 from .conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/[!.]*/*.md")])]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
 LINK = re.compile(r"(?:\]\(|^\[.+\]: )(?!https?:|#)([^)#\s]+)", re.M)
 COMMAND = re.compile(r"^lotsizing ((?:example|solve|check|notebooks) .*)", re.M)

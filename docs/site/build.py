@@ -34,7 +34,8 @@ class Sources:
         self.root, self.folder = root, folder
         self.pages: list[str] = []
         self.add(root / "README.md")
-        for path in [*sorted(root.glob("docs/**/*.md")), *root.glob("results/scoreboard.md")]:
+        manual = [*root.glob("docs/*.md"), *root.glob("docs/[!.]*/*.md")]  # no checkpoints
+        for path in [*sorted(manual), *root.glob("results/scoreboard.md")]:
             self.add(path)
         for path in under(root / "notebooks"):
             self.add(path)

@@ -45,7 +45,8 @@ def _plan_variant(run: Run, changed: "Changed") -> None:
     base = run.unchanged(None if run.iterations is not None else budget.for_base(run.remaining()))
     if base.start is not None:
         base.offer(base.start)
-    _plan(base)
+    if not changed.doubts_frozen:  # or the base has no plan
+        _plan(base)
     if base.objective is not None:
         run.offer(base.plan)
     if difference.dearer:

@@ -9,6 +9,7 @@ from ..core.compiled import compile_time
 from ..core.errors import InputError, Notice
 from ..core.instance import Instance
 from ..core.problem import Problem
+from ..core.registry import problem_of
 from ..core.run import Run
 from .methods import has_engine
 from .solving import BEFORE, WATCHER, solve
@@ -21,6 +22,9 @@ _PATIENCE = 1_800  # seconds, for a slow machine to compile one method
 
 def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
     """Run a method just long enough for its kernels to be compiled, or loaded from the cache."""
+    if method == "auto" and not _is_searched(problem_of(instance)):
+        return
+    instance = instance.base
     before, work = compile_time.seconds(), _SEARCH_WORK if method == "auto" else _WORK
 
     def stop_in_time(run: Run) -> None:
@@ -37,6 +41,14 @@ def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
     compile_time.settle()
 
 
+def _is_searched(problem: Problem[Any]) -> bool:
+    if not has_engine():
+        return False
+    from .. import engine
+
+    return engine.has_search(problem)
+
+
 def warm_problem(problem: Problem[Any]) -> None:
     """Every method of a problem, and its cheap bound, on its example."""
     try:
@@ -44,10 +56,10 @@ def warm_problem(problem: Problem[Any]) -> None:
     except InputError:  # without an example, it compiles on its first use
         return
     methods: list[Any] = [*problem.methods()]
-    if has_engine():
+    if _is_searched(problem):
         from .. import engine
 
-        methods += ["auto", engine.bound] * engine.has_search(problem)
+        methods += ["auto", engine.bound]
         for further in engine.further_examples(problem):
             warm(further)
     for method in methods:
