@@ -43,7 +43,7 @@ def _without_empty_rows(plan: pd.DataFrame) -> pd.DataFrame:
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict]:
     """Stock, backlog, lost sales and overtime follow from these at the least cost."""
-    lots = plan.set_index(_KEY)[["quantity", "setup", "carried_in"]].astype(float)
+    lots = plan.set_index(_KEY).sort_index()[["quantity", "setup", "carried_in"]].astype(float)
     if instance.settings["whole_units"]:
         whole = lots["quantity"].round()
         lots["quantity"] = whole.where((whole - lots["quantity"]).abs() <= 1e-6, lots["quantity"])
