@@ -112,13 +112,13 @@ class _Pass:
         """A first search may be compiling. Past `seconds`, wait only if nothing else has a plan."""
         run, end = self.run, self.run.elapsed() + seconds
         while not (finished.wait(_POLL) or run.settled() or run.clock.stop.is_set()):
-            if run.elapsed() > end and (run.plan is not None or self.solvable):
+            if run.elapsed() > end and (run.objective is not None or self.solvable):
                 return
 
     def prove(self) -> None:
         """The problem's own bound, and then the solver's: for longer while a proof is in sight."""
         run, begun = self.run, self.run.elapsed()
-        solves = self.solvable and (self.budget.pays_for_solver or run.plan is None)
+        solves = self.solvable and (self.budget.pays_for_solver or run.objective is None)
         if not run.done():
             engine.bound(run.part(self.budget.relaxing if solves else self.budget.proving))
         if (solves or (self.solvable and run.bound is None)) and not run.done():

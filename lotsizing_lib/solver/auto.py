@@ -83,17 +83,18 @@ def _best(parts: Subproblems, x: np.ndarray | None) -> np.ndarray | None:
 
 
 def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
-    """A first solution, and the bound of a linear relaxation."""
+    """A first solution, and the bound of a linear relaxation.
+
+    Without a hint it is constructed, since the solver's brief attempt is no match for that.
+    """
     run, plain, x = parts.run, parts, None
     huge = len(parts.matrix.coefficient) > _HUGE
-    if run.objective is not None:
+    if hint is not None and run.offer(hint).valid:
         x = incumbent(run, parts.stated)
-    if hint is not None and not run.offer(hint).valid:
+    elif hint is not None:
         decided = parts.matrix.locate(run.problem.decisions(run.instance, hint), zeros=True)
         if (x := _best(parts, _repaired(parts, *decided))) is None and not huge:
             x = until_a_plan(run.part(_share(run, _CONSTRUCTING)), parts.stated)
-    elif hint is None and run.objective is not None and run.start is None:
-        x = None  # the solver's brief attempt is no match for relax-and-fix
     if x is not None and run.bound is not None:
         return x
     if huge and not run.changed and len(run.problem.formulations) > 1:

@@ -10,7 +10,7 @@ from ..core.evaluation import Evaluation
 from ..core.modelling import whole_variables
 from ..core.run import Run, refutes
 from .changed import ADDED, Changed
-from .compiler import NotLinear, columns_of
+from .compiler import NotLinear, columns_of, objective_of
 from .highs import ask, task_for
 from .mip import NO_PLAN, compiled, complete, incumbent, offer_solution, solve_model
 
@@ -113,7 +113,7 @@ def _as_it_is(run: Run, given: Any) -> None:
     read = run.problem.read_plan(run.instance, values)
     tables = read if isinstance(read, dict) else {"plan": read}
     found = run._evaluate(**tables)
-    objective = pyo.value(next(given.component_data_objects(pyo.Objective, active=True)))
+    objective = pyo.value(objective_of(given))
     if refutes(*sorted([objective, found.objective])):
         costs = found.costs | {ADDED: objective - found.objective}
         found = Evaluation(objective, costs, found.violations, found.tables, found.note)
