@@ -283,6 +283,7 @@ _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Da
 @_SCHEDULER
 @click.option("-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
 @click.option("--from", "source", type=PATH, metavar="DIR", help="Redraw from its filed runs.")
+@click.option("--keep", multiple=True, metavar="SWEEP", help="Keep its runs that --out holds.")
 def reproduce(
     notebooks: tuple[str, ...],
     preset: str,
@@ -291,6 +292,7 @@ def reproduce(
     scheduler: str | None,
     given: tuple[tuple[str, str], ...],
     source: Path | None,
+    keep: tuple[str, ...],
 ) -> None:
     """Run notebooks, and assemble their tables, figures and scoreboard.
 
@@ -300,8 +302,10 @@ def reproduce(
     from .experiments.catalogue import parameter
     from .experiments.reproduce import reproduce
 
+    if source and keep:
+        raise InputError("--from keeps every run, so it cannot go with --keep")
     values = {name: parameter(text) for name, text in given}
-    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source)
+    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source, keep)
     click.echo(f"scoreboard: {out / 'scoreboard.md'}")
     if failed:
         say(f"failed: {', '.join(failed)}")

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..core.errors import InputError, notice
 
-FROM, TO = "LOTSIZING_RUNS_FROM", "LOTSIZING_RUNS_TO"
+FROM, TO, KEEP = "LOTSIZING_RUNS_FROM", "LOTSIZING_RUNS_TO", "LOTSIZING_RUNS_KEEP"
 
 
 @contextlib.contextmanager
@@ -111,7 +111,8 @@ def filed(name: str, points: list[dict], run: Callable[[], pd.DataFrame]) -> pd.
 
     The file is CSV, with the columns' types beside it. A cell that is no number or text is JSON.
     """
-    if source := os.environ.get(FROM):
+    kept = slug(name) in os.environ.get(KEEP, "").split()
+    if source := os.environ.get(TO if kept else FROM):
         path = Path(source) / f"{slug(name)}.csv"
         try:
             types = json.loads(path.with_suffix(".json").read_bytes())

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ from ..core.errors import InputError, unknown
 from ..solver.solving import cores
 from . import catalogue, scoreboard
 from .catalogue import HOME, Notebook
-from .filing import FROM, TO, Output, writing
+from .filing import FROM, KEEP, TO, Output, slug, writing
 
 _KERNEL = "lotsizing-reproduce"
 _PAPERMILL = "import json, sys, papermill; papermill.execute_notebook(**json.loads(sys.argv[1]))"
@@ -33,10 +34,12 @@ def reproduce(
     given: Mapping[str, Any],
     say: Callable[[str], None],
     source: Path | None = None,
+    keep: Sequence[str] = (),
 ) -> list[str]:
     """Returns the names of the notebooks that failed. With `source`, redraws from its runs."""
     notebooks = catalogue.select(wanted)
     earlier = _earlier(source, notebooks if wanted else [], given) if source else {}
+    kept = _kept(out, notebooks, keep)
     for notebook in [n for n in notebooks if source and n.name not in earlier]:
         say(f"left out {notebook.name}: {source} holds no run of it")
         notebooks.remove(notebook)
@@ -69,8 +72,9 @@ def reproduce(
                 while waiting and len(running) < abreast:
                     notebook, values = waiting.pop(0)
                     filed = source / "runs" / notebook.name if source else None
+                    own = kept.get(notebook.name, {})
                     running.append(
-                        _Execution(notebook, values, output, filed, scratch, environment)
+                        _Execution(notebook, values, output, filed, own, scratch, environment)
                     )
                     say(f"running {running[-1].notebook.name}")
                 for execution in [e for e in running if e.process.poll() is not None]:
@@ -95,6 +99,20 @@ def _earlier(source: Path, needed: list[Notebook], given: Mapping[str, Any]) -> 
     for name in {notebook.name for notebook in needed} - facts.keys():
         raise InputError(f"{source} holds no run of {name}")
     return facts
+
+
+def _kept(out: Path, notebooks: list[Notebook], sweeps: Sequence[str]) -> dict[str, dict[str, str]]:
+    """By notebook, the named sweeps whose filed runs stay, with the commit that made them."""
+    facts = {name: run["metadata"]["lotsizing"] for name, run in scoreboard.executed(out) if sweeps}
+    kept: dict[str, dict[str, str]] = {}
+    for sweep in map(slug, sweeps):
+        filed = [n.name for n in notebooks if (out / "runs" / n.name / f"{sweep}.csv").exists()]
+        if not facts.keys() & filed:
+            raise InputError(f"--keep: {out} holds no runs {sweep} of these notebooks")
+        for name in facts.keys() & filed:
+            commit = facts[name].get("kept", {}).get(sweep, facts[name]["commit"])
+            kept.setdefault(name, {})[sweep] = commit
+    return kept
 
 
 def _target(notebook: Notebook, out: Path) -> Path:
@@ -129,6 +147,7 @@ class _Execution:
         values: dict,
         output: Output,
         filed: Path | None,
+        kept: dict[str, str],
         scratch: str,
         environment: dict,
     ) -> None:
@@ -136,7 +155,17 @@ class _Execution:
         self.draft = Path(tempfile.mkdtemp(dir=scratch)) / "executed.ipynb"
         self.log, self.start = self.draft.with_name("log"), time.monotonic()
         self.runs = filed or self.draft.with_name("runs")
-        places = {FROM: "", TO: "", FROM if filed else TO: str(self.runs.resolve())}
+        self.kept = kept
+        for path in (output.folder / "runs" / notebook.name).glob("*.*"):
+            if path.stem in kept:
+                self.runs.mkdir(exist_ok=True)
+                shutil.copy(path, self.runs)
+        places = {
+            FROM: "",
+            TO: "",
+            KEEP: " ".join(kept),
+            FROM if filed else TO: str(self.runs.resolve()),
+        }
         environment = environment | places | {HOME: str(notebook.path.parent)}
         call: dict[str, Any] = {"input_path": str(notebook.path), "output_path": str(self.draft)}
         more = {"parameters": values, "kernel_name": _KERNEL, "progress_bar": False}
@@ -181,6 +210,8 @@ class _Execution:
         except (OSError, ValueError):  # papermill did not get as far, or the disk was full
             content = json.loads(self.notebook.path.read_text(encoding="utf-8"))
         facts = origin | {"parameters": self.values, "seconds": seconds, "failed": failed}
+        if self.kept:
+            facts["kept"] = self.kept
         if earlier:  # the figures are still those of the run that was filed
             facts = earlier | {"failed": failed, "redrawn": origin["date"]}
         content["metadata"] = {

@@ -156,7 +156,9 @@ def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
 
 
 def _parameters(run: dict[str, Any]) -> str:
-    return markdown("; ".join(f"{name} = {value}" for name, value in run["parameters"].items()))
+    values = [f"{name} = {value}" for name, value in run["parameters"].items()]
+    kept = [f"the runs {name} are from {commit}" for name, commit in run.get("kept", {}).items()]
+    return markdown("; ".join(values + kept))
 
 
 def _link(text: str, notebook: str) -> str:

@@ -111,6 +111,14 @@ def test_figures_are_redrawn_from_the_filed_runs(folder, monkeypatch):
     for file in ("figures/drawn/my_name.png", "runs/drawn/costs.csv", "scoreboard.md"):
         assert (first / file).read_bytes() == (second / file).read_bytes()
 
+    write_notebook("mine/drawn.ipynb", "seeds = [0]", DRAWN + "sweep(run, {'seed': [7]}, 'added')")
+    assert reproduce("mine/drawn.ipynb", "--out", "first", "--keep", "costs").exit_code == 0
+    assert (folder / "solved").read_text() == "xxxx"
+    assert list(pd.read_csv(first / "runs/drawn/costs.csv")["seed"]) == [1, 2, 3]
+    assert "the runs costs are from" in (first / "scoreboard.md").read_text()
+    outcome = reproduce("mine/drawn.ipynb", "--out", "first", "--keep", "prices")
+    assert outcome.exit_code == 2 and "no runs prices" in outcome.stderr
+
 
 @pytest.mark.parametrize(
     "name", ["scoreboard.md", "claims.csv", "run.json", "notebooks/good.ipynb"]
