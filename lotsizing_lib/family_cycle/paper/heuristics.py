@@ -22,8 +22,6 @@ TIE_BREAKS = ("solver", "random")
 _TIE = 1e-5  # in thousandths of the basic period
 _RANDOM_GAP = 0.01  # the random objective only has to scatter the ties
 _RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
-# Masks over the families: those in the model, and those that have (4) and keep their offsets.
-_Stage = tuple[np.ndarray, np.ndarray]
 
 
 def preparation(instance: Instance) -> pd.DataFrame:
@@ -43,7 +41,7 @@ def preparation(instance: Instance) -> pd.DataFrame:
         J=_unevenness(data),
         every_period=items + data.family_time * (data.family_interval == 1),
     )
-    return table.iloc[np.argsort(_ranks(data))].reset_index(drop=True)
+    return table.iloc[_ranking(data)].reset_index(drop=True)
 
 
 def _unevenness(data: Arrays) -> np.ndarray:
@@ -52,9 +50,9 @@ def _unevenness(data: Arrays) -> np.ndarray:
     return np.where(data.family_interval > 1, total, 0)
 
 
-def _ranks(data: Arrays) -> np.ndarray:
-    """Step 3, repeated: 0 for i*. Equal families stay in the order of their table."""
-    return np.argsort(np.lexsort((-_unevenness(data), -data.family_interval)))
+def _ranking(data: Arrays) -> np.ndarray:
+    """Step 3, repeated: i* is first. Equal families stay in the order of their table."""
+    return np.lexsort((-_unevenness(data), -data.family_interval))
 
 
 def h1(run: Run, *, tie_break: str = "solver") -> None:
@@ -62,48 +60,45 @@ def h1(run: Run, *, tie_break: str = "solver") -> None:
 
     In the first stage, the items of the other families need not follow their family's periods.
     """
-    rank = _ranks(arrays(run.instance))
-    _solve(run, [(rank >= 0, rank == 0), (rank > 0, rank > 0)], tie_break)
+    _solve(run, tie_break, alone=1, sees_others=True)
 
 
 def h2(run: Run, *, tie_break: str = "solver") -> None:
     """H2: place the most uneven family alone, (19) to (24), then the rest, (26) to (30)."""
-    rank = _ranks(arrays(run.instance))
-    _solve(run, [(group, group) for group in (rank == 0, rank > 0)], tie_break)
+    _solve(run, tie_break, alone=1)
 
 
 def h3(run: Run, *, tie_break: str = "solver") -> None:
     """H3: place one family at a time, the most uneven first, and the last two together."""
-    rank = _ranks(arrays(run.instance))
-    alone = max(1, len(rank) - 2)
-    groups = [*(rank == turn for turn in range(alone)), rank >= alone]
-    _solve(run, [(group, group) for group in groups], tie_break)
+    _solve(run, tie_break, alone=max(1, len(run.instance.families) - 2))
 
 
-def _solve(run: Run, stages: list[_Stage], tie_break: str) -> None:
-    """The stages share the time that is left. One that finds nothing is filled in greedily."""
+def _solve(run: Run, tie_break: str, alone: int, sees_others: bool = False) -> None:
+    """The first `alone` families get a stage each, and the others share the last.
+
+    The stages share the time that is left. One that finds nothing is filled in greedily.
+    """
     choice("tie_break", tie_break, TIE_BREAKS)
     check(run.instance, "published")
     data = arrays(run.instance)
     rng = np.random.default_rng(run.seed) if tie_break == "random" else None
-    has_choice = np.bincount(data.family, data.item_interval > 1) > 0
-    stages = [(modelled, kept) for modelled, kept in stages if (kept & has_choice).any()]
+    stage_of = np.argsort(_ranking(data)).clip(max=alone)
+    stages = np.unique(stage_of[data.family[data.item_interval > 1]])  # those with a choice
     offsets = np.where(data.item_interval == 1, 0, -1)
-    run.details.update(stages=len(stages), stages_cut_short=0, stages_greedy=0)
-    for turn, (modelled, kept) in enumerate(stages):
-        left = len(stages) - turn
+    run.details.update(stages=len(stages), stages_cut_short=len(stages), stages_greedy=len(stages))
+    for turn, stage in enumerate(stages):
         if run.done():
-            run.details["stages_cut_short"] += left
-            run.details["stages_greedy"] += left
             break
-        part = run.part(run.remaining() * (1 - _RESERVE) / left)
+        kept = stage_of == stage
+        modelled = kept | (sees_others and stage == 0)
+        part = run.part(run.remaining() * (1 - _RESERVE) / (len(stages) - turn))
         idle = idle_times(data, offsets)
         program = build_program(data, families=modelled, capacity=idle, linked=kept)
         solution = _optimum(part, program, rng)
         if modelled.all() and solution.bound is not None:  # then it is a relaxation
             run.offer_bound(solution.bound * data.unit)
-        run.details["stages_cut_short"] += solution.status != "optimal"
-        run.details["stages_greedy"] += solution.x is None
+        run.details["stages_cut_short"] -= solution.status == "optimal"
+        run.details["stages_greedy"] -= solution.x is not None
         if solution.x is None:
             found = construct(data, offsets)
         else:
