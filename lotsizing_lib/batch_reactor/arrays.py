@@ -1,50 +1,46 @@
 """An instance as NumPy arrays, and a plan's way into and out of them."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.dense import Axes, positions, spread
-from ..core.evaluation import exceeds, runs_short
+from ..core.declaring import once
+from ..core.dense import Axes, Figures, Tables, positions, spread
+from ..core.evaluation import exceeds, runs_short, tolerated
 from ..core.freezing import Frozen
 from .instance import Instance
 
 _FIGURES = ("batches", "overtime_batches", "setup", "carried_over")  # the columns of a plan
 
 
-def tolerated(limit: Any) -> Any:
-    """The most that does not exceed a limit, as `evaluate` compares them."""
-    return limit + 1e-6 + 1e-6 * limit
+class Arrays(Figures):
+    """The axes are i for families, t for periods (from 0) and s for storages."""
 
-
-@dataclass(frozen=True, eq=False)
-class Arrays:
-    """Axes are family, period (from 0) and storage, in the order of the names. Read only."""
-
-    families: list[str]
-    changeover_cost: np.ndarray
-    changeover_time: np.ndarray
-    batch_size: np.ndarray
-    batch_time: np.ndarray
-    holding_cost: np.ndarray  # of one unit for one period
-    initial_inventory: np.ndarray
-    demand: np.ndarray  # family x period, in units
-    capacity: np.ndarray
-    storages: list[str]  # those that a family names
-    storage_of: np.ndarray  # by family; -1 for none
-    storage_capacity: np.ndarray  # storage x period; infinite without a limit
-    storage_penalty: np.ndarray  # storage x period; infinite if hard, 0 without a limit
-    continuous: bool
-    overtime: str
-    whole_batches: bool
-    overtime_cost: float
-    # These describe the frozen periods, if the arrays hold only the periods after them.
-    running: np.ndarray  # by family: whether it may be carried into the first period
-    periods_before: int = 0
-    cost_before: float = 0.0
+    def __init__(self, instance: Instance) -> None:
+        table, settings = Tables(instance), instance.settings
+        self.families: list[str] = table.names["family"]
+        self.changeover_cost = table("families", "changeover_cost")  # [i]
+        self.changeover_time = table("families", "changeover_time")  # [i]
+        self.batch_size = table("families", "batch_size")  # [i]
+        self.batch_time = table("families", "batch_time")  # [i]
+        self.holding_cost = table("families", "holding_cost")  # [i], of a unit for a period
+        self.initial_inventory = table("families", "initial_inventory")  # [i]
+        self.demand = table("demand", "quantity")  # [i, t], in units
+        self.capacity = table("capacity", "time")  # [t]
+        stored_in = instance.families["storage"]
+        self.storages = table.names["storage"] = stored_in.dropna().unique().tolist()
+        self.storage_of = positions(self.storages, stored_in)  # [i], -1 for none
+        # [s, t]. Without a limit, the capacity is infinite. Under a hard one, the penalty is.
+        self.storage_capacity = table("storage", "capacity", np.inf)
+        self.storage_penalty = np.where(table("storage"), table("storage", "penalty", np.inf), 0)
+        self.continuous: bool = settings["operation"] == "continuous"
+        self.whole_batches = bool(settings["whole_batches"])
+        self.overtime, self.overtime_cost = settings["overtime"], instance.overtime_cost
+        # These describe the frozen periods, if the arrays hold only the periods after them.
+        self.running = np.zeros(len(self.families), bool)  # may be carried into the first period
+        self.periods_before, self.cost_before = 0, 0.0
 
     @property
     def axes(self) -> Axes:
@@ -129,32 +125,7 @@ class Arrays:
         return total[:-1]
 
 
-def arrays(instance: Instance) -> Arrays:
-    return instance._derived(_build)
-
-
-def _build(instance: Instance) -> Arrays:
-    frames, settings = instance._frames, instance.settings
-    families, limits = frames["families"], frames["storage"]
-    names, storages = families["family"].tolist(), families["storage"].dropna().unique().tolist()
-    periods = {"period": range(1, len(frames["capacity"]) + 1)}
-    stores = {"storage": storages, **periods}
-    numbers = families.columns.drop(["family", "storage"])
-    return Arrays(
-        families=names,
-        **{name: families[name].to_numpy(float, copy=True) for name in numbers},
-        demand=spread(frames["demand"], "quantity", {"family": names, **periods}),
-        capacity=spread(frames["capacity"], "time", periods),
-        storages=storages,
-        storage_of=positions(storages, families["storage"]),
-        storage_capacity=spread(limits, "capacity", stores, absent=np.inf),
-        storage_penalty=spread(limits.fillna({"penalty": np.inf}), "penalty", stores),
-        continuous=settings["operation"] == "continuous",
-        overtime=settings["overtime"],
-        whole_batches=bool(settings["whole_batches"]),
-        overtime_cost=instance.overtime_cost,
-        running=np.zeros(len(names), bool),
-    )
+arrays = once(Arrays)
 
 
 def unfrozen(instance: Instance, frozen: Frozen | None) -> Arrays:
@@ -175,8 +146,7 @@ def unfrozen(instance: Instance, frozen: Frozen | None) -> Arrays:
     load = a.batch_time @ batches[:, -1] + a.changeover_time @ changeovers[:, -1]
     full = not exceeds(a.capacity[n - 1] - a.batch_time[last].min(initial=np.inf), load)
     closes = last & ((carried[:, -1] == 0) | (last.sum() == 1))
-    return replace(
-        a,
+    return a.replace(
         initial_inventory=stock[:, -1],
         demand=a.demand[:, n:],
         capacity=a.capacity[n:],

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..core.display import figure
-from ..core.evaluation import exceeds
+from ..core.evaluation import exceeds, tolerated
 from ..core.run import Run
-from .arrays import Arrays, arrays, from_plan, tolerated
+from ..solver.explaining import nearest_plan
+from .arrays import Arrays, arrays
 from .instance import Instance
 
 _WAY_OUT = "Add capacity, lower the demand, or allow overtime"
@@ -13,10 +14,6 @@ _WAY_OUT = "Add capacity, lower the demand, or allow overtime"
 
 def diagnose(instance: Instance) -> str | None:
     a = arrays(instance)
-    return _storage_overflows(a) or (_time_runs_out(a) if a.overtime == "none" else None)
-
-
-def _storage_overflows(a: Arrays) -> str | None:
     least, hard = a.stored(a.least_stock), np.isinf(a.storage_penalty)
     for t, s in np.argwhere((hard & exceeds(least, np.where(hard, a.storage_capacity, 0))).T):
         room = a.storage_capacity[s, t]
@@ -25,7 +22,7 @@ def _storage_overflows(a: Arrays) -> str | None:
             f"{figure(least[s, t] - room)} units: initial stock and unused parts of batches take "
             f"{figure(least[s, t])} of its {figure(room)}. Raise its capacity, or give it a penalty"
         )
-    return None
+    return _time_runs_out(a) if a.overtime == "none" else None
 
 
 def _time_runs_out(a: Arrays) -> str | None:
@@ -51,25 +48,5 @@ def _time_runs_out(a: Arrays) -> str | None:
 
 
 def explain(run: Run) -> str | None:
-    """What is missing where only the solver sees it: the least overtime that would give a plan."""
-    from ..solver.mip import solve_model
-    from .tight import lean_model
-
-    families = run.instance.families.assign(changeover_cost=0, holding_cost=0)
-    storage = run.instance.storage.assign(penalty=lambda rows: rows["penalty"] * 0)
-    relaxed = run.apart(
-        run.instance.replace(families=families, storage=storage, overtime="weekly", overtime_cost=1)
-    )
-    solve_model(relaxed, lean_model(relaxed.instance, "tight"), exact=True)
-    if relaxed.plan is None or not relaxed.objective:
-        return None
-    a = arrays(run.instance)
-    batches, extra = from_plan(a, relaxed.plan)[:2]
-    t, i = np.unravel_index((a.due - batches.cumsum(axis=1) > 1e-9).T.argmax(), a.due.T.shape)
-    hard = " and the hard storage limits" if np.isinf(a.storage_penalty).any() else ""
-    return (
-        f"With the changeovers{hard} counted, the capacity is too small. In the closest plan "
-        f"found, {figure(extra.sum())} batches ({figure(extra.sum(axis=1) @ a.batch_time)} units "
-        f"of time) are missing, and {a.families[i]} runs short first, in period {t + 1}. "
-        "Add capacity, lower the demand, or set overtime to weekly"
-    )
+    way_out = "Add capacity, lower the demand, or set overtime to weekly"
+    return nearest_plan(run, "published", way_out, stock_balances=1)

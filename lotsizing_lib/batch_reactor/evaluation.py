@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import notes
-from ..core.dense import broken, tidy, totals
+from ..core.dense import Tables, broken, broken_rows, spread, tidy
 from ..core.display import figure, quantity
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
@@ -16,16 +16,14 @@ class _Ledger:
     """A plan `p` and its consequences, by family (rows) and period (columns)."""
 
     def __init__(self, instance: Instance, plan: pd.DataFrame) -> None:
-        self.families, demand = instance._frames["families"], instance._frames["demand"]
-        self.capacity = instance._frames["capacity"].sort_values("period")["time"].to_numpy(float)
-        self.periods = {"period": np.arange(1, len(self.capacity) + 1)}
-        self.axes = {"family": self.families["family"].tolist(), **self.periods}
-        self.batches = totals(plan, plan["batches"], self.axes)
-        self.overtime = totals(plan, plan["overtime_batches"], self.axes)
-        self.setup = totals(plan, plan["setup"], self.axes) > 0
-        self.carried = totals(plan, plan["carried_over"], self.axes) > 0
+        self.table = table = instance._derived(Tables)
+        self.axes, self.periods = table.over("family", "period"), table.over("period")
+        self.demand, self.capacity = table("demand", "quantity"), table("capacity", "time")
+        self.batches = spread(plan, "batches", self.axes)
+        self.overtime = spread(plan, "overtime_batches", self.axes)
+        self.setup = spread(plan, "setup", self.axes) > 0
+        self.carried = spread(plan, "carried_over", self.axes) > 0
         self.changeover = self.setup & ~self.carried
-        self.demand = totals(demand, demand["quantity"], self.axes)
         self.made = (self.batches + self.overtime) * self.of("batch_size")
         self.stock = self.of("initial_inventory") + (self.made - self.demand).cumsum(axis=1)
         self.processing = (self.batches * self.of("batch_time")).sum(axis=0)
@@ -33,7 +31,7 @@ class _Ledger:
         self.load = self.processing + self.changing
 
     def of(self, column: str) -> np.ndarray:
-        return self.families[column].to_numpy(float)[:, None]
+        return self.table("families", column)[:, None]
 
 
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
@@ -47,9 +45,7 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     }
     violations = [*_production_rules(instance, p), *_carry_over_rules(instance, p)]
     over = storage["penalty"].isna() & exceeds(storage["stock"], storage["capacity"])
-    for row in storage[over].itertuples():
-        place = f"storage {row.storage}, period {row.period}"
-        violations.append(Violation("storage", place, row.excess))
+    violations += broken_rows("storage", over, storage["excess"], storage[["storage", "period"]])
     used = {"capacity": p.capacity, "processing": p.processing, "changeover": p.changing}
     overtime = (p.overtime * p.of("batch_time")).sum(axis=0)
     tables = {
@@ -103,7 +99,7 @@ def _production_rules(instance: Instance, p: _Ledger) -> Iterator[Violation]:
     unit = np.maximum(p.of("batch_size"), 1)  # a sliver of a large batch is still a quantity
     yield from broken("setup", exceeds(batches * unit, 0) & ~p.setup, batches, p.axes)
     last = {"none": 0, "start": 1, "weekly": len(p.capacity)}[instance.settings["overtime"]]
-    barred = exceeds(overtime * unit, 0) & (p.periods["period"] > last)
+    barred = exceeds(overtime * unit, 0) & (np.arange(len(p.capacity)) >= last)
     yield from broken("overtime", barred, overtime, p.axes)
     if instance.settings["whole_batches"]:
         for count in (batches, overtime):
@@ -133,9 +129,9 @@ def _carry_over_rules(instance: Instance, p: _Ledger) -> Iterator[Violation]:
 
 def _storage(instance: Instance, p: _Ledger) -> pd.DataFrame:
     """The storage table, with the stock in each place and what of it is above the capacity."""
-    limits = instance._frames["storage"].reset_index(drop=True)
+    limits, stored_in = instance.storage, instance.families["storage"]
     stock = np.zeros(len(limits))
     for name, rows in limits.groupby("storage").indices.items():
-        held = p.stock[p.families["storage"].isin([name])].clip(0).sum(axis=0)
+        held = p.stock[stored_in.isin([name])].clip(0).sum(axis=0)
         stock[rows] = held[limits["period"].to_numpy(int)[rows] - 1]
     return limits.assign(stock=stock, excess=np.maximum(stock - limits["capacity"], 0))

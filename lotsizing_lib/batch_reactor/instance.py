@@ -24,75 +24,39 @@ from typing import Any
 import pandas as pd
 
 from ..core import instance
+from ..core.declaring import PERIOD, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault, notice
-from ..core.schema import Column, Schema, Table
+from ..core.schema import Column, Schema
 
 OPERATIONS = ("discrete", "continuous")
 OVERTIMES = ("none", "start", "weekly")
 MOST_CELLS = 5_000_000
 
-_FAMILY = Column("family", "name", refers="families.family")
-_PERIOD = Column("period", "period")
+FAMILY = Column("family", "name", refers="families.family")
+_CHANGEOVER = [Column("changeover_cost"), Column("changeover_time")]
+_BATCH = [optional("batch_size", positive=True), Column("batch_time", positive=True)]
+_STOCK = [Column("holding_cost"), optional("initial_inventory", 0.0)]
+_PLACE = optional("storage", kind="name")
+_LIMIT = [Column("capacity"), optional("penalty")]
+_COUNTS = [Column("batches"), optional("overtime_batches", 0.0)]
+_SETUP = [Column("setup", "flag"), optional("carried_over", False, "flag")]
 
 SCHEMA = Schema(
     problem="batch_reactor",
     tables=(
-        Table(
-            "families",
-            (
-                Column("family", "name"),
-                Column("changeover_cost"),
-                Column("changeover_time"),
-                Column("batch_size", optional=True, positive=True),
-                Column("batch_time", positive=True),
-                Column("holding_cost"),
-                Column("initial_inventory", optional=True, default=0.0),
-                Column("storage", "name", optional=True),
-            ),
-            key=("family",),
-        ),
-        Table(
-            "demand",
-            (_FAMILY, _PERIOD, Column("quantity")),
-            key=("family", "period"),
-            may_be_empty=True,
-            adds="quantity",
-        ),
-        Table("capacity", (_PERIOD, Column("time")), key=("period",)),
-        Table(
-            "storage",
-            (
-                Column("storage", "name"),
-                _PERIOD,
-                Column("capacity"),
-                Column("penalty", optional=True),
-            ),
-            key=("storage", "period"),
-            optional=True,
-            may_be_empty=True,
-        ),
+        keyed("families", [Column("family", "name")], [*_CHANGEOVER, *_BATCH, *_STOCK, _PLACE]),
+        keyed("demand", [FAMILY, PERIOD], [QUANTITY], adds="quantity"),
+        keyed("capacity", [PERIOD], [Column("time")]),
+        keyed("storage", [Column("storage", "name"), PERIOD], _LIMIT, optional=True),
     ),
     settings=(
-        Column("operation", "choice", optional=True, default="discrete", choices=OPERATIONS),
-        Column("overtime", "choice", optional=True, choices=OVERTIMES),  # see `Instance.__init__`
-        Column("whole_batches", "flag", optional=True),
-        Column("overtime_cost", optional=True),
+        optional("operation", "discrete", "choice", choices=OPERATIONS),
+        optional("overtime", kind="choice", choices=OVERTIMES),  # see `Instance.__init__`
+        optional("whole_batches", kind="flag"),
+        optional("overtime_cost"),
     ),
     horizon="capacity.period",
-    plan=Table(
-        "plan",
-        (
-            _FAMILY,
-            _PERIOD,
-            Column("batches"),
-            Column("overtime_batches", optional=True, default=0.0),
-            Column("setup", "flag"),
-            Column("carried_over", "flag", optional=True, default=False),
-        ),
-        key=("family", "period"),
-        may_be_empty=True,
-        derived=("units",),
-    ),
+    plan=keyed("plan", [FAMILY, PERIOD], _COUNTS + _SETUP, may_be_empty=True, derived=("units",)),
 )
 
 
@@ -149,9 +113,8 @@ class Instance(instance.Instance):
     def _faults(self) -> Iterator[Fault]:
         families, storage = self._frames["families"], self._frames["storage"]
         periods = len(self._frames["capacity"])
-        if (cells := len(families) * periods) > MOST_CELLS:
-            cause = f"families x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
-            yield Fault(cause, "families")
+        cells = {"families x periods": len(families) * periods}
+        yield from size_faults(cells, MOST_CELLS, "families")
         if not (blank := families["batch_size"].isna()).all():
             cause = "it is empty, but other families have one: write 1 for single units"
             for row in families.index[blank]:

@@ -8,8 +8,8 @@ import math
 
 import pyomo.environ as pyo
 
+from ..core.evaluation import tolerated
 from ..core.modelling import Model, Row, amount, binary, keys, members, parameters
-from .arrays import tolerated
 from .instance import Instance
 
 

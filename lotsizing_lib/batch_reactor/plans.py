@@ -11,9 +11,6 @@ from .instance import Instance
 
 _VARIABLES = ("batches", "overtime", "setup", "carried_over")
 _SLIVER = 1e-5  # of a batch, and of the batches due: what a solver's tolerances can leave out
-# The frozen periods have passed `evaluate`, whose tolerance is wider than a solver's. The lean
-# model also limits a lot to the demand that is left, which a wasteful plan may exceed.
-_SETTLED = ("batches_need_a_setup", "work_fits_the_period")
 
 
 def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
@@ -90,18 +87,14 @@ def _values(a: Arrays, grids: np.ndarray) -> Values:
 
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """Fix the frozen periods, and make room for the stock that they leave."""
-    a, last = arrays(instance), frozen.periods
+    from ..core.modelling import drop_until, fix_until  # the rest needs no Pyomo
+
+    a = arrays(instance)
     grids = from_plan(a, frozen.plan)
     if not a.whole_batches:  # what rounding has left of a shortage would make the model infeasible
         grids[0] += _slivers(a, grids[0] + grids[1])
-    for name, values in _values(a, grids).items():
-        for index, variable in model.component(name).items():
-            if index[-1] <= last:
-                variable.fix(values.get(index, 0.0), skip_validation=True)
-    for name in _SETTLED:
-        for index, constraint in getattr(model, name, {}).items():
-            if (index[-1] if isinstance(index, tuple) else index) <= last:
-                constraint.deactivate()
+    fix_until(model, _values(a, grids), frozen.periods, *_VARIABLES)
+    drop_until(model, frozen.periods, "batches_need_a_setup", "work_fits_the_period")
     excess = forced_excess(a, frozen)
     for s, t in np.argwhere(excess).tolist():
         model.excess[a.storages[s], t + 1].setub(float(excess[s, t]))

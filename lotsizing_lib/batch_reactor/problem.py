@@ -2,35 +2,21 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
-from ..core.problem import Model, Problem, deferred
+from ..core.problem import Deferred, Model, Packaged
 from ..core.run import Method
 from .instance import Instance
 
 
-class BatchReactor(Problem[Instance]):
+class BatchReactor(Packaged[Instance]):
     instance = Instance
-    formulations = ("published", "tight")
     sense = "min"
     formats = ("trigeiro",)
     axes = dict.fromkeys(
         ("setup", "batches", "overtime", "carried_over", "first", "last"), ("family", "period")
     ) | {"full": ("period",)}
-
-    evaluate = deferred("evaluation")
-    build_model = deferred("tight")
-    _lean_model = deferred("tight", "lean_model")
-    model_terms = deferred("tight")
-    read_plan = deferred("plans")
-    decisions = deferred("plans")
-    freeze = deferred("plans")
-    _excuses = deferred("plans", "excuses")
-    tidy = deferred("plans")
-    diagnose = deferred("diagnosis")
-    explain = deferred("diagnosis")
-    generate = deferred("generator")
-    parse = deferred("generator")
-    plot = deferred("plots")
+    parse: Any = Deferred("generator")
 
     def methods(self) -> Mapping[str, Method[Instance]]:
         """Three starts by two neighbourhoods, and Dixon-Silver."""
@@ -59,6 +45,4 @@ def build_model(instance: Instance, formulation: str | None = None) -> Model:
     >>> model.nconstraints() + model.nobjectives()  # Table 7
     365
     """
-    from ..core.modelling import users_model
-
-    return users_model(PROBLEM, instance, formulation)
+    return PROBLEM._users_model(instance, formulation)

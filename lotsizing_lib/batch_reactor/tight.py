@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.evaluation import exceeds
-from ..core.modelling import Model, Row
+from ..core.modelling import Model, Row, grouped
 from . import model
 from .arrays import Arrays, arrays
 from .instance import Instance
@@ -25,24 +25,28 @@ _SMALL_SHARE = 1e-4  # of a period's batches: a setup that is nearly 0 would all
 _TERMS_PER_CELL = {False: 10, True: 30}  # for a family and a period, without and with carry-over
 
 
-def build_model(instance: Instance, formulation: str) -> Model:
-    """A model that has every valid plan as a solution."""
-    if formulation == "tight":
-        return tight(instance, lean=False)
-    m, a = model.published(instance), arrays(instance)
-    forgiven = a.uncovered - a.due * a.batch_size[:, None]  # a shortage that `evaluate` allows
-    for i, t in np.argwhere(forgiven > 1e-9 + 1e-14 * a.uncovered).tolist():
-        stock = m.stock[a.families[i], t + 1]
-        stock.domain, stock.lower = pyo.Reals, -float(forgiven[i, t])
-    return m
-
-
-def lean_model(instance: Instance, formulation: str) -> Model:
-    """A model that nobody changes, so it may restate a rule or cut off wasteful plans."""
-    if formulation == "tight":
-        return tight(instance, lean=True)
-    m = build_model(instance, formulation)
-    add_shares(m, arrays(instance))  # not in the thesis, and empty at ordinary magnitudes
+def build_model(instance: Instance, formulation: str, lean: bool = False) -> Model:
+    """Every valid plan is a solution, unless the model is `lean`: then no lot exceeds all need."""
+    a = arrays(instance)
+    if formulation == "published":
+        m = model.published(instance)
+        forgiven = a.uncovered - a.due * a.batch_size[:, None]  # a shortage that `evaluate` allows
+        for i, t in np.argwhere(forgiven > 1e-9 + 1e-14 * a.uncovered).tolist():
+            stock = m.stock[a.families[i], t + 1]
+            stock.domain, stock.lower = pyo.Reals, -float(forgiven[i, t])
+    else:
+        m = pyo.ConcreteModel("batch reactor, tight")
+        model.add_data(m, instance)
+        model.add_decisions(m, instance)
+        _add_production(m, a, lean)
+        model.add_capacity(m)
+        _add_covering(m, a)
+        if a.continuous:
+            _add_carry_over(m, a)
+        model.add_cost(m)
+        model.add_storage(m)
+    if lean or formulation == "tight":
+        add_shares(m, a)  # not in the thesis, and empty at ordinary magnitudes
     return m
 
 
@@ -56,22 +60,6 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
         return terms + count**2 * horizon * a.continuous
     reach, each = _reach(a), 1 + a.continuous + (a.overtime == "weekly")
     return terms + int((a.need > 0).sum(axis=1) @ (reach * (reach * each + 3) // 2))
-
-
-def tight(instance: Instance, lean: bool) -> Model:
-    """Every valid plan is a solution, unless the model is `lean`: then no lot exceeds all need."""
-    m, a = pyo.ConcreteModel("batch reactor, tight"), arrays(instance)
-    model.add_data(m, instance)
-    model.add_decisions(m, instance)
-    _add_production(m, a, lean)
-    model.add_capacity(m)
-    _add_covering(m, a)
-    if a.continuous:
-        _add_carry_over(m, a)
-    model.add_cost(m)
-    model.add_storage(m)
-    add_shares(m, a)
-    return m
 
 
 def _by_period(a: Arrays, values: np.ndarray) -> dict[tuple[str, int], Any]:
@@ -222,9 +210,7 @@ def add_shares(m: Model, a: Arrays) -> None:
     need = {(i, 2 * t): n for (i, t), n in _by_period(a, a.need).items() if i in names and n > 0}
     halves = sorted([2 * t for t in m.periods] + [2 * t - 1 for t in m.overtime_periods])
     links = [(i, h, u) for i, u in need for h in halves if h <= u]
-    serves: dict[tuple[str, int], list[int]] = {}
-    for i, h, u in links:
-        serves.setdefault((i, h), []).append(u)
+    serves = grouped((((i, h), u) for i, h, u in links), (link[:2] for link in links))
     m.shares = b = pyo.Block(concrete=True)
     b.share = pyo.Var(links, bounds=(0, 1), doc="the part of the need in u that is made in h")
 

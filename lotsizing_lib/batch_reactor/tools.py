@@ -6,56 +6,32 @@ demand or by later due dates, which the lot sizing calculation (LSC) advises.
 """
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arguments import choice, number, whole
-from ..core.dense import tidy, totals
+from ..core.declaring import PERIOD, QUANTITY, keyed, only, optional
+from ..core.dense import positions, tidy, totals
 from ..core.errors import Fault, InputError, notice
-from ..core.evaluation import clean_plan, evaluate
-from ..core.schema import Column, Table
+from ..core.evaluation import evaluate, given_plan
+from ..core.schema import Column
 from ..core.tables.validation import validate_table
-from ..single_item.dynamic_demand import net
+from ..single_item.models import net
 from .arrays import Arrays, arrays, from_plan
-from .instance import Instance
+from .instance import FAMILY, Instance
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-FAMILY = Column("family", "name", refers="families.family")
-SAFETY_STOCK = Column("safety_stock", optional=True, default=0.0)
-_SKUS = Table(
-    "skus", (Column("sku", "name"), FAMILY, Column("initial_inventory"), SAFETY_STOCK), key=("sku",)
-)
-_DEMAND = Table(
-    "demand",
-    (Column("sku", "name", refers="skus.sku"), Column("period", "period"), Column("quantity")),
-    key=("sku", "period"),
-    may_be_empty=True,
-    adds="quantity",
-)
-_POLICY = Table(
-    "policy",
-    (
-        Column("sku", "name"),
-        FAMILY,
-        Column("lead_time", optional=True, positive=True),
-        Column("stock_target"),
-        SAFETY_STOCK,
-    ),
-    key=("sku",),
-)
-_MOST_IN_LEGEND = 20
+_SKU, _SAFETY = Column("sku", "name"), optional("safety_stock", 0.0)
+_SKUS = keyed("skus", [_SKU], [FAMILY, Column("initial_inventory"), _SAFETY])
+_ORDER = [Column("sku", "name", refers="skus.sku"), PERIOD]
+_DEMAND = keyed("demand", _ORDER, [QUANTITY], adds="quantity")
+_TARGETS = [optional("lead_time", positive=True), Column("stock_target"), _SAFETY]
+_POLICY = keyed("policy", [_SKU], [FAMILY, *_TARGETS])
 
 
-def view(instance: object) -> Arrays:
-    """The arrays of what a caller passed as an instance."""
-    if not isinstance(instance, Instance):
-        kind = getattr(instance, "problem", type(instance).__name__)
-        raise InputError(f"instance must be a batch_reactor instance, not {kind}")
-    return arrays(instance)
+def view(instance: Instance) -> Arrays:
+    return arrays(only(Instance)(instance))
 
 
 def _with_demand(instance: Instance, quantity: np.ndarray, **tables: pd.DataFrame) -> Instance:
@@ -192,20 +168,15 @@ def targets(
     """
     by_sku, a = net_demand(instance, skus, demand).groupby("sku", sort=False), view(instance)
     days = len(a.capacity) * number("days_per_period", days_per_period, positive=True)
-    if plan is not None and not isinstance(plan, pd.DataFrame):
-        raise InputError(f"plan must be a DataFrame, not a {type(plan).__name__}")
     if violations := evaluate(instance, plan).violations:
         raise InputError(f"the plan is not valid for this instance: {violations[0]}")
-    batches, overtime, setup, carried = from_plan(a, clean_plan(instance, plan)["plan"])
+    batches, overtime, setup, carried = from_plan(a, given_plan(instance, plan)["plan"])
     runs = (np.maximum(setup, overtime > 0) - carried).sum(axis=1)
     made = (batches + overtime).cumsum(axis=1) * a.batch_size[:, None]
     new_stock = np.maximum(made - np.maximum(a.uncovered, 0), 0).mean(axis=1)
 
     skus = validate_table(_SKUS, skus, instance._frames, instance.horizon).reset_index(drop=True)
-    family, weight = (
-        pd.Index(a.families).get_indexer(skus["family"]),
-        by_sku["net"].sum().to_numpy(),
-    )
+    family, weight = positions(a.families, skus["family"]), by_sku["net"].sum().to_numpy()
     weight = np.where(np.bincount(family, weight)[family] == 0, 1, weight)
     share = weight / np.bincount(family, weight)[family]
     cycle_stock = by_sku["stock"].mean().to_numpy() + share * new_stock[family]
@@ -220,12 +191,10 @@ def _amounts(**given: Any) -> list[Any]:
     """Each argument as a float, or as a column of floats; all columns of one length."""
     checked: dict[str, Any] = {}
     for name, value in given.items():
-        if isinstance(value, pd.Series):
-            checked[name] = pd.Series(
-                [number(f"each {name}", v) for v in value], value.index, float
-            )
-        elif isinstance(value, list | tuple) or np.ndim(value) == 1:
-            checked[name] = np.array([number(f"each {name}", v) for v in value])
+        if isinstance(value, list | tuple) or np.ndim(value) == 1:
+            column = np.array([number(f"each {name}", entry) for entry in value])
+            index = value.index if isinstance(value, pd.Series) else None
+            checked[name] = column if index is None else pd.Series(column, index)
         else:
             checked[name] = number(name, value)
     lengths = {name: len(value) for name, value in checked.items() if np.ndim(value)}
@@ -256,7 +225,7 @@ def lsc(instance: Instance) -> pd.DataFrame:
     return tidy(axes, changeover=changeover, holding=holding, cost=cost, best=best)
 
 
-def plot_lsc(instance: Instance, ax: "Axes | None" = None) -> "Axes":
+def plot_lsc(instance: Instance, ax: Any = None) -> Any:
     """Draw the curves of `lsc` (Figures 2 and 3), with a dot at each minimum.
 
     >>> from lotsizing_lib.batch_reactor import generate
@@ -274,8 +243,7 @@ def plot_lsc(instance: Instance, ax: "Axes | None" = None) -> "Axes":
     ax.set(title="Lot sizing cost by number of runs", xlabel="runs in the horizon")
     ax.set(ylabel="changeover and holding cost", ylim=(0, None))
     ax.locator_params(axis="x", integer=True)
-    if len(families) <= _MOST_IN_LEGEND:
-        plotting.legend(ax, colours)
+    plotting.legend(ax, colours)
     return ax
 
 

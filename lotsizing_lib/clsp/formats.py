@@ -2,15 +2,18 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arguments import number, whole
+from ..core.dense import tidy, totals
 from ..core.errors import InputError
 from ..core.scanning import Scanner, trigeiro_numbers
 from ..io.sources import existing, read_text
-from .instance import MOST_CELLS, Instance, parents_first
+from .instance import MOST_CELLS, Instance
+from .requirements import plant_of
 
 
 def trigeiro(
@@ -30,14 +33,13 @@ def trigeiro(
     instance = Instance(
         items=table[["item", "holding_cost"]],
         routes=table.drop(columns="holding_cost").merge(machines, "cross"),
-        capacity=_each_period(machines.assign(time=time), demand),
-        demand=_demand(demand),
+        **_by_period(machines.assign(time=time), demand),
     )
     instance._source = file.resolve()
     return instance
 
 
-def parse(format: str, text: str | os.PathLike[str]) -> Instance:
+def parse(text: str | os.PathLike[str]) -> Instance:
     """The multi-level instance in a folder of Suerie and Stadtler (2003), whose path is `text`.
 
     The files come without a description, so how costs and capacities follow from them is our
@@ -53,42 +55,26 @@ def parse(format: str, text: str | os.PathLike[str]) -> Instance:
         folder.numbers(name, count) for name in ("mitt_bed.prn", "ZFKOEF.PRN", "tbo.prn")
     )
     utilisation = folder.numbers("auslast.prn", resources, positive=True)
-    overtime_cost = folder.numbers("UEBER-KS.PRN", resources)
-    bom = folder.entries("direkt-b.prn", component=count, parent=count)
-    unit_times = folder.entries("prodkoef.prn", resource=resources, item=count)
-    setup_times = folder.entries("ruestz.PRN", resource=resources, item=count)
+    overtime = folder.numbers("UEBER-KS.PRN", resources)
+    bom = folder.table("direkt-b.prn", "quantity", component=count, parent=count)
+    unit_times = folder.table("prodkoef.prn", "unit_time", resource=resources, item=count)
+    setup_times = folder.table("ruestz.PRN", "setup_time", resource=resources, item=count)
+    routes = unit_times.merge(setup_times, "left").fillna({"setup_time": 0}).assign(setup_cost=0)
 
-    names, machines = _names(count), _names(resources)
-    routes = [(r, i, time, setup_times.get((r, i), 0.0)) for (r, i), time in unit_times.items()]
-    table = pd.DataFrame(
-        [(machines[r], names[i], *times) for r, i, *times in routes],
-        columns=["resource", "item", "unit_time", "setup_time"],
-    )
-    capacity = pd.DataFrame({"resource": machines, "time": 0.0, "overtime_cost": overtime_cost})
-    unpriced = Instance(  # it checks the bill of materials, from which the rest follows
-        items=pd.DataFrame({"item": names, "holding_cost": 0.0}),
-        routes=table.assign(setup_cost=0.0),
-        capacity=_each_period(capacity, demand),
-        demand=_demand(demand),
-        bom=pd.DataFrame(
-            [(names[j], names[i], usage) for (i, j), usage in bom.items()],
-            columns=["parent", "component", "quantity"],
-        ),
-    )
-    rank = {int(name) - 1: n for n, name in enumerate(parents_first(unpriced))}
-    links, holding_cost = sorted(bom, key=lambda link: rank[link[1]]), echelon_cost.copy()
-    for component, parent in links:
-        mean[component] += bom[component, parent] * mean[parent]
-    for component, parent in reversed(links):
-        holding_cost[parent] += bom[component, parent] * holding_cost[component]
-    work, setup_cost = np.zeros(resources), echelon_cost * mean * cycle**2 / 2
-    for r, i, unit_time, setup_time in routes:
-        work[r] += mean[i] * unit_time + setup_time
-    return unpriced.replace(
-        items=unpriced.items.assign(holding_cost=holding_cost),
-        routes=table.assign(setup_cost=[setup_cost[i] for _, i in unit_times]),
-        capacity=_each_period(capacity.assign(time=work / utilisation), demand),
-    )
+    items = pd.DataFrame({"item": _names(count), "holding_cost": 0.0})
+    capacity = pd.DataFrame({"resource": _names(resources), "time": 0, "overtime_cost": overtime})
+    # A first instance checks the bill of materials, from which costs and capacities follow.
+    p = plant_of(Instance(items=items, routes=routes, bom=bom, **_by_period(capacity, demand)))
+    holding_cost, i = echelon_cost.copy(), p.routes["i"]
+    for k in p.order:
+        mean[k] += sum(usage * mean[j] for j, usage in p.parents[k])
+    for k in reversed(p.order):
+        holding_cost[k] += sum(usage * holding_cost[c] for c, usage in p.components[k])
+    work = mean[i] * routes["unit_time"] + routes["setup_time"]
+    capacity["time"] = totals(routes, work, {"resource": p.resources}) / utilisation
+    routes["setup_cost"] = (echelon_cost * mean * cycle**2 / 2)[i]
+    items["holding_cost"] = holding_cost
+    return Instance(items=items, routes=routes, bom=bom, **_by_period(capacity, demand))
 
 
 class _Folder:
@@ -112,28 +98,26 @@ class _Folder:
             )
         return np.array(scanner.many(count, "an entry", positive))
 
-    def entries(self, name: str, **counts: int) -> dict[tuple[int, ...], float]:
-        """Lines of two indices and a value. The indices come back counted from 0."""
+    def table(self, name: str, column: str, **counts: int) -> pd.DataFrame:
+        """Lines of two indices, which become names, and the value of `column`."""
         scanner, found = self.scanner(name), {}
         while scanner.left:
             *indices, value = scanner.line(3, f"{', '.join(counts)} and value")
             for (what, count), index in zip(counts.items(), indices, strict=True):
                 if not (index.is_integer() and 1 <= index <= count):
                     raise scanner.fault(f"the {what} must be from 1 to {count}, not {index:g}")
-            if (key := tuple(int(index) - 1 for index in indices)) in found:
+            if (key := tuple(str(int(index)) for index in indices)) in found:
                 raise scanner.fault(f"an earlier line has the same {' and '.join(counts)}")
             found[key] = value
-        return found
+        return pd.DataFrame([(*key, found[key]) for key in found], columns=[*counts, column])
 
 
 def _names(count: int) -> list[str]:
     return [str(n + 1) for n in range(count)]
 
 
-def _each_period(resources: pd.DataFrame, demand: np.ndarray) -> pd.DataFrame:
-    return resources.merge(pd.DataFrame({"period": range(1, demand.shape[1] + 1)}), "cross")
-
-
-def _demand(demand: np.ndarray) -> pd.DataFrame:
-    i, t = np.nonzero(demand)
-    return pd.DataFrame({"item": (i + 1).astype(str), "period": t + 1, "quantity": demand[i, t]})
+def _by_period(resources: pd.DataFrame, demand: np.ndarray) -> dict[str, Any]:
+    """The tables capacity and demand."""
+    periods = {"period": range(1, demand.shape[1] + 1)}
+    orders = tidy({"item": _names(len(demand)), **periods}, quantity=demand).query("quantity > 0")
+    return {"capacity": resources.merge(pd.DataFrame(periods), "cross"), "demand": orders}

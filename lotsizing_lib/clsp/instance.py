@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from ..core import instance
-from ..core.declaring import PERIOD, QUANTITY, keyed, optional
+from ..core.declaring import PERIOD, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault, notice
 from ..core.schema import Column, Schema
 
@@ -58,9 +58,8 @@ class Instance(instance.Instance):
 
     def _faults(self) -> Iterator[Fault]:
         for name in ("items", "routes"):
-            if (cells := len(self._frames[name]) * (self.horizon or 0)) > MOST_CELLS:
-                cause = f"{name} x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
-                yield Fault(cause, name)
+            cells = len(self._frames[name]) * (self.horizon or 0)
+            yield from size_faults({f"{name} x periods": cells}, MOST_CELLS, name)
         yield from self._capacity_faults()
         yield from self._shortage_faults()
         try:

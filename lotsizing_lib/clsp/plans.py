@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ..core.evaluation import runs_short
+from ..core.evaluation import exceeds, runs_short
 from ..core.freezing import Frozen
-from ..core.modelling import Model, fix_until
+from ..core.modelling import Model, drop_decided_rows, drop_until, fix_until
 from ..core.problem import Values
 from .instance import Instance
 from .requirements import Plant, lot_limits, plant_of
 
-_KEY = ["item", "resource", "period"]
+_KEY, _FIGURES = ["item", "resource", "period"], ["quantity", "setup", "carried_in"]
 _NOISE = 1e-9  # a solver leaves values this small where it means zero
 
 
@@ -20,8 +20,7 @@ def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
         (*key, units if units > _NOISE else 0.0, setup[key] > 0.5, carried.get(key, 0) > 0.5)
         for key, units in values["quantity"].items()
     ]
-    plan = pd.DataFrame(rows, columns=[*_KEY, "quantity", "setup", "carried_in"])
-    return _without_empty_rows(plan)
+    return pd.DataFrame([row for row in rows if any(row[3:])], columns=[*_KEY, *_FIGURES])
 
 
 def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
@@ -29,24 +28,19 @@ def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     if not plan["carried_in"].any():
         return plan
     kept: set[tuple] = set()
-    lots = plan[plan["carried_in"].astype(bool)].sort_values("period", ascending=False)
-    for i, r, t, quantity, setup in lots[[*_KEY, "quantity", "setup"]].itertuples(index=False):
-        if not setup and (quantity > 0 or (i, r, t + 1) in kept):
+    latest_first = plan.sort_values("period", ascending=False)
+    for i, r, t, units, setup, carried in latest_first[_KEY + _FIGURES].to_numpy():
+        if carried and not setup and (units > 0 or (i, r, t + 1) in kept):
             kept.add((i, r, t))
-    needed = [key in kept for key in plan[_KEY].itertuples(index=False, name=None)]
-    return _without_empty_rows(plan.assign(carried_in=needed))
-
-
-def _without_empty_rows(plan: pd.DataFrame) -> pd.DataFrame:
-    return plan[plan[["quantity", "setup", "carried_in"]].any(axis=1)].reset_index(drop=True)
+    plan = plan.assign(carried_in=[tuple(key) in kept for key in plan[_KEY].to_numpy()])
+    return plan[plan[_FIGURES].any(axis=1)].reset_index(drop=True)
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict]:
     """Stock, backlog, lost sales and overtime follow from these at the least cost."""
-    lots = plan.set_index(_KEY).sort_index()[["quantity", "setup", "carried_in"]].astype(float)
+    lots = plan.set_index(_KEY).sort_index()[_FIGURES].astype(float)
     if instance.settings["whole_units"]:
-        whole = lots["quantity"].round()
-        lots["quantity"] = whole.where((whole - lots["quantity"]).abs() <= 1e-6, lots["quantity"])
+        lots = lots.where(exceeds(abs(lots - lots.round()), 0), lots.round())
     else:
         _top_up(plant_of(instance), lots)
     return {str(name): column.to_dict() for name, column in lots.items()}
@@ -70,18 +64,11 @@ def _top_up(p: Plant, lots: pd.DataFrame) -> None:
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """The frozen lots may be wasteful, and the components that they leave may be worth using up."""
     given = decisions(instance, frozen.plan)
-    fix_until(model, given, dict.fromkeys(given, frozen.periods))
-
+    fix_until(model, given, frozen.periods, *given)
     if (implied := model.component("implied")) is not None and implied.active:
-        implied.premises = ()  # the frozen lots keep the rows that go below
-
-    # `evaluate` has passed the frozen periods, with a wider tolerance than a solver's.
-    for name in ("lots_need_a_setup", "work_fits_the_period", "overtime_is_limited"):
-        for key, row in (model.component(name) or {}).items():
-            priced = name == "work_fits_the_period" and key in model.extendable
-            if key[-1] <= frozen.periods and not priced:
-                row.deactivate()
-
+        implied.premises = ()  # the frozen lots keep the rows that go next
+    drop_decided_rows(model)
+    drop_until(model, frozen.periods, "overtime_is_limited")
     if getattr(model, "_lean", False):
         after_setup, carried_in = lot_limits(instance, lean=True, frozen=frozen.plan)
         for key, row in model.lots_need_a_setup.items():

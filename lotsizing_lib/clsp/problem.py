@@ -1,28 +1,17 @@
 """What this package gives to the rest of the library."""
 
-from ..core.problem import Model, Problem, deferred
+from ..core.problem import Deferred, Model, Packaged
 from .instance import Instance
 
 
-class Clsp(Problem[Instance]):
+class Clsp(Packaged[Instance]):
     instance = Instance
     formulations = ("published", "facility_location", "shortest_path", "tight")
     sense = "min"
     formats = ("suerie",)
     axes = dict.fromkeys(("setup", "carried_in", "quantity"), ("item", "resource", "period"))
-
-    evaluate = deferred("evaluation")
-    build_model = deferred("tight")
-    _lean_model = deferred("tight", "lean_model")
-    model_terms = deferred("tight")
-    read_plan = deferred("plans")
-    decisions = deferred("plans")
-    freeze = deferred("plans")
-    tidy = deferred("plans")
-    diagnose = deferred("requirements")
-    generate = deferred("generator", "example")
-    parse = deferred("formats")
-    plot = deferred("plots")
+    diagnose = Deferred("requirements")
+    generate = Deferred("generator", "example")
 
     def _for_subproblems(self, instance: Instance) -> str | None:
         """Echelon stock links the levels, so fixing setups removes few of the (l,S) rows."""
@@ -44,6 +33,4 @@ def build_model(instance: Instance, formulation: str | None = None) -> Model:
     >>> len(model.setup), len(model.backlog)
     (12, 0)
     """
-    from ..core.modelling import users_model
-
-    return users_model(PROBLEM, instance, formulation)
+    return PROBLEM._users_model(instance, formulation)

@@ -6,7 +6,8 @@ From that follow the big-Ms of the models, and a quick proof that an instance ha
 import numpy as np
 import pandas as pd
 
-from ..core.dense import Axes, positions, spread, totals
+from ..core.declaring import once
+from ..core.dense import Tables, positions, totals
 from ..core.evaluation import exceeds
 from .instance import Instance, parents_first
 
@@ -20,42 +21,33 @@ class Plant:
     """An instance as arrays. Items are numbered as in their table; `order` has parents first."""
 
     def __init__(self, instance: Instance) -> None:
-        items, routes, capacity = instance.items, instance.routes, instance.capacity
-        self.items, self.resources = items["item"].tolist(), capacity["resource"].unique().tolist()
-        self.horizon, self.whole_units = instance.horizon or 0, instance.settings["whole_units"]
-        self.periods = range(1, self.horizon + 1)
+        table, bom = Tables(instance), instance.bom.query("quantity > 0")
+        self.items, self.resources, self.periods = table.over("item", "resource", "period").values()
+        self.horizon, self.whole_units = len(self.periods), instance.settings["whole_units"]
         self.order = positions(self.items, parents_first(instance)).tolist()
-        self.initial = items["initial_inventory"].to_numpy(float)
-        self.holding_cost = items["holding_cost"].to_numpy(float)
-        self.lead_time = items["lead_time"].clip(upper=self.horizon).astype(int).tolist()
-        self.waits = items["backlog_cost"].notna().to_numpy()
-        self.loses = items["lost_sale_cost"].notna().to_numpy()
-        self.demand = self.by_item(instance.demand)
+        self.initial = table("items", "initial_inventory")
+        self.holding_cost = table("items", "holding_cost")
+        self.lead_time = table("items", "lead_time").clip(max=self.horizon).astype(int).tolist()
+        self.waits = table("items", "backlog_cost", -1) >= 0
+        self.loses = table("items", "lost_sale_cost", -1) >= 0
+        self.demand, self.time = table("demand", "quantity"), table("capacity", "time")
+        priced = table("capacity", "overtime_cost", -1) >= 0
+        self.most_time = self.time + np.where(priced, table("capacity", "max_overtime", np.inf), 0)
+        i, r = table.positions(instance.routes, "item", "resource")
+        self.routes = instance.routes.assign(i=i, r=r)
 
         self.parents: list[list[tuple[int, float]]] = [[] for _ in self.items]  # with the usage
         self.components: list[list[tuple[int, float]]] = [[] for _ in self.items]
-        bom = instance.bom.query("quantity > 0")
-        links = (positions(self.items, bom[column]).tolist() for column in ("parent", "component"))
+        self.echelon_cost = self.holding_cost.copy()  # of holding it, beyond its components
+        links = table.positions(bom, "parent", "component")
         for j, i, usage in zip(*links, bom["quantity"], strict=True):
             self.parents[i].append((j, usage))
             self.components[j].append((i, usage))
-
-        self.routes = routes.assign(
-            i=positions(self.items, routes["item"]), r=positions(self.resources, routes["resource"])
-        )
-        axes: Axes = {"resource": self.resources, "period": self.periods}
-        self.time = spread(capacity, "time", axes)
-        priced = capacity.dropna(subset="overtime_cost")
-        overtime = spread(priced.fillna({"max_overtime": np.inf}), "max_overtime", axes)
-        self.most_time = self.time + overtime
+            self.echelon_cost[j] -= usage * self.holding_cost[i]
 
     def by_item(self, table: pd.DataFrame) -> np.ndarray:
         """The quantities of a demand table or a plan, by item and period."""
         return totals(table, table["quantity"], {"item": self.items, "period": self.periods})
-
-    def echelon_holding_cost(self, i: int) -> float:
-        """How much dearer a unit is to hold than its components."""
-        return self.holding_cost[i] - sum(g * self.holding_cost[c] for c, g in self.components[i])
 
     def net_requirements(self, demand: np.ndarray, lenient: bool = False) -> np.ndarray:
         """The least of each item that is made by period 0, 1, ..., T if `demand` is met on time.
@@ -74,8 +66,7 @@ class Plant:
         return needed
 
 
-def plant_of(instance: Instance) -> Plant:
-    return instance._derived(Plant)
+plant_of = once(Plant)
 
 
 def lot_limits(
@@ -148,7 +139,7 @@ def _useful(p: Plant, made_from_stock: np.ndarray, net: bool) -> np.ndarray:
         useful[i] = np.clip(gross[arrival], 0, max(gross[0] - p.initial[i] * net, 0))
         if p.whole_units:
             useful[i] = np.ceil(useful[i] - 1e-9)
-        if p.echelon_holding_cost(i) < 0 or p.lead_time[i]:  # a lot under way is held for free
+        if p.echelon_cost[i] < 0 or p.lead_time[i]:  # a lot under way is held for free
             surplus = np.inf if p.whole_units and fractional[i] else made_from_stock[i]
             useful[i, :-1] = np.maximum(useful[i, :-1], surplus)
     return useful[:, :-1]

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
 from ..core.errors import InputError
-from ..core.modelling import Model, Row, amount, at_most, equal
+from ..core.modelling import Model, Row, amount, as_row, at_most
 from .instance import Instance
 from .model import published
 from .requirements import lot_limits, plant_of
@@ -36,15 +36,12 @@ def build_model(instance: Instance, formulation: str, lean: bool = False) -> Mod
     m._lean = lean
     if formulation != "published":
         m.implied = Implied(doc="what the rules imply where setups are whole")
-        _REFORMULATIONS[formulation](m, _items(instance, m))
+        extended = {"facility_location": _facility_location, "shortest_path": _shortest_path}
+        extended.get(formulation, _inequalities)(m, _items(instance, m))
         if not lean:
             rules = [m.component(name) for name in _PREMISES]
             m.implied.premises = [(rule, row, row.expr) for rule in rules for row in rule.values()]
     return m
-
-
-def lean_model(instance: Instance, formulation: str) -> Model:
-    return build_model(instance, formulation, lean=True)
 
 
 def model_terms(instance: Instance, formulation: str) -> int:
@@ -134,7 +131,7 @@ def _spans(instance: Instance) -> list[int]:
     """For each item, the most periods that one of its (l,S) inequalities covers."""
     p = plant_of(instance)
     rate = p.net_requirements(p.demand)[:, -1] / p.horizon
-    holding = rate * [p.echelon_holding_cost(i) for i in range(len(p.items))]
+    holding = rate * p.echelon_cost
     setup = p.routes.groupby("i")["setup_cost"].max().reindex(range(len(p.items)), fill_value=0)
     cycle = np.sqrt(2 * setup.to_numpy() / np.maximum(holding, 1e-12))
     spans = np.minimum(np.clip(np.ceil(_CYCLES * cycle), _LEAST_SPAN, _MOST_SPAN), p.horizon)
@@ -171,7 +168,8 @@ def _facility_location(m: Model, items: dict[str, _Item]) -> None:
     @m.implied.Constraint(m.products, range(len(m.periods) + 1))
     def shares_meet_the_requirement(_: Model, i: str, k: int) -> Row:
         """All of it, unless demand may wait or be lost."""
-        return (at_most if i in flexible else equal)(made(i, m.periods, [k]), items[i].required[k])
+        shared, required = made(i, m.periods, [k]), items[i].required[k]
+        return as_row(shared <= required if i in flexible else shared == required)
 
     @m.implied.Constraint(flexible, m.periods)
     def arrears_balance(_: Model, i: str, t: int) -> Row:
@@ -252,33 +250,18 @@ def _inequalities(m: Model, items: dict[str, _Item]) -> None:
             unused = max(unused - sum(m.demand[i, k] for k in range(1, arrival + 1)), 0)
         return m.stock[i, arrival] - unused
 
-    def rows() -> Iterator[tuple[tuple[str, int, int], Any]]:
-        for i, item in items.items():
-            setups = {t: [m.setup[i, r, t] for r in item.resources] for t in m.periods}
-            unmet = {
-                t: item.lost(t) + (item.backlog(t) if item.required[t] > 0 else 0)
-                for t in m.periods
-            }
-            for t in m.periods:
-                ends = range(t, min(t + item.span, item.horizon + 1))
-                carried = [m.carried_in[i, r, t] for r in item.resources if m.carry_periods]
-                for last in (k for k in ends if item.required[k] > 0):
-                    wanted, periods = item.between(t, last), range(t, last + 1)
-                    terms = [item.between(k, last) * y for k in periods for y in setups[k]]
-                    terms += [wanted * z for z in carried]
-                    terms += [unmet[k] for k in periods if item.sources]
-                    yield (i, t, last), at_most(wanted, pyo.quicksum([ahead(i, t - 1), *terms]))
+    setups = {(i, t): [m.setup[i, r, t] for r in items[i].resources] for i, t in m.stock}
+    unmet = {
+        (i, t): items[i].lost(t) + (items[i].backlog(t) if items[i].required[t] > 0 else 0)
+        for i, t in m.stock
+    }
+    spans = [(i, t, k) for i, t in m.stock for k in ends[t : t + items[i].span]]
 
-    cover = dict(rows())
-
-    @m.implied.Constraint(list(cover))
+    @m.implied.Constraint([(i, t, k) for i, t, k in spans if items[i].required[k] > 0])
     def stock_lasts_until_a_setup(_: Model, i: str, t: int, last: int) -> Row:
         """The requirements of t to `last` come from stock, up to the first setup among them."""
-        return cover[i, t, last]
-
-
-_REFORMULATIONS = {
-    "facility_location": _facility_location,
-    "shortest_path": _shortest_path,
-    "tight": _inequalities,
-}
+        item, periods, wanted = items[i], range(t, last + 1), items[i].between(t, last)
+        terms = [item.between(k, last) * y for k in periods for y in setups[i, k]]
+        terms += [wanted * m.carried_in[i, r, t] for r in item.resources if m.carry_periods]
+        terms += [unmet[i, k] for k in periods if item.sources]
+        return at_most(wanted, pyo.quicksum([ahead(i, t - 1), *terms]))

@@ -1,12 +1,13 @@
 """A tidy table as a dense array, and back."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .evaluation import Violation
+from .instance import Instance
 
 Axes = Mapping[str, Any]  # the names along each axis of an array, by key column
 
@@ -36,12 +37,12 @@ def spread(frame: pd.DataFrame, column: str | None, axes: Axes, absent: float = 
     return array
 
 
-def totals(frame: pd.DataFrame, amounts: pd.Series, axes: Axes) -> np.ndarray:
+def totals(frame: pd.DataFrame, amounts: Any, axes: Axes) -> np.ndarray:
     """As `spread`, for `amounts` that add up where several rows of `frame` share a cell."""
     array = np.zeros([len(names) for names in axes.values()])
     cells = np.array([positions(names, frame[key]) for key, names in axes.items()])
     known = (cells >= 0).all(axis=0)
-    np.add.at(array, tuple(cells[:, known]), amounts.to_numpy(float, na_value=0)[known])
+    np.add.at(array, tuple(cells[:, known]), np.nan_to_num(np.asarray(amounts, float))[known])
     return array
 
 
@@ -59,3 +60,55 @@ def broken(rule: str, where: np.ndarray, amounts: np.ndarray, axes: Axes) -> lis
         place = ", ".join(f"{key} {axes[key][n]}" for key, n in zip(axes, cell, strict=True))
         violations.append(Violation(rule, place, float(amounts[*cell])))
     return violations
+
+
+def broken_rows(rule: str, where: Any, amounts: Any, places: pd.DataFrame) -> list[Violation]:
+    """As `broken`, for the rows of a table whose columns name the place."""
+    amounts = np.broadcast_to(amounts, len(places))
+    return [
+        Violation(rule, ", ".join(f"{key} {places[key].iat[n]}" for key in places), float(amount))
+        for n, amount in zip(np.flatnonzero(where), amounts[np.asarray(where, bool)], strict=True)
+    ]
+
+
+class Tables:
+    """An instance's tables, or `frames` in their place, as arrays over the axes of their keys.
+
+    `names` lists each key column's names in the order of the table that introduces them.
+    """
+
+    def __init__(self, instance: Instance, frames: Mapping[str, Any] | None = None) -> None:
+        self.schema, self.frames = instance._schema, frames or instance._frames
+        self.names: dict[str, Any] = {"period": range(1, (instance.horizon or 0) + 1)}
+        self._arrays: dict[tuple, np.ndarray] = {}
+        for table in self.schema.tables:
+            for key in (c for c in table.columns if c.name in table.key and c.kind == "name"):
+                source, column = (key.refers or f"{table.name}.{key.name}").split(".")
+                self.names[key.name] = self.frames[source][column].unique().tolist()
+
+    def over(self, *keys: str) -> Axes:
+        return {key: self.names[key] for key in keys}
+
+    def positions(self, frame: pd.DataFrame, *keys: str) -> tuple[np.ndarray, ...]:
+        """Each row's cell in an array over these axes."""
+        return tuple(positions(self.names[key], frame[key]) for key in keys)
+
+    def __call__(self, table: str, column: str | None = None, absent: float = 0.0) -> np.ndarray:
+        """As `spread`. The array is kept for the next call."""
+        if (at := (table, column, absent)) not in self._arrays:
+            axes = self.over(*self.schema.table(table).key)
+            self._arrays[at] = spread(self.frames[table], column, axes, absent)
+        return self._arrays[at]
+
+
+class Figures:
+    """An instance's figures as attributes. They are shared, so leave them unchanged."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other figures, whose cached properties are worked out anew."""
+        own = {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
+        if unknown := changes.keys() - own.keys():
+            raise TypeError(f"there are no figures {unknown}")
+        twin = object.__new__(type(self))
+        vars(twin).update(own | changes)
+        return twin

@@ -16,11 +16,17 @@ from .tables.periods import Origin
 from .tables.validation import validate_table
 
 _MOST_SHOWN = 20
+_TOLERANCE = 1e-6  # on a limit, both absolute and relative: a solver's own is no finer
 
 
 def exceeds(amount: Any, limit: Any) -> Any:
     """Whether `amount` is above `limit` by more than rounding explains. Takes arrays too."""
-    return amount - limit > 1e-6 + 1e-6 * abs(limit)
+    return amount - limit > _TOLERANCE + _TOLERANCE * abs(limit)
+
+
+def tolerated(limit: Any) -> Any:
+    """The most that does not exceed `limit`."""
+    return limit + _TOLERANCE + _TOLERANCE * abs(limit)
 
 
 def runs_short(stock: Any, turnover: Any) -> Any:

@@ -1,12 +1,13 @@
 """What the Pyomo models share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
 
 from .arguments import MOST_TERMS, choice
+from .declaring import only
 from .errors import InputError
 from .instance import _digest
 from .problem import Model as Model
@@ -14,16 +15,14 @@ from .problem import Problem, Values
 from .registry import problem_of
 from .run import Run
 from .stopping import interruptible
-from .variants import apply_changes
+from .variants import apply_changes, parts
 
 Row = Any
 
 
 def users_model(problem: Problem, instance: Any, formulation: str | None) -> Model:
     """What a package's `build_model` returns: a model that the user may change."""
-    if type(problem_of(instance)) is not type(problem):
-        wanted = problem.instance._schema.problem
-        raise InputError(f"expected a {wanted} instance, not a {instance.problem}")
+    only(problem.instance)(instance)
     model = apply_changes(unchanged_model(instance, formulation), instance)
     model._origin = Origin(instance)
     return documented(model)
@@ -114,15 +113,11 @@ def members(index: Any, pairs: Iterable[tuple], doc: str) -> Any:
 
 def at_most(left: Any, right: Any) -> Row:
     """`left <= right`, also where neither side has a variable."""
-    return _row(left <= right)
+    return as_row(left <= right)
 
 
-def equal(left: Any, right: Any) -> Row:
-    """`left == right`, also where neither side has a variable."""
-    return _row(left == right)
-
-
-def _row(relation: Any) -> Row:
+def as_row(relation: Any) -> Row:
+    """A comparison as a constraint, also where Python has found it true or false already."""
     if hasattr(relation, "is_expression_type"):
         return relation
     return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
@@ -154,12 +149,25 @@ def model_for(run: Run, formulation: str | None = None) -> Model:
     return model
 
 
-def fix_until(model: Model, values: Values, until: Mapping[str, int]) -> None:
-    """Fix each named variable that the model has, up to a period, which is its last index."""
-    for name, last in until.items():
-        for index, variable in getattr(model, name, {}).items():
-            if index[-1] <= last:
-                variable.fix(values[name].get(index, 0.0), skip_validation=True)
+def _until(model: Model, name: str, last: int) -> Iterator[tuple[Any, Any]]:
+    """The entries of a component, if the model has it, whose first number is at most `last`."""
+    for index, entry in getattr(model, name, {}).items():
+        if next((part for part in parts(index) if not isinstance(part, str)), 0) <= last:
+            yield index, entry
+
+
+def fix_until(model: Model, values: Values, last: int, *names: str) -> None:
+    """Fix the named variables up to the period `last`. An index that has no value gets 0."""
+    for name in names:
+        for index, variable in _until(model, name, last):
+            variable.fix(values[name].get(index, 0.0), skip_validation=True)
+
+
+def drop_until(model: Model, last: int, *names: str) -> None:
+    """Deactivate the named constraints up to the period `last`, as `drop_decided_rows` does."""
+    for name in names:
+        for _, row in _until(model, name, last):
+            row.deactivate()
 
 
 def drop_decided_rows(model: Model) -> None:

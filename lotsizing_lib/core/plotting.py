@@ -13,6 +13,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import fontManager, get_font
 from matplotlib.patches import Patch
 
+from .display import quantity
 from .errors import notice
 
 # Okabe and Ito's colours, then Tol's muted ones: both are told apart without red-green vision.
@@ -25,6 +26,7 @@ OVERTIME = "#B2182B"
 OWED = "#F4C7C3"
 _LONGEST_NAME = 28
 _MOST_IN_LEGEND = 24
+_MOST_LINES = 60  # periods between which a line is drawn
 _LETTER = 5.2  # the width in points of a character of a period's label
 
 
@@ -84,7 +86,7 @@ def colours(names: Iterable[Any]) -> dict[Any, str]:
     return {name: colour(n) for n, name in enumerate(dict.fromkeys(names))}
 
 
-def legend(ax: Any, entries: Mapping[Any, str]) -> None:
+def legend(ax: Any, entries: Mapping[Any, str], gap: float = 0) -> None:
     """A legend beside the axes, or none past two dozen entries, where colours tell too little."""
     if not 0 < len(entries) <= _MOST_IN_LEGEND:
         return
@@ -94,7 +96,7 @@ def legend(ax: Any, entries: Mapping[Any, str]) -> None:
         handles,
         ["entry"] * len(entries),
         loc="upper left",
-        bbox_to_anchor=(1, 1),
+        bbox_to_anchor=(1 + gap, 1),
         frameon=False,
         fontsize="small",
         ncols=1 + (len(entries) > 12),
@@ -112,6 +114,29 @@ def label_rows(ax: Any, names: Sequence[Any]) -> None:
     font = {"fontsize": size, "fontfamily": plt.rcParams["font.family"]}
     ax.set_yticks(range(0, len(names), step), shown, **font)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def gantt(ax: Any, rows: Sequence[Any], periods: int, title: str, row_height: float = 0.45) -> Any:
+    """Axes with named rows, on which period t runs from t - 0.5 to t + 0.5."""
+    width = float(np.clip(3 + 0.4 * periods, 9, 13))
+    ax = axes(ax, (width, float(np.clip(2 + row_height * len(rows), 3, 12))))
+    ax.set(xlim=(0.5, periods + 0.5), xlabel="period", title=title)
+    ax.locator_params(axis="x", integer=True, nbins=min(periods + 1, 27), min_n_ticks=1)
+    ax.grid(False)
+    label_rows(ax, rows)
+    if periods <= _MOST_LINES:
+        ax.vlines(np.arange(1.5, periods), *ax.get_ylim(), color="0.85", linewidth=0.6, zorder=2)
+    return ax
+
+
+def label_side(ax: Any, side: str, labels: Mapping[Any, str], title: str = "") -> Any:
+    """Further labels at these heights, on the left or the right. Returns their axis."""
+    axis = ax.secondary_yaxis(side)
+    size = min(8, ax.get_yticklabels()[0].get_fontsize())
+    axis.set_yticks(list(labels), list(labels.values()), fontsize=size)
+    axis.spines[side].set_visible(False)
+    axis.set_ylabel(title)
+    return axis
 
 
 def label_periods(ax: Any, labels: Sequence[str]) -> None:
@@ -170,3 +195,35 @@ def bars(
             ink = "black" if np.dot(to_rgb(fill), (0.3, 0.59, 0.11)) > 0.5 else "white"
             place = {"ha": "center", "va": "center", "rotation": 0 if lying else 90}
             ax.text(left + size / 2, at, text(name), color=ink, fontsize=7, clip_on=True, **place)
+
+
+def lots(ax: Any, table: Any, height: float = 0.7, queue: str = "row", **style: Any) -> None:
+    """A bar for each lot, after that of its changeover.
+
+    The columns are row, period, fill, label, and the shares of the period `changing` and `running`.
+    Lots follow one another if they agree in the period and in the column `queue`.
+    """
+    rows, changing, running = (table[name].astype(float) for name in ("row", "changing", "running"))
+    queues = (changing + running).groupby([table[queue], table["period"]])
+    end = table["period"] - 0.5 + queues.cumsum()
+    bars(ax, rows, end - running - changing, changing, SETUP, height=height, **style)
+    bars(ax, rows, end - running, running, table["fill"], table.get("label"), height, **style)
+
+
+def stock_band(ax: Any, net: np.ndarray, colours: Mapping[Any, str]) -> None:
+    """Each period's `net` stock by product, under the rows. Draw it before their lots."""
+    stock, owed, fills = net.clip(0), (-net).clip(0), list(colours.values())
+    if len(fills) > _MOST_IN_LEGEND:
+        stock, owed, fills = stock.sum(axis=0)[None], owed.sum(axis=0)[None], ["#999999"]
+    most, least = stock.sum(axis=0).max(), owed.sum(axis=0).max()
+    top, height = ax.get_ylim()[0] + 0.3, max(1.5, ax.get_ylim()[0] / 5)
+    ax.set_ylim(bottom=top + height + 0.2)
+    scale = height / (most + least or 1)
+    zero = top + scale * most
+    for part in (-scale * stock, scale * owed):
+        i, t = np.nonzero(part)
+        middles = zero + (part.cumsum(axis=0) - part / 2)[i, t]
+        bars(ax, middles, t + 0.65, 0.7, np.array(fills)[i], height=part[i, t, None])
+    ax.axhline(zero, color="black", linewidth=0.8)
+    marks = {top + height: f"short {quantity(least)}" if least > 1e-6 else "0"}
+    label_side(ax, "left", marks | ({top: f"stock {quantity(most)}"} if most > 1e-6 else {}))

@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from importlib import import_module
+from importlib.util import find_spec
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
@@ -22,27 +23,6 @@ if TYPE_CHECKING:
 I = TypeVar("I", bound=Instance)  # noqa: E741
 Model = Any  # Pyomo adds components at run time, so a type checker can say nothing about them
 Values = Mapping[str, Mapping[Any, float]]  # by variable and index: values["make"][i, t]
-
-
-class _Deferred:
-    def __init__(self, module: str, name: str | None) -> None:
-        self.module, self.name = module, name
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.package, self.name = owner.__module__.rpartition(".")[0], self.name or name
-
-    def __get__(self, problem: object, owner: type) -> Any:
-        if problem is None:
-            return self
-        return getattr(import_module(f"{self.package}.{self.module}"), str(self.name))
-
-
-def deferred(module: str, name: str | None = None) -> Any:
-    """A method of a `Problem` that is the function of the same name in a module of its package.
-
-    The module is imported on first use, so Pyomo and Matplotlib load only when they are needed.
-    """
-    return _Deferred(module, name)
 
 
 class Problem(ABC, Generic[I]):
@@ -79,16 +59,16 @@ class Problem(ABC, Generic[I]):
         """The model for a solve that nobody changes. It may cut off plans that are not optimal."""
         return self.build_model(instance, formulation)
 
+    def _users_model(self, instance: I, formulation: str | None = None) -> Model:
+        """The model with a variant's changes, which a user may change and hand to `solve`."""
+        from .modelling import users_model
+
+        return users_model(self, instance, formulation)
+
     def _for_users(self) -> "Problem[I]":
-        """A twin whose `build_model` has a variant's changes, and can be handed to `solve`."""
-
-        def build_model(instance: I, formulation: str | None = None) -> Model:
-            from .modelling import users_model
-
-            return users_model(self, instance, formulation)
-
+        """A twin whose `build_model` is that one."""
         twin = copy.copy(self)
-        twin.__dict__["build_model"] = build_model
+        twin.__dict__["build_model"] = self._users_model
         return twin
 
     def sense_of(self, instance: I) -> Literal["min", "max"]:
@@ -167,3 +147,59 @@ class Problem(ABC, Generic[I]):
     def plot(self, instance: I, plan: pd.DataFrame, ax: Any = None) -> Any:
         """Draw a plan, and return the axes."""
         return conventions.plot(instance, plan, ax)
+
+
+class Deferred:
+    """A method of a `Packaged` problem that is a function in a module, by default of its own name.
+
+    The module is imported on first use, so Pyomo and Matplotlib load only when they are needed.
+    Where the package has no such function, the method of `Problem` stands in.
+    """
+
+    def __init__(self, module: str, function: str | None = None) -> None:
+        self.module, self.function = module, function
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name, self.function = name, self.function or name.lstrip("_")
+
+    def __get__(self, problem: Any, owner: type) -> Any:
+        if problem is None:
+            return self
+        found = getattr(problem._module(self.module), str(self.function), None)
+        return found or getattr(super(Packaged, problem), self.name)
+
+
+class Packaged(Problem[I]):
+    """One of the library's own problems, whose methods stand in the modules beside its instance."""
+
+    formulations: tuple[str, ...] = ("published", "tight")
+    papers: Mapping[str, str] = {}  # for each of the source's methods, its module
+
+    evaluate: Any = Deferred("evaluation")
+    build_model: Any = Deferred("tight")
+    model_terms: Any = Deferred("tight")
+    read_plan: Any = Deferred("plans")
+    decisions: Any = Deferred("plans")
+    _lean_decisions: Any = Deferred("plans")
+    freeze: Any = Deferred("plans")
+    frozen_faults: Any = Deferred("plans")
+    _excuses: Any = Deferred("plans")
+    tidy: Any = Deferred("plans")
+    diagnose: Any = Deferred("diagnosis")
+    explain: Any = Deferred("diagnosis")
+    generate: Any = Deferred("generator")
+    plot: Any = Deferred("plots")
+
+    def _module(self, name: str) -> Any:
+        """The module of that name beside the instance's, or None."""
+        path = f"{self.instance.__module__.rpartition('.')[0]}.{name}"
+        return find_spec(path) and import_module(path)
+
+    def _lean_model(self, instance: I, formulation: str) -> Model:
+        return self._module("tight").build_model(instance, formulation, lean=True)
+
+    def methods(self) -> "Mapping[str, Method[I]]":
+        return {name: getattr(self._module(at), name) for name, at in self.papers.items()}
+
+    def parse(self, format: str, text: str) -> I:
+        return self._module("formats").parse(text)

@@ -38,12 +38,14 @@ class Scanner:
             end += 1
         return [word for _, word in self._words[self._taken : end]]
 
-    def numbers_ahead(self) -> bool:
-        """Whether a line follows that holds numbers alone, and so is no legend."""
-        return bool(self.left) and all(map(_NUMBER.fullmatch, self.ahead()))
-
     def skip_line(self) -> None:
         self._taken += len(self.ahead())
+
+    def refuse_more(self, cause: str) -> None:
+        """Fail on the next line, if there is one."""
+        if self.left:
+            self.skip_line()
+            raise self.fault(cause)
 
     def fault(self, cause: str) -> InputError:
         """A fault on the line of the word that was taken last."""
@@ -96,8 +98,7 @@ def trigeiro_numbers(text: str, most_cells: int) -> tuple[float, dict[str, np.nd
         ]
         for first in range(0, items, _TRIGEIRO_BLOCK)
     ]
-    if numbers.numbers_ahead():
-        numbers.skip_line()
-        raise numbers.fault(f"more numbers than {items} items and {periods} periods have")
+    if all(map(_NUMBER.fullmatch, numbers.ahead())):  # a legend may follow
+        numbers.refuse_more(f"more numbers than {items} items and {periods} periods have")
     columns = ("unit_time", "holding_cost", "setup_time", "setup_cost")
     return capacity, dict(zip(columns, np.transpose(table), strict=True)), np.hstack(blocks).T

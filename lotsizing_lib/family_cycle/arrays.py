@@ -8,55 +8,36 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.declaring import once
 from .instance import Instance, checked
-from .planning import cycle_of, rates_of
+from .planning import cycle_of
 
 # Solvers see time in thousandths of the basic period, so that their absolute tolerances mean the
 # same in weeks as in seconds.
 UNITS_PER_PERIOD = 1000.0
 
 
-class Arrays(NamedTuple):
-    basic_period: float  # T
-    periods: int  # M
-    family_time: np.ndarray  # S
-    family_interval: np.ndarray  # K
-    family: np.ndarray  # the number of each item's family
-    item_time: np.ndarray  # P, equation (9): setup and run
-    item_interval: np.ndarray  # K k
+class Arrays:
+    """The figures of problem S, by family and by item. They are shared, so leave them unchanged."""
 
-    @property
-    def unit(self) -> float:
-        return self.basic_period / UNITS_PER_PERIOD
-
-    @property
-    def free_time(self) -> float:
-        """What is left of a period after the work that every period has."""
+    def __init__(self, instance: Instance) -> None:
+        cycle = cycle_of(instance)
+        rates, period = cycle.rates, cycle.basic_period
+        self.basic_period = period  # T
+        self.periods = int(cycle.interval.max())  # M
+        self.family_time = rates.family_time.copy()  # S
+        self.family_interval = cycle.family_multiplier  # K
+        self.family = rates.family.astype(np.int64)  # the number of each item's family
+        self.item_time = rates.setup_time + rates.load * period * cycle.interval  # P, by (9)
+        self.item_interval = cycle.interval  # K k
+        self.names = list(instance.items[["family", "item"]].itertuples(index=False, name=None))
+        self.unit = period / UNITS_PER_PERIOD
+        # What is left of a period after the work that every period has.
         families = self.family_time[self.family_interval == 1].sum()
-        return float(self.basic_period - families - self.item_time[self.item_interval == 1].sum())
+        self.free_time = float(period - families - self.item_time[self.item_interval == 1].sum())
 
 
-def _build(instance: Instance) -> Arrays:
-    rates, cycle = instance._derived(rates_of), instance._derived(cycle_of)
-    interval = cycle.family_multiplier[rates.family] * cycle.item_multiplier
-    return Arrays(
-        basic_period=cycle.basic_period,
-        periods=int(interval.max()),
-        family_time=rates.family_time.copy(),
-        family_interval=cycle.family_multiplier,
-        family=rates.family.astype(np.int64),
-        item_time=rates.setup_time + rates.load * cycle.basic_period * interval,
-        item_interval=interval,
-    )
-
-
-def arrays(instance: Instance) -> Arrays:
-    return instance._derived(_build)
-
-
-def item_names(instance: Instance) -> list[tuple[str, str]]:
-    items = instance._frames["items"]
-    return list(zip(items["family"], items["item"], strict=True))
+arrays = once(Arrays)
 
 
 def to_plan(instance: Instance, offsets: np.ndarray) -> pd.DataFrame:
@@ -67,7 +48,7 @@ def from_plan(instance: Instance, plan: pd.DataFrame) -> np.ndarray:
     """The offsets of a plan, with -1 for an item that it lacks."""
     names = zip(plan["family"], plan["item"], strict=True)
     first = dict(zip(names, plan["first_period"], strict=True))
-    return np.array([first.get(name, 0) - 1 for name in item_names(instance)], dtype=np.int64)
+    return np.array([first.get(name, 0) - 1 for name in arrays(instance).names], dtype=np.int64)
 
 
 def idle_times(data: Arrays, offsets: np.ndarray) -> np.ndarray:
@@ -96,7 +77,7 @@ def construct(data: Arrays, offsets: np.ndarray | None = None) -> np.ndarray:
     work = data.family_time + np.bincount(data.family, data.item_time)
     rare = np.unique(family[data.family_interval[family] > 1])
     for one in rare[np.argsort(-work[rare], kind="stable")]:
-        interval = data.family_interval[one]
+        interval = int(data.family_interval[one])
         first = _place(idle, interval, data.family_time[one])
         own = idle[first::interval]
         for item in waiting[family == one]:

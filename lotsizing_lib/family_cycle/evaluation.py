@@ -6,27 +6,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..core.dense import broken_rows
+from ..core.display import listed
 from ..core.evaluation import Evaluation, Violation
 from .instance import Instance
-from .planning import cycle_of, rates_of
+from .planning import cycle_of
 
 WORK = {"family_setups": "family setup", "item_setups": "item setup", "runs": "run"}
 ROUNDING = 1e-9  # of the basic period: less than this is no overflow
 _MOST_NAMED = 12
+_KEY = ["family", "item"]
 
 
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     """The objective is the least idle time. Its components are those of the busiest period."""
-    cycle = instance._derived(cycle_of)
-    given = zip(plan["family"], plan["item"], plan["first_period"], strict=True)
-    first = {(family, item): int(period) for family, item, period in given}
-    items = instance._derived(_items)
-    names = list(zip(items["family"], items["item"], strict=True))
-    violations = list(_violations(items, names, first))
-
-    items = items.assign(first_period=[first.get(name, 1) for name in names])
-    length = int(items["interval"].max())
-    work, period = _work(items[[name in first for name in names]], length), cycle.basic_period
+    cycle, items = cycle_of(instance), instance._derived(_items)
+    length, period = int(cycle.interval.max()), cycle.basic_period
+    rows = items.merge(plan[[*_KEY, "first_period"]])
+    work, violations = _work(rows, length), list(_violations(items, plan, rows))
     used = {
         name: np.bincount(work["period"] - 1, work["time"] * (work["activity"] == activity), length)
         for name, activity in WORK.items()
@@ -53,8 +50,8 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
 
 def _items(instance: Instance) -> pd.DataFrame:
     """The items, with everything that does not depend on the plan."""
-    cycle, rates, items = instance._derived(cycle_of), instance._derived(rates_of), instance.items
-    interval = cycle.family_multiplier[rates.family] * cycle.item_multiplier
+    cycle, items = cycle_of(instance), instance.items
+    rates, interval = cycle.rates, cycle.interval
     lot_size = items["demand_mean"] * cycle.basic_period * interval
     return items[["family", "item", "setup_time"]].assign(
         family_number=rates.family,
@@ -67,26 +64,16 @@ def _items(instance: Instance) -> pd.DataFrame:
     )
 
 
-def _violations(
-    items: pd.DataFrame, names: list[tuple[str, str]], first: dict[tuple[str, str], int]
-) -> Iterator[Violation]:
-    def place(name: tuple[str, str]) -> str:
-        return f"family {name[0]}, item {name[1]}"
-
-    for name in sorted(first.keys() - set(names)):
-        yield Violation("item in its own family", place(name), 1)
-    offsets: dict[str, set[int]] = {}
-    intervals = items[["interval", "family_interval"]].to_numpy().tolist()
-    for name, (interval, of_family) in zip(names, intervals, strict=True):
-        if name not in first:
-            yield Violation("every item planned", place(name), 1)
-            continue
-        if (outside := max(1 - first[name], first[name] - interval)) > 0:
-            yield Violation("first period within the interval", place(name), outside)
-        offsets.setdefault(name[0], set()).add(first[name] % of_family)
-    for family, used in offsets.items():
-        if len(used) > 1:
-            yield Violation("one offset for a family", f"family {family}", len(used) - 1)
+def _violations(items: pd.DataFrame, plan: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Violation]:
+    """`rows` are those of the `plan` that name one of the `items`."""
+    known = pd.MultiIndex.from_frame(rows[_KEY])
+    for rule, table in (("item in its own family", plan), ("every item planned", items)):
+        yield from broken_rows(rule, ~table.set_index(_KEY).index.isin(known), 1, table[_KEY])
+    first = rows["first_period"]
+    outside = np.maximum(1 - first, first - rows["interval"])
+    yield from broken_rows("first period within the interval", outside > 0, outside, rows[_KEY])
+    others = (first % rows["family_interval"]).groupby(rows["family"], sort=False).nunique() - 1
+    yield from broken_rows("one offset for a family", others > 0, others, others.index.to_frame())
 
 
 def _work(items: pd.DataFrame, length: int) -> pd.DataFrame:
@@ -127,9 +114,7 @@ def _fitting_period(over: pd.DataFrame, basic_period: float) -> float:
 
 
 def _overflow_note(overflow: pd.DataFrame, cycle: dict[str, float]) -> str:
-    named = ", ".join(map(str, overflow["period"][:_MOST_NAMED]))
-    if len(overflow) > _MOST_NAMED:
-        named += f" and {len(overflow) - _MOST_NAMED} more"
+    named = listed(overflow["period"], _MOST_NAMED)
     which = f"period {named} overflows" if len(overflow) == 1 else f"periods {named} overflow"
     text = f"The cycle does not fit: {which}, by up to {overflow['excess'].max():.6g}."
     if math.isnan(cycle["fitting_period"]):

@@ -7,50 +7,28 @@ import pandas as pd
 
 from ..core import instance
 from ..core.arguments import MOST_CYCLE
-from ..core.errors import Fault, InputError
-from ..core.schema import Column, Schema, Table
+from ..core.declaring import keyed, only, optional
+from ..core.errors import Fault
+from ..core.schema import Column, Schema
 
 MOST_RUNS = 1_000_000  # in one cycle: the timetable lists each
 
 _FAMILY = Column("family", "name", refers="families.family")
-_MULTIPLIER = Column("multiplier", optional=True, low=None)
+_ITEM = Column("item", "name", refers="items.item")
+_MULTIPLIER = optional("multiplier", low=None)
+_SETUP = [Column("setup_time"), Column("setup_cost")]
+_STOCK = [Column("holding_cost"), Column("demand_mean"), Column("demand_sd")]
+_MAKING = [Column("production_rate", positive=True), Column("service_level", low=None), _MULTIPLIER]
+_FIRST = Column("first_period", "integer", low=None)
 
 SCHEMA = Schema(
     problem="family_cycle",
     tables=(
-        Table(
-            "families",
-            (Column("family", "name"), Column("setup_time"), Column("setup_cost"), _MULTIPLIER),
-            key=("family",),
-        ),
-        Table(
-            "items",
-            (
-                _FAMILY,
-                Column("item", "name"),
-                Column("setup_time"),
-                Column("setup_cost"),
-                Column("holding_cost"),
-                Column("demand_mean"),
-                Column("demand_sd"),
-                Column("production_rate", positive=True),
-                Column("service_level", low=None),
-                _MULTIPLIER,
-            ),
-            key=("family", "item"),
-        ),
+        keyed("families", [Column("family", "name")], [*_SETUP, _MULTIPLIER]),
+        keyed("items", [_FAMILY, Column("item", "name")], [*_SETUP, *_STOCK, *_MAKING]),
     ),
-    settings=(Column("basic_period", optional=True, positive=True),),
-    plan=Table(
-        "plan",
-        (
-            _FAMILY,
-            Column("item", "name", refers="items.item"),
-            Column("first_period", "integer", low=None),
-        ),
-        key=("family", "item"),
-        may_be_empty=True,
-    ),
+    settings=(optional("basic_period", positive=True),),
+    plan=keyed("plan", [_FAMILY, _ITEM], [_FIRST], may_be_empty=True),
 )
 
 
@@ -87,12 +65,7 @@ class Instance(instance.Instance):
             yield from _period_faults(families, items)
 
 
-def checked(given: object) -> Instance:
-    """The first argument of a public function, which must be an instance of this problem."""
-    if not isinstance(given, Instance):
-        kind = given.problem if isinstance(given, instance.Instance) else type(given).__name__
-        raise InputError(f"expected a family_cycle instance, not a {kind}")
-    return given
+checked = only(Instance)
 
 
 def _power_faults(table: str, frame: pd.DataFrame) -> Iterator[Fault]:

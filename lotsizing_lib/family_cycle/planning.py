@@ -26,6 +26,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import MOST_CYCLE
+from ..core.declaring import once
 from .instance import MOST_RUNS, Instance, checked
 
 GAP = 1e-7
@@ -40,14 +41,18 @@ _SAME_PRICE = 1e-6  # a relative distance within which a price has been tried al
 _WORTH_PRICING = 0.3  # the share of a box's gap that a better price must be able to close
 
 
-class Curve(NamedTuple):
+class Curve:
     """With the multipliers fixed, the cost is setups / T + cycle_stock T + safety_stock √T."""
 
-    setups: float
-    cycle_stock: float
-    safety_stock: float
-    setup_time: float  # in an average basic period
-    spare: float  # the share of time that production leaves for setups
+    def __init__(self, rates: "Rates", of_family: np.ndarray, of_item: np.ndarray) -> None:
+        interval = of_family[rates.family] * of_item
+        often, each = 1 / of_family, 1 / interval  # a family's and an item's setups in a period
+        self.setups = float(rates.family_cost @ often + rates.setup_cost @ each)
+        self.cycle_stock = float(rates.cycle_stock @ interval)
+        self.safety_stock = float(rates.safety_stock @ np.sqrt(interval))
+        self.setup_time = float(rates.family_time @ often + rates.setup_time @ each)  # on average
+        self.spare = float(1 - rates.load.sum())  # the share of time that runs leave for setups
+        self.shortest = self.setup_time / self.spare  # the least T with room for them
 
     def costs(self, period: float) -> dict[str, float]:
         return {
@@ -63,11 +68,6 @@ class Curve(NamedTuple):
         """The derivative of the cost, times T². It changes sign once."""
         return self.cycle_stock * period**2 + self.safety_stock * period**1.5 / 2 - self.setups
 
-    @property
-    def shortest(self) -> float:
-        """The least T that has room for the setups, on average."""
-        return self.setup_time / self.spare
-
     def best_period(self) -> float:
         low, high = 1e-30, 1e30
         for _ in range(64):
@@ -76,57 +76,41 @@ class Curve(NamedTuple):
         return max(high, self.shortest)
 
 
-class Rates(NamedTuple):
+class Rates:
     """The coefficients of the family planning problem, by family and by item in table order."""
 
-    family_cost: np.ndarray
-    family_time: np.ndarray
-    family: np.ndarray  # the number of each item's family
-    setup_cost: np.ndarray
-    setup_time: np.ndarray
-    load: np.ndarray  # ρ = d / p
-    cycle_stock: np.ndarray  # h d (1 - ρ) / 2
-    safety_units: np.ndarray  # z σ
-    safety_stock: np.ndarray  # h z σ
-
-    def curve(self, family_multiplier: np.ndarray, item_multiplier: np.ndarray) -> Curve:
-        interval = family_multiplier[self.family] * item_multiplier
-        return Curve(
-            float(self.family_cost @ (1 / family_multiplier) + self.setup_cost @ (1 / interval)),
-            float(self.cycle_stock @ interval),
-            float(self.safety_stock @ np.sqrt(interval)),
-            float(self.family_time @ (1 / family_multiplier) + self.setup_time @ (1 / interval)),
-            float(1 - self.load.sum()),
-        )
+    def __init__(self, instance: Instance) -> None:
+        families, items = instance._frames["families"], instance._frames["items"]
+        demand, holding = items["demand_mean"].to_numpy(), items["holding_cost"].to_numpy()
+        quantile = np.array([NormalDist().inv_cdf(level) for level in items["service_level"]])
+        self.family = pd.Index(families["family"]).get_indexer(items["family"])  # of each item
+        self.family_cost = families["setup_cost"].to_numpy()  # A
+        self.family_time = families["setup_time"].to_numpy()  # S
+        self.setup_cost = items["setup_cost"].to_numpy()  # a
+        self.setup_time = items["setup_time"].to_numpy()  # s
+        self.load = demand / items["production_rate"].to_numpy()  # ρ
+        self.cycle_stock = holding * demand * (1 - self.load) / 2
+        self.safety_units = quantile * items["demand_sd"].to_numpy()
+        self.safety_stock = holding * self.safety_units
 
 
-def rates_of(instance: Instance) -> Rates:
-    families, items = instance._frames["families"], instance._frames["items"]
-    demand, holding = items["demand_mean"].to_numpy(), items["holding_cost"].to_numpy()
-    load = demand / items["production_rate"].to_numpy()
-    quantile = np.array([NormalDist().inv_cdf(level) for level in items["service_level"]])
-    safety_units = quantile * items["demand_sd"].to_numpy()
-    return Rates(
-        family_cost=families["setup_cost"].to_numpy(),
-        family_time=families["setup_time"].to_numpy(),
-        family=pd.Index(families["family"]).get_indexer(items["family"]),
-        setup_cost=items["setup_cost"].to_numpy(),
-        setup_time=items["setup_time"].to_numpy(),
-        load=load,
-        cycle_stock=holding * demand * (1 - load) / 2,
-        safety_units=safety_units,
-        safety_stock=holding * safety_units,
-    )
-
-
-class Cycle(NamedTuple):
+class Cycle:
     """(T, K, k), given or planned, in the order of the tables."""
 
-    basic_period: float
-    family_multiplier: np.ndarray
-    item_multiplier: np.ndarray
-    curve: Curve
-    proven: bool
+    def __init__(self, instance: Instance) -> None:
+        self.rates, period = Rates(instance), instance.settings["basic_period"]
+        given = np.concatenate([t["multiplier"].to_numpy(float) for t in instance._frames.values()])
+        self.proven = True
+        if np.isnan(given).any():
+            given, self.proven = _Search(self.rates, given, period).solve()
+        families = [len(self.rates.family_cost)]
+        self.family_multiplier, self.item_multiplier = np.split(given.astype(np.int64), families)
+        self.interval = self.family_multiplier[self.rates.family] * self.item_multiplier  # K k
+        self.curve = Curve(self.rates, self.family_multiplier, self.item_multiplier)
+        self.basic_period: float = period or self.curve.best_period()
+
+
+cycle_of = once(Cycle)
 
 
 @dataclass(frozen=True)
@@ -153,7 +137,7 @@ def plan_families(instance: Instance) -> FamilyPlan:
     >>> plan_families(planned.instance.replace(basic_period=2.0)).cost > planned.cost
     True
     """
-    cycle = checked(instance)._derived(cycle_of)
+    cycle = cycle_of(checked(instance))
     period = cycle.basic_period
     filled = instance.replace(
         families=instance.families.assign(multiplier=cycle.family_multiplier),
@@ -162,18 +146,6 @@ def plan_families(instance: Instance) -> FamilyPlan:
     )
     curve = cycle.curve
     return FamilyPlan(filled, period, curve.cost(period), curve.costs(period), cycle.proven)
-
-
-def cycle_of(instance: Instance) -> Cycle:
-    rates, period = instance._derived(rates_of), instance.settings["basic_period"]
-    tables = instance._frames.values()
-    multipliers = np.concatenate([frame["multiplier"].to_numpy(float) for frame in tables])
-    proven = True
-    if np.isnan(multipliers).any():
-        multipliers, proven = _Search(rates, multipliers, period).solve()
-    of_family, of_item = np.split(multipliers.astype(np.int64), [len(rates.family_cost)])
-    curve = rates.curve(of_family, of_item)
-    return Cycle(period or curve.best_period(), of_family, of_item, curve, proven)
 
 
 class Box(NamedTuple):
@@ -217,7 +189,7 @@ class _Search:
         self.work = 0
 
     def curve(self, exponents: np.ndarray) -> Curve:
-        return self.rates.curve(*np.split(2.0**exponents, [self.families]))
+        return Curve(self.rates, *np.split(2.0**exponents, [self.families]))
 
     def solve(self) -> tuple[np.ndarray, bool]:
         """The multipliers, and whether they are proven to be the best."""

@@ -34,16 +34,15 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     ax.set_xlim(0, 1.01 * max(basic_period, busiest))
     plotting.label_rows(ax, shown["period"].tolist())
     colours = plotting.colours(instance.families["family"])
+    setups = {"family setup": plotting.SETUP, "item setup": _ITEM_SETUP}
     if (work["activity"] == "run").sum() > _MOST_RUNS * len(shown):
-        ends = work.groupby(["row", "family"], as_index=False).agg({"start": "min", "end": "max"})
-        _bars(ax, ends, ends["family"].map(colours), ends["family"])
+        work = work.groupby(["row", "family"], as_index=False).agg({"start": "min", "end": "max"})
+        work = work.assign(activity="run", item=work["family"])
     else:
-        fills = {"family setup": plotting.SETUP, "item setup": _ITEM_SETUP}
-        plotting.legend(ax, fills | (colours if len(colours) <= _MOST_NAMED else {}))
-        ax.get_legend().set_bbox_to_anchor((1.12, 1))  # clear of the idle times
-        for activity, part in work.groupby("activity"):
-            fill = fills.get(str(activity)) or part["family"].map(colours)
-            _bars(ax, part, fill, part["item"] if activity == "run" else None)
+        plotting.legend(ax, setups | (colours if len(colours) <= _MOST_NAMED else {}), gap=0.12)
+    fills = [setups.get(kind) or colours[i] for kind, i in work[["activity", "family"]].to_numpy()]
+    names = work["item"].where(work["activity"] == "run", "")
+    plotting.bars(ax, work["row"], work["start"], work["end"] - work["start"], fills, names, _BAR)
     ax.axvline(basic_period, color="black", linewidth=1)
     ax.axvline(busiest, color="black", linewidth=1, linestyle=":")
     over = np.flatnonzero(shown["period"].isin(evaluation.tables["overflow"]["period"]))
@@ -51,7 +50,10 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     excess = -shown["idle"].to_numpy()[over]
     plotting.bars(ax, over - _RAISED, basic_period, excess, "none", height=_BAR, **style)
     lowest, highest = _stock(ax, instance, evaluation, shown["period"].tolist())
-    _idle_times(ax, shown["idle"].to_numpy(), basic_period)
+    decimals = max(0, 3 - int(np.floor(np.log10(basic_period))))
+    idle = {row: f"{time:z,.{decimals}f}" for row, time in enumerate(shown["idle"])}
+    side = plotting.label_side(ax, "right", idle, "Idle time")
+    side.get_yticklabels()[shown["idle"].argmin()].set_fontweight("bold")
     part_of = f" ({len(shown)} of {len(periods):,})" if len(periods) > len(shown) else ""
     ax.set_xlabel("Time in the period (solid line: its end; dotted: the end of the most work)")
     ax.set_ylabel(f"Basic period{part_of}")
@@ -63,13 +65,7 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     return ax
 
 
-def _bars(ax: Any, work: pd.DataFrame, fill: Any, names: pd.Series | None) -> None:
-    plotting.bars(ax, work["row"], work["start"], work["end"] - work["start"], fill, names, _BAR)
-
-
-def _stock(
-    ax: Any, instance: Instance, evaluation: Evaluation, shown: list[int]
-) -> tuple[float, float]:
+def _stock(ax: Any, instance: Instance, evaluation: Evaluation, shown: list) -> tuple[float, float]:
     """Draw the expected stock of all items. Each is down to its safety stock as its run begins."""
     length, tables = evaluation.costs["basic_period"], evaluation.tables
     lots = tables["lots"].assign(rate=instance.items["demand_mean"])
@@ -88,14 +84,3 @@ def _stock(
         heights = _BAND * (level - lowest) / (highest - lowest or 1)
         ax.fill_between(times, row + 0.46, row + 0.46 - heights, color=_STOCK, linewidth=0)
     return lowest, highest
-
-
-def _idle_times(ax: Any, idle: np.ndarray, basic_period: float) -> None:
-    """Each period's idle time beside its row, and the least in bold."""
-    decimals = max(0, 3 - int(np.floor(np.log10(basic_period))))
-    side = ax.secondary_yaxis("right")
-    side.set_yticks(range(len(idle)), [f"{time:z,.{decimals}f}" for time in idle], fontsize=8)
-    side.get_yticklabels()[idle.argmin()].set_fontweight("bold")
-    side.tick_params(length=0)
-    side.spines["right"].set_visible(False)
-    side.set_ylabel("Idle time")

@@ -1,34 +1,19 @@
 """What this package gives to the rest of the library."""
 
-from collections.abc import Mapping
-
-from ..core.problem import Model, Problem, deferred
-from ..core.run import Method
+from ..core.problem import Deferred, Model, Packaged
 from .instance import Instance
 
 
-class FamilyCycle(Problem[Instance]):
+class FamilyCycle(Packaged[Instance]):
     """It needs no diagnosis: the idle time may be negative, so every instance has a plan."""
 
     instance = Instance
-    formulations = ("published", "tight")
+    papers = dict.fromkeys(("h1", "h2", "h3"), "paper.heuristics")
     sense = "max"
     axes = {"family_starts": ("family", None), "item_starts": ("family", None, None)}
-
-    evaluate = deferred("evaluation")
-    build_model = deferred("tight")
-    _lean_model = deferred("tight", "lean_model")
-    model_terms = deferred("tight")
-    read_plan = deferred("tight")
-    decisions = deferred("tight")
-    _lean_decisions = deferred("tight", "lean_decisions")
-    generate = deferred("generator")
-    plot = deferred("plots")
-
-    def methods(self) -> Mapping[str, Method[Instance]]:
-        from .paper.heuristics import h1, h2, h3
-
-        return {"h1": h1, "h2": h2, "h3": h3}
+    read_plan = Deferred("tight")
+    decisions = Deferred("tight")
+    _lean_decisions = Deferred("tight")
 
 
 PROBLEM = FamilyCycle()
@@ -45,6 +30,4 @@ def build_model(instance: Instance, formulation: str | None = None) -> Model:
     >>> len(model.one_family_offset), len(model.one_item_offset)
     (5, 25)
     """
-    from ..core.modelling import users_model
-
-    return users_model(PROBLEM, instance, formulation)
+    return PROBLEM._users_model(instance, formulation)

@@ -6,27 +6,19 @@ import pyomo.environ as pyo
 
 from ..core.modelling import Model, Row
 from ..core.problem import Values
-from .arrays import arrays, canonical, from_plan, item_names, ruled_out, to_plan
+from .arrays import arrays, canonical, from_plan, ruled_out, to_plan
 from .instance import Instance
 from .model import add_data, add_loading, published
 from .planning import plan_families
 
 
 def build_model(instance: Instance, formulation: str, lean: bool = False) -> Model:
-    """A model that has every valid plan as a solution, unless it is `lean`."""
+    """Every valid plan is a solution, unless the model is `lean`: then `symmetry` is active."""
     blanks = any(frame["multiplier"].isna().any() for frame in instance._frames.values())
     if blanks or instance.settings["basic_period"] is None:
         instance = plan_families(instance).instance
-    return published(instance) if formulation == "published" else _tight(instance, lean)
-
-
-def lean_model(instance: Instance, formulation: str) -> Model:
-    """A model that nobody changes, so it may cut off plans that only reorder the periods."""
-    return build_model(instance, formulation, lean=True)
-
-
-def _tight(instance: Instance, lean: bool) -> Model:
-    """Every valid plan is a solution, unless the model is `lean`: then `symmetry` is active."""
+    if formulation == "published":
+        return published(instance)
     m = pyo.ConcreteModel("family_cycle (tight)")
     add_data(m, instance)
     add_loading(m)
@@ -56,27 +48,24 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
 
 
 def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
-    starts = values["item_starts"]
-    items = zip(item_names(instance), arrays(instance).item_interval, strict=True)
+    starts, data = values["item_starts"], arrays(instance)
+    items = zip(data.names, data.item_interval, strict=True)
     offsets = [np.argmax([starts[i, j, t + 1] for t in range(Kk)]) for (i, j), Kk in items]
     return to_plan(instance, np.array(offsets))
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> Values:
     """Each item's first period, and each family's if its items agree on one."""
-    return _values(instance, from_plan(instance, plan))
+    data, offsets = arrays(instance), from_plan(instance, plan)
+    of_family = (offsets % data.family_interval[data.family]).tolist()
+    families = {(i, t + 1): 1.0 for (i, _), t in zip(data.names, of_family, strict=True)}
+    items = {(*name, t + 1): 1.0 for name, t in zip(data.names, offsets.tolist(), strict=True)}
+    if len(families) > len(data.family_time):
+        return {"item_starts": items}
+    return {"family_starts": families, "item_starts": items}
 
 
 def lean_decisions(instance: Instance, plan: pd.DataFrame) -> Values:
     """A start for the lean model: the plan with its periods in the order that `symmetry` allows."""
-    return _values(instance, canonical(arrays(instance), from_plan(instance, plan)))
-
-
-def _values(instance: Instance, offsets: np.ndarray) -> Values:
-    data, names = arrays(instance), item_names(instance)
-    of_family = (offsets % data.family_interval[data.family]).tolist()
-    families = {(i, t + 1): 1.0 for (i, _), t in zip(names, of_family, strict=True)}
-    items = {(*name, t + 1): 1.0 for name, t in zip(names, offsets.tolist(), strict=True)}
-    if len(families) > len(data.family_time):
-        return {"item_starts": items}
-    return {"family_starts": families, "item_starts": items}
+    offsets = canonical(arrays(instance), from_plan(instance, plan))
+    return decisions(instance, to_plan(instance, offsets))

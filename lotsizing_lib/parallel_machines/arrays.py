@@ -1,14 +1,13 @@
 """An instance as NumPy arrays and a plan as lists, for the heuristics. Periods count from 0."""
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core import dense
+from ..core.declaring import once
 from ..core.evaluation import exceeds
 from .instance import Instance, with_markets
 
@@ -17,40 +16,50 @@ Schedule = list[list[list[tuple[int, float]]]]
 _URGENCY = 10  # times all else that a unit may cost: the price of lateness where none is allowed
 
 
-@dataclass(frozen=True)
-class Arrays:
+class Arrays(dense.Figures):
     """The axes are i and j for products, m for machines, k for markets and t for periods."""
 
-    products: list[str]
-    machines: list[str]  # in order of preference
-    markets: list[str]
-    periods: int
-    holding_cost: np.ndarray  # [i]
-    initial_inventory: np.ndarray  # [i]
-    shortfall_cost: np.ndarray  # [i]
-    target: np.ndarray  # [i, t]
-    initial_product: np.ndarray  # [m], -1 where the first setup is free
-    batch_owed: np.ndarray  # [m], by the initial run if it goes on; 0 unless periods are frozen
-    must_go_on: np.ndarray  # [m], whether that run has to
-    capable: np.ndarray  # [i, m]
-    rate: np.ndarray  # [i, m], 0 where not capable
-    unit_cost: np.ndarray  # [i, m]
-    min_batch: np.ndarray  # [i, m]
-    max_batch: np.ndarray  # [i, m], for one row of the plan; infinite where there is none
-    capacity: np.ndarray  # [m, t]
-    time_cost: np.ndarray  # [m, t]
-    allowed: np.ndarray  # [m, i, j], both capable; true from a capable product to itself
-    setup_time: np.ndarray  # [m, i, j], 0 where not allowed
-    setup_cost: np.ndarray  # [m, i, j], 0 where not allowed
-    sold_in: np.ndarray  # [i, k]
-    backorder_cost: np.ndarray  # [i, k]
-    initial_backorder: np.ndarray  # [i, k]
-    demand: np.ndarray  # [i, k, t], without the initial backorder
-    price: np.ndarray  # [i, k, t]
-    must_meet_demand: bool  # then there is one market, whose backorder cost guides the heuristics
-    min_batch_rule: str
-    max_lots: int  # the number of products where there is no limit
-    warehouse_capacity: float  # infinite where there is none
+    def __init__(self, instance: Instance) -> None:
+        table, settings = dense.Tables(instance, with_markets(instance)), instance.settings
+        self.products: list[str] = table.names["product"]
+        self.machines: list[str] = table.names["machine"]  # in order of preference
+        self.markets: list[str] = table.names["market"]
+        self.periods = instance.horizon or 0
+        self.holding_cost = table("products", "holding_cost")  # [i]
+        self.initial_inventory = table("products", "initial_inventory")  # [i]
+        self.shortfall_cost = table("products", "shortfall_cost")  # [i]
+        self.target = table("targets", "quantity")  # [i, t]
+        # [m]: the product, or -1 where the first setup is free. After frozen periods, also what
+        # that run owes of its batch if it goes on, and whether it has to.
+        self.initial_product = dense.positions(self.products, instance.machines["initial_product"])
+        self.batch_owed = np.zeros(len(self.machines))
+        self.must_go_on = np.zeros(len(self.machines), bool)
+        self.capable = table("capabilities")  # [i, m]
+        self.rate = table("capabilities", "rate")  # [i, m], 0 where not capable
+        self.unit_cost = table("capabilities", "unit_cost")  # [i, m]
+        self.min_batch = table("capabilities", "min_batch")  # [i, m]
+        self.max_batch = table("capabilities", "max_batch", np.inf)  # [i, m], for one lot
+        self.capacity = table("capacity", "time")  # [m, t]
+        self.time_cost = table("capacity", "time_cost")  # [m, t]
+        self.allowed = table("changeovers")  # [m, i, j], also from a capable product to itself
+        self.setup_time = table("changeovers", "time")  # [m, i, j], 0 where not allowed
+        self.setup_cost = table("changeovers", "cost")  # [m, i, j], 0 where not allowed
+        for m, able in enumerate(self.capable.T):
+            useless = self.allowed[m] & ~np.outer(able, able)
+            self.allowed[m][useless] = self.setup_time[m][useless] = self.setup_cost[m][useless] = 0
+            np.fill_diagonal(self.allowed[m], able)
+        self.sold_in = table("markets")  # [i, k]
+        self.initial_backorder = table("markets", "initial_backorder")  # [i, k]
+        self.demand = table("demand", "quantity")  # [i, k, t], without the initial backorder
+        special = table("demand", "price", np.nan)  # [i, k, t]
+        self.price = np.where(np.isnan(special), table("markets", "price")[:, :, None], special)
+        # If so, there is one market, whose backorder cost [i, k] only guides the heuristics.
+        self.must_meet_demand = strict = instance._must_meet_demand
+        self.backorder_cost = _lateness(self) if strict else table("markets", "backorder_cost")
+        self.min_batch_rule: str = settings["min_batch_rule"]
+        self.max_lots: int = min(settings["max_lots"] or len(self.products), len(self.products))
+        warehouse = settings["warehouse_capacity"]
+        self.warehouse_capacity = np.inf if warehouse is None else float(warehouse)
 
     @cached_property
     def required(self) -> np.ndarray:
@@ -67,7 +76,7 @@ class Arrays:
 
     def with_backorders(self) -> "Arrays":
         """The same mill, in which demand may wait at `backorder_cost`."""
-        return replace(self, must_meet_demand=False) if self.must_meet_demand else self
+        return self.replace(must_meet_demand=False) if self.must_meet_demand else self
 
     def products_of(self, machine: int) -> list[int]:
         return np.flatnonzero(self.capable[:, machine]).tolist()
@@ -97,62 +106,7 @@ class Arrays:
         return schedule
 
 
-def arrays(instance: Instance) -> Arrays:
-    """The instance's arrays. They are built once and shared, so leave them unchanged."""
-    return instance._derived(_build)
-
-
-def _build(instance: Instance) -> Arrays:
-    frames, settings = with_markets(instance), instance.settings
-    products, machines = list(frames["products"]["product"]), list(frames["machines"]["machine"])
-    markets, periods = list(frames["markets"]["market"].unique()), instance.horizon or 0
-    axes: dict[str, list] = dict.fromkeys(("product", "from_product", "to_product"), products)
-    axes |= {"machine": machines, "market": markets, "period": list(range(1, periods + 1))}
-
-    def spread(table: str, column: str | None, absent: float = 0.0) -> np.ndarray:
-        """A column over the axes of its table's key. Without a column, where the rows are."""
-        key = instance._schema.table(table).key
-        return dense.spread(frames[table], column, {name: axes[name] for name in key}, absent)
-
-    def columns(table: str, *names: str) -> dict[str, Any]:
-        return {name: spread(table, name) for name in names}
-
-    capable, allowed = spread("capabilities", None), spread("changeovers", None)
-    setup_time, setup_cost = spread("changeovers", "time"), spread("changeovers", "cost")
-    for m, able in enumerate(capable.T):
-        useless = allowed[m] & ~np.outer(able, able)
-        allowed[m][useless] = setup_time[m][useless] = setup_cost[m][useless] = 0
-        np.fill_diagonal(allowed[m], able)
-    special = spread("demand", "price", np.nan)
-    warehouse = settings["warehouse_capacity"]
-    data = Arrays(
-        products=products,
-        machines=machines,
-        markets=markets,
-        periods=periods,
-        **columns("products", "holding_cost", "initial_inventory", "shortfall_cost"),
-        target=spread("targets", "quantity"),
-        initial_product=dense.positions(products, frames["machines"]["initial_product"]),
-        batch_owed=np.zeros(len(machines)),
-        must_go_on=np.zeros(len(machines), bool),
-        capable=capable,
-        **columns("capabilities", "rate", "unit_cost", "min_batch"),
-        max_batch=spread("capabilities", "max_batch", np.inf),
-        capacity=spread("capacity", "time"),
-        time_cost=spread("capacity", "time_cost"),
-        allowed=allowed,
-        setup_time=setup_time,
-        setup_cost=setup_cost,
-        sold_in=spread("markets", None),
-        **columns("markets", "backorder_cost", "initial_backorder"),
-        demand=spread("demand", "quantity"),
-        price=np.where(np.isnan(special), spread("markets", "price")[:, :, None], special),
-        must_meet_demand=instance._must_meet_demand,
-        min_batch_rule=settings["min_batch_rule"],
-        max_lots=min(settings["max_lots"] or len(products), len(products)),
-        warehouse_capacity=np.inf if warehouse is None else float(warehouse),
-    )
-    return replace(data, backorder_cost=_lateness(data)) if data.must_meet_demand else data
+arrays = once(Arrays)
 
 
 def _lateness(data: Arrays) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.display import figure, listed
 from ..core.evaluation import exceeds
-from ..core.problem import Model
 from ..core.run import Run
+from ..solver.explaining import nearest_plan
 from .arrays import Arrays, arrays
 from .instance import Instance
 
@@ -98,43 +98,8 @@ def demand_does_not_fit(run: Run) -> str:
 
 
 def explain(run: Run) -> str | None:
-    """What the nearest plan lacks: demand if that alone will do, or else its minimum batches."""
-    import pyomo.environ as pyo
-
-    from .tight import lean_model
-
-    data = arrays(run.instance)
-    model = lean_model(run.instance, "tight")
-    objective = model.cost if data.must_meet_demand else model.profit
-    objective.sense = pyo.minimize
-    if data.must_meet_demand:
-        model.backorder.setub(None)
-        objective.expr = sum(model.backorder.values())
-        if broken := _broken(run, model):
-            return (
-                "the machines cannot meet all demand on time, given their changeovers and the "
-                f"limits on lots and stock. The nearest plan has {broken}. {_WAY_OUT}"
-            )
-    rows = [*model.min_batch.values(), *getattr(model, "min_batch_in_two_periods", {}).values()]
-    model.missing = pyo.Var(range(len(rows)), domain=pyo.NonNegativeReals)
-    for n, row in enumerate(rows):
-        needed, made = row.expr.args
-        row.set_value(needed <= made + model.missing[n])
-    objective.expr = sum(model.missing.values())
-    if broken := _broken(run, model, but="unmet_demand"):
-        limits = "the machines' time, changeovers and max_batch, and the warehouse"
-        return f"the minimum batches do not fit {limits}. The nearest plan breaks {broken}"
-    return None
-
-
-def _broken(run: Run, model: Model, but: str | None = None) -> str:
-    """The first rules that the best plan of a lenient model breaks."""
-    from ..solver.mip import solve_model
-    from .evaluation import evaluate
-    from .plans import read_plan
-
-    values = solve_model(run, model, offer=False).values
-    if values is None:
-        return ""
-    broken = evaluate(run.instance, **read_plan(run.instance, values)).violations
-    return "; ".join([str(v) for v in broken if v.rule != but][:_MOST_SHOWN])
+    prices = {"min_batch": 1, "min_batch_in_two_periods": 1}
+    if run.instance._must_meet_demand:
+        return nearest_plan(run, "published", _WAY_OUT, stock_balance=1, **prices)
+    way_out = "Lower min_batch, or add time, changeovers or room in the warehouse"
+    return nearest_plan(run, "published", way_out, **prices)

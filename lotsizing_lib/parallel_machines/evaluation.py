@@ -1,8 +1,6 @@
 """A plan's profit or cost and the rules that it breaks, by arithmetic on the tables alone."""
 
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,13 +11,33 @@ from .instance import Instance
 from .sales import Book, best_sales
 
 
-class _Lot(NamedTuple):
-    period: int
-    product: str
-    quantity: float
-    continues: bool  # the first row of its period, on the product that the machine was left on
-    able: Any  # its row of table capabilities, if the machine can make it
-    changeover: Any  # the row of the one that leads to it, if any
+class Lots:
+    """A plan's `rows` as each machine runs them, with machine m, product i and period t from 0."""
+
+    def __init__(self, book: Book, plan: pd.DataFrame) -> None:
+        slots = book.positions(plan, "period", "machine")
+        self.rows = plan.iloc[np.lexsort((plan["position"].to_numpy(int), *slots))]
+        self.m, self.i, self.t = m, i, t = book.positions(self.rows, "machine", "product", "period")
+        self.quantity = self.rows["quantity"].to_numpy(float)
+        initial = dense.positions(book.names["product"], book.frames["machines"]["initial_product"])
+        self.first = np.diff(m, prepend=-1) != 0  # on its machine
+        self.before = np.where(self.first, initial[m], np.roll(i, 1))  # the product, or -1
+        self.changes = (self.before >= 0) & (self.before != i)
+        self.continues = (self.before == i) & (self.first | (t != np.roll(t, 1)))
+        self.changing = book("changeovers", "time")[m, self.before, i] * self.changes
+        self.running = self.quantity / book("capabilities", "rate", np.inf)[i, m]
+
+    def batches(self, rule: str) -> np.ndarray:
+        """What the batch that begins with each lot adds up to. Infinite where none begins."""
+        if rule == "period":
+            return self.quantity
+        joins = self.continues & ~self.first  # the row before it, in one run
+        run = np.cumsum(~joins)
+        own = np.bincount(run, self.quantity)[run] if rule == "run" else self.quantity
+        batches = np.where(self.continues, np.inf, own)
+        if rule == "pair":
+            return np.where(np.roll(joins, -1), own + np.roll(own, -1), batches)
+        return batches
 
 
 def evaluate(
@@ -29,22 +47,14 @@ def evaluate(
 
     A mill without markets has no sales to choose: it delivers all demand when it is due.
     """
-    shop, book = instance._derived(_rows_by_key), instance._derived(Book)
-    violations: list[Violation] = []
-    rows: dict[str, list] = {machine: [] for (machine,) in shop["machines"]}
-    for row in plan.sort_values(["period", "position"]).itertuples(index=False):
-        rows[str(row.machine)].append(row)
-    every: list[_Lot] = []
-    use: list[tuple] = []
-    for machine in rows:
-        lots = list(_lots(shop, machine, rows[machine], violations))
-        violations += _batch_violations(machine, lots, instance.settings["min_batch_rule"])
-        use += _use(instance, machine, lots, violations)
-        every += lots
+    book = instance._derived(Book)
+    lots, axes = Lots(book, plan), book.over("machine", "period")
+    running, changing = (dense.totals(lots.rows, t, axes) for t in (lots.running, lots.changing))
+    violations = list(_violations(instance.settings, book, lots, running + changing))
     costs = {
-        "production": sum((lot.quantity * lot.able.unit_cost for lot in every if lot.able), 0.0),
-        "machine_time": sum(shop["capacity"][m, t].time_cost * (a + b) for m, t, a, b, _ in use),
-        "setup": sum((lot.changeover.cost for lot in every if lot.changeover), 0.0),
+        "production": float(book("capabilities", "unit_cost")[lots.i, lots.m] @ lots.quantity),
+        "machine_time": float((book("capacity", "time_cost") * (running + changing)).sum()),
+        "setup": float(book("changeovers", "cost")[lots.m, lots.before, lots.i] @ lots.changes),
     }
     made, note = dense.totals(plan, plan["quantity"], book.axes), None
     if instance._must_meet_demand:
@@ -56,102 +66,41 @@ def evaluate(
         parts = {"revenue": float((book.price * sold).sum())}
         parts |= {name: 0.0 - cost for name, cost in (costs | stock_costs).items()}
         note = notes.joined(_service(book, tables["sales"]))
-    columns = ["machine", "period", "production_time", "setup_time", "capacity"]
-    tables["machine_use"] = pd.DataFrame(use, columns=columns)
+    tables["machine_use"] = dense.tidy(
+        axes, production_time=running, setup_time=changing, capacity=book("capacity", "time")
+    )
     return Evaluation(sum(parts.values()), parts, violations, tables, note)
 
 
-def _rows_by_key(instance: Instance) -> dict[str, dict[tuple, Any]]:
-    widths = {"machines": 1, "capabilities": 2, "changeovers": 3, "capacity": 2}  # of the keys
-    return {
-        table: {row[:width]: row for row in instance._frames[table].itertuples(index=False)}
-        for table, width in widths.items()
-    }
+def _violations(settings: Mapping, book: Book, lots: Lots, busy: np.ndarray) -> Iterator[Violation]:
+    """The rules of the machines: first for each lot, and then for each period."""
+    m, i, quantity = lots.m, lots.i, lots.quantity
+    places, axes = lots.rows[["machine", "period", "product"]], book.over("machine", "period")
+    yield from dense.broken_rows("capability", ~book("capabilities")[i, m], quantity, places)
+    for n in np.flatnonzero(lots.changes & ~book("changeovers")[m, lots.before, i]):
+        (machine, t, entered), left = places.iloc[n], book.names["product"][lots.before[n]]
+        place = f"machine {machine}, period {t}, from {left} to {entered}"
+        yield Violation("forbidden_changeover", place, 1)
+    most = book("capabilities", "max_batch", np.inf)[i, m]
+    yield from dense.broken_rows("max_batch", exceeds(quantity, most), quantity - most, places)
+    least, made = book("capabilities", "min_batch")[i, m], lots.batches(settings["min_batch_rule"])
+    yield from dense.broken_rows("min_batch", exceeds(least, made), least - made, places)
+    _, first, times = np.unique([m, lots.t, i], axis=1, return_index=True, return_counts=True)
+    yield from dense.broken_rows("repeated_product", times > 1, times - 1, places.iloc[first])
 
-
-def _place(machine: str, period: int, product: str | None = None) -> str:
-    return f"machine {machine}, period {period}" + (f", product {product}" if product else "")
-
-
-def _lots(shop: dict, machine: str, rows: list, violations: list[Violation]) -> Iterator[_Lot]:
-    """Follow one machine through its rows."""
-    state, period = shop["machines"][machine,].initial_product, 0
-    state = None if pd.isna(state) else state
-    for row in rows:
-        able, change = shop["capabilities"].get((row.product, machine)), None
-        if able is None:
-            place = _place(machine, row.period, row.product)
-            violations.append(Violation("capability", place, row.quantity))
-        if state not in (None, row.product):
-            change = shop["changeovers"].get((machine, state, row.product))
-            if change is None:
-                place = f"{_place(machine, row.period)}, from {state} to {row.product}"
-                violations.append(Violation("forbidden_changeover", place, 1))
-        continues = state == row.product and period != row.period
-        state, period = row.product, row.period
-        yield _Lot(period, state, row.quantity, continues, able, change)
-
-
-def _use(
-    instance: Instance, machine: str, lots: list[_Lot], violations: list[Violation]
-) -> Iterator[tuple[str, int, float, float, float]]:
-    """One machine's production time, setup time and capacity in each period."""
-    times, most_lots = instance._derived(_rows_by_key)["capacity"], instance.settings["max_lots"]
-    periods: dict[int, list[_Lot]] = {t: [] for t in instance._derived(Book).periods}
-    for lot in lots:
-        periods[lot.period].append(lot)
-    for t, here in periods.items():
-        running = sum((lot.quantity / lot.able.rate for lot in here if lot.able), 0.0)
-        changing = sum((lot.changeover.time for lot in here if lot.changeover), 0.0)
-        place, capacity = _place(machine, t), times[machine, t].time
-        if not here:
-            violations.append(Violation("empty_period", place, 1))
-        if exceeds(running + changing, capacity):
-            violations.append(Violation("capacity", place, running + changing - capacity))
-        if most_lots is not None and len(here) > most_lots:
-            violations.append(Violation("max_lots", place, len(here) - most_lots))
-        for i, count in Counter(lot.product for lot in here).items():
-            if count > 1:
-                violations.append(Violation("repeated_product", _place(machine, t, i), count - 1))
-        yield machine, t, running, changing, capacity
-
-
-def _batches(lots: list[_Lot], rule: str) -> Iterator[list[_Lot]]:
-    """The groups of one machine's lots that must each add up to the minimum batch."""
-    runs: list[list[_Lot]] = []
-    for lot in lots:
-        if runs and lot.continues:
-            runs[-1].append(lot)
-        else:
-            runs.append([lot])
-    for run in runs:
-        inherited = run[0].continues
-        if rule == "period":
-            yield from ([lot] for lot in run)
-        elif rule == "pair" and len(run) > 1:
-            yield from (run[n : n + 2] for n in range(len(run) - 1))
-        elif not inherited:
-            yield run[:1] if rule == "start" else run
-
-
-def _batch_violations(machine: str, lots: list[_Lot], rule: str) -> Iterator[Violation]:
-    lots = [lot for lot in lots if lot.able]
-    for lot in lots:
-        if pd.notna(most := lot.able.max_batch) and exceeds(lot.quantity, most):
-            place = _place(machine, lot.period, lot.product)
-            yield Violation("max_batch", place, lot.quantity - most)
-    for batch in _batches(lots, rule):
-        first, made = batch[0], sum(lot.quantity for lot in batch)
-        if exceeds(least := first.able.min_batch, made):
-            yield Violation("min_batch", _place(machine, first.period, first.product), least - made)
+    count, time = dense.totals(places, np.ones(len(m)), axes), book("capacity", "time")
+    too_many = count - (settings["max_lots"] or np.inf)
+    yield from dense.broken("empty_period", count == 0, count + 1, axes)
+    yield from dense.broken("capacity", exceeds(busy, time), busy - time, axes)
+    yield from dense.broken("max_lots", too_many > 0, too_many, axes)
 
 
 def _given_sales(book: Book, sales: pd.DataFrame, violations: list[Violation]) -> np.ndarray:
-    for product, market, t, sold in sales[["product", "market", "period", "quantity"]].to_numpy():
-        if sold > 0 and (product, market) not in book.outlets:
-            place = f"product {product}, market {market}, period {t}"
-            violations.append(Violation("sales_above_demand", place, sold))
-    return book.by_outlet(sales, "quantity")
+    axes = book.over("product", "market", "period")
+    sold = dense.spread(sales, "quantity", axes)
+    unordered = (sold > 0) & ~book("markets")[:, :, None]
+    violations += dense.broken("sales_above_demand", unordered, sold, axes)
+    return sold[book.outlets]
 
 
 def _trade(
@@ -160,7 +109,7 @@ def _trade(
     """The costs of stock and of its lack, and the tables that show them."""
     supply, periods = book.supply(made), {"period": book.periods}
     stock, owed = supply - book.by_product(sold).cumsum(axis=1), book.ordered - sold.cumsum(axis=1)
-    outlets = {"product": [f"{i}, market {k}" for i, k in book.outlets], **periods}
+    outlets = {"product": [f"{i}, market {k}" for i, k in book.pairs], **periods}
     violations += dense.broken("sales_above_stock", runs_short(stock, supply), -stock, book.axes)
     violations += dense.broken("sales_above_demand", runs_short(owed, book.ordered), -owed, outlets)
     short = (book.target - supply + book.by_product(book.ordered)).clip(0)
@@ -171,7 +120,7 @@ def _trade(
     costs = {
         "holding": float(book.holding_cost @ stock.sum(axis=1)),
         "backorder": float(book.backorder_cost @ owed.sum(axis=1)),
-        "shortfall": float(book.items["shortfall_cost"].to_numpy(float) @ short.sum(axis=1)),
+        "shortfall": float(book("products", "shortfall_cost") @ short.sum(axis=1)),
     }
     on_time = (book.demand - owed).clip(0)  # the oldest orders are served first
     sales = book.outlet_table(quantity=sold, demand=book.demand, on_time=on_time, backorder=owed)
@@ -197,8 +146,7 @@ def _deliveries(
 def _service(book: Book, sales: pd.DataFrame) -> Iterator[str]:
     """Demand may wait in a market, for good if that pays."""
     owed = sales["backorder"].to_numpy().reshape(book.demand.shape)
-    several = len({market for _, market in book.outlets}) > 1
-    names = [f"{product} in {market}" if several else product for product, market in book.outlets]
+    names = [f"{i} in {k}" if len(book.names["market"]) > 1 else i for i, k in book.pairs]
     told = notes.delivery(names, np.diff(book.ordered, prepend=0), owed)
     yield from told
     if told and runs_short(-owed[:, -1], book.ordered[:, -1]).any():

@@ -74,9 +74,7 @@ def parse(text: str) -> Instance:
     }
     for name, column, what in _BLOCKS:
         tables[name][column] = numbers.many(len(tables[name]), what, positive=column == "rate")
-    if numbers.left:
-        numbers.skip_line()
-        raise numbers.fault("the data go on after the last changeover cost")
+    numbers.refuse_more("the data go on after the last changeover cost")
     tables["capabilities"]["rate"] = 1 / tables["capabilities"]["rate"]
     real = "from_product != to_product or time > 0 or cost > 0"
     tables["changeovers"] = tables["changeovers"].query(real).reset_index(drop=True)

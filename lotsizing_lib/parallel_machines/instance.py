@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..core import declaring, instance
 from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional
-from ..core.errors import Fault, InputError
+from ..core.errors import Fault
 from ..core.schema import Column, Schema
 
 RULES = ("run", "period", "pair", "start")
@@ -85,9 +85,7 @@ class Instance(instance.Instance):
             "machines x products x products": len(frames["machines"]) * products**2,
             "products x markets x periods": products * markets * periods,
         }
-        for name, size in sizes.items():
-            if size > MOST_CELLS:
-                yield Fault(f"{name} is {size:,}, above the limit of {MOST_CELLS:,}", "products")
+        yield from declaring.size_faults(sizes, MOST_CELLS, "products")
         yield from declaring.changeover_faults(frames["changeovers"])
         yield from _market_faults(frames["markets"], frames["demand"])
 
@@ -138,8 +136,4 @@ def _machine_faults(frames: dict[str, pd.DataFrame], periods: int) -> Iterator[F
             yield Fault(cause, "capacity", column="period")
 
 
-def require(given: object) -> Instance:
-    """`given`, for the public tools, which have no use for another problem's instance."""
-    if not isinstance(given, Instance):
-        raise InputError(f"expected a parallel_machines instance, not {given!r:.60}")
-    return given
+require = declaring.only(Instance)

@@ -1,8 +1,6 @@
 """From the values of a model's variables to a plan and back, and what frozen periods leave open."""
 
-import itertools
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +14,7 @@ from .evaluation import evaluate
 from .instance import Instance
 from .sales import Book, within_reach
 
-# The last index of these variables is the period that they decide.
-_BY_PERIOD = ("make", "batch_left", "setup", "within", "change", "stays", "state")
+_DECIDED = ("make", "batch_left", "setup", "opens", "within", "change", "stays", "state")
 
 
 def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
@@ -26,7 +23,7 @@ def read_plan(instance: Instance, values: Values) -> dict[str, pd.DataFrame]:
     schedule = read_schedule(data, values)
     if data.must_meet_demand:
         return {"plan": data.to_plan(schedule)}
-    sold = np.array([[values["sales"][i, c, t] for t in book.periods] for i, c in book.outlets])
+    sold = np.array([[values["sales"][i, c, t] for t in book.periods] for i, c in book.pairs])
     sales = book.outlet_table(quantity=within_reach(book, output(data, schedule), sold))
     return {"plan": data.to_plan(schedule), "sales": sales}
 
@@ -98,7 +95,7 @@ def decisions(instance: Instance, plan: pd.DataFrame) -> dict[str, dict[Any, flo
 
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """Fix the rows and quantities of the frozen periods. Their sales remain to be decided."""
-    from ..core.modelling import drop_decided_rows, fix_until  # the rest needs no Pyomo
+    from ..core.modelling import drop_decided_rows, drop_until, fix_until  # they load Pyomo
 
     data, last = arrays(instance), frozen.periods
     values = decisions(instance, frozen.plan)
@@ -106,13 +103,9 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     for m, periods in enumerate(data.from_plan(frozen.plan)):
         product = data.products[periods[last - 1][-1][0]]
         values["batch_left"][product, data.machines[m], last] = open_batch(data, m, periods)[0]
-    # A crossing is indexed by the period that it leaves.
-    fix_until(model, values, dict.fromkeys(_BY_PERIOD, last) | {"between": last - 1})
-    for index, variable in getattr(model, "opens", {}).items():
-        variable.fix(values["opens"].get(index, 0.0))
-    for at in itertools.product(data.machines, range(1, last + 1)):
-        if at in getattr(model, "capacity", ()):
-            model.capacity[at].deactivate()  # `evaluate` has judged it
+    fix_until(model, values, last, *_DECIDED)
+    fix_until(model, values, last - 1, "between")  # it is indexed by the period that it leaves
+    drop_until(model, last, "capacity")
     for t, unsold in enumerate(_unsold(instance, frozen).tolist(), 1):
         if unsold > data.warehouse_capacity and t in getattr(model, "warehouse_capacity", ()):
             model.warehouse_capacity[t].set_value(model.warehouse_capacity[t].body <= unsold)
@@ -121,17 +114,14 @@ def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
 
 def frozen_faults(instance: Instance, frozen: Frozen) -> list[Violation]:
     """A run that is short of its minimum batch is no fault, if the next period can finish it."""
-    data, plan = arrays(instance), frozen.plan
-    if frozen.periods < data.periods:
-        sequel: Schedule = [[[] for _ in range(data.periods)] for _ in data.machines]
-        for m, periods in enumerate(data.from_plan(plan)):
-            owed, must_go_on = open_batch(data, m, periods)
-            if must_go_on and (lots := periods[frozen.periods - 1]):
-                sequel[m][frozen.periods].append((lots[-1][0], owed))
-        if len(rows := data.to_plan(sequel)):
-            plan = pd.concat([plan, rows], ignore_index=True)
-    violations = evaluate(instance, plan).violations
-    return [v for v in violations if v.period is not None and v.period <= frozen.periods]
+    data, last = arrays(instance), frozen.periods
+    schedule = data.from_plan(frozen.plan)
+    for m, periods in enumerate(schedule):
+        owed, must_go_on = open_batch(data, m, periods)
+        if must_go_on and last < data.periods and periods[last - 1]:
+            periods[last].append((periods[last - 1][-1][0], owed))
+    violations = evaluate(instance, data.to_plan(schedule)).violations
+    return [v for v in violations if v.period is not None and v.period <= last]
 
 
 def excuses(instance: Instance, frozen: Frozen, violation: Violation) -> bool:
@@ -178,11 +168,10 @@ def remainder(instance: Instance, frozen: Frozen | None) -> Remainder:
     past = [periods[:cut] for periods in whole.from_plan(frozen.plan)]
     stock, waiting = book.left_after(output(whole, past), cut)
     backorder = np.zeros_like(whole.initial_backorder)
-    backorder[book.product_of, [whole.markets.index(c) for _, c in book.outlets]] = waiting
+    backorder[book.outlets] = waiting
     owed, goes_on = zip(*(open_batch(whole, m, lots) for m, lots in enumerate(past)), strict=True)
     timed = ("target", "capacity", "time_cost", "demand", "price")
-    later = replace(
-        whole,
+    later = whole.replace(
         periods=whole.periods - cut,
         initial_inventory=stock,
         initial_backorder=backorder,

@@ -7,38 +7,30 @@ from ..core import dense
 from .instance import Instance, with_markets
 
 
-class Book:
+class Book(dense.Tables):
     """An outlet is one product in one market. The axes are i for products, n for outlets, and t."""
 
     def __init__(self, instance: Instance) -> None:
-        frames, warehouse = with_markets(instance), instance.settings["warehouse_capacity"]
-        self.items, self.markets = frames["products"], frames["markets"]
-        self.products = self.items["product"].tolist()
-        pairs = zip(self.markets["product"], self.markets["market"], strict=True)
-        self.outlets = {pair: n for n, pair in enumerate(pairs)}
-        self.periods = range(1, (instance.horizon or 0) + 1)
-        self.axes: dense.Axes = {"product": self.products, "period": self.periods}
-        self.product_of = dense.positions(self.products, self.markets["product"])  # [n]
-        self.demand = self.by_outlet(frames["demand"], "quantity")  # [n, t]
+        super().__init__(instance, with_markets(instance))
+        self.markets, self.periods = self.frames["markets"], self.names["period"]
+        self.axes = self.over("product", "period")
+        self.pairs = self.markets[["product", "market"]].to_numpy().tolist()  # [n]
+        self.outlets = self.positions(self.markets, "product", "market")
+        self.product_of = self.outlets[0]  # [n]
+        self.demand = self("demand", "quantity")[self.outlets]  # [n, t]
         self.initial_backorder = self.markets["initial_backorder"].to_numpy(float)  # [n]
         self.ordered = self.initial_backorder[:, None] + self.demand.cumsum(axis=1)  # up to t
-        special = self.by_outlet(frames["demand"], "price", np.nan)
+        special = self("demand", "price", np.nan)[self.outlets]
         self.price = np.where(np.isnan(special), self.markets[["price"]].to_numpy(float), special)
         self.backorder_cost = self.markets["backorder_cost"].to_numpy(float)  # [n]
-        self.initial_inventory = self.items["initial_inventory"].to_numpy(float)  # [i]
-        self.holding_cost = self.items["holding_cost"].to_numpy(float)  # [i]
-        self.target = dense.spread(frames["targets"], "quantity", self.axes)  # [i, t]
+        self.initial_inventory = self("products", "initial_inventory")  # [i]
+        self.holding_cost = self("products", "holding_cost")  # [i]
+        self.target = self("targets", "quantity")  # [i, t]
+        warehouse = instance.settings["warehouse_capacity"]
         self.warehouse = np.inf if warehouse is None else float(warehouse)
 
-    def by_outlet(self, table: pd.DataFrame, column: str, absent: float = 0.0) -> np.ndarray:
-        """[n, t]: a column of a table like that of the demand."""
-        pairs = zip(table["product"].tolist(), table["market"].tolist(), strict=True)
-        outlet = [self.outlets.get(pair, -1) for pair in pairs]
-        axes = {"outlet": range(len(self.outlets)), "period": self.periods}
-        return dense.spread(table.assign(outlet=outlet), column, axes, absent)
-
     def outlet_table(self, **columns: np.ndarray) -> pd.DataFrame:
-        """The reverse of `by_outlet`."""
+        """A row for each outlet and period."""
         table = dense.tidy({"product": self.markets["product"], "period": self.periods}, **columns)
         table.insert(1, "market", self.markets["market"].to_numpy().repeat(len(self.periods)))
         return table

@@ -1,40 +1,50 @@
 """An instance and a plan as NumPy arrays. Products and periods count from 0 here."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.dense import positions, spread
+from ..core.declaring import once
+from ..core.dense import Figures, Tables, positions
 from ..core.evaluation import exceeds, runs_short
 from .instance import Instance
 
 
-@dataclass(frozen=True, eq=False)
-class Arrays:
-    """A whole line, or with the last three fields what remains of it after frozen periods."""
+class Arrays(Figures):
+    """A line, or what remains of it after frozen periods. Axes are products i, j and periods t."""
 
-    products: list[str]
-    initial: int | None
-    time: np.ndarray  # [period]
-    rate: np.ndarray  # [period]
-    ordered: np.ndarray  # [product, period]: the table demand
-    stock: np.ndarray  # [product], before the first period
-    setup_time: np.ndarray  # [from, to]; infinite where the changeover can never happen
-    fitting_time: np.ndarray  # the same, but finite into a product without demand too
-    setup_cost: np.ndarray  # [from, to], with the penalty for each setup
-    allows_backlog: bool
-    backlog_cost: np.ndarray  # [period], of a unit that is owed at its end
-    holding_cost: np.ndarray  # [product]
-    most: np.ndarray  # [product]: the most that R2 lets one period make
-    first_unit: float  # what R3 asks for after a changeover: 1, or 0 if it is off
-    minimum: np.ndarray  # [product]: the least that R13 lets a plan make
-    must_visit: np.ndarray  # [product]: whether the second form of R13 asks for a setup
-    skipped: int = 0  # periods before the first
-    sunk_cost: float = 0.0  # of those periods
-    promised: float = 0.0  # units of `initial` that the first period makes, set aside for R3
+    def __init__(self, instance: Instance) -> None:
+        table, settings = Tables(instance), instance.settings
+        self.products: list[str] = table.names["product"]
+        initial, minimum = settings["initial_product"], float(settings["min_production"])
+        self.initial = None if initial is None else self.products.index(initial)
+        self.time, self.rate = table("periods", "time"), table("periods", "rate")  # [t]
+        self.ordered = table("demand", "quantity")  # [i, t]
+        self.stock = table("products", "initial_inventory")  # [i]
+        self.holding_cost = table("products", "holding_cost", settings["holding_cost"])  # [i]
+        self.allows_backlog = settings["backlog_cost"] is not None
+        self.backlog_cost = np.full(self.horizon, float(settings["backlog_cost"] or 0))  # [t]
+        self.backlog_cost[:-1] *= settings["postponement_factor"]
+
+        total = self.ordered.sum(axis=1)
+        wanted, elsewhere = total > 0, pd.Index(self.products) != initial
+        self.most = np.where(wanted, np.maximum(total, max(minimum, 1)), 0.0)  # [i]: R2's lot
+        self.first_unit = float(settings["setup_needs_production"])  # after a changeover: R3
+        self.minimum = np.where(wanted, minimum, 0.0)  # [i], in all: R13
+        self.must_visit = wanted & elsewhere & settings["every_product_set_up"]  # [i]: R13 too
+
+        # [i, j]. A time is infinite where no period holds the changeover. `setup_time` also is
+        # where R3 asks for a unit and R2 allows none. A cost includes the penalty.
+        self.fitting_time = time = table("changeovers", "time", np.inf)
+        time[exceeds(time, self.time.max()) | np.eye(len(time), dtype=bool)] = np.inf
+        self.setup_time = np.where(wanted | (not self.first_unit), time, np.inf)
+        penalty = settings["setup_penalty"] * table("changeovers")
+        self.setup_cost = table("changeovers", "cost") + penalty
+
+        self.skipped, self.sunk_cost = 0, 0.0  # the periods before the first, and their cost
+        self.promised = 0.0  # units of `initial` that the first period makes, set aside for R3
 
     @property
     def horizon(self) -> int:
@@ -68,50 +78,7 @@ class Arrays:
         return np.isfinite(self.setup_time)
 
 
-def arrays(instance: Instance) -> Arrays:
-    return instance._derived(_arrays)
-
-
-def _arrays(instance: Instance) -> Arrays:
-    frames, settings = instance._frames, instance.settings
-    products, periods = frames["products"], frames["periods"].sort_values("period")
-    names = list(products["product"])
-    ordered = spread(frames["demand"], "quantity", {"product": names, "period": periods["period"]})
-    total = ordered.sum(axis=1)
-    wanted = total > 0
-
-    pairs = {"from_product": names, "to_product": names}
-    setup_time = spread(frames["changeovers"], "time", pairs, absent=np.inf)
-    setup_cost = spread(frames["changeovers"], "cost", pairs)
-    setup_cost[np.isfinite(setup_time)] += settings["setup_penalty"]
-    np.fill_diagonal(setup_time, np.inf)
-    setup_time[exceeds(setup_time, periods["time"].max())] = np.inf
-    fitting_time = setup_time.copy()
-    if settings["setup_needs_production"]:
-        setup_time[:, ~wanted] = np.inf  # R3 asks for a unit, and R2 allows none
-
-    backlog_cost = np.full(len(periods), float(settings["backlog_cost"] or 0))
-    backlog_cost[:-1] *= settings["postponement_factor"]
-    initial, minimum = settings["initial_product"], float(settings["min_production"])
-    elsewhere = np.array([name != initial for name in names])
-    return Arrays(
-        products=names,
-        initial=None if initial is None else names.index(initial),
-        time=periods["time"].to_numpy(float),
-        rate=periods["rate"].to_numpy(float),
-        ordered=ordered,
-        stock=products["initial_inventory"].to_numpy(float),
-        setup_time=setup_time,
-        fitting_time=fitting_time,
-        setup_cost=setup_cost,
-        allows_backlog=settings["backlog_cost"] is not None,
-        backlog_cost=backlog_cost,
-        holding_cost=products["holding_cost"].fillna(settings["holding_cost"]).to_numpy(float),
-        most=np.where(wanted, np.maximum(total, max(minimum, 1)), 0.0),
-        first_unit=float(settings["setup_needs_production"]),
-        minimum=np.where(wanted, minimum, 0.0),
-        must_visit=wanted & elsewhere & settings["every_product_set_up"],
-    )
+arrays = once(Arrays)
 
 
 class Schedule(NamedTuple):

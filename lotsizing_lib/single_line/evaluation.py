@@ -1,8 +1,6 @@
 """The cost of a plan and the rules that it breaks, by arithmetic on the instance's tables."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,75 +10,57 @@ from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
 
-class Changeover(NamedTuple):
-    period: int
-    position: int  # of the plan's row that it leads to
-    from_product: str
-    to_product: str
-    time: float
-    cost: float
-    listed: bool
-
-
-def _listed(instance: Instance) -> dict[tuple[str, str], tuple[float, float]]:
-    rows = instance._frames["changeovers"][["from_product", "to_product", "time", "cost"]]
-    return {(a, b): (time, cost) for a, b, time, cost in rows.to_numpy().tolist()}
-
-
-def changeovers(instance: Instance, plan: pd.DataFrame) -> Iterator[Changeover]:
-    """One for each row whose product differs from the one that the line is on."""
-    listed, current = instance._derived(_listed), instance.settings["initial_product"]
-    rows = plan.sort_values(["period", "position"])[["period", "position", "product"]]
-    for period, position, product in rows.to_numpy().tolist():
-        if current is not None and product != current:
-            time, cost = listed.get((current, product), (0.0, 0.0))
-            known = (current, product) in listed
-            yield Changeover(period, position, current, product, time, cost, known)
-        current = product
+def changeovers(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
+    """The changeover into each row whose product differs from the one that the line is on."""
+    table, rows = instance._derived(dense.Tables), plan.sort_values(["period", "position"])
+    names = pd.array(table.names["product"], dtype="str")
+    states = dense.positions(names, [instance.settings["initial_product"], *rows["product"]])
+    at = np.flatnonzero((states[:-1] >= 0) & (states[:-1] != states[1:]))
+    left, entered = states[at], states[at + 1]
+    found = {name: rows[name].to_numpy(int)[at] for name in ("period", "position")}
+    found |= {"from_product": names[left], "to_product": names[entered]}
+    found |= {name: table("changeovers", name)[left, entered] for name in ("time", "cost")}
+    return pd.DataFrame(found | {"listed": table("changeovers")[left, entered]})
 
 
 def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
     """Price a plan, and check it against R2 to R5, R13 and the ban on backlog."""
-    settings, frames = instance.settings, instance._frames
-    products, periods = frames["products"], frames["periods"].sort_values("period")
-    names, when = products["product"].tolist(), {"period": range(1, len(periods) + 1)}
-    axes: dense.Axes = {"product": names, **when}
-    made, demand = (dense.totals(rows, rows["quantity"], axes) for rows in (plan, frames["demand"]))
-    net = products[["initial_inventory"]].to_numpy(float) + np.cumsum(made - demand, axis=1)
+    settings, table = instance.settings, instance._derived(dense.Tables)
+    axes, when = table.over("product", "period"), table.over("period")
+    names, time = table.names["product"], table("periods", "time")
+    made, demand = dense.totals(plan, plan["quantity"], axes), table("demand", "quantity")
+    net = table("products", "initial_inventory")[:, None] + np.cumsum(made - demand, axis=1)
     stock, backlog = np.maximum(net, 0), np.maximum(-net, 0)
     backlog[~runs_short(net, np.cumsum(demand, axis=1))] = 0
 
-    changes, changing = list(changeovers(instance, plan)), np.zeros(len(periods))
-    for change in changes:
-        changing[change.period - 1] += change.time
-    running = made.sum(axis=0) / periods["rate"].to_numpy(float)
-    busy, time = running + changing, periods["time"].to_numpy(float)
-
+    changes = changeovers(instance, plan)
+    changing = dense.totals(changes, changes["time"], when)
+    running = made.sum(axis=0) / table("periods", "rate")
+    busy = running + changing
     violations = [
-        *_changeover_violations(names, made, changes, settings["setup_needs_production"]),
+        *_changeover_violations(axes, made, changes, settings["setup_needs_production"]),
         *dense.broken("capacity", exceeds(busy, time), busy - time, when),
-        *_quantity_violations(names, made, demand.sum(axis=1), settings["min_production"]),
+        *_quantity_violations(axes, made, demand.sum(axis=1), settings["min_production"]),
     ]
     if settings["every_product_set_up"]:
-        visited = products["product"].isin([settings["initial_product"], *plan["product"]])
-        for name in products["product"][demand.any(axis=1) & ~visited]:
-            violations.append(Violation("never_set_up", f"product {name}", 1.0))
+        visited = pd.Index(names).isin([settings["initial_product"], *plan["product"]])
+        never = demand.any(axis=1) & ~visited
+        violations += dense.broken("never_set_up", never, never, {"product": names})
     if settings["backlog_cost"] is None:
         violations += dense.broken("backlog", backlog > 0, backlog, axes)
     weight = settings["backlog_cost"] or 0.0
-    holding_cost = products["holding_cost"].fillna(settings["holding_cost"]).to_numpy(float)
+    holding_cost = table("products", "holding_cost", settings["holding_cost"])
     costs = {
-        "changeover": float(sum(change.cost for change in changes)),
+        "changeover": float(changes["cost"].sum()),
         "setup_penalty": float(settings["setup_penalty"] * len(changes)),
         "holding": float(holding_cost @ stock.sum(axis=1)),
         "postponement": float(weight * settings["postponement_factor"] * backlog[:, :-1].sum()),
         "backlog": float(weight * backlog[:, -1].sum()),
     }
-    listed = pd.DataFrame(changes, columns=list(Changeover._fields))
     use = {"production_time": running, "changeover_time": changing, "available_time": time}
     tables = {
         "stock": dense.tidy(axes, made=made, demand=demand, stock=stock, backlog=backlog),
-        "changeovers": listed.drop(columns=["position", "listed"]),
+        "changeovers": changes.drop(columns=["position", "listed"]),
         "use": dense.tidy(when, **use),
     }
     note = notes.joined(notes.delivery(names, demand, backlog))
@@ -88,27 +68,24 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
 
 
 def _changeover_violations(
-    names: list[str], made: np.ndarray, changes: list[Changeover], needs_a_unit: bool
+    axes: dense.Axes, made: np.ndarray, changes: pd.DataFrame, needs_a_unit: bool
 ) -> Iterator[Violation]:
-    made_of = dict(zip(names, made, strict=True))
-    for t, _, left, entered, _, _, listed in changes:
-        if not listed:
-            yield Violation("forbidden_changeover", f"period {t}, from {left} to {entered}", 1.0)
-        if needs_a_unit and exceeds(1.0, following := made_of[entered][t - 1 : t + 1].sum()):
-            place = f"product {entered}, period {t}"
-            yield Violation("setup_without_production", place, 1 - following)
-    for t, count in Counter(change.period for change in changes).items():
-        if count > 1:
-            yield Violation("one_changeover", f"period {t}", count - 1.0)
+    for t, _, left, entered, *_ in changes[~changes["listed"]].to_numpy():
+        yield Violation("forbidden_changeover", f"period {t}, from {left} to {entered}", 1.0)
+    count = dense.totals(changes.assign(product=changes["to_product"]), np.ones(len(changes)), axes)
+    following = made + np.pad(made[:, 1:], ((0, 0), (0, 1)))  # in a period and the next
+    idle = (count > 0) & exceeds(1.0, following) & needs_a_unit
+    yield from dense.broken("setup_without_production", idle, 1 - following, axes)
+    others = count.sum(axis=0) - 1
+    yield from dense.broken("one_changeover", others > 0, others, {"period": axes["period"]})
 
 
 def _quantity_violations(
-    names: list[str], made: np.ndarray, wanted: np.ndarray, minimum: float
+    axes: dense.Axes, made: np.ndarray, wanted: np.ndarray, minimum: float
 ) -> Iterator[Violation]:
-    most = np.where(wanted > 0, np.maximum(wanted, max(minimum, 1.0)), 0.0)
-    for i, t in np.argwhere(exceeds(made, most[:, None])):
-        rule = "production_bound" if wanted[i] > 0 else "no_demand"
-        yield Violation(rule, f"product {names[i]}, period {t + 1}", made[i, t] - most[i])
-    total = made.sum(axis=1)
+    most = np.where(wanted > 0, np.maximum(wanted, max(minimum, 1.0)), 0.0)[:, None]
+    yield from dense.broken("production_bound", exceeds(made, most) & (most > 0), made - most, axes)
+    yield from dense.broken("no_demand", exceeds(made, most) & (most == 0), made, axes)
+    total, products = made.sum(axis=1), {"product": axes["product"]}
     too_little = (wanted > 0) & exceeds(minimum, total)
-    yield from dense.broken("min_production", too_little, minimum - total, {"product": names})
+    yield from dense.broken("min_production", too_little, minimum - total, products)

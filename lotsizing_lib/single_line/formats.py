@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.dense import tidy
 from ..core.errors import InputError
 from ..core.scanning import Scanner
-from .instance import MOST_PRODUCTS, Instance
+from .instance import Instance
 
 _ASSIGNMENT = re.compile(r"(\w+)\s*=([^;=]*);")
 
@@ -30,7 +30,7 @@ def parse(text: str) -> Instance:
     if "=" in text:
         return _udine(text)
     numbers = Scanner(text, "pigment")
-    horizon, items = numbers.whole("the number of periods"), _items(numbers)
+    horizon, items = numbers.whole("the number of periods"), numbers.whole("the number of items")
     counts_orders = len(numbers.ahead()) == 1
     if horizon == 1:  # a row of demands is one number too, so the length of the file decides
         counts_orders = numbers.left == 1 + items * (items + 2) and items > 2
@@ -45,17 +45,8 @@ def parse(text: str) -> Instance:
         costs = _changeover_costs(numbers, items, max(items, len(numbers.ahead())))
         numbers.many(min(numbers.left, 2), "the known optimum")
         ending = "only the optimum or two bounds may follow the changeover costs"
-    if numbers.left:
-        numbers.skip_line()
-        raise numbers.fault(ending)
+    numbers.refuse_more(ending)
     return _instance(np.array(demand), holding_cost, costs)
-
-
-def _items(numbers: Scanner) -> int:
-    items = numbers.whole("the number of items")
-    if items > MOST_PRODUCTS:
-        raise numbers.fault(f"{items:,} items are above the limit of {MOST_PRODUCTS:,}")
-    return items
 
 
 def _changeover_costs(numbers: Scanner, items: int, width: int) -> np.ndarray:
@@ -84,7 +75,7 @@ def _udine(text: str) -> Instance:
             raise numbers.fault(f"expected {count:,} for {name}, and found {given:,} numbers")
         return numbers
 
-    horizon, items = value("Periods", 1).whole("Periods"), _items(value("Items", 1))
+    horizon, items = value("Periods", 1).whole("Periods"), value("Items", 1).whole("Items")
     demand = value("Demands", items * horizon).many(items * horizon, "Demands")
     holding_cost = value("StockingCosts", items).many(items, "StockingCosts")
     numbers = value("SetupCosts", items * items)

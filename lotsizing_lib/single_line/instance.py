@@ -24,7 +24,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..core import declaring, instance
-from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional
+from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault, notice
 from ..core.evaluation import exceeds
 from ..core.schema import Column, Schema
@@ -79,12 +79,9 @@ class Instance(instance.Instance):
 
     def _faults(self) -> Iterator[Fault]:
         products, periods = len(self._frames["products"]), self._frames["periods"]
-        if products > MOST_PRODUCTS:
-            cause = f"{products:,} products are above the limit of {MOST_PRODUCTS:,}"
-            yield Fault(cause, "products")
-        elif (cells := products * len(periods)) > MOST_CELLS:
-            cause = f"products x periods is {cells:,}, above the limit of {MOST_CELLS:,}"
-            yield Fault(cause, "periods")
+        cells = {"products x periods": products * len(periods)}
+        yield from size_faults({"the number of products": products}, MOST_PRODUCTS, "products")
+        yield from size_faults(cells, MOST_CELLS, "periods")
         changes, longest = self._frames["changeovers"], periods["time"].max()
         yield from declaring.changeover_faults(changes)
         real = changes["from_product"] != changes["to_product"]

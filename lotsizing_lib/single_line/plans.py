@@ -61,10 +61,10 @@ def freeze(instance: Instance, m: Model, frozen: Frozen) -> None:
     for j, i, t in values["setup"].keys() - set(m.arcs):  # to a product that has lost its demand
         m.arcs.add((j, i, t))
         m.cost.expr += (m.setup_cost[j, i] + m.setup_penalty) * m.setup[j, i, t]
-    until = dict.fromkeys(("make", "setup", "start"), count)
+    fix_until(m, values, count, "make", "setup", "start")
     if len(frozen.plan):  # else a free start is still free
-        until |= {"stay": count, "carry": count + 1}
-    fix_until(m, values, until)
+        fix_until(m, values, count, "stay")
+        fix_until(m, values, count + 1, "carry")
     drop_decided_rows(m)
     i = state[count]
     satisfied = not exceeds(min(line.most[i], 1), made[i, count - 1])

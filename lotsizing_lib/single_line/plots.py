@@ -19,10 +19,8 @@ _NOTHING = 1e-3  # stock that rounding leaves
 def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     """Lots and changeovers in their periods, with the due dates, the stock and the backlog."""
     line = arrays(instance)
-    ax = product_rows(line.products, ax)
-    title = "Production and stock on the line"
-    ax.set(xlim=(0.5, line.horizon + 0.8), xlabel="period", title=title)
-    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax = plotting.gantt(ax, line.products, line.horizon, "Production and stock on the line", 0.2)
+    ax.set_xlim(right=line.horizon + 0.8)  # for what is owed at the end
     closed = np.flatnonzero(line.time == 0)
     shade_closed(ax, len(line.products), closed + 0.5, np.ones(len(closed)))
     table = evaluate(instance, plan).tables["stock"]
@@ -32,7 +30,15 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     plotting.bars(ax, row, since + 1.5, until - since, plotting.OWED, height=0.9)
     opening = np.column_stack([line.stock, stock])
     entries = _draw_stock(ax, opening) | ({"backlog": plotting.OWED} if len(row) else {})
-    draw_jobs(ax, line.products, _by_period(instance, plan))
+
+    lots = plan.sort_values(["period", "position"]).merge(changeovers(instance, plan), "left")
+    t = lots["period"].to_numpy(int) - 1
+    width = np.where(line.time > 0, line.time, np.inf)[t]
+    lots["changing"] = lots["time"].fillna(0) / width
+    lots["running"] = lots["quantity"] / line.rate[t] / width
+    lots["row"] = pd.Index(line.products).get_indexer(lots["product"])
+    lots["fill"] = lots["product"].map(plotting.colours(line.products))
+    plotting.lots(ax, lots, 0.6, queue="period", antialiased=False)
     product, due = np.nonzero(line.demand)
     mark_due(ax, product, due + 1.5, entries, closed=len(closed) > 0)
     return ax
@@ -49,22 +55,6 @@ def _draw_stock(ax: Any, stock: np.ndarray) -> dict[str, str]:
     outline: Any = {"facecolors": "none", "edgecolors": "0.35", "linewidths": 0.5, "zorder": 2}
     ax.add_collection(PolyCollection(shapes, **outline))
     return {f"stock, up to {round(most, 0 if most >= 10 else 3):,.12g}": _STOCK}
-
-
-def _by_period(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
-    """Jobs on an axis on which period t runs from t - 0.5 to t + 0.5."""
-    line, jobs = arrays(instance), []
-    used: dict[int, float] = {}
-    changing = {(c.period, c.position): c.time for c in changeovers(instance, plan)}
-    rows = plan.sort_values(["period", "position"])[["period", "position", "product", "quantity"]]
-    for t, position, product, quantity in rows.to_numpy().tolist():
-        setup, running = changing.get((t, position), 0), quantity / line.rate[t - 1]
-        for activity, time in (("changeover", setup), ("production", running)):
-            if time > 0 and line.time[t - 1] > 0:
-                start = used.get(t, t - 0.5)
-                used[t] = start + time / line.time[t - 1]
-                jobs.append((start, used[t], activity, product))
-    return pd.DataFrame(jobs, columns=["start", "end", "activity", "product"])
 
 
 def product_rows(products: list[str], ax: Any) -> Any:

@@ -1,12 +1,11 @@
 """What this package gives to the rest of the library."""
 
-from ..core.problem import Model, Problem, deferred
+from ..core.problem import Model, Packaged
 from .instance import Instance
 
 
-class SingleLine(Problem[Instance]):
+class SingleLine(Packaged[Instance]):
     instance = Instance
-    formulations = ("published", "tight")
     sense = "min"
     formats = ("pigment",)
     axes = {
@@ -14,25 +13,6 @@ class SingleLine(Problem[Instance]):
         "carry": ("product", "period"),
         "start": ("product", "period"),
     }
-
-    evaluate = deferred("evaluation")
-    build_model = deferred("tight")
-    _lean_model = deferred("tight", "lean_model")
-    model_terms = deferred("tight")
-    read_plan = deferred("plans")
-    decisions = deferred("plans")
-    freeze = deferred("plans")
-    frozen_faults = deferred("plans")
-    _excuses = deferred("plans", "excuses")
-    diagnose = deferred("diagnosis")
-    explain = deferred("diagnosis")
-    generate = deferred("generator")
-    plot = deferred("plots")
-
-    def parse(self, format: str, text: str) -> Instance:
-        from .formats import parse
-
-        return parse(text)
 
 
 PROBLEM = SingleLine()
@@ -49,6 +29,4 @@ def build_model(instance: Instance, formulation: str | None = None) -> Model:
     >>> len(model.make), len(model.setup)
     (32, 96)
     """
-    from ..core.modelling import users_model
-
-    return users_model(PROBLEM, instance, formulation)
+    return PROBLEM._users_model(instance, formulation)

@@ -20,46 +20,42 @@ from .instance import Instance
 _TERMS_OF_AN_ARC = 6  # nonzeros of a changeover variable in the tight model, roughly
 
 
-def build_model(instance: Instance, formulation: str) -> Model:
-    """A model in which each rule is a constraint that can be dropped."""
-    count = len(instance._frames["changeovers"]) * arrays(instance).horizon
-    if _TERMS_OF_AN_ARC * count > MOST_TERMS:  # `model_terms` counts only those that can happen
+def build_model(instance: Instance, formulation: str, lean: bool = False) -> Model:
+    """A model in which each rule is a constraint that can be dropped, unless it is `lean`.
+
+    That one lacks the changeovers that cannot happen, and the rules that its optimum keeps unasked.
+    HiGHS's path depends on the order of its rows, and the experiments rest on this order.
+    """
+    line, settings, published = arrays(instance), instance.settings, formulation == "published"
+    count = len(instance._frames["changeovers"]) * line.horizon
+    if not lean and _TERMS_OF_AN_ARC * count > MOST_TERMS:  # `model_terms` counts a lean model's
         raise InputError(
             f"the model would have {count:,} changeover variables, which is above the limit on "
             "model size: leave out the products without demand, or use longer periods"
         )
-    if formulation == "published":
+    if published and not lean:
         return model.build(instance)
-    m, line = _shared(instance, formulation), arrays(instance)
-    _add_flow(m)
-    model.add_production(m, m.start, instance.settings)
-    _add_orders(m, line, _unmade(m) if line.allows_backlog else None)
-    model.add_unstated_rules(m, instance.settings)
-    return m
-
-
-def lean_model(instance: Instance, formulation: str) -> Model:
-    """The same optimum, without changeovers that cannot happen and rules that it keeps unasked.
-
-    HiGHS's path depends on the order of the rows, and the experiments rest on this order.
-    """
-    line = arrays(instance)
-    pairs = [(line.products[j], line.products[i]) for j, i in np.argwhere(line.allowed)]
-    fits = ~exceeds(line.setup_time[line.allowed], line.time[:, None])
-    m = _shared(instance, formulation, [(*pairs[n], t + 1) for t, n in np.argwhere(fits).tolist()])
-    if not line.allows_backlog:
+    m = pyo.ConcreteModel(f"single_line, {formulation}")
+    model.add_data(m, instance)
+    arcs = _possible_changeovers(line) if lean else None
+    model.add_variables(m, arcs, pyo.Binary if published else pyo.UnitInterval)
+    model.add_cost_and_balance(m)
+    model.add_capacity(m)
+    model.add_minimum(m, settings)
+    model.add_initial_setup(m, settings)
+    if lean and not line.allows_backlog:
         m.backlog.setub(0)
-    if formulation == "published":
-        started = model.setups_into(m)
-        model.add_production(m, started, instance.settings)
+    if published:
+        model.add_production(m, started := model.setups_into(m), settings)
         model.add_carry_over(m, started)
         return m
-    capacity = line.capacity.tolist()
-    for (_, t), most in m.largest_lot.items():
-        most.value = min(most.value, capacity[t - 1])
+    for (_, t), most in m.largest_lot.items() if lean else ():
+        most.value = min(most.value, float(line.capacity[t - 1]))
     _add_flow(m)
-    model.add_production(m, m.start, instance.settings)
-    _add_orders(m, line, m.backlog)
+    model.add_production(m, m.start, settings)
+    _add_orders(m, line, _unmade(m) if line.allows_backlog and not lean else m.backlog)
+    if not lean:
+        model.add_unstated_rules(m, settings)
     return m
 
 
@@ -74,16 +70,10 @@ def model_terms(instance: Instance, formulation: str = "tight") -> int:
     return line.horizon * (_TERMS_OF_AN_ARC * arcs + 25 * products) + 9 * shares
 
 
-def _shared(instance: Instance, formulation: str, arcs: list | None = None) -> Model:
-    """The model without the rules on the line's state, and without R2 and R3, which need them."""
-    m = pyo.ConcreteModel(f"single_line, {formulation}")
-    model.add_data(m, instance)
-    model.add_variables(m, arcs, pyo.Binary if formulation == "published" else pyo.UnitInterval)
-    model.add_cost_and_balance(m)
-    model.add_capacity(m)
-    model.add_minimum(m, instance.settings)
-    model.add_initial_setup(m, instance.settings)
-    return m
+def _possible_changeovers(line: Arrays) -> list[tuple[str, str, int]]:
+    pairs = [(line.products[j], line.products[i]) for j, i in np.argwhere(line.allowed)]
+    fits = ~exceeds(line.setup_time[line.allowed], line.time[:, None])
+    return [(*pairs[n], t + 1) for t, n in np.argwhere(fits).tolist()]
 
 
 def _add_flow(m: Model) -> None:

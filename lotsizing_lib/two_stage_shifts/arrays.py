@@ -1,12 +1,12 @@
 """An instance as NumPy arrays, for the models and the heuristics. Days and shifts count from 0."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..core.dense import positions, spread
+from ..core.declaring import once
+from ..core.dense import Figures, Tables, positions
 from ..core.evaluation import exceeds
 from .instance import Instance
 
@@ -14,30 +14,28 @@ Key = tuple[int, int, int, int]  # of a lot: product, machine, day and shift
 Lots = dict[Key, float]  # the quantity of each lot
 
 
-@dataclass(frozen=True)
-class Arrays:
+class Arrays(Figures):
     """The axes are i for products, m for machines and t for days."""
 
-    products: list[str]
-    machines: list[str]
-    initial_inventory: np.ndarray  # [i]
-    initial_work_in_process: np.ndarray  # [i], 0 unless earlier days have left some
-    holding_cost: np.ndarray  # [i]
-    backorder_cost: np.ndarray  # [i]
-    given_max_lot: np.ndarray  # [i], NaN where the default applies
-    demand: np.ndarray  # [i, t]
-    packs: np.ndarray  # [m], true for a packing machine
-    crew: np.ndarray  # [m]
-    overtime_cost: np.ndarray  # [m]
-    routed: np.ndarray  # [i, m]
-    unit_time: np.ndarray  # [i, m], 0 where not routed
-    periods: int
-    shifts: int
-    shift_time: float
-    max_overtime: float
-    setup_time: float
-    min_lot: float
-    workers: float
+    def __init__(self, instance: Instance) -> None:
+        table, settings = Tables(instance), instance.settings
+        self.products: list[str] = table.names["product"]
+        self.machines: list[str] = table.names["machine"]
+        self.initial_inventory = table("products", "initial_inventory")  # [i]
+        self.initial_work_in_process = np.zeros(len(self.products))  # [i], left by frozen days
+        self.holding_cost = table("products", "holding_cost")  # [i]
+        self.backorder_cost = table("products", "backorder_cost")  # [i]
+        self.given_max_lot = table("products", "max_lot", np.nan)  # [i], NaN for the default
+        self.demand = table("demand", "quantity")  # [i, t]
+        self.packs = (instance.machines["stage"] == "packing").to_numpy(bool)  # [m]
+        self.crew = table("machines", "crew")  # [m]
+        self.overtime_cost = table("machines", "overtime_cost")  # [m]
+        self.routed = table("routings")  # [i, m]
+        self.unit_time = table("routings", "unit_time")  # [i, m], 0 where not routed
+        self.periods, self.shifts = settings["periods"], settings["shifts"]
+        self.shift_time, self.max_overtime = settings["shift_time"], settings["max_overtime"]
+        self.setup_time, self.min_lot = settings["setup_time"], settings["min_lot"]
+        self.workers = settings["workers"]
 
     @cached_property
     def two_stage(self) -> np.ndarray:
@@ -100,10 +98,7 @@ class Arrays:
         """The plan that holds `lots`, in the order of time."""
         keys = sorted(lots, key=lambda key: (key[2], key[3], key[1], key[0]))
         i, m, t, s = np.array(keys, dtype=np.int64).reshape(-1, 4).T
-        product, machine = (
-            pd.array(self.products, dtype="str"),
-            pd.array(self.machines, dtype="str"),
-        )
+        product, machine = (pd.array(each, dtype="str") for each in (self.products, self.machines))
         plan = {"product": product[i], "machine": machine[m], "period": t + 1, "shift": s + 1}
         return pd.DataFrame({**plan, "quantity": np.array([lots[key] for key in keys], float)})
 
@@ -116,30 +111,4 @@ class Arrays:
         return dict(zip(keys, plan["quantity"], strict=True))
 
 
-def arrays(instance: Instance) -> Arrays:
-    return instance._derived(_build)
-
-
-def _build(instance: Instance) -> Arrays:
-    frames = instance._frames
-    products, machines = frames["products"], frames["machines"]
-    product, machine = list(products["product"]), list(machines["machine"])
-    days = range(1, instance.settings["periods"] + 1)
-    demand = spread(frames["demand"], "quantity", {"product": product, "period": days})
-    routes = {"product": product, "machine": machine}
-    return Arrays(
-        products=product,
-        machines=machine,
-        initial_inventory=products["initial_inventory"].to_numpy(float),
-        initial_work_in_process=np.zeros(len(product)),
-        holding_cost=products["holding_cost"].to_numpy(float),
-        backorder_cost=products["backorder_cost"].to_numpy(float),
-        given_max_lot=products["max_lot"].to_numpy(float, na_value=np.nan),
-        demand=demand,
-        packs=(machines["stage"] == "packing").to_numpy(bool),
-        crew=machines["crew"].to_numpy(float),
-        overtime_cost=machines["overtime_cost"].to_numpy(float),
-        routed=spread(frames["routings"], None, routes),
-        unit_time=spread(frames["routings"], "unit_time", routes),
-        **instance.settings,
-    )
+arrays = once(Arrays)

@@ -4,19 +4,18 @@ From that follow the paper's Tables 2 to 4 for any plan, and the plan as a super
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core import display, notes
-from ..core.dense import broken, tidy, totals
-from ..core.errors import InputError
-from ..core.evaluation import Evaluation, Violation, clean_plan, exceeds, runs_short
+from ..core.declaring import only
+from ..core.dense import broken, broken_rows, tidy, totals
+from ..core.evaluation import Evaluation, Violation, exceeds, given_plan, runs_short
 from ..core.evaluation import evaluate as evaluate_any
 from .instance import Instance
 
-_LOT = ("product", "machine", "period", "shift")
+_LOT = ["product", "machine", "period", "shift"]
 _SHIFT = _LOT[1:]
 
 
@@ -93,21 +92,15 @@ def _violations(
     settings, quantity = instance.settings, lots["quantity"]
     days = shifts.groupby("period", as_index=False)["crew"].sum()
     longest = settings["shift_time"] + settings["max_overtime"]
-    for row in lots.index[lots["unit_time"].isna()]:
-        yield Violation("routing", _place(lots, row, _LOT), float(quantity[row]))
-    for rule, table, keys, amount, limit in (
-        ("min_lot", lots, _LOT, settings["min_lot"], quantity),
-        ("max_lot", lots, _LOT, quantity, max_lot.astype(float)),
-        ("shifts", shifts, _SHIFT, shifts["shift"], settings["shifts"]),
-        ("max_overtime", shifts, _SHIFT, shifts["time"], longest),
-        ("workers", days, ("period",), days["crew"], settings["workers"]),
+    yield from broken_rows("routing", lots["unit_time"].isna(), quantity, lots[_LOT])
+    for rule, places, amount, limit in (
+        ("min_lot", lots[_LOT], settings["min_lot"], quantity),
+        ("max_lot", lots[_LOT], quantity, max_lot.astype(float)),
+        ("shifts", shifts[_SHIFT], shifts["shift"], settings["shifts"]),
+        ("max_overtime", shifts[_SHIFT], shifts["time"], longest),
+        ("workers", days[["period"]], days["crew"], settings["workers"]),
     ):
-        for row, excess in (amount - limit)[exceeds(amount, limit)].items():
-            yield Violation(rule, _place(table, row, keys), float(excess))
-
-
-def _place(table: pd.DataFrame, row: Any, keys: tuple[str, ...]) -> str:
-    return ", ".join(f"{key} {table.at[row, key]}" for key in keys)
+        yield from broken_rows(rule, exceeds(amount, limit), amount - limit, places)
 
 
 def statistics(instance: Instance, plan: pd.DataFrame) -> pd.Series:
@@ -122,8 +115,8 @@ def statistics(instance: Instance, plan: pd.DataFrame) -> pd.Series:
     >>> bool(figures["setup_time"] == 0.25 * figures["lots"])
     True
     """
-    evaluation = _evaluated(instance, plan)
-    sizes = clean_plan(instance, plan)["plan"].query("quantity > 0")["quantity"]
+    evaluation = evaluate_any(only(Instance)(instance), plan)
+    sizes = given_plan(instance, plan)["plan"].query("quantity > 0")["quantity"]
     scheduled = instance.settings["shift_time"] * len(evaluation.tables["roster"])
     setups = instance.settings["setup_time"] * len(sizes)
     figures = {
@@ -150,12 +143,4 @@ def roster(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     >>> list(roster(plant, ls.solve(plant, method="traditional").plan))
     ['period', 'shift', 'machine', 'crew', 'time', 'overtime', 'lots']
     """
-    return _evaluated(instance, plan).tables["roster"]
-
-
-def _evaluated(instance: Any, plan: Any) -> Evaluation:
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected a two_stage_shifts instance, not {instance!r:.60}")
-    if not isinstance(plan, pd.DataFrame):
-        raise InputError(f"plan must be a DataFrame, such as result.plan, not {plan!r:.60}")
-    return evaluate_any(instance, plan)
+    return evaluate_any(only(Instance)(instance), plan).tables["roster"]

@@ -3,49 +3,26 @@
 from collections.abc import Iterator
 
 from ..core import instance
+from ..core.declaring import PERIOD, PRODUCT, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault
-from ..core.schema import Column, Schema, Table
+from ..core.schema import Column, Schema
 
 MOST_SHIFTS = 48
 MOST_CELLS = 10_000_000
 
-_PRODUCT = Column("product", "name", refers="products.product")
 _MACHINE = Column("machine", "name", refers="machines.machine")
-_PERIOD = Column("period", "period")
-_QUANTITY = Column("quantity")
+_SHIFT = Column("shift", "integer", positive=True)
+_STOCK = [Column("initial_inventory"), Column("holding_cost"), Column("backorder_cost")]
+_STAGE = Column("stage", "choice", choices=("production", "packing"))
+_STAFF = [Column("crew"), Column("overtime_cost")]
 
 SCHEMA = Schema(
     problem="two_stage_shifts",
     tables=(
-        Table(
-            "products",
-            (
-                Column("product", "name"),
-                Column("initial_inventory"),
-                Column("holding_cost"),
-                Column("backorder_cost"),
-                Column("max_lot", optional=True),
-            ),
-            key=("product",),
-        ),
-        Table(
-            "machines",
-            (
-                Column("machine", "name"),
-                Column("stage", "choice", choices=("production", "packing")),
-                Column("crew"),
-                Column("overtime_cost"),
-            ),
-            key=("machine",),
-        ),
-        Table("routings", (_PRODUCT, _MACHINE, Column("unit_time")), key=("product", "machine")),
-        Table(
-            "demand",
-            (_PRODUCT, _PERIOD, _QUANTITY),
-            key=("product", "period"),
-            may_be_empty=True,
-            adds="quantity",
-        ),
+        keyed("products", [Column("product", "name")], [*_STOCK, optional("max_lot")]),
+        keyed("machines", [Column("machine", "name")], [_STAGE, *_STAFF]),
+        keyed("routings", [PRODUCT, _MACHINE], [Column("unit_time")]),
+        keyed("demand", [PRODUCT, PERIOD], [QUANTITY], adds="quantity"),
     ),
     settings=(
         Column("periods", "integer", positive=True),
@@ -57,12 +34,7 @@ SCHEMA = Schema(
         Column("workers"),
     ),
     horizon="settings.periods",
-    plan=Table(
-        "plan",
-        (_PRODUCT, _MACHINE, _PERIOD, Column("shift", "integer", positive=True), _QUANTITY),
-        key=("product", "machine", "period", "shift"),
-        may_be_empty=True,
-    ),
+    plan=keyed("plan", [PRODUCT, _MACHINE, PERIOD, _SHIFT], [QUANTITY], may_be_empty=True),
 )
 
 
@@ -90,6 +62,4 @@ class Instance(instance.Instance):
             "routings x periods x shifts": rows["routings"] * periods * shifts,
             "machines x periods x shifts": rows["machines"] * periods * shifts,
         }
-        for name, size in sizes.items():
-            if size > MOST_CELLS:
-                yield Fault(f"{name} is {size:,}, above the limit of {MOST_CELLS:,}")
+        yield from size_faults(sizes, MOST_CELLS)

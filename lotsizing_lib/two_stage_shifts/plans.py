@@ -11,21 +11,10 @@ from ..core.problem import Model, Values
 from .arrays import Arrays, Lots, arrays
 from .evaluation import evaluate
 from .instance import Instance
-from .tidying import renumbered, without_surplus, work_in_process
+from .tidying import renumbered, tidied, without_surplus, work_in_process
 
 _NOISE = 1e-9  # a solver leaves quantities this small where it means zero
 _LEAK = 1e-5  # of a lot's limit: what a setup lets through that a solver takes for zero
-# The rows that frozen days have passed in `evaluate`, whose tolerance is wider than a solver's,
-# each with the place of the day in its index.
-_SETTLED = {
-    "crews_within_workforce": 0,
-    "lots_fit_their_shift": 1,
-    "overtime_is_limited": 1,
-    "shifts_open_in_order": 1,
-    "run_needs_an_open_machine": 1,
-    "lot_at_least_minimum": 2,
-    "lot_needs_a_setup": 2,
-}
 
 
 def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
@@ -44,6 +33,12 @@ def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
         is_rounding = not exceeds(abs(within - quantity) + within, within)
         lots[i, m, period - 1, shift - 1] = within if is_rounding else quantity
     return data.to_plan(lots)
+
+
+def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
+    """A valid plan, as `tidied` leaves it."""
+    data = arrays(instance)
+    return data.to_plan(tidied(data, data.from_plan(plan)))
 
 
 def decisions(instance: Instance, plan: pd.DataFrame) -> Values:
@@ -78,20 +73,18 @@ def _values(data: Arrays, lots: Lots) -> Values:
 
 def freeze(instance: Instance, model: Model, frozen: Frozen) -> None:
     """Fix the lots of the frozen days, and leave those days the shifts and overtime they took."""
+    from ..core.modelling import drop_until, fix_until  # the rest needs no Pyomo
+
     data, last = arrays(instance), frozen.periods
     lots = data.from_plan(frozen.plan)
     values = _values(data, lots)
-    for name, day in (("make", 2), ("setup", 2), ("runs", 1)):
-        for index, variable in getattr(model, name, {}).items():
-            if index[day] <= last:
-                variable.fix(values[name].get(index, 0.0), skip_validation=True)
+    fix_until(model, values, last, "make", "setup", "runs")
     for shift in evaluate(instance, frozen.plan).tables["roster"].itertuples():
         model.open[shift.machine, shift.period, shift.shift].fix(1)
         model.overtime[shift.machine, shift.period, shift.shift].setlb(shift.overtime)
-    for name, day in _SETTLED.items():
-        for index, constraint in getattr(model, name, {}).items():
-            if (index[day] if isinstance(index, tuple) else index) <= last:
-                constraint.deactivate()
+    drop_until(model, last, "crews_within_workforce", "lots_fit_their_shift", "overtime_is_limited")
+    drop_until(model, last, "lot_at_least_minimum", "lot_needs_a_setup")
+    drop_until(model, last, "shifts_open_in_order", "run_needs_an_open_machine")
 
     waiting = work_in_process(data, lots)[:, :last] * data.two_stage[:, None]
     for i, t in np.argwhere(waiting < 0).tolist():  # by no more than rounding explains
@@ -110,10 +103,5 @@ def excuses(instance: Instance, frozen: Frozen, violation: Violation) -> bool:
     """Whether a frozen lot is above the default `max_lot`, which follows the demand."""
     if violation.rule != "max_lot" or (violation.period or 0) > frozen.periods:
         return False
-    data = arrays(instance)
-    return any(
-        violation.place
-        == f"product {lot.product}, machine {lot.machine}, period {lot.period}, shift {lot.shift}"
-        and np.isnan(data.given_max_lot[data.products.index(str(lot.product))])
-        for lot in frozen.plan.itertuples()
-    )
+    by_default = instance.products.query("max_lot.isna()")["product"]
+    return any(violation.place.startswith(f"product {name}, machine ") for name in by_default)

@@ -1,17 +1,14 @@
 """What this package gives to the rest of the library."""
 
-from collections.abc import Mapping
-
-from ..core.problem import Model, Problem, deferred
-from ..core.run import Method
+from ..core.problem import Model, Packaged
 from .instance import Instance
 
 
-class TwoStageShifts(Problem[Instance]):
+class TwoStageShifts(Packaged[Instance]):
     """It needs no diagnosis: making nothing is a valid plan, so no instance is infeasible."""
 
     instance = Instance
-    formulations = ("published", "tight")
+    papers = {"traditional": "paper.traditional"}
     sense = "min"
     axes = {
         "setup": ("product", "machine", "period", None),
@@ -19,24 +16,6 @@ class TwoStageShifts(Problem[Instance]):
         "runs": ("product", "period"),
         "behind": ("product", "period"),
     }
-
-    evaluate = deferred("evaluation")
-    build_model = deferred("tight")
-    _lean_model = deferred("tight", "lean_model")
-    model_terms = deferred("tight")
-    read_plan = deferred("plans")
-    decisions = deferred("plans")
-    _lean_decisions = deferred("plans", "lean_decisions")
-    freeze = deferred("plans")
-    _excuses = deferred("plans", "excuses")
-    tidy = deferred("tidying")
-    generate = deferred("generator")
-    plot = deferred("plots")
-
-    def methods(self) -> Mapping[str, Method[Instance]]:
-        from .paper.traditional import traditional
-
-        return {"traditional": traditional}
 
 
 PROBLEM = TwoStageShifts()
@@ -53,6 +32,4 @@ def build_model(instance: Instance, formulation: str | None = None) -> Model:
     >>> len(model.open)
     40
     """
-    from ..core.modelling import users_model
-
-    return users_model(PROBLEM, instance, formulation)
+    return PROBLEM._users_model(instance, formulation)

@@ -9,11 +9,9 @@ from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from ..core.evaluation import exceeds
-from .arrays import Arrays, Key, Lots, arrays
-from .instance import Instance
+from .arrays import Arrays, Key, Lots
 
 
 class Floor:
@@ -68,12 +66,6 @@ class Floor:
     def _can_run(self, m: int, t: int, s: int) -> bool:
         crews = self._at_work[t] + self._crew[m]
         return self.is_open(m, t, s) or not exceeds(crews, self.data.workers)
-
-
-def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
-    """A valid plan, as `tidied` leaves it."""
-    data = arrays(instance)
-    return data.to_plan(tidied(data, data.from_plan(plan)))
 
 
 def trim(data: Arrays, lots: Lots) -> Lots:

@@ -8,6 +8,7 @@ before, and a day with one leaves stock behind.
 import numpy as np
 import pyomo.environ as pyo
 
+from ..core.evaluation import tolerated
 from ..core.modelling import Model, Row, binary, grouped
 from .arrays import Arrays, arrays
 from .instance import Instance
@@ -16,22 +17,27 @@ from .model import published
 _WINDOW = 8  # the most days that one row spans
 
 
-def build_model(instance: Instance, formulation: str) -> Model:
-    """A model that has every valid plan as a solution."""
+def build_model(instance: Instance, formulation: str, lean: bool = False) -> Model:
+    """Every valid plan is a solution, unless the model is `lean`.
+
+    Then no lot is larger than demand has a use for, and in `tight` the shifts open in order.
+    """
     data = arrays(instance)
-    largest = np.broadcast_to(data.max_lot[:, None], data.routed.shape)
-    if formulation == "tight":  # with as much to spare as `evaluate` allows for rounding
+    largest = data.largest_lot if lean else np.where(data.routed, data.max_lot[:, None], 0)
+    if formulation == "tight" and not lean:  # with as much to spare as `evaluate` allows
         longest = data.shift_time + data.max_overtime
-        spare = 1e-6 * (1 + longest) / np.where(data.unit_time > 0, data.unit_time, np.inf)
+        spare = (tolerated(longest) - longest) / np.where(data.unit_time, data.unit_time, np.inf)
         largest = np.minimum(largest, data.fitting_lot + spare * (data.fitting_lot > 0))
-    m = _formulate(instance, formulation, largest, lean=False)
-    _keep_stock_and_backorders_apart(m, data)
+    cells = np.argwhere(data.routed)
+    limits = {(data.products[i], data.machines[k]): float(largest[i, k]) for i, k in cells}
+    m = published(instance, limits)
+    if formulation == "tight":
+        m.name = "two_stage_shifts, tight"
+        _linking_rows(m, lean)
+        _stock_rows(m, data)
+    if not lean:
+        _keep_stock_and_backorders_apart(m, data)
     return m
-
-
-def lean_model(instance: Instance, formulation: str) -> Model:
-    """A model that nobody changes, so no lot is larger than demand has a use for."""
-    return _formulate(instance, formulation, arrays(instance).largest_lot, lean=True)
 
 
 def model_terms(instance: Instance, formulation: str) -> int:
@@ -44,19 +50,6 @@ def model_terms(instance: Instance, formulation: str) -> int:
         window = min(_WINDOW, data.periods)
         terms += 2 * lots + data.demand.size * window * (window + 4)
     return terms
-
-
-def _formulate(instance: Instance, formulation: str, largest: np.ndarray, lean: bool) -> Model:
-    """Every valid plan stays a solution, unless the model is `lean`: then shifts open in order."""
-    data = arrays(instance)
-    cells = np.argwhere(data.routed)
-    limits = {(data.products[i], data.machines[k]): float(largest[i, k]) for i, k in cells}
-    m = published(instance, limits)
-    if formulation == "tight":
-        m.name = "two_stage_shifts, tight"
-        _linking_rows(m, lean)
-        _stock_rows(m, data)
-    return m
 
 
 def _linking_rows(m: Model, lean: bool) -> None:

@@ -25,11 +25,11 @@ from .samples import unit
         ),
         (
             unit({"A": [0, 50]}, [9, 5], (10, None)),
-            "2 batches (4 units of time) are missing, and A runs short first, in period 2",
+            "breaks these rules: demand at family A, period 2, by 20. Add capacity",
         ),
         (
             unit({"A": [0, 20], "B": [0, 20]}, [4, 6], overtime="none"),
-            "1 batches (2 units of time) are missing",
+            "period 2, by 10",
         ),
     ],
 )

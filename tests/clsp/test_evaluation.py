@@ -111,9 +111,10 @@ def test_only_carry_overs_that_lead_to_a_lot_are_kept():
 
 @pytest.mark.parametrize("rows", [[], [ONE_LOT, ("A", 3, 99, 0, 1)]])
 def test_any_plan_is_drawn_with_its_stock_and_load(rows):
-    figure = ls.plot(plant({"lost_sale_cost": [1, 1]}), plan(*rows)).figure
-    figure.canvas.draw()
-    assert [ax.get_title().split()[0] for ax in figure.axes] == ["Lots", "Stock", "Load"]
+    ax = ls.plot(plant({"lost_sale_cost": [1, 1]}), plan(*rows))
+    ax.figure.canvas.draw()
+    marks = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+    assert marks == (["0", "stock 99"] if rows else ["short 20"])
     given = plt.subplots()[1]
     assert ls.plot(plant(), plan(*rows), given) is given
     plt.close("all")

@@ -116,7 +116,11 @@ def test_the_generator_is_seeded_and_checks_its_arguments():
 
 def test_the_chart_has_a_bar_for_each_lot_and_changeover_and_the_stock():
     ax = plot(small(), plan([("A", 20), ("B", 30)], [("B", 0)]))
-    spans = [path.get_extents().intervalx for path in ax.collections[0].get_paths()]
-    assert [tuple(span.round(6)) for span in spans] == [(0.5, 0.7), (0.7, 0.8), (0.8, 1.1)]
-    assert [text.get_text() for text in ax.texts[-3:]] == ["30", "0", "-10"]
+    bars = [
+        path.get_extents().intervalx for part in ax.collections[-2:] for path in part.get_paths()
+    ]
+    spans = sorted(tuple(span.round(6)) for span in bars if span[1] > span[0])
+    assert spans == [(0.5, 0.7), (0.7, 0.8), (0.8, 1.1)]
+    marks = {label.get_text() for label in ax.child_axes[0].get_yticklabels()}
+    assert marks == {"stock 30", "short 10"}
     plt.close(ax.figure)

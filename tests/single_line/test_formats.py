@@ -50,7 +50,7 @@ def test_spellings_of_one_file(text):
     [
         ("", "ends before the number of periods"),
         (TEXT.replace("5\n2", "99999999999\n2", 1), "line 3: expected 99,999,999,999"),
-        (TEXT.replace("5\n2", "5\n99999999999", 1), "above the limit"),
+        (TEXT.replace("5\n2", "5\n99999999999", 1), "expected 5 for the demands of item 3"),
         (TEXT.replace("0 5", "0 x"), "line 6: .* for row 1 .* not 'x'"),
         (TEXT.replace("0 5", "0 -5"), "'-5'"),
         (TEXT + "1 2", "line 9: only the optimum"),

@@ -69,10 +69,10 @@ ROUND = [("A", "B", 0, 1), ("B", "C", 0, 1), ("C", "A", 0, 1)]
         (BOTH_WAYS, [("A", 2, 23)], {}, "period 2, demand needs 23 .* 3 are missing"),
         (BOTH_WAYS, [("C", 2, 5)], {}, "5 units of 'C' are missing in period 2"),
         (ROUND, [("B", 1, 2), ("C", 1, 3)], {}, "period 1.* 2 changeovers.* 2 units are missing"),
-        (BOTH_WAYS, [("B", 2, 19)], {}, "period 2, where 3 units of 'B' are missing"),
+        (BOTH_WAYS, [("B", 2, 19)], {}, "backlog at product B, period 2, by 3"),
         (BOTH_WAYS, [("A", 1, 1)], {"backlog_cost": 1, "min_production": 25}, "5 are missing"),
-        (BOTH_WAYS, [("B", 1, 1)], {"backlog_cost": 1, "min_production": 18}, "2 units of 'B'"),
-        (BOTH_WAYS, [("A", 1, 1), ("B", 2, 12)], {"min_production": 6}, "period 2, where 2 units"),
+        (BOTH_WAYS, [("B", 1, 1)], {"backlog_cost": 1, "min_production": 18}, "product B, by 2"),
+        (BOTH_WAYS, [("A", 1, 1), ("B", 2, 12)], {"min_production": 6}, "period 2, by 2"),
     ],
 )
 def test_an_infeasible_line_says_where_and_how_much(arcs, demand, settings, reason):
@@ -88,7 +88,7 @@ def test_an_infeasible_line_says_where_and_how_much(arcs, demand, settings, reas
     [
         ([10, 10], BOTH_WAYS, "a setup of 'C' by period 2, and no chain"),
         ([10], ROUND, "needs 2 changeovers.* room for 1"),
-        ([10, 10], [("A", "B", 0, 1), ("A", "C", 0, 1)], "has set up every product"),
+        ([10, 10], [("A", "B", 0, 1), ("A", "C", 0, 1)], "never_set_up at product [BC]"),
     ],
 )
 def test_a_line_that_cannot_set_up_every_product_says_so(times, arcs, reason):

@@ -84,7 +84,7 @@ def test_statistics_and_roster():
 
 
 def test_reports_refuse_what_is_no_plan():
-    with pytest.raises(ls.InputError, match="plan must be a DataFrame"):
+    with pytest.raises(ls.InputError, match="there is no plan"):
         bakery.statistics(small(), None)
     with pytest.raises(ls.InputError, match="expected a two_stage_shifts instance"):
         bakery.roster("plant.xlsx", plan())
@@ -120,5 +120,5 @@ def test_one_seed_gives_one_instance():
 def test_the_picture_shows_the_most_stock_and_backorders():
     ax = plot(small((10, 0, 70)), plan(*(("flour", on, 1, 1, 50) for on in ("mixer", "packer"))))
     marks = {tick.get_text() for tick in ax.child_axes[0].get_yticklabels()}
-    assert marks == {"stock 40", "late 30"}
+    assert marks == {"stock 40", "short 30"}
     plt.close(ax.figure)

@@ -13,7 +13,8 @@ from lotsizing_lib.engine.two_stage_shifts import MOVES, annealing, bound, state
 from lotsizing_lib.engine.two_stage_shifts.search import lot_sizes
 from lotsizing_lib.solver.mip import solve_model
 from lotsizing_lib.two_stage_shifts.arrays import arrays
-from lotsizing_lib.two_stage_shifts.tidying import tidy, trim
+from lotsizing_lib.two_stage_shifts.plans import tidy
+from lotsizing_lib.two_stage_shifts.tidying import trim
 
 from .samples import plan, sample, small
 

@@ -5,7 +5,6 @@ warehouse and punctual demand are no part of the network, and enter by Lagrange 
 """
 
 from copy import deepcopy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -364,7 +363,7 @@ class MillAnnealer(Annealer):
         """Put the current plan on a new network. False if its numbers defeat the simplex method."""
         data = self.data
         if data.must_meet_demand:
-            data = replace(data, backorder_cost=self._lateness * data.backorder_cost)
+            data = data.replace(backorder_cost=self._lateness * data.backorder_cost)
         self.net = idle_network(data, self.limits.multipliers)
         return load(self.mill, self.net, self.state)
 

@@ -10,7 +10,6 @@ Each bounds the profit. Without markets there is no revenue, and the cost is min
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -77,8 +76,7 @@ def bound(run: Run) -> None:
 def lenient(data: Arrays) -> Arrays:
     """The mill whose limits are as wide as `evaluate` takes them."""
     spare, warehouse = _spare_stock(data), data.warehouse_capacity
-    return replace(
-        data,
+    return data.replace(
         capacity=stretched(data.capacity),
         min_batch=(data.min_batch - excess_allowed(data.min_batch)).clip(0),
         max_batch=stretched(data.max_batch),

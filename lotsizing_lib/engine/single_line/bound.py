@@ -6,7 +6,6 @@ Fulkerson and Johnson) on a facility-location relaxation whose periods are aggre
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,7 +44,7 @@ def lenient(line: Arrays) -> Arrays:
     excused = np.diff(np.minimum(line.demand.cumsum(axis=1), spare), prepend=0)
     useful = line.setup_time[line.allowed].max(initial=0) + line.total.sum() / line.rate
     time = stretched(np.minimum(line.time, useful))
-    return replace(line, time=time, ordered=(line.ordered - excused).clip(0))
+    return line.replace(time=time, ordered=(line.ordered - excused).clip(0))
 
 
 def counting_bound(line: Arrays) -> float:

@@ -3,8 +3,6 @@
 This module does without numba, so that the first plans come at once.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.dense import positions
@@ -83,8 +81,7 @@ def open_part(run: Run[Instance]) -> Arrays | None:
     ordered[:, 0] += owed[:, -1]
     done, must_visit = made.sum(axis=1) + promised, line.must_visit.copy()
     must_visit[positions(line.products, frozen.plan["product"])] = False
-    return replace(
-        line,
+    return line.replace(
         initial=last if len(frozen.plan) else line.initial,
         time=time,
         rate=line.rate[count:],
@@ -107,7 +104,7 @@ _TOKEN = 1e-3  # units that stand for a setup without production, until the LP t
 def visits_as_quantities(line: Arrays) -> Arrays:
     """The search knows only lots, so a product that has to be set up gets a least quantity."""
     token = max(line.first_unit, _TOKEN)
-    return replace(line, minimum=np.maximum(line.minimum, token * line.must_visit))
+    return line.replace(minimum=np.maximum(line.minimum, token * line.must_visit))
 
 
 def construct(line: Arrays, cover: int, minimum_first: bool = False) -> Schedule:

@@ -5,8 +5,6 @@ loses, and is solved exactly. An hour's price comes from the multipliers of work
 which subgradient steps raise where those are overbooked.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.compiled.compiling import kernel
@@ -121,8 +119,7 @@ _FARTHEST_AIM = 2  # times the bound, since a poor plan is no guide to the optim
 def bound(run: Run) -> None:
     """Offer ever better bounds, until the steps have become too small or the run is done."""
     data = arrays(run.instance)
-    data = replace(  # as wide as `evaluate` takes them
-        data,
+    data = data.replace(  # as wide as `evaluate` takes them
         workers=data.workers + excess_allowed(data.workers),
         max_overtime=data.max_overtime + excess_allowed(data.shift_time + data.max_overtime),
     )

@@ -5,7 +5,6 @@ plant of their own. This module does without numba, so that the first plan comes
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,8 +74,7 @@ def remainder(data: Arrays, frozen: Frozen | None) -> Remainder:
     demand = data.demand[:, frozen.periods :].copy()
     demand[:, :1] += np.maximum(-stock, 0)[:, None]
     default_max_lot = np.maximum(data.required[:, -1], data.min_lot)
-    later = replace(
-        data,
+    later = data.replace(
         periods=data.periods - frozen.periods,
         demand=demand,
         initial_inventory=np.maximum(stock, 0),

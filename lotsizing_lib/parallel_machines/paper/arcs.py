@@ -5,7 +5,6 @@ starts on to its other products.
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -38,7 +37,7 @@ def near_the_tours(data: Arrays, tours: list[list[int]], share: float) -> Arrays
         allowed[m][np.ix_(tour, tour)] = distance <= max(int(share * (len(tour) - 1) + 0.5), 1)
         arcs = allowed[m] & data.allowed[m]
         allowed[m] = reconnected(arcs, data.allowed[m], first_product(data, m), data.capable[:, m])
-    return replace(data, allowed=allowed)
+    return data.replace(allowed=allowed)
 
 
 def first_product(data: Arrays, m: int) -> int:

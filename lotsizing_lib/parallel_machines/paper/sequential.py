@@ -148,7 +148,7 @@ def assigned_only(run: Run, data: Arrays) -> Arrays:
         arcs = data.allowed[m] & np.outer(kept, kept)
         kept |= reconnected(arcs, data.allowed[m], start, kept).any(axis=0)
         allowed[m] = data.allowed[m] & np.outer(kept, kept)
-    return replace(data, capable=capable, allowed=allowed)
+    return data.replace(capable=capable, allowed=allowed)
 
 
 def _without_sequences(run: Run) -> Matrix:

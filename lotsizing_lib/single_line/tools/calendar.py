@@ -411,7 +411,7 @@ def generate_calendar(
 
 def lay_out(line: Instance, plan: pd.DataFrame, edges: np.ndarray, work: Stretches) -> pd.DataFrame:
     """Each period's changeover and lots, end to end from its start and cut at every pause."""
-    changing = {(c.period, c.position): c.time * 60 for c in changeovers(line, plan)}
+    changing = {(c.period, c.position): c.time * 60 for c in changeovers(line, plan).itertuples()}
     rates = line.periods.set_index("period")["rate"].to_dict()
     tasks = defaultdict(list)
     rows = plan.sort_values(["period", "position"])[["period", "position", "product", "quantity"]]

@@ -1,14 +1,17 @@
-"""One item with demand by period: Wagner and Whitin's (1958) optimum, and the textbook rules.
+"""The EOQ and EPQ for constant demand, then Wagner and Whitin (1958) and the textbook rules.
 
 Each rule starts a lot at the first unmet demand, and grows it while that pays. A lot grows by one
 period with demand at a time, and lasts until the next such period. The rules weigh setup against
 holding cost: `unit_cost` is charged, but does not steer them.
 """
 
+import functools
+import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,51 @@ from ..core.arguments import number
 from ..core.errors import InputError
 
 ByPeriod = float | Iterable[float]
+P = ParamSpec("P")
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A lot of `quantity` every `interval` periods, at `cost` for each period.
+
+    >>> eoq(demand=100, setup_cost=50, holding_cost=1).interval
+    1.0
+    """
+
+    quantity: float
+    interval: float
+    cost: float
+
+
+def eoq(demand: float, setup_cost: float, holding_cost: float) -> Cycle:
+    """The economic order quantity, sqrt(2 K d / h). Demand and holding cost are for one period.
+
+    >>> eoq(demand=200, setup_cost=100, holding_cost=1)
+    Cycle(quantity=200.0, interval=1.0, cost=200.0)
+    """
+    demand = number("demand", demand)
+    setup_cost = number("setup_cost", setup_cost)
+    holding_cost = number("holding_cost", holding_cost, positive=True)
+    if demand == 0:
+        return Cycle(quantity=0.0, interval=math.inf, cost=0.0)
+    quantity = math.sqrt(2 * setup_cost * demand / holding_cost)
+    return Cycle(quantity, interval=quantity / demand, cost=holding_cost * quantity)
+
+
+def epq(demand: float, setup_cost: float, holding_cost: float, production_rate: float) -> Cycle:
+    """The economic production quantity, sqrt(2 K d / (h (1 - d / p))).
+
+    Demand draws on a lot while it is being made, so only the share 1 - d / p of it is ever held.
+
+    >>> epq(demand=100, setup_cost=100, holding_cost=1, production_rate=200)
+    Cycle(quantity=200.0, interval=2.0, cost=100.0)
+    """
+    demand = number("demand", demand)
+    holding_cost = number("holding_cost", holding_cost, positive=True)
+    rate = number("production_rate", production_rate, positive=True)
+    if rate <= demand:
+        raise InputError(f"production_rate must be above the demand of {demand:g}, not {rate:g}")
+    return eoq(demand, setup_cost, holding_cost * (1 - demand / rate))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,8 +110,9 @@ class Item:
         demand: Iterable[float],
         setup_cost: ByPeriod,
         holding_cost: ByPeriod,
-        unit_cost: ByPeriod,
-        initial_inventory: float,
+        *,
+        unit_cost: ByPeriod = 0,
+        initial_inventory: float = 0,
     ) -> None:
         self.demand = _series("demand", demand)
         self.periods = len(self.demand)
@@ -114,14 +163,19 @@ def _by_period(name: str, values: ByPeriod, periods: int) -> np.ndarray:
     return series
 
 
-def wagner_whitin(
-    demand: Iterable[float],
-    setup_cost: ByPeriod,
-    holding_cost: ByPeriod,
-    *,
-    unit_cost: ByPeriod = 0,
-    initial_inventory: float = 0,
-) -> Lots:
+def _taking(read: Callable[P, Item]) -> Callable[[Callable[[Item], Lots]], Callable[P, Lots]]:
+    """Give a function of an `Item` the arguments of `read`, which all five share."""
+
+    def decorate(rule: Callable[[Item], Lots]) -> Callable[P, Lots]:
+        public: Any = functools.wraps(rule)(lambda *given, **named: rule(read(*given, **named)))
+        public.__signature__ = inspect.signature(read).replace(return_annotation=Lots)
+        return public
+
+    return decorate
+
+
+@_taking(Item)
+def wagner_whitin(item: Item) -> Lots:
     """The cheapest plan. Each cost is one number, or one for each period.
 
     Some cheapest plan produces only when stock has run out. So the least cost of the first t
@@ -130,7 +184,6 @@ def wagner_whitin(
     >>> wagner_whitin([0, 90, 120, 80, 70], setup_cost=500, holding_cost=2).quantities
     [0.0, 210.0, 0.0, 150.0, 0.0]
     """
-    item = Item(demand, setup_cost, holding_cost, unit_cost, initial_inventory)
     least = 0.0
     total = item.setup_cost.copy()  # of the periods so far, by the start of their last lot
     delivered = item.unit_cost.copy()  # of one unit for the current period, by where it is made
@@ -152,92 +205,57 @@ def wagner_whitin(
     return item.lots(starts[::-1])
 
 
-class _Lot(NamedTuple):
-    setup: float
-    holding: float
-    quantity: float
-    periods: int
-
-
-def lot_for_lot(
-    demand: Iterable[float],
-    setup_cost: ByPeriod,
-    holding_cost: ByPeriod,
-    *,
-    unit_cost: ByPeriod = 0,
-    initial_inventory: float = 0,
-) -> Lots:
+@_taking(Item)
+def lot_for_lot(item: Item) -> Lots:
     """Make each period's demand in that period.
 
     >>> lot_for_lot([0, 10, 60, 10, 90], setup_cost=100, holding_cost=1).quantities
     [0.0, 10.0, 60.0, 10.0, 90.0]
     """
-    item = Item(demand, setup_cost, holding_cost, unit_cost, initial_inventory)
     return item.lots(np.flatnonzero(item.need).tolist())
 
 
-def silver_meal(
-    demand: Iterable[float],
-    setup_cost: ByPeriod,
-    holding_cost: ByPeriod,
-    *,
-    unit_cost: ByPeriod = 0,
-    initial_inventory: float = 0,
-) -> Lots:
+@_taking(Item)
+def silver_meal(item: Item) -> Lots:
     """Grow each lot until its cost for each period that it lasts would rise.
 
     >>> silver_meal([0, 10, 60, 10, 90], setup_cost=100, holding_cost=1).quantities
     [0.0, 80.0, 0.0, 0.0, 90.0]
     """
-    item = Item(demand, setup_cost, holding_cost, unit_cost, initial_inventory)
-    return _grow_lots(item, lambda lot: (lot.setup + lot.holding) / lot.periods)
+    return _grow_lots(item, lambda setup, holding, units, periods: (setup + holding) / periods)
 
 
-def least_unit_cost(
-    demand: Iterable[float],
-    setup_cost: ByPeriod,
-    holding_cost: ByPeriod,
-    *,
-    unit_cost: ByPeriod = 0,
-    initial_inventory: float = 0,
-) -> Lots:
+@_taking(Item)
+def least_unit_cost(item: Item) -> Lots:
     """Grow each lot until its cost for each unit would rise.
 
     >>> least_unit_cost([0, 10, 60, 10, 90], setup_cost=100, holding_cost=1).quantities
     [0.0, 80.0, 0.0, 0.0, 90.0]
     """
-    item = Item(demand, setup_cost, holding_cost, unit_cost, initial_inventory)
-    return _grow_lots(item, lambda lot: (lot.setup + lot.holding) / lot.quantity)
+    return _grow_lots(item, lambda setup, holding, units, periods: (setup + holding) / units)
 
 
-def part_period_balancing(
-    demand: Iterable[float],
-    setup_cost: ByPeriod,
-    holding_cost: ByPeriod,
-    *,
-    unit_cost: ByPeriod = 0,
-    initial_inventory: float = 0,
-) -> Lots:
+@_taking(Item)
+def part_period_balancing(item: Item) -> Lots:
     """Grow each lot until its holding cost is as close as it gets to its setup cost.
 
     >>> part_period_balancing([0, 10, 60, 10, 90], setup_cost=100, holding_cost=1).quantities
     [0.0, 80.0, 0.0, 0.0, 90.0]
     """
-    item = Item(demand, setup_cost, holding_cost, unit_cost, initial_inventory)
-    return _grow_lots(item, lambda lot: abs(lot.setup - lot.holding))
+    return _grow_lots(item, lambda setup, holding, units, periods: abs(setup - holding))
 
 
-def _grow_lots(item: Item, score: Callable[[_Lot], float]) -> Lots:
+def _grow_lots(item: Item, score: Callable[[float, float, float, int], float]) -> Lots:
     """Take each lot to the first minimum of `score`; on a tie it grows."""
     starts: list[int] = []
     holding = quantity = 0.0
     for t in np.flatnonzero(item.need).tolist():
         start, need = starts[-1] if starts else t, item.need[t]
-        lot = _Lot(item.setup_cost[start], holding, quantity, t - start)
+        lot = (item.setup_cost[start], holding, quantity, t - start)
         holding += need * item.holding_cost[start:t].sum()
         quantity += need
-        longer = _Lot(lot.setup, holding, quantity, lot.periods + 1)
-        if not starts or score(longer) > score(lot) * (1 + 1e-12):
+        longer = (item.setup_cost[start], holding, quantity, t - start + 1)
+        if not starts or score(*longer) > score(*lot) * (1 + 1e-12):
             starts.append(t)
             holding, quantity = 0.0, need
     return item.lots(starts)
