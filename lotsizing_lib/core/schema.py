@@ -46,6 +46,14 @@ class Table:
     matrix: tuple[str, str] | None = None
     derived: tuple[str, ...] = ()
 
+    @property
+    def key_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.name in self.key]
+
+    @property
+    def needed(self) -> list[str]:
+        return [column.name for column in self.columns if not column.optional]
+
 
 @dataclass(frozen=True)
 class Schema:

@@ -79,7 +79,7 @@ def read(
         if problem not in (None, instance.problem):
             raise InputError(f"the format {format} is read as {instance.problem}, not as {problem}")
     elif has_tables:
-        instance = _read_tables(Source(found, encoding, decimal), problem)
+        instance = _read_tables(found, encoding, decimal, problem)
     else:
         raise InputError(
             f"{found.name} is not a workbook or a folder. An instance is several tables: give the "
@@ -90,42 +90,52 @@ def read(
     return instance
 
 
-def _read_tables(source: Source, problem: str | None) -> Instance:
+def _read_tables(path: Path, encoding: Any, decimal: Any, problem: str | None) -> Instance:
     kinds = {name: known.instance for name, known in problems().items()}
-    if problem is not None and problem not in (*kinds, *forms()):
-        raise InputError(unknown("problem", problem, [*kinds, *forms()]))
+    if problem not in (None, *kinds, *FORMS):
+        raise InputError(unknown("problem", problem, [*kinds, *FORMS]))
     schemas = [kind._schema for kind in kinds.values()]
-    known = {slug(table.name) for form in forms().values() for table in form.TABLES}
+    of_forms = [table for form in forms().values() for table in form.TABLES]
+    tables = [*of_forms, *(table for schema in schemas for table in schema.tables), SETTINGS]
+    settings = [Table("settings", schema.settings, ()) for schema in schemas]
+    source = Source(path, tables + settings, encoding, decimal)
+    known = {slug(table.name) for table in of_forms}
     source.drop_prefix(lambda own: slug(own) in known or any(roles_of(s, [own]) for s in schemas))
-    complete = any(has_every_table(schema, source) for schema in schemas)
+    complete = any(_has_every_table(schema, source) for schema in schemas)
     for name, form in forms().items():
         if problem == name or (not problem and not complete and form.fits(source.labels)):
             return form.read(source)
-    everyone = list(kinds.values())
-    nearest = [kinds[problem]] if problem else ranked(source, everyone)
-    instance = _first_fit(source, nearest, everyone)
-    doubted = () if problem else doubts(instance, source, nearest)
-    for text in (*doubted, *without_effect(instance)):
+    nearest = [kinds[problem]] if problem else _ranked(source, list(kinds.values()))
+    instance = _first_fit(source, nearest, list(kinds.values()))
+    doubted = () if problem else _doubts(instance, source, nearest)
+    for text in (*doubted, *_without_effect(instance)):
         notice(text)
     return instance
 
 
 def _first_fit(source: Source, nearest: Kinds, kinds: Kinds) -> Instance:
     """The instance of the nearest problem, unless that has to yield to a plant that fits."""
-    headers, schema = expected(kinds), nearest[0]._schema
-    plants = (kind for kind in nearest if kind._schema.problem not in _YIELDING)
-    plant = next((k for k in plants if has_every_table(k._schema, source, True)), None)
-    if plant is not None and plant is not nearest[0]:
+    first, plants = nearest[0], (kind for kind in nearest if kind._schema.problem not in _YIELDING)
+    plant = next((kind for kind in plants if _has_every_table(kind._schema, source, True)), first)
+    if plant is not first:
         with suppress(InputError):
-            return plant(**tables_for(plant._schema, source, headers))
-    tables = tables_for(schema, source, headers)
+            return plant(**tables_for(plant._schema, source))
+    tables = tables_for(first._schema, source)
     try:
-        return nearest[0](**tables)
+        return first(**tables)
     except InputError as error:
         lacking = any(MISSING in fault.cause for fault in error.faults)
-        if has_every_table(schema, source) and not lacking:
+        if _has_every_table(first._schema, source) and not lacking:
             raise
-        raise Misfit(error.faults, advice(nearest, kinds)) from None
+        advice = [
+            f"These tables are nearest to {_needs(first)}. `lotsizing example "
+            f"{first._schema.problem} example.xlsx` writes a workbook that explains every column. "
+            f"{_SETTLE}:",
+            *(f"  next nearest is {_needs(other)}" for other in nearest[1:2]),
+            *(f"  {_needs(other)}" for other in kinds if other not in nearest[:2]),
+            *(f"See also `lotsizing example {form} example.xlsx`." for form in FORMS),
+        ]
+        raise Misfit(error.faults, "\n".join(advice)) from None
 
 
 def read_plan(
@@ -136,13 +146,14 @@ def read_plan(
     Periods go by their labels. What `solve` wrote without labels was counted from 1.
     """
     schema = problem_of(instance).instance._schema
-    source, extras = Source(existing(path), encoding, decimal), [t.name for t in schema.plan_extras]
+    source = Source(path, [schema.plan, *schema.plan_extras], encoding, decimal)
+    extras = [table.name for table in schema.plan_extras]
     source.drop_prefix(lambda label: slug(label) in ("plan", "summary", *extras))
     labels = {schema.plan: source.holding("plan")}
     for table in schema.plan_extras:
         if (label := source.named(table.name)) and label not in labels.values():
             labels[table] = label
-    sheets = source.sheets(labels.values(), list(labels))
+    sheets = source.sheets(labels.values())
     ours = source.named("summary") or (source.path.parent / "summary.csv").exists()
     origin: Origin = "counted" if ours else "any"
     tables, faults, known = {}, [], (instance._frames, instance.horizon)
@@ -171,60 +182,39 @@ class Misfit(InputError):
         return f"{super().__str__()}\n{self.advice}"
 
 
-def expected(kinds: Kinds) -> list[Table]:
-    """Every header that a file may have."""
-    schemas = [kind._schema for kind in kinds]
-    across = [Table("settings", schema.settings, ()) for schema in schemas]
-    return [*(table for schema in schemas for table in schema.tables), SETTINGS, *across]
-
-
-def has_every_table(schema: Schema, source: Source, any_word: bool = False) -> bool:
+def _has_every_table(schema: Schema, source: Source, any_word: bool = False) -> bool:
     roles = roles_of(schema, source.labels)
     found = {role.table for label, role in roles.items() if any_word or role_of(schema, label)}
     return all(table.optional or table.name in found for table in schema.tables)
 
 
-def tables_for(schema: Schema, source: Source, headers: list[Table]) -> dict[str, Sheet]:
+def tables_for(schema: Schema, source: Source) -> dict[str, Sheet]:
     """The sheets that `schema` reads, and the others to point out, most of them unopened."""
     names = [*(table.name for table in schema.tables), "settings"]
     tables = {label: NO_SHEET for label in source.worth_telling(names) if label not in _RESERVED}
     for label in filter(names_figures, list(tables)):
         with suppress(InputError):
-            tables |= source.sheets([label], headers)
-    return tables | source.sheets(roles_of(schema, source.labels), headers)
+            tables |= source.sheets([label])
+    return tables | source.sheets(roles_of(schema, source.labels))
 
 
-def ranked(source: Source, kinds: Kinds) -> list[type[Instance]]:
+def _ranked(source: Source, kinds: Kinds) -> list[type[Instance]]:
     """The problems of which `source` has any table, the nearest first."""
-    path, headers = source.path, expected(kinds)
-    scores = [_fit(kind._schema, source, headers) for kind in kinds]
-    if all(score is None for score in scores):
+    path, points = source.path, {kind: list(_fit(kind._schema, source)) for kind in kinds}
+    if not (known := [kind for kind in kinds if max(points[kind], default=0) > 0]):
         if book := next(filter(is_workbook, chain(*source.files.values())), None):
             raise InputError(f"{path} has no CSV tables. For a workbook, give its own path: {book}")
         raise InputError(
             f"{path} has none of the tables of a problem; it has {listed(source.labels) or 'none'}."
             + "".join(f"\n  {_needs(kind)}" for kind in kinds)
         )
-    known = {kind: score for kind, score in zip(kinds, scores, strict=True) if score is not None}
-    return sorted(known, key=lambda kind: -known[kind])
+    return sorted(known, key=lambda kind: -sum(points[kind]))
 
 
-def advice(nearest: Kinds, kinds: Kinds) -> str:
-    """What to tell someone whose tables do not fit the first of the `nearest` problems."""
-    name = nearest[0]._schema.problem
-    return (
-        f"These tables are nearest to {_needs(nearest[0])}. `lotsizing example {name} "
-        f"example.xlsx` writes a workbook that explains every column. {_SETTLE}:"
-        + "".join(f"\n  next nearest is {_needs(other)}" for other in nearest[1:2])
-        + "".join(f"\n  {_needs(other)}" for other in kinds if other not in nearest[:2])
-        + "".join(f"\nSee also `lotsizing example {form} example.xlsx`." for form in FORMS)
-    )
-
-
-def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
+def _doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
     """Which other problem the tables may have been meant for."""
     others = [kind for kind in nearest if not isinstance(instance, kind)]
-    if others and (nearest[0] in others or not has_every_table(instance._schema, source)):
+    if others and (nearest[0] in others or not _has_every_table(instance._schema, source)):
         yield f"read as {instance.problem}; next nearest is {_needs(others[0])}. {_SETTLE}"
     if instance.problem == "single_line":
         named = [ways[0] for label in labels_in(instance._frames) if (ways := readings(label))]
@@ -238,7 +228,7 @@ def doubts(instance: Instance, source: Source, nearest: Kinds) -> Iterator[str]:
             )
 
 
-def without_effect(instance: Instance) -> Iterator[str]:
+def _without_effect(instance: Instance) -> Iterator[str]:
     """What is given although something that it `needs`, by the glossary, is not."""
 
     def stated(table: str, column: str) -> pd.DataFrame:
@@ -264,37 +254,33 @@ def _needs(kind: type[Instance]) -> str:
     return f"{kind._schema.problem}{what}, which needs {needed}"
 
 
-def _fit(schema: Schema, source: Source, headers: list[Table]) -> float | None:
+def _fit(schema: Schema, source: Source) -> Iterator[float]:
     """Up to a point for each table that is there, by its columns; less for those that are not."""
     roles = roles_of(schema, source.labels)
     labels = {role.table: label for label, role in roles.items()}
     others = [label for label in source.labels if label not in roles]
-    points = []
     for table in schema.tables:
         if (label := labels.get(table.name)) is not None:
             weight = 1 if role_of(schema, label) else _BY_ANOTHER_WORD
-            points.append(weight * (0.4 + 0.6 * _agreement(table, source, label, headers)))
+            yield weight * (0.4 + 0.6 * _agreement(table, source, label))
         elif any(near_miss(label, [table.name]) for label in others):
-            points.append(0.4)
+            yield 0.4
         elif not table.optional:
-            points.append(-0.5)
+            yield -0.5
     if "settings" not in labels and not all(setting.optional for setting in schema.settings):
-        points.append(-0.5)
-    return sum(points) if max(points) > 0 else None
+        yield -0.5
 
 
-def _agreement(table: Table, source: Source, label: str, headers: list[Table]) -> float:
+def _agreement(table: Table, source: Source, label: str) -> float:
     """The share of the needed columns that are there, and a little for those that are used."""
     try:
-        lines = source.sheets([label], headers)[label].top()
+        lines = source.sheets([label])[label].top()
     except InputError:  # raised again if this problem is the one
         return 0.5
-    if not lines:
-        return 0.0
+    if not lines or table.matrix:
+        return float(bool(lines))
     header = lines[header_position(table, lines)]
-    named, needed = named_columns(table, header), {c.name for c in table.columns if not c.optional}
-    if table.matrix:
-        return 1.0
+    named, needed = named_columns(table, header), set(table.needed)
     found = len(named & needed) - (1 - _BY_ANOTHER_WORD) * (len(named) - matches(table, header))
     if period_of(table) and lists_periods(header):
         return min(1.0, (found + 2) / len(needed))

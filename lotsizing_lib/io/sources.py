@@ -7,7 +7,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,19 @@ from ..core.arguments import MOST_CELLS, MOST_COLUMNS
 from ..core.display import listed, quoted
 from ..core.errors import Fault, InputError, notice, unknown
 from ..core.schema import Table
-from ..core.tables.headers import best_match, heading, near_miss, slug
-from ..core.tables.sheets import MOST_TITLE_ROWS, Sheet, check_size
+from ..core.tables.headers import heading, near_miss, slug
+from ..core.tables.sheets import MOST_TITLE_ROWS, Sheet, check_size, objects
 from .workbooks import SUFFIXES, Workbook, file_bytes
 
 ABOUT = "about"  # the sheet of an example that explains the others, and is not read
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _DELIMITERS = ",|;\t"  # of two that fit equally well, the later one is taken
-_BOMS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BOMS = {
+    "utf-8-sig": (codecs.BOM_UTF8,),
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 # What text in another code page looks like when it is read as Windows-1252
 _GARBLED = re.compile(
     r"[ƒ‚„†‡ˆ‰‹›˜¤¦¨¬¯¸¶÷]|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])"
@@ -76,21 +75,23 @@ def table_files(folder: Path) -> list[Path]:
 
 
 class Source:
-    """A folder, a workbook or one file. Each of its `labels` is read when first asked for."""
+    """A folder, a workbook or one file. Each of its `labels` is read when first asked for.
 
-    def __init__(self, path: Path, encoding: str | None, decimal: str | None) -> None:
+    `tables` are those whose headers it may have, which helps to find a CSV file's delimiter.
+    """
+
+    def __init__(self, path: Any, tables: Sequence[Table], encoding: Any, decimal: Any) -> None:
+        self.path = path = existing(path)
         if decimal not in (None, ".", ","):
             raise InputError(unknown("decimal mark", decimal, ["'.'", "','"]))
         if encoding is not None and not isinstance(encoding, str):
             raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r}")
-        self.path, self._encoding, self._decimal = path, encoding, decimal
-        self._read: dict[str, Sheet] = {}
-        self._faults: dict[str, list[Fault]] = {}
-        self._book = Workbook(path, decimal) if is_workbook(path) else None
+        self.tables, self._encoding, self._decimal = tables, encoding, decimal
+        self._read: dict[str, Sheet | InputError] = {}
+        self._book = Workbook(path) if is_workbook(path) else None
         self.files: dict[str, list[Path]] = {}
-        if self._book is None:
-            for file in table_files(path) if path.is_dir() else [path]:
-                self.files.setdefault(file.stem, []).append(file)
+        for file in [] if self._book else table_files(path) if path.is_dir() else [path]:
+            self.files.setdefault(file.stem, []).append(file)
         self.labels = self._book.names if self._book else list(self.files)
 
     def drop_prefix(self, known: Callable[[str], bool]) -> None:
@@ -136,18 +137,19 @@ class Source:
             raise InputError(Fault(f"it is given twice, as {found[0]!r} and {found[1]!r}", name))
         return found[0] if found else None
 
-    def sheets(self, labels: Collection[str], tables: Sequence[Table]) -> dict[str, Sheet]:
-        """Read `labels`, which should hold some of `tables`. All faults come in one error."""
-        for label in (label for label in labels if label not in (*self._read, *self._faults)):
+    def sheets(self, labels: Collection[str]) -> dict[str, Any]:
+        """The `Sheet` of each of `labels`. All faults come in one error."""
+        for label in (label for label in labels if label not in self._read):
             try:
-                self._read[label] = self._sheet(label, tables)
+                self._read[label] = replace(self._sheet(label), decimal=self._decimal)
             except InputError as error:
-                self._faults[label] = error.faults
-        if faults := [fault for label in labels for fault in self._faults.get(label, [])]:
-            raise InputError(dict.fromkeys(faults))
-        return {label: self._read[label] for label in labels}
+                self._read[label] = error
+        found = {label: self._read[label] for label in labels}
+        if errors := [error for error in found.values() if isinstance(error, InputError)]:
+            raise InputError(dict.fromkeys(fault for error in errors for fault in error.faults))
+        return found
 
-    def _sheet(self, label: str, tables: Sequence[Table]) -> Sheet:
+    def _sheet(self, label: str) -> Sheet:
         if self._book:
             return self._book.sheet(label)
         file, *others = self.files[label]
@@ -155,8 +157,8 @@ class Source:
             cause = f"it is given twice, as {file.name} and {others[0].name}: keep one"
             raise InputError(Fault(cause, label))
         if not is_workbook(existing(file)):
-            return read_csv(file.stem, read_text(file, self._encoding), tables, self._decimal)
-        book = Workbook(file, self._decimal)
+            return read_csv(file.stem, read_text(file, self._encoding), self.tables)
+        book = Workbook(file)
         own = [name for name in book.names if slug(name) == slug(label)]
         filled = own or [name for name in book.names if len(book.sheet(name).rows)]
         if len(filled) != 1:
@@ -169,7 +171,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     data = file_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path.name} is a workbook, not text: save it as CSV or as .xlsx")
-    known = next((name for bom, name in _BOMS if data.startswith(bom)), encoding or _wide(data))
+    start = data[:2000].rstrip(b"\x00")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if not encoding and max(even, odd) * 4 > len(start):  # UTF-16 shows in its zero bytes
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    known = next((name for name, marks in _BOMS.items() if data.startswith(marks)), encoding)
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
@@ -184,36 +190,25 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
-def _wide(data: bytes) -> str | None:
-    """UTF-16 without a byte-order mark shows in its zero bytes."""
-    start = data[:2000].rstrip(b"\x00")
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) * 4 <= len(start):
-        return None
-    return "utf-16-le" if odd > even else "utf-16-be"
-
-
 def _legacy_text(name: str, data: bytes) -> str:
     text = data.decode("cp1252", errors="replace")
     if "\x00" in text.rstrip("\x00"):
         return text
     words = [word for word in dict.fromkeys(re.split(r'[,;"\t\r\n]', text)) if not word.isascii()]
+    way_out = "name its code page with encoding= (--encoding on the command line)"
     if odd := next((word for word in words if "\ufffd" in word or _GARBLED.search(word)), None):
         line = len(text[: text.index(odd) + 1].splitlines())
         raise InputError(
             f"{name} is not UTF-8, and as Windows-1252 line {line} reads {quoted(odd)}. Save it as "
-            "CSV UTF-8, or name its code page with encoding= (--encoding on the command line), "
-            "such as cp1250, cp1251, cp1252, cp932 or gbk"
+            f"CSV UTF-8, or {way_out}, such as cp1250, cp1251, cp1252, cp932 or gbk"
         )
-    notice(
-        f"{name} is not UTF-8, and is read as Windows-1252. If {quoted(words[0])} is wrong, "
-        "name its code page with encoding= (--encoding on the command line)"
-    )
+    doubt = f"If {quoted(words[0])} is wrong, {way_out}"
+    notice(f"{name} is not UTF-8, and is read as Windows-1252. {doubt}")
     return text
 
 
-def read_csv(name: str, text: str, tables: Sequence[Table], decimal: str | None) -> Sheet:
-    """The cells of a CSV file that should hold one of `tables`."""
+def read_csv(name: str, text: str, tables: Sequence[Table]) -> Sheet:
+    """The cells of a CSV file that should hold one of `tables`, without its lines of dashes."""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text, flags=re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -222,21 +217,17 @@ def read_csv(name: str, text: str, tables: Sequence[Table], decimal: str | None)
     check_size(name, max(filled.count("\n"), filled.count("\r") - filled.count("\r\r\n")), 1)
     if filled.count(delimiter) > MOST_CELLS:
         raise InputError(Fault(f"it has more cells than the limit of {MOST_CELLS:,}", name))
-    lines = _lines(name, filled, delimiter)
-    rows = [n for n, line in enumerate(lines, 1) if any(line) and not _is_dashes(line)]
-    lines = [lines[row - 1] for row in rows]
-    lengths = np.array([len(line) for line in lines], dtype=int)
-    width = int(lengths.max(initial=0))
-    if width > MOST_COLUMNS:
+    lines = {
+        row: line
+        for row, line in enumerate(_lines(name, filled, delimiter), 1)
+        if any(line) and (not line[0].startswith(("---", "===")) or "".join(line).strip("-=+ "))
+    }
+    if (width := max(map(len, lines.values()), default=0)) > MOST_COLUMNS:
         raise InputError(Fault(f"it has more columns than the limit of {MOST_COLUMNS:,}", name))
     check_size(name, len(lines) - 1, width)
-    for n in np.flatnonzero(lengths < width):
-        lines[n] += [""] * (width - lengths[n])
-    if "'" in text or '="' in text:
-        lines = [[unguarded(cell) for cell in line] for line in lines]
-    columns = list(np.array(lines, dtype=object).T)
-    numbers = np.array(rows, dtype=int)
-    return Sheet(columns, numbers, dialect=delimiter, decimal=decimal, lengths=lengths)
+    marked = "'" in text or '="' in text
+    columns = zip_longest(*(map(unguarded, line) if marked else line for line in lines.values()))
+    return Sheet(list(map(objects, columns)), np.fromiter(lines, int), dialect=delimiter)
 
 
 def _lines(name: str, text: str, delimiter: str) -> list[list[str]]:
@@ -252,22 +243,18 @@ def _lines(name: str, text: str, delimiter: str) -> list[list[str]]:
     return lines
 
 
-def _is_dashes(line: list[str]) -> bool:
-    """As reports print them under a header."""
-    return line[0].startswith(("---", "===")) and not "".join(line).strip("-=+ ")
-
-
 def _delimiter(text: str, tables: Sequence[Table]) -> str:
     """The one that shows most of a known header, and then splits most lines alike."""
     start = text[:100_000].lstrip()
-    needed = ([c.name for c in table.columns if not c.optional] for table in tables)
-    lone = {slug(names[0]) for names in needed if len(names) == 1}
+    names = [{slug(column.name) for column in table.columns} for table in tables]
+    lone = {slug(table.needed[0]) for table in tables if len(table.needed) == 1}
     scores = {}
     for rank, delimiter in enumerate(_DELIMITERS):
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=delimiter)
         lines = list(islice(filter(any, reader), 2 * MOST_TITLE_ROWS))
-        headers = [line[:200] for line in lines[:MOST_TITLE_ROWS] if len(line) > 1]
-        named = best_match(tables, headers)
+        tops = (line[:200] for line in lines[:MOST_TITLE_ROWS] if len(line) > 1)
+        headers = [{heading(cell) for cell in line if not cell[:1].isdigit()} for line in tops]
+        named = max((len(own & header) for own in names for header in headers), default=0)
         widths = Counter(len(line) for line in lines if len(line) > 1)
         alike = max(widths.values(), default=0)
         if any(len(line) == 1 and heading(line[0]) in lone for line in lines[:5]):

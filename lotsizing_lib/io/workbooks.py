@@ -3,16 +3,15 @@
 import ast
 import datetime as dt
 import io
-import operator
 import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property
+from functools import cache, partial
 from itertools import product
+from operator import add, mul, sub, truediv
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +29,8 @@ _FORMULA = re.compile(rb"[<:]f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _ESCAPE = re.compile(r"_x(00[0-9A-F]{2})_")  # how Excel stores a carriage return, for one
 # Strict Open XML is the usual format under other names
-_STRICT = {
-    b"purl.oclc.org/ooxml/spreadsheetml/": b"schemas.openxmlformats.org/spreadsheetml/2006/",
-    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
-}
+_STRICT = re.compile(rb"purl.oclc.org/ooxml/(spreadsheetml|officeDocument)/")
+_USUAL = rb"schemas.openxmlformats.org/\1/2006/"
 _DAY_ZERO = dt.datetime(1899, 12, 31)  # a duration that is stored as a date counts from it
 _CALCULATE = (
     "recalculate the whole workbook, and save it. That is Ctrl+Alt+F9 in Excel, and "
@@ -42,12 +39,7 @@ _CALCULATE = (
 _UNCALCULATED = Unreadable(f"the formula has no stored value, or only a placeholder: {_CALCULATE}")
 Cells = Mapping[tuple[int, int], Any]
 _REFERENCE = re.compile(r"\b[A-Z]{1,3}\d+(?::[A-Z]{1,3}\d+)?\b")
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
+_OPERATORS: dict[type, Any] = {ast.Add: add, ast.Sub: sub, ast.Mult: mul, ast.Div: truediv}
 _LONGEST = 200  # characters of a formula that is worked out
 _MOST_SUMMED = 2000  # cells of one range
 _DUST = 1e-6  # spreadsheets show a difference this small as zero
@@ -72,19 +64,29 @@ def _check_bytes(path: Path, size: int, most: int, what: str) -> None:
 class Workbook:
     """A workbook in memory, so that no file stays open."""
 
-    def __init__(self, path: Path, decimal: str | None = None) -> None:
-        self._path, self._decimal, self._data = path, decimal, file_bytes(path)
-        if self._data.startswith(b"\xd0\xcf\x11\xe0"):
+    def __init__(self, path: Path) -> None:
+        import openpyxl
+
+        self._path, data = path, file_bytes(path)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
             cause = "has a password or is in the old .xls format"
             raise InputError(f"{path.name} {cause}: save it as .xlsx, without a password")
         with self._reading():
-            self._archive = zipfile.ZipFile(io.BytesIO(self._data))
-            unpacked = sum(member.file_size for member in self._archive.infolist())
+            self._archive = archive = zipfile.ZipFile(io.BytesIO(data))
+            unpacked = sum(member.file_size for member in archive.infolist())
             _check_bytes(path, unpacked, MOST_UNPACKED_BYTES, "a workbook's unpacked size")
-            self._check_rows()
+            for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+                if min(xml.count(b"</row>"), xml.count(b"</c>")) > MOST_ROWS + 1:
+                    cause = f"has a sheet with more rows than the limit of {MOST_ROWS:,}"
+                    raise InputError(f"{path.name} {cause}")
             if b"purl.oclc.org" in self._member("xl/workbook.xml"):
-                self._from_strict()
-            self._values = self._load(data_only=True)
+                with zipfile.ZipFile(stream := io.BytesIO(), "w") as usual:
+                    for name in archive.namelist():
+                        usual.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
+                data = stream.getvalue()
+            load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+            self._values = load(io.BytesIO(data), data_only=True)
+            self._formulas = cache(lambda: load(io.BytesIO(data)))
             self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
 
     @contextmanager
@@ -100,27 +102,8 @@ class Workbook:
             cause = f"{self._path.name} is damaged, or is not a workbook: save it again as .xlsx"
             raise InputError(cause) from error
 
-    def _check_rows(self) -> None:
-        """Count without parsing, which would take a minute at the limit."""
-        for member in self._archive.infolist():
-            if "worksheets/" in member.filename and member.file_size > 10 * MOST_ROWS:
-                xml = self._archive.read(member)
-                if min(xml.count(b"</row>"), xml.count(b"</c>")) > MOST_ROWS + 1:
-                    cause = f"has a sheet with more rows than the limit of {MOST_ROWS:,}"
-                    raise InputError(f"{self._path.name} {cause}")
-
     def _member(self, name: str) -> bytes:
         return self._archive.read(name) if name in self._archive.NameToInfo else b""
-
-    def _from_strict(self) -> None:
-        stream = io.BytesIO()
-        with zipfile.ZipFile(stream, "w") as usual:
-            for name in self._archive.namelist():
-                xml = self._archive.read(name)
-                for strict, transitional in _STRICT.items():
-                    xml = xml.replace(strict, transitional)
-                usual.writestr(name, xml)
-        self._data, self._archive = stream.getvalue(), zipfile.ZipFile(stream)
 
     def _total_rows(self, sheet_path: str) -> Iterator[tuple[int, int]]:
         """The addresses of the total rows that Excel's own tables on a sheet have."""
@@ -130,16 +113,6 @@ class Workbook:
             if 'totalsRowCount="1"' in xml and (area := re.search(r' ref="([^"]+)"', xml)):
                 rows, columns = _area(area[1])
                 yield from product(rows[-1:], columns)
-
-    def _load(self, data_only: bool) -> Any:
-        import openpyxl
-
-        source = io.BytesIO(self._data)
-        return openpyxl.load_workbook(source, read_only=True, data_only=data_only, keep_links=False)
-
-    @cached_property
-    def _formulas(self) -> Any:
-        return self._load(data_only=False)
 
     def sheet(self, name: str) -> Sheet:
         with self._reading():
@@ -152,7 +125,7 @@ class Workbook:
             remarks = self._check_formulas(name, cells) if _FORMULA.search(xml) else []
             for address in self._total_rows(path):
                 cells.pop(address, None)
-            return replace(_as_sheet(name, cells, xml, remarks), decimal=self._decimal)
+            return _as_sheet(name, cells, xml, remarks)
 
     def _check_formulas(self, name: str, cells: dict[tuple[int, int], Any]) -> list[str]:
         """Mark the formulas that were never calculated, and return a remark on those in doubt.
@@ -160,7 +133,7 @@ class Workbook:
         Programs that write formulas store no value, or zero with a request to calculate.
         LibreOffice keeps such a zero and drops the request, so only arithmetic can show it up.
         """
-        found = _cells(name, self._formulas[name])
+        found = _cells(name, self._formulas()[name])
         formulas = {(cell.row, cell.column): cell.value for cell in found if cell.data_type == "f"}
         empty = [address for address in formulas if cells.get(address) in (0, "", None)]
         right = {worked_out(formulas[address], cells) for address in empty}
@@ -190,11 +163,10 @@ def _value(cell: Any) -> Any:
         return Unreadable(f"the cell shows the error {value}")
     if isinstance(value, str):
         return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
-    if isinstance(value, dt.datetime) and value.year <= 1900 and "h" in cell.number_format.lower():
-        return value - _DAY_ZERO if value >= _DAY_ZERO else value.time()
     if isinstance(value, dt.datetime):
-        timed = value.time() != dt.time() or "h" in cell.number_format.lower()
-        return value if timed else value.date()
+        if (timed := "h" in cell.number_format.lower()) and value.year <= 1900:
+            return value - _DAY_ZERO if value >= _DAY_ZERO else value.time()
+        return value if timed or value.time() != dt.time() else value.date()
     if type(value) is int and value >= 0 and cell.has_style:
         shown = cell.number_format
         return str(value).zfill(len(shown)) if len(shown) > 1 and not shown.strip("0") else value

@@ -14,14 +14,12 @@ import os
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import count, product
 from pathlib import Path, PurePath
-from types import MappingProxyType
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from ..core.display import listed
@@ -100,9 +98,7 @@ def _check_replacing(workbook: Path, kind: Kind) -> None:
     if not workbook.is_file() or not os.access(workbook, os.W_OK):
         raise InputError(f"cannot write to {workbook}: it is read-only")
     with suppress(InputError):  # an edited result can be kept under another name
-        if _is_replaceable(workbook, kind) or (
-            kind == "result" and "plan" in Workbook(workbook).names
-        ):
+        if _is_ours(workbook, kind) or (kind == "result" and "plan" in Workbook(workbook).names):
             return
     cause = f"is not an earlier {kind} as it was written"
     raise InputError(f"{workbook} exists, and {cause}: delete it, or choose another name")
@@ -112,7 +108,7 @@ def write_tables(
     path: AnyPath,
     tables: Mapping[str, pd.DataFrame],
     *,
-    files: Mapping[str, bytes] = MappingProxyType({}),
+    files: Mapping[str, bytes] | None = None,
     inputs: Iterable[AnyPath | None] = (),
     is_read: Callable[[str], Any] | None = None,
 ) -> None:
@@ -122,24 +118,21 @@ def write_tables(
     notice. An instance comes with `is_read`, which tells the names that would be read with it.
     """
     kind: Kind = "instance" if is_read else "result"
-    target = check_destination(path, inputs=(inputs := list(inputs)), kind=kind)
+    target, files = check_destination(path, inputs=(inputs := list(inputs)), kind=kind), files or {}
     with _failing_as_input_error(path):
         if is_workbook(target):
-            ours = {target.name} if target.exists() and _is_replaceable(target, kind) else set()
+            ours = {target.name} if target.exists() and _is_ours(target, kind) else set()
             _replace(target.parent, {target.name: workbook_bytes(tables, files, kind)}, ours)
             return
         contents = {f"{name}.csv": csv_bytes(frame) for name, frame in tables.items()} | dict(files)
         digests = {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
         ours = _unchanged(target, _record(target).get(kind, {})) | _unchanged(target, digests)
+        theirs = [file for file in table_files(target) if file.name not in ours]
         if is_read is None:
             _refuse_input([target / name for name in contents], inputs)
-        elif theirs := [
-            f.name for f in table_files(target) if is_read(f.stem) and f.name not in ours
-        ]:
-            raise InputError(
-                f"{path} already has tables that were made or edited elsewhere "
-                f"({listed(theirs)}): delete them, or write to another folder"
-            )
+        elif names := listed(file.name for file in theirs if is_read(file.stem)):
+            cause = f"already has tables that were made or edited elsewhere ({names})"
+            raise InputError(f"{path} {cause}: delete them, or write to another folder")
         contents[RECORD] = json.dumps({**_record(target), kind: digests}, indent=1).encode()
         _replace(target, contents, {*ours, RECORD})
 
@@ -159,7 +152,7 @@ def _refuse_input(targets: list[Path], inputs: list[AnyPath | None]) -> None:
                 raise InputError(f"{target} is the input, which is never written over")
 
 
-def _is_replaceable(workbook: Path, kind: Kind) -> bool:
+def _is_ours(workbook: Path, kind: Kind) -> bool:
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(workbook) as archive:
         return archive.comment == f"lotsizing {kind}".encode()
     return workbook.stat().st_size == 0
@@ -184,23 +177,18 @@ def _replace(folder: Path, contents: Mapping[str, bytes], ours: set[str]) -> Non
             moves = []
         moves += [(new / name, folder / name) for name in sorted(contents)]
         folder.parent.mkdir(parents=True, exist_ok=True)
-        _move_all(moves if folder.exists() else [(new, folder)])
+        with ExitStack() as undoing:  # every move is made, or after a failure or interrupt, none
+            for source, target in moves if folder.exists() else [(new, folder)]:
+                undoing.callback(_undo, source, target)
+                os.replace(source, target)
+            undoing.pop_all()
     for path, backup in backups.items():
         notice(f"{path} was made or edited elsewhere, and is kept as {backup.name}")
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Make every move, or after a failure or an interrupt, none."""
-    begun = []
-    try:
-        for source, target in moves:
-            begun.append((source, target))
-            os.replace(source, target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not os.path.lexists(source):
-                os.rename(target, source)
-        raise
+def _undo(source: Path, target: Path) -> None:
+    if not os.path.lexists(source):
+        os.rename(target, source)
 
 
 def _backup(path: Path) -> Path:
@@ -226,9 +214,8 @@ def _lines(frame: pd.DataFrame) -> list[list[Any]]:
     """The header and the rows as Python values, with None for a blank."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = [[cell.item() if isinstance(cell, np.generic) else cell for cell in r] for r in cells]
-    return [[str(label) for label in frame.columns], *rows]
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("split")["data"]
+    return [list(map(str, frame.columns)), *rows]
 
 
 def _text(cell: Any) -> str:
@@ -242,8 +229,7 @@ def _text(cell: Any) -> str:
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """UTF-8, with the byte-order mark that Excel needs if there is more than ASCII."""
     stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerows([_text(cell) for cell in line] for line in _lines(frame))
+    csv.writer(stream, lineterminator="\n").writerows(map(_text, line) for line in _lines(frame))
     text = stream.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 

@@ -7,9 +7,10 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.schema import Column, Table
-from lotsizing_lib.core.tables.cells import parse_dates
+from lotsizing_lib.core.tables.cells import DateOptions, Unreadable
 from lotsizing_lib.core.tables.validation import validate_table
 from lotsizing_lib.io.sources import Source
+from lotsizing_lib.single_line.tools.shifts import date_options
 
 from .files import faults, places, strict, workbook
 
@@ -17,8 +18,9 @@ pytestmark = strict
 ORDERS = Table("orders", (Column("product", "name"), Column("due", "datetime")), key=())
 
 
-def moments(*values, **options):
-    return [str(moment) for moment in parse_dates(values, **options)["moment"]]
+def moments(*values, dayfirst=None, timezone=None):
+    """Each moment as text, or why it is none."""
+    return list(map(str, date_options(dayfirst, timezone).read(list(values))[0]))
 
 
 @pytest.mark.parametrize(
@@ -30,7 +32,7 @@ def moments(*values, **options):
     ],
 )
 def test_dates(value):
-    assert parse_dates([value]).to_numpy().tolist() == [[pd.Timestamp(2026, 3, 17), False]]
+    assert DateOptions().read([value]) == ([dt.datetime(2026, 3, 17)], [False])
 
 
 @pytest.mark.parametrize(
@@ -41,12 +43,12 @@ def test_dates(value):
     ],
 )
 def test_times(value):
-    assert parse_dates([value]).to_numpy().tolist() == [[pd.Timestamp(2026, 3, 17, 18), True]]
+    assert DateOptions().read([value]) == ([dt.datetime(2026, 3, 17, 18)], [True])
 
 
 def test_midnight():
     values = ["2026-03-17 00:00", "2026-03-16 24:00", "2026-03-17 12:00 am"]
-    assert parse_dates(values).to_numpy().tolist() == [[pd.Timestamp(2026, 3, 17), True]] * 3
+    assert DateOptions().read(values) == ([dt.datetime(2026, 3, 17)] * 3, [True] * 3)
 
 
 @pytest.mark.parametrize(
@@ -54,13 +56,14 @@ def test_midnight():
     ["soon", "2026-02-30", "17/03", "2026-03-17 25:00", 3, "31/31/2026", "9999-12-31", True],
 )
 def test_what_is_no_date(value):
-    assert "is not a date" in faults(parse_dates, [value])[0].cause
+    (found,), _ = DateOptions().read([value])
+    assert isinstance(found, Unreadable) and "is not a date" in str(found)
 
 
 def test_day_and_month_that_could_be_swapped_are_asked_about():
-    (fault,) = faults(parse_dates, ["01/02/2026", "03/03/2026", "2026-01-31"])
-    assert "1 February or 2 January" in fault.cause
-    assert "dayfirst=" in fault.cause
+    asked, *sure = moments("01/02/2026", "03/03/2026", "2026-01-31")
+    assert "1 February or 2 January" in asked and "dayfirst=" in asked
+    assert sure == ["2026-03-03 00:00:00", "2026-01-31 00:00:00"]
     assert moments("01/02/2026", dayfirst=True) == ["2026-02-01 00:00:00"]
     assert moments("01/02/2026", dayfirst=False) == ["2026-01-02 00:00:00"]
 
@@ -68,8 +71,8 @@ def test_day_and_month_that_could_be_swapped_are_asked_about():
 def test_one_date_can_settle_the_order_of_all():
     assert moments("01/02/2026", "13/02/2026")[0] == "2026-02-01 00:00:00"
     assert moments("01/02/2026", "02/13/2026")[0] == "2026-01-02 00:00:00"
-    assert len(faults(parse_dates, ["13/02/2026", "02/13/2026"])) == 2
-    assert "month first" in faults(parse_dates, ["13/02/2026"], dayfirst=False)[0].cause
+    assert all("use one way" in cause for cause in moments("13/02/2026", "02/13/2026"))
+    assert "month first" in moments("13/02/2026", dayfirst=False)[0]
 
 
 def test_offsets_are_put_on_the_plants_clock():
@@ -78,15 +81,15 @@ def test_offsets_are_put_on_the_plants_clock():
         "2026-01-10 09:00:00",
         "2026-07-10 04:30:00",
     ]
-    assert "timezone=" in faults(parse_dates, values)[0].cause
-    assert "unknown timezone" in faults(parse_dates, values, timezone="Paris")[0].cause
+    assert "timezone=" in moments(*values)[0]
+    assert "unknown timezone" in faults(moments, *values, timezone="Paris")[0].cause
     with pytest.warns(ls.Notice, match="plant's clock"):
         assert moments(values[1]) == ["2026-07-10 08:00:00"]
 
 
 def read_orders(path):
-    source = Source(path, None, None)
-    (sheet,) = source.sheets(source.labels, [ORDERS]).values()
+    source = Source(path, [ORDERS], None, None)
+    (sheet,) = source.sheets(source.labels).values()
     return validate_table(ORDERS, sheet)
 
 

@@ -2,25 +2,22 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
 from ..display import quoted
-from ..errors import Fault, InputError, notice, unknown
+from ..errors import notice, unknown
 from ..schema import Column
 from .headers import mentions_total, slug
-from .sheets import FRAME, Block, Report, Unreadable, distinct, filled, objects, trimmed
+from .sheets import FRAME, Block, Unreadable, distinct, filled, objects
 
 MARKS = {".": "point", ",": "comma"}
-_OTHER = {".": ",", ",": "."}
 _CURRENCY = "$€£¥₹"
 _SPACES = " \u00a0\u2009\u202f"
 _TYPOGRAPHIC = str.maketrans("−－．，％", "--.,%")
@@ -58,18 +55,14 @@ _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 _COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|[-+z])")
 _SERIALS = (20_000, 80_000)  # Excel's day numbers from 1954 to 2119
 _YEARS = (1900, 2200)
-
-
-def _grammar(mark: str) -> re.Pattern[str]:
-    group = f"[{_OTHER[mark]}{_SPACES}'’]"
-    thousands = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
-    if mark == ".":
-        thousands += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
-    return re.compile(rf"(?=[{mark}]?\d)({thousands}|\d*)(?:[{mark}](\d*))?([eE][-+]?\d+)?")
-
-
-_GRAMMARS = {mark: _grammar(mark) for mark in MARKS}
-_PLAIN = re.compile(r"\d+(\.\d+)?")
+_THOUSANDS = {
+    ".": rf"[1-9]\d{{0,2}}(?:[,{_SPACES}'’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}",  # or in lakhs
+    ",": rf"[1-9]\d{{0,2}}(?:[.{_SPACES}'’]\d{{3}})+",
+}
+_GRAMMARS = {
+    mark: re.compile(rf"(?=[{mark}]?\d)({thousands}|\d*)(?:[{mark}](\d*))?([eE][-+]?\d+)?")
+    for mark, thousands in _THOUSANDS.items()
+}
 
 
 def parse_number(text: str, mark: str) -> float | None:
@@ -78,8 +71,8 @@ def parse_number(text: str, mark: str) -> float | None:
     >>> [parse_number(text, ".") for text in ("€ 1,234.50", "95 %", "1,5")]
     [1234.5, 0.95, None]
     """
-    if text.isdecimal() or (mark == "." and _PLAIN.fullmatch(text)):
-        return float(text)
+    if text.replace(mark, "", 1).isdecimal():
+        return float(text.replace(mark, "."))
     text = text.translate(_TYPOGRAPHIC).strip(_CURRENCY + _SPACES)
     text = re.sub(r"^\((.*)\)$|^([^-+].*)-$", r"-\1\2", text)  # accountants write (5) or 5-
     sign, text = (text[0], text[1:]) if text.startswith(("-", "+")) else ("", text)
@@ -89,29 +82,6 @@ def parse_number(text: str, mark: str) -> float | None:
         return None
     whole = re.sub(r"\D", "", match[1])
     return float(f"{sign}{whole or 0}.{match[2] or 0}{'e-2' if percent else match[3] or ''}")
-
-
-def parse_plain(cells: np.ndarray, mark: str | None) -> np.ndarray | None:
-    """A whole column at once, if each cell is digits with at most the decimal `mark`."""
-    try:
-        text = "|".join(cells)
-        if re.search(f"[^0-9|{mark or ''}]", text) or text.count("|") != len(cells) - 1:
-            return None
-        return np.array(text.replace(",", ".").split("|"), dtype=float)
-    except (TypeError, ValueError):
-        return None
-
-
-def proving(texts: list[str], mark: str) -> str | None:
-    """The first of `texts` that is a number under `mark` only.
-
-    >>> proving(["1,234", "0,25"], ","), proving(["1,234"], ",")
-    ('0,25', None)
-    """
-    other = _OTHER[mark]
-    likely = (text for text in texts if mark in text or text.count(other) > 1)
-    numbers = (text for text in likely if parse_number(text.strip(), mark) is not None)
-    return next((text for text in numbers if parse_number(text.strip(), other) is None), None)
 
 
 class Notation(NamedTuple):
@@ -179,95 +149,49 @@ def as_flag(cell: Any) -> bool:
 
 
 def _not_a(kind: str, cell: Any) -> ValueError:
-    if isinstance(cell, Unreadable):
-        return ValueError(cell.cause)
     if isinstance(cell, _TIMES):
-        return ValueError(
-            f"{cell} is a date or time, not a {kind}: if a spreadsheet made it one, "
-            "change the cell's format and type it again"
-        )
+        way_out = "if a spreadsheet made it one, change the cell's format and type it again"
+        return ValueError(f"{cell} is a date or time, not a {kind}: {way_out}")
     way_out = ": if this is a total row, delete it" if mentions_total(cell) else ""
     return ValueError(f"{quoted(cell)} is not a {kind}{way_out}")
 
 
-@dataclass(frozen=True)
-class DateOptions:
-    """Whether 01/02/2026 is in February, and the plant's time zone, such as "Europe/Paris"."""
+class DateOptions(NamedTuple):
+    """Whether 01/02/2026 is in February, and the plant's time zone."""
 
     dayfirst: bool | None = None
-    timezone: str | dt.tzinfo | None = None
+    zone: dt.tzinfo | None = None
 
-    def zone(self) -> dt.tzinfo | None:
-        if self.timezone is None or isinstance(self.timezone, dt.tzinfo):
-            return self.timezone
-        try:
-            return ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError, TypeError):
-            cause = f"unknown timezone {self.timezone!r}: write one like 'Europe/Paris'"
-            raise InputError(cause) from None
+    def read(self, cells: list[Any]) -> tuple[list[Any], list[bool]]:
+        """Each cell as a moment on the plant's clock or as `Unreadable`, and whether it has a time.
 
+        A bare date is at 00:00. Timestamps that are all at midnight stand for bare dates.
 
-class _Reading(NamedTuple):
-    """What a cell is with the day first and with the month first. None is no date."""
-
-    day_first: dt.datetime | None
-    month_first: dt.datetime | None
-    has_time: bool | None  # None for a timestamp at midnight, which may stand for a date
-
-
-def parse_dates(values: Iterable[Any], *, name: str = "date", **options: Any) -> pd.DataFrame:
-    """The `moment` of each value on the plant's clock, and whether it `has_time`.
-
-    A bare date is at 00:00. Errors call the values `name`. `options` are those of `DateOptions`.
-
-    >>> parse_dates(["13/01/2026", "02/01/2026 14:30"])
-                   moment  has_time
-    0 2026-01-13 00:00:00     False
-    1 2026-01-02 14:30:00      True
-    """
-    moments, timed, causes = read_dates(list(map(trimmed, values)), DateOptions(**options))
-    if causes:
-        raise InputError(Fault(f"{name}: {cause}") for cause in dict.fromkeys(causes.values()))
-    return pd.DataFrame({"moment": pd.array(moments, dtype="datetime64[us]"), "has_time": timed})
+        >>> DateOptions().read(["13/01/2026 14:30"])
+        ([datetime.datetime(2026, 1, 13, 14, 30)], [True])
+        """
+        dayfirst, zone = self
+        if dayfirst is None and len(shown := orders_shown(cells)) == 1:
+            (dayfirst,) = shown
+        found = [c if isinstance(c, Unreadable | None) else _chosen(c, dayfirst) for c in cells]
+        times = {n: moment for n, moment in enumerate(found) if isinstance(moment, dt.datetime)}
+        stamps = {n: moment.time() for n, moment in times.items() if isinstance(cells[n], _TIMES)}
+        bare = stamps if set(stamps.values()) == {dt.time()} else {}
+        timed = [n in times and n not in bare for n in range(len(cells))]
+        aware = {n: moment for n, moment in times.items() if moment.tzinfo}
+        for n, moment in aware.items():
+            found[n] = (moment.astimezone(zone) if zone else moment).replace(tzinfo=None)
+        zones = set() if zone else {moment.tzinfo for moment in aware.values()}
+        if len(zones) > 1:
+            cause = "the times have different UTC offsets: name the plant's"
+            found[min(aware)] = Unreadable(f"{cause}, as timezone='Europe/Paris'")
+        elif zones:
+            notice(f"times in {zones.pop()} count as the plant's clock; timezone= converts them")
+        return [as_moment(day) if isinstance(day, dt.date) else day for day in found], timed
 
 
-def read_dates(
-    cells: Sequence[Any], options: DateOptions
-) -> tuple[list[dt.datetime | None], list[bool], dict[int, str]]:
-    """Each moment, whether it has a time, and why a cell is refused. No date order is guessed."""
-    if options.dayfirst not in (None, True, False):
-        raise InputError(f"dayfirst must be True or False, not {options.dayfirst!r}")
-    readings, causes = {}, {}
-    for n, cell in enumerate(cells):
-        try:
-            if cell is not None:
-                readings[n] = readings_of(cell)
-        except (ValueError, OverflowError):
-            cause = f"{quoted(cell)} is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
-            causes[n] = cell.cause if isinstance(cell, Unreadable) else cause
-    shown, dayfirst = orders_shown(cells[n] for n in readings), options.dayfirst
-    if dayfirst is None and len(shown) == 1:
-        (dayfirst,) = shown
-    moments: list[dt.datetime | None] = [None] * len(cells)
-    timed = [False] * len(cells)
-    clocked = any(r.has_time and isinstance(cells[n], dt.datetime) for n, r in readings.items())
-    for n, reading in readings.items():
-        try:
-            moments[n] = _chosen(reading, dayfirst)
-        except ValueError as error:
-            causes[n] = f"{quoted(cells[n])} {error}"
-        timed[n] = clocked if reading.has_time is None else reading.has_time
-    zone = options.zone()
-    aware = {n: moment for n, moment in enumerate(moments) if moment and moment.tzinfo}
-    zones = {moment.tzinfo for moment in aware.values()}
-    if zone is None and len(zones) > 1:
-        cause = "the times have different UTC offsets: name the plant's, as timezone='Europe/Paris'"
-        causes[min(aware)] = cause
-    elif zone is None and zones:
-        notice(f"times in {zones.pop()} are taken as the plant's clock; timezone= converts them")
-    for n, moment in aware.items():
-        moments[n] = (moment.astimezone(zone) if zone else moment).replace(tzinfo=None)
-    return moments, timed, causes
+def as_moment(day: dt.date) -> dt.datetime:
+    return day if isinstance(day, dt.datetime) else dt.datetime.combine(day, dt.time())
 
 
 def orders_shown(cells: Iterable[Any]) -> dict[bool, str]:
@@ -276,64 +200,51 @@ def orders_shown(cells: Iterable[Any]) -> dict[bool, str]:
     return {int(d[1]) > 12: d[0] for d in dates if d and (int(d[1]) > 12) != (int(d[2]) > 12)}
 
 
-def _chosen(reading: _Reading, dayfirst: bool | None) -> dt.datetime:
-    day_first, month_first, _ = reading
-    if dayfirst is not None:
-        if moment := day_first if dayfirst else month_first:
+def _chosen(cell: Any, dayfirst: bool | None) -> Any:
+    """The date in `cell`, or why it has none. The order of day and month is never guessed."""
+    one, other = as_date(cell, True), as_date(cell, False)
+    if not (one or other):
+        cause = "is not a date: write it like 2026-01-31 or 2026-01-31 14:30"
+    elif dayfirst is not None or one == other:
+        if moment := one if dayfirst else other:
             return moment
-        raise ValueError(f"is not a date with the {'day' if dayfirst else 'month'} first")
-    if day_first is None or month_first is None:
-        raise ValueError("is among dates with the day first and with the month first: use one way")
-    if day_first != month_first:
-        raise ValueError(
-            f"can be {day_first.day} {day_first:%B} or {month_first.day} {month_first:%B}: "
-            "give dayfirst=True or dayfirst=False, also as a setting, or write it like 2026-01-31"
-        )
-    return day_first
-
-
-def readings_of(cell: Any) -> _Reading:
-    if isinstance(cell, np.datetime64 | pd.Timestamp):
-        cell = pd.Timestamp(cell).to_pydatetime(warn=False)
-    if isinstance(cell, dt.datetime):
-        reading = _Reading(cell, cell, cell.time() != dt.time() or None)
-    elif isinstance(cell, dt.date):
-        midnight = dt.datetime.combine(cell, dt.time())
-        reading = _Reading(midnight, midnight, False)
-    elif isinstance(cell, str):
-        reading = _written(" ".join(cell[:100].casefold().split()))
-    elif isinstance(cell, Real):
-        reading = _written(repr(float(cell)).removesuffix(".0"))
+        cause = f"is not a date with the {'day' if dayfirst else 'month'} first"
+    elif one and other:
+        cause = f"can be {one.day} {one:%B} or {other.day} {other:%B}: give dayfirst=True or "
+        cause += "dayfirst=False, also as a setting, or write it like 2026-01-31"
     else:
-        raise ValueError
-    moment = reading.day_first or reading.month_first
-    if moment is None or not _YEARS[0] <= moment.year <= _YEARS[1]:
-        raise ValueError
-    return reading
+        cause = "is among dates with the day first and with the month first: use one way"
+    return Unreadable(f"{quoted(cell)} {cause}")
 
 
-def _written(text: str) -> _Reading:
+def as_date(cell: Any, dayfirst: bool) -> dt.date | None:
+    """A datetime where `cell` has a time, and None where it is no date."""
+    try:
+        if isinstance(cell, np.datetime64 | pd.Timestamp):
+            cell = pd.Timestamp(cell).to_pydatetime(warn=False)
+        elif isinstance(cell, str | Real):
+            cell = _written(" ".join(str(cell)[:100].casefold().split()), dayfirst)
+    except (ValueError, OverflowError):
+        return None
+    return cell if isinstance(cell, dt.date) and _YEARS[0] <= cell.year <= _YEARS[1] else None
+
+
+def _written(text: str, dayfirst: bool) -> dt.date:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days = float(text.replace(",", "."))
         if not _SERIALS[0] <= days <= _SERIALS[1]:
             raise ValueError
         moment = _EXCEL_EPOCH + dt.timedelta(seconds=round(days * 86_400))
-        return _Reading(moment, moment, not days.is_integer())
+        return moment.date() if days.is_integer() else moment
     text = _COMPACT.sub(lambda c: f"{c[1]} {c[2]}:{c[3]}:{c[4] or '00'}", _WEEKDAY.sub("", text))
-    since_midnight, zone = dt.timedelta(), None
-    if clock := _CLOCK.search(text):
-        since_midnight = time_of_day(*clock.group("hour", "minute", "second", "half"))
-        since_midnight += dt.timedelta(seconds=float(f"0.{clock['fraction'] or 0}"))
-        offset = dt.timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
-        if clock["utc"] or clock["sign"]:
-            zone = dt.timezone(-offset if clock["sign"] == "-" else offset)
-    moments: list[dt.datetime | None] = []
-    for year, month, day in _days(text[: clock.start()] if clock else text):
-        try:
-            moments.append(dt.datetime(year, month, day, tzinfo=zone) + since_midnight)
-        except ValueError:
-            moments.append(None)
-    return _Reading(moments[0], moments[-1], clock is not None)
+    if not (clock := _CLOCK.search(text)):
+        return _day(text, dayfirst)
+    time = time_of_day(*clock.group("hour", "minute", "second", "half"))
+    time += dt.timedelta(seconds=float(f"0.{clock['fraction'] or 0}"))
+    offset = dt.timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+    zone = dt.timezone(-offset if clock["sign"] == "-" else offset)
+    moment = as_moment(_day(text[: clock.start()], dayfirst)) + time
+    return moment.replace(tzinfo=zone) if clock["utc"] or clock["sign"] else moment
 
 
 def time_of_day(*parts: str | None) -> dt.timedelta:
@@ -346,24 +257,18 @@ def time_of_day(*parts: str | None) -> dt.timedelta:
     return dt.timedelta(hours=hour, minutes=minute, seconds=second)
 
 
-def _days(text: str) -> list[tuple[int, int, int]]:
-    """Year, month and day: once, or with the day first and with the month first."""
-    if re.fullmatch(r"\d{8}", text):
-        return [(int(text[:4]), int(text[4:6]), int(text[6:]))]
+def _day(text: str, dayfirst: bool) -> dt.date:
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1 \2 \3", text)
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[年月日]", " ", text)
-    if re.search(r"[^\w\s./,-]", text):
+    day, month, year = re.findall(r"\d+|[^\W\d_]+", text)
+    if len(day) == 4 and day.isdecimal():
+        day, year = year, day
+    elif not day.isdecimal() or (month.isdecimal() and not dayfirst):
+        day, month = month, day
+    if len(year) not in (2, 4) or re.search(r"[^\w\s./,-]", text):
         raise ValueError
-    first, second, third = parts = re.findall(r"\d+|[^\W\d_]+", text)
-    if len(first) == 4 and first.isdecimal():
-        number = int(second) if second.isdecimal() else month_number(second)
-        return [(int(first), number, int(third))]
-    if len(third) not in (2, 4):
-        raise ValueError
-    year = int(third) + (2000 if len(third) == 2 else 0)
-    if all(part.isdecimal() for part in parts):
-        return [(year, int(second), int(first)), (year, int(first), int(second))]
-    day, month = (first, second) if first.isdecimal() else (second, first)
-    return [(year, month_number(month), int(day))]
+    number = int(month) if month.isdecimal() else month_number(month)
+    return dt.date(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
 
 
 def month_number(word: str) -> int:
@@ -378,63 +283,69 @@ def weekday_number(word: str) -> int:
     return found[0] if found and len(word) > 1 else -1
 
 
-def notations(blocks: list[Block]) -> Iterator[Notation]:
+def _notations(blocks: list[Block]) -> Iterator[Notation]:
     """The decimal mark of each block: as given, by its own numbers, or by files of its kind."""
-    proofs = [(block.sheet, _proofs(block)) for block in blocks]
+    proofs = [(block.sheet, next(_proofs(block), None)) for block in blocks]
     for sheet, own in proofs:
-        alike = (proof for other, proof in proofs if other.dialect == sheet.dialect)
-        shared = {mark: reason for proof in alike for mark, reason in proof.items()}
-        plainly_points = sheet.dialect == "," and list(own) == ["."]  # as in the files we write
+        alike = {p.mark: p for other, p in proofs if p and other.dialect == sheet.dialect}
+        plainly_points = sheet.dialect == "," and own and own.mark == "."  # as in files we write
         if sheet.decimal and not plainly_points:
             yield Notation(sheet.decimal, "as the decimal option says")
-        elif own or len(shared) == 1:
-            yield Notation(*next(iter((own or shared).items())))
+        elif own or len(alike) == 1:
+            yield own or alike.popitem()[1]
         else:
             yield Notation("." if sheet.dialect in (",", FRAME) else None)
 
 
-def _proofs(block: Block) -> dict[str, str]:
-    """For each mark that the block's numbers prove, where they do so. The earliest comes first."""
-    found = []
-    for column in block.table.columns:
-        given = block.cells.get(column.name)
-        if column.kind in NUMERIC and given is not None and given.dtype == object:
-            texts = [cell if isinstance(cell, str) else "" for cell in given.tolist()]
-            for mark in MARKS:
-                if text := proving(texts, mark):
-                    found.append((block.rows[texts.index(text)], mark, text))
-    proofs: dict[str, str] = {}
-    for row, mark, text in sorted(found):
-        proofs.setdefault(mark, f"table {block.table.name} has {quoted(text)} in row {row}")
-    return proofs
+def _proofs(block: Block) -> Iterator[Notation]:
+    """The mark of each number that has one reading only, as 0,25 has and 1,234 has not."""
+    columns = [block.cells[name] for name in block.names(*NUMERIC)]
+    for at, line in enumerate(zip(*(c for c in columns if c.dtype == object), strict=True)):
+        for text in line:
+            if isinstance(text, str) and ("." in text or "," in text):
+                marks = [mark for mark in MARKS if parse_number(text.strip(), mark) is not None]
+                if len(marks) == 1:
+                    reason = f"table {block.table.name} has {quoted(text)} in row {block.rows[at]}"
+                    yield Notation(marks[0], reason)
 
 
-def typed(blocks: list[Block], report: Report, dates: DateOptions | None = None) -> None:
+def typed(blocks: list[Block], dates: DateOptions | None = None) -> None:
     """Give the blocks floats for numbers and objects for the rest. Refused cells become blanks."""
-    for block, notation in zip(blocks, notations(blocks), strict=True):
-        values = {}
+    for block, notation in zip(blocks, _notations(blocks), strict=True):
         for column in block.table.columns:
             if (name := column.name) not in block.cells:
-                default = column.default if column.optional else None
                 kind = float if column.kind in NUMERIC else object
-                values[name] = np.full(len(block.rows), default, dtype=kind)
-            elif column.kind == "datetime":
-                codes, given = distinct(block.cells[name])
-                moments, timed, causes = read_dates(given, dates or DateOptions())
-                if not column.optional:
-                    causes |= {n: "it is empty" for n, cell in enumerate(given) if cell is None}
-                codes = codes % len(given)
-                report.cells(block, name, np.isin(codes, list(causes)), causes.get, codes)
-                values[name] = objects(moments)[codes]
-                values[f"{name}_has_time"] = np.array(timed)[codes]
+                values = np.full(len(block.rows), column.default if column.optional else None, kind)
             elif column.kind in NUMERIC:
-                values[name] = _numbers(block, column, notation, report)
+                values = _numbers(block, column, notation)
             else:
-                values[name] = _converted(block, column, notation, report)
-        block.cells = values
+                values = _converted(block, column, notation, dates)
+            block.cells[name] = values
+
+
+def _converted(block: Block, column: Column, notation: Notation, dates: Any = None) -> np.ndarray:
+    """Read each distinct cell once."""
+    codes, given = distinct(block.cells[column.name])
+    if column.kind == "datetime":
+        given, timed = (dates or DateOptions()).read(given)
+        block.cells[f"{column.name}_has_time"] = np.array(timed)[codes]
+    values, causes = objects([None] * len(given)), objects([None] * len(given))
+    for n, cell in enumerate(given):
+        try:
+            values[n] = _value(cell, column, notation)
+        except ValueError as error:
+            causes[n] = str(error)
+    block.refuse(column.name, pd.notna(causes)[codes], causes.__getitem__, codes)
+    return values[codes]
 
 
 def _value(cell: Any, column: Column, notation: Notation) -> Any:
+    if cell is None and not column.optional:
+        raise ValueError("it is empty" + ": write 0 if it is zero" * (column.kind == "number"))
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell)
+    if cell is None or column.kind == "datetime":
+        return cell or column.default
     if column.kind in NUMERIC:
         return as_number(cell, notation)
     if column.kind != "choice":
@@ -444,35 +355,13 @@ def _value(cell: Any, column: Column, notation: Notation) -> Any:
     raise ValueError(unknown("value", as_name(cell), column.choices))
 
 
-def _converted(block: Block, column: Column, notation: Notation, report: Report) -> np.ndarray:
-    """Read each distinct cell once."""
-    codes, given = distinct(block.cells[column.name])
-    values, causes = objects([None] * len(given)), {}
-    for n, cell in enumerate(given):
-        try:
-            if cell is None and not column.optional:
-                raise ValueError(
-                    "it is empty" + ": write 0 if it is zero" * (column.kind == "number")
-                )
-            values[n] = column.default if cell is None else _value(cell, column, notation)
-        except ValueError as error:
-            causes[n] = str(error)
-    codes = codes % len(given)
-    report.cells(block, column.name, np.isin(codes, list(causes)), causes.get, codes)
-    return values[codes]
-
-
-def _numbers(block: Block, column: Column, notation: Notation, report: Report) -> np.ndarray:
+def _numbers(block: Block, column: Column, notation: Notation) -> np.ndarray:
     given = block.cells[column.name]
-    if given.dtype.kind in "iuf" and not np.isnan(given).any():
-        values = given.astype(float)
-    elif (plain := parse_plain(given, notation.mark)) is not None:
-        values = plain
-    else:
-        values = _converted(block, column, notation, report).astype(float)
+    ready = given.dtype.kind in "iuf" and not np.isnan(given).any()
+    values = (given if ready else _converted(block, column, notation)).astype(float)
 
     def refuse(wrong: np.ndarray, cause: str) -> None:
-        report.cells(block, column.name, wrong, lambda at: cause.format(f"{values[at]:.15g}"))
+        block.refuse(column.name, wrong, lambda at: cause.format(f"{values[at]:.15g}"))
         values[wrong] = np.nan
 
     way_out = ": leave the cell empty for no limit" if column.optional else ""

@@ -12,9 +12,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ..display import listed, quoted
+from ..display import quoted
 from ..schema import Table
-from .sheets import Block, Report, Sheet, blank, distinct, filled, objects
+from .sheets import Block, Report, distinct, objects
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$")
 _TIME_UNIT = re.compile(r"[(\[](h|hrs?|hours|mins?|minutes)[)\]]", re.IGNORECASE)
@@ -226,76 +226,8 @@ def named_columns(table: Table, line: list[Any]) -> set[str]:
 
 
 def matches(table: Table, line: list[Any]) -> int:
-    """How many columns of `table` are named in `line`."""
-    return best_match([table], [line])
-
-
-def best_match(tables: Iterable[Table], lines: Iterable[list[Any]]) -> int:
-    """The most columns of any one of `tables` that any one of `lines` names."""
-    names = [{slug(column.name) for column in table.columns} for table in tables]
-    texts = ((c for c in line if isinstance(c, str) and not c[:1].isdigit()) for line in lines)
-    headers = {frozenset(map(heading, line)) for line in texts}
-    return max((len(own & header) for own in names for header in headers), default=0)
-
-
-def locate_columns(table: Table, sheet: Sheet, report: Report) -> dict[str, int]:
-    """The position of each column that the header has."""
-    names = column_names(table, sheet.header or [])
-    own = column_names(table)
-    located: dict[str, int] = {}
-    renamed = []
-    for n, label in enumerate(sheet.header or []):
-        if (name := names.get(heading(label))) is None:
-            continue
-        column = next(column for column in table.columns if column.name == name)
-        guessed = column.optional and column.kind == "number" and heading(label) not in own
-        if guessed and not any(re.search(r"\d", str(cell)) for cell in sheet.columns[n][:200]):
-            continue  # such as "Stock" above yes and no
-        if name in located:
-            report.add("two columns have this name: drop one", table.name, sheet.header_row, name)
-        elif heading(label) not in (*own, *map(slug, column.aliases)) and column.kind != "period":
-            renamed.append(f"{quoted(label)} is read as {name}")
-        located.setdefault(name, n)
-    if renamed:
-        report.notices.append(f"table {table.name}: {', '.join(renamed)}")
-    return located
-
-
-def report_columns(
-    table: Table, sheet: Sheet, found: set[str], others: list[int], report: Report
-) -> None:
-    """Report the columns that are misspelt, missing or not read."""
-    if sheet.header is None:
-        if table.optional:
-            report.notices.append(f"table {table.name} is empty, without even a header")
-        else:
-            needed = ", ".join(c.name for c in table.columns if not c.optional)
-            report.add(f"it is empty, without even its header: {needed}", table.name)
-        return
-    if not sheet.header and table.may_be_empty:
-        return
-    absent = {c.name: c for c in table.columns if c.name not in (*found, "period_label")}
-    ignored = []
-    for n in others:
-        label = sheet.header[n]
-        if slug(label) in map(slug, (*table.derived, "period_label")):
-            continue
-        if label is not None and (meant := near_miss(label, absent)):
-            cause = f"unknown column {quoted(label)}. Did you mean {meant!r}? If not, rename it"
-            report.add(cause, table.name, sheet.header_row, meant)
-            del absent[meant]
-        elif not blank(sheet.columns[n]).all():
-            ignored.append(f"number {n + 1}, without a header" if label is None else label)
-            report.leave(sheet, label, sheet.columns[n], table.name, sheet.header_row, label)
-    for column in absent.values():
-        if not column.optional:
-            has = listed(filled(sheet.header)) or "nothing"
-            cause = f"the column {MISSING}; add it, or rename one: the header has {has}"
-            if column.kind == "period" and column.name in table.key:
-                cause += ". For one column per period, head them 1, 2, 3, or with dates or weeks"
-            report.add(cause, table.name, sheet.header_row, column.name)
-    if ignored:
-        report.notices.append(f"table {table.name}: columns that are not read: {listed(ignored)}")
+    """How many columns of `table` have their own name in `line`."""
+    return len({slug(column.name) for column in table.columns}.intersection(map(heading, line)))
 
 
 def is_aside(label: str, of_title: bool = False) -> bool:
@@ -350,22 +282,6 @@ def refuse_unread(blocks: list[Block], sheet_names: list[str], report: Report) -
             report.faults.append(replace(place, cause=cause))
 
 
-class _Figure(NamedTuple):
-    """A column of figures. Its `power` of time is 1 for a duration, and -1 for a rate."""
-
-    block: Block
-    name: str
-    power: int
-    units: dict[str, str]
-
-    @property
-    def time_unit(self) -> str | None:
-        return self.units.get("time" if self.power > 0 else "per") if self.power else None
-
-    def __str__(self) -> str:
-        return f"{self.name} of table {self.block.table.name}"
-
-
 @lru_cache(maxsize=1000)
 def stated(text: str) -> dict[str, str]:
     """The unit of each dimension that `text` states, and under "per" the time that it divides by.
@@ -402,6 +318,7 @@ def is_unit(cell: Any) -> bool:
 
 
 def _power(block: Block, name: str) -> int:
+    """The power of time in the unit of a column: 1 for a duration, and -1 for a rate."""
     if name in _LENGTHS or (name.endswith("time") and name != "lead_time"):
         return 1
     steady = "demand_mean" in block.cells and name in ("demand_mean", "holding_cost")
@@ -411,7 +328,7 @@ def _power(block: Block, name: str) -> int:
 
 def read_durations(block: Block) -> None:
     """Turn a column of times such as 37:30 into hours, where durations belong."""
-    for name in _figures(block):
+    for name in block.names("number"):
         if _power(block, name) > 0 and block.cells[name].dtype == object:
             codes, values = distinct(block.cells[name])
             hours = [_hours(value) if value else value for value in values]
@@ -427,13 +344,21 @@ def _hours(cell: Any) -> float | None:
     return (3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0)) / 3600
 
 
-def _figures(block: Block) -> list[str]:
-    return [c.name for c in block.table.columns if c.kind == "number" and c.name in block.captions]
+class _Figure(NamedTuple):
+    """A column of figures, with its `power` of time and the `units` that are stated for it."""
+
+    block: Block
+    name: str
+    power: int
+    units: dict[str, str]
+
+    def __str__(self) -> str:
+        return f"{self.name} of table {self.block.table.name}"
 
 
 def _described(block: Block) -> Iterator[_Figure]:
     """A clause of a title holds for the columns that it names best. A header goes before it."""
-    units: dict[str, dict[str, str]] = {name: {} for name in _figures(block)}
+    units: dict[str, dict] = {name: {} for name in block.names("number") if name in block.captions}
     for clause in (c for t in block.sheet.titles for c in re.split(r"[,;] |(?<=[s)]) and ", t)):
         if said := {} if is_aside(clause, of_title=True) else stated(clause):
             named = set(meaning(re.sub(r"[()\[\]]", " ", clause)))
@@ -454,50 +379,46 @@ def convert_units(blocks: list[Block], clock: str | None, span: str | None, repo
     figures = [figure for block in blocks for figure in _described(block)]
     _check_others(figures, span, report)
     timed = sorted((f for f in figures if f.power), key=lambda f: "period" not in f.block.cells)
-    lengths = [f for f in timed if f.block.captions[f.name] == _ON_THE_CLOCK]
-    told = {str(f): f.time_unit for f in timed if f.time_unit and f not in lengths}
-    untold = [f for f in timed if str(f) not in told and f not in lengths]
-    unit = clock or next(iter(told.values()), "hour")
-    used = {unit, *told.values(), *("hour" for _ in lengths)}
+    lengths = {str(f): "hour" for f in timed if f.block.captions[f.name] == _ON_THE_CLOCK}
+    units = {str(f): f.units.get("time" if f.power > 0 else "per") for f in timed}
+    told = {name: own for name, own in units.items() if own and name not in lengths}
+    unit, known = clock or next(iter(told.values()), "hour"), told | lengths
     clash = ", ".join(f"{name} in {own}s" for name, own in told.items())
-    if len(used) > 1 and not used <= _SECONDS.keys():
-        report.add(f"the units of time differ, with {clash}: give them all in {unit}s", None)
+    if len(used := {unit, *known.values()}) > 1 and not used <= _SECONDS.keys():
+        report.add(f"the units of time differ, with {clash}: give them all in {unit}s")
         return
-    for figure in untold:
-        if figure.power < 0 and "time" in stated(figure.block.captions[figure.name]):
-            report.add(f"{figure} is headed as a time: give it per unit of time", None)
-        elif not clock and len(set(told.values())) > 1:
-            cause = f"states no unit of time, and there are {clash}: put its unit in its header"
-            report.add(f"{figure} {cause}", None)
-    if untold and (told or lengths):
-        assumed = f"{unit}s are assumed for {', '.join(map(str, untold))}"
-        report.notices.append(f"unstated units are not converted: {assumed}")
+    if known and (untold := ", ".join(name for name in units if name not in known)):
+        report.tell(f"unstated units are not converted: {unit}s are assumed for {untold}")
     for figure in timed:
-        own = "hour" if figure in lengths else told.get(str(figure), unit)
-        if own != unit:
-            times, by = (_SECONDS[own], _SECONDS[unit])[:: figure.power]
-            figure.block.cells[figure.name] = figure.block.cells[figure.name] * times / by
-            report.notices.append(f"{figure} is converted from {own}s to {unit}s")
+        block, name, power, _ = figure
+        if (own := known.get(str(figure))) not in (None, unit):
+            times, by = (_SECONDS[str(own)], _SECONDS[unit])[::power]
+            block.cells[name] = block.cells[name] * times / by
+            report.tell(f"{figure} is converted from {own}s to {unit}s")
+        elif own is None and power < 0 and "time" in stated(block.captions[name]):
+            report.add(f"{figure} is headed as a time: give it per unit of time")
+        elif own is None and not clock and len(set(told.values())) > 1:
+            cause = f"states no unit of time, and there are {clash}: put its unit in its header"
+            report.add(f"{figure} {cause}")
 
 
 def _check_others(figures: list[_Figure], span: str | None, report: Report) -> None:
     """Refuse cases beside kilograms, a cost per year in weeks, and one column in thousands."""
-    seen = {"per": f"a period is a {span}"} if span else {}
-    usual = {"per": span} if span else {}
+    firsts = {"per": (span, f"a period is a {span}")} if span else {}
     for figure in figures:
         units = {name: figure.units.get(name) for name in ("quantity", "money")}
         if figure.power == 0 or (figure.power > 0 and figure.block.table.name != "settings"):
             units["per"] = figure.units.get("time" if figure.name == "lead_time" else "per")
         for dimension, unit in ((name, unit) for name, unit in units.items() if unit):
             said = f"{figure} is {'per' if dimension == 'per' else 'in'} {unit}"
-            first = seen.setdefault(dimension, said)
-            if usual.setdefault(dimension, unit) != unit:
-                report.add(f"{said}, but {first}: convert the figures, and mend the header", None)
+            usual, first = firsts.setdefault(dimension, (unit, said))
+            if unit != usual:
+                report.add(f"{said}, but {first}: convert the figures, and mend the header")
             elif dimension == "per" and not span and not figure.power:
-                report.notices.append(f"{said}, so that must be the length of a period")
+                report.tell(f"{said}, so that must be the length of a period")
         alike = (f for f in figures if _kind(f) == _kind(figure) and "scale" not in f.units)
-        if (scale := figure.units.get("scale")) and (other := next(alike, None)):
-            report.add(f"{figure} is in {scale}, and {other} is not: write figures in full", None)
+        if (scale := figure.units.get("scale")) and (other := next(alike)):
+            report.add(f"{figure} is in {scale}, and {other} is not: write figures in full")
 
 
 def _kind(figure: _Figure) -> str:

@@ -1,9 +1,8 @@
-"""Finds a table on its sheet: its header, its columns, and the notes under it."""
+"""Finds a table on its sheet: its header, and the titles and notes around it. Also settings."""
 
 import datetime
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -11,65 +10,22 @@ import numpy as np
 import pandas as pd
 
 from ..display import listed, quoted
-from ..errors import Fault, unknown
+from ..errors import unknown
 from ..schema import Column, Table
-from . import wide
-from .headers import (
-    heading,
-    is_unit,
-    locate_columns,
-    matches,
-    named_columns,
-    near_miss,
-    report_columns,
-    slug,
-    stated,
-)
-from .sheets import (
-    FRAME,
-    NO_SHEET,
-    Block,
-    Report,
-    Sheet,
-    as_sheet,
-    blank,
-    distinct,
-    filled,
-    filled_down,
-    holds_figures,
-    objects,
-    trimmed,
-    where,
-)
-from .timeline import in_year, readings
+from . import sheets, wide
+from .headers import heading, is_unit, matches, named_columns, near_miss, slug, stated
+from .sheets import FRAME, NO_SHEET, Block, Report, Sheet, blank, filled, objects, values_in
+from .timeline import readings
 
 _MOST_NOTES = 20
-SETTINGS = Table(
-    "settings",
-    (Column("name", "name"), Column("value", "name")),
-    ("name",),
-    optional=True,
-    may_be_empty=True,
-)
+_NAME, _VALUE = Column("name", "name"), Column("value", "name")
+SETTINGS = Table("settings", (_NAME, _VALUE), ("name",), optional=True, may_be_empty=True)
 _NAME_HEADERS = ("setting", "settings", "parameter", "key", "option")
 
 
 def arrange(table: Table, sheet: Sheet, report: Report) -> Block:
     """The block of `table` in `sheet`. Columns that are missing are reported and left out."""
-    sheet = with_header(table, sheet, report)
-    located = locate_columns(table, sheet, report)
-    if (block := wide.spread(table, sheet, located, report)) is not None:
-        return block
-    header, period = sheet.header or [], wide.period_of(table)
-    block = Block.of(table, sheet, located)
-    cells, others = block.cells, [n for n in range(len(header)) if n not in located.values()]
-    years = [n for n in others if slug(header[n]) == "year"]
-    if years and period in located and slug(header[located[period]]) in ("week", "month"):
-        cells[period] = objects(map(in_year, filled_down(sheet.columns[years[0]]), cells[period]))
-        others.remove(years[0])
-    report_columns(table, sheet, set(located), others, report)
-    block.unread = {str(header[n]): sheet.columns[n] for n in others if header[n] is not None}
-    return _without_filler(block)
+    return wide.Layout(table, with_header(table, sheet, report), report).block()
 
 
 def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
@@ -77,9 +33,8 @@ def with_header(table: Table, sheet: Sheet, report: Report) -> Sheet:
     if sheet.header is not None and (matches(table, sheet.header) or not len(sheet.rows)):
         return sheet
     sheet = sheet.headless()
-    if not len(sheet.rows):
+    if not (lines := sheet.top()):
         return sheet
-    lines = sheet.top()
     position = header_position(table, lines)
     report_long_lines(table.name, sheet, position, report)
     widths = [len(set(map(str, filled(line)))) for line in lines]
@@ -122,10 +77,9 @@ def _header_score(table: Table, line: list[Any]) -> tuple[float, int]:
         named += 3  # above it may be a row of years
     if named and wide.period_of(table) and wide.lists_periods(line):
         named += 1.5  # they stand for the periods, and for the figures under them
-    needed = sum(not column.optional for column in table.columns)
-    if named and needed == 1:
+    if named and len(table.needed) == 1:
         return named, 0
-    if width == 1 and not exact and needed > 1:
+    if width == 1 and not exact and len(table.needed) > 1:
         return 0, 1  # a title, such as "Demand"
     return named, width if named else min(width, 2)
 
@@ -134,7 +88,7 @@ def _with_second_line(table: Table, sheet: Sheet) -> Sheet:
     """Under a header may stand units, the periods' dates, or the names of the rows (pandas)."""
     header, line = sheet.header or [], sheet.line(0) if len(sheet.rows) else []
     units = any(is_unit(cell) or cell in wide.DASHES for cell in line if isinstance(cell, str))
-    if units and line[0] is None and not holds_figures(line):
+    if units and line[0] is None and not sheets.holds_figures(line):
         return titled(sheet.only(slice(1, None)), [line])
     if not line or not wide.lists_periods(header):
         return sheet
@@ -150,28 +104,15 @@ def _with_second_line(table: Table, sheet: Sheet) -> Sheet:
 
 def report_long_lines(name: str, sheet: Sheet, header: int, report: Report) -> None:
     """A line with more cells than its header has a value that the delimiter cut in two."""
-    if sheet.lengths is None:
+    if sheet.dialect in (FRAME, sheets.WORKBOOK):
         return
-    width = int(sheet.lengths[header])
+    width = len(filled(column[header] for column in sheet.columns))
     way_out = f"put quotes around a value with {sheet.dialect!r} in it"
     beyond = np.any([~blank(column[header:]) for column in sheet.columns[width:]], axis=0)
-    for position in header + np.flatnonzero(beyond)[:100]:
-        cause = f"it has {sheet.lengths[position]} cells, and the header has {width}: {way_out}"
-        report.add(cause, name, int(sheet.rows[position]))
-
-
-def _without_filler(block: Block) -> Block:
-    """Drop the empty rows, and the header where an export repeats it on each page."""
-    empty, repeated = np.full(len(block.rows), True), np.full(len(block.rows), len(block.cells) > 1)
-    for name, cells in sorted(block.cells.items(), key=lambda item: item[1].dtype == object):
-        empty[empty] = blank(cells[empty])
-        repeated &= cells.dtype == object
-        repeated[repeated] = where(partial(_is_text, block.captions[name]), cells[repeated])
-    return block.only(~(empty | repeated)) if empty.any() or repeated.any() else block
-
-
-def _is_text(text: str, cell: Any) -> bool:
-    return isinstance(cell, str) and cell == text
+    for at in header + np.flatnonzero(beyond)[:100]:
+        length = len(filled(column[at] for column in sheet.columns))
+        cause = f"it has {length} cells, and the header has {width}: {way_out}"
+        report.add(cause, name, int(sheet.rows[at]))
 
 
 def possible_notes(table: Table, sheet: Sheet) -> dict[int, str]:
@@ -191,31 +132,24 @@ def possible_notes(table: Table, sheet: Sheet) -> dict[int, str]:
     return {position: text for position, text in found.items() if text}
 
 
-def mentioned(sheets: list[Sheet], notes: list[dict[int, str]]) -> set[str]:
-    """The possible `notes` whose text stands anywhere else in `sheets`."""
-    texts = [text for own in notes for text in own.values()]
-    found = set()
-    for sheet, own in zip(sheets, notes, strict=True) if texts else ():
-        bodies = (distinct(column[: min(own, default=None)])[1] for column in sheet.columns)
-        found |= {slug(str(c).removesuffix(".0")) for c in chain(sheet.header or [], *bodies)}
-    return {text for text in texts if slug(text.removesuffix(".0")) in found}
+def mentioned(sheet: Sheet, notes: dict[int, str]) -> set[str]:
+    """What a sheet holds above its possible `notes`, as slugs."""
+    bodies = (values_in(column[: min(notes, default=None)]) for column in sheet.columns)
+    return {slug(str(cell).removesuffix(".0")) for cell in chain(sheet.header or [], *bodies)}
 
 
-def without_notes(
-    table: Table, sheet: Sheet, notes: dict[int, str], rows: set[str], report: Report
-) -> Sheet:
-    """Cut off the `notes` that stand apart, unless their text shows them to be `rows`.
+def without_notes(table: Table, sheet: Sheet, notes: dict, is_row: Any, report: Report) -> Sheet:
+    """Cut off the `notes` that stand apart, below the last one that `is_row` by its text.
 
     A sentence right under the table is cut off too where it could not be a row.
     """
-    needs_more = sum(not column.optional for column in table.columns) != 1
     cut, doubted = None, None
     for position, text in notes.items():
-        if text in rows:
+        if is_row(text):
             break
         apart = sheet.rows[position] > sheet.rows[position - 1] + 1
         sentence = len(text.split()) > 2 or ":" in text or text[0] in "*#("
-        if apart or (sentence and needs_more):
+        if apart or (sentence and len(table.needed) != 1):
             cut, doubted = position, None
         elif sentence or len(text.split()) > 1:
             doubted = position
@@ -232,13 +166,12 @@ def without_notes(
     return replace(sheet.only(slice(cut)), titles=(*sheet.titles, *times))
 
 
-@dataclass
 class Setting(Block):
     """Row 0 stands for a setting that was given in a mapping."""
 
-    def fault(self, position: int, column: str | None, cause: str) -> Fault:
-        row = int(self.rows[0]) or None
-        return Fault(f"{self.table.columns[0].name}: {cause}", "settings", row, row and "value")
+    def fault(self, at: int, column: Any, cause: str) -> None:
+        place = (int(self.rows[0]), "value") if self.rows[0] else ()
+        self.report.add(f"{self.table.columns[0].name}: {cause}", "settings", *place)
 
 
 def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -> list[Block]:
@@ -246,15 +179,13 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
     if isinstance(given, Mapping | pd.Series):
         sheet, entries = NO_SHEET, [(0, name, value) for name, value in given.items()]
     else:
-        sheet = as_sheet("settings", given)
-        entries = list(_entries(declared, sheet, report))
+        sheet = sheets.as_sheet("settings", given)
+        entries = list(_entries(declared, sheet.headless(), report)) if sheet.header != [] else []
     lines = dict(zip(sheet.rows.tolist(), sheet.top(), strict=False))
-    first = min((row for row, _, _ in entries), default=0)
-    titles = [cell for row, line in lines.items() if row < first for cell in line]
+    titles = [c for row, line in lines.items() if entries and row < entries[0][0] for c in line]
     sheet = replace(sheet, titles=tuple(cell for cell in titles if isinstance(cell, str)))
-    blocks = {
-        c.name: Setting(Table("settings", (c,), ()), {}, np.zeros(1, int), sheet) for c in declared
-    }
+    tables = {column.name: Table("settings", (column,), ()) for column in declared}
+    blocks = {name: Setting(t, report, sheet, np.zeros(1, int), {}) for name, t in tables.items()}
     names, misspelt, ignored = {slug(name): name for name in blocks}, set(), []
     for row, label, value in entries[:1000]:
         place = ("settings", row, "name") if row else ("settings",)
@@ -263,10 +194,9 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
             report.add(f"{name} is given twice{before}: keep one", *place)
         elif name:
             unit = "".join(filter(is_unit, lines.get(row, [])[2:3]))
-            block = blocks[name]
-            block.rows[0], block.cells[name] = row, objects([value])
-            block.captions[name] = f"{label} ({unit})"
-        elif trimmed(label) is None:
+            blocks[name].rows[0], blocks[name].cells[name] = row, objects([value])
+            blocks[name].captions[name] = f"{label} ({unit})"
+        elif sheets.trimmed(label) is None:
             report.add("there is a value without a name", *place)
         elif (meant := near_miss(label, blocks)) or not row:
             misspelt.add(meant)
@@ -276,22 +206,18 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
             report.leave(sheet, label, [value], *place)
     if len(entries) > 1000:
         report.add(f"it has {len(entries):,} rows, for {len(names)} settings", "settings")
-    for column in declared:
-        if not (column.optional or blocks[column.name].cells or column.name in misspelt):
-            report.add(f"the setting {column.name} is missing", "settings")
+    for name, block in blocks.items():
+        if block.table.needed and not block.cells and name not in misspelt:
+            report.add(f"the setting {name} is missing", "settings")
     if ignored:
         known = f"Known are: {', '.join(blocks)}"
         report.tell(f"unknown settings are not read: {listed(ignored)}. {known}", "settings")
-    for remark in sheet.remarks:
-        report.tell(remark, "settings")
+    report.notices += [f"table settings: {remark}" for remark in sheet.remarks]
     return list(blocks.values())
 
 
 def _entries(declared: tuple[Column, ...], sheet: Sheet, report: Report) -> Iterator[tuple]:
     """Row, name and value, from a list with or without a header, or from names side by side."""
-    if sheet.header == []:
-        return
-    sheet = sheet.headless()
     lines, across = sheet.top(), Table("settings", declared, ())
     top = next((n for n, line in enumerate(lines) if matches(across, line)), None)
     heads = [slug(cell) for line in lines if "value" in map(slug, line) for cell in line]
@@ -304,9 +230,9 @@ def _entries(declared: tuple[Column, ...], sheet: Sheet, report: Report) -> Iter
             return
         at = next(n for n, cell in enumerate(lines[top]) if matches(across, [cell]))
         header = [*[None] * at, "name", "value", *[None] * len(sheet.columns)]
-        sheet = replace(sheet, header=header[: len(sheet.columns)], lengths=None)
-    name = Column("name", "name", aliases=tuple(word for word in heads if word in _NAME_HEADERS))
-    block = arrange(replace(SETTINGS, columns=(name, SETTINGS.columns[1])), sheet, report)
+        sheet = replace(sheet, header=header[: len(sheet.columns)])
+    name = replace(_NAME, aliases=tuple(word for word in heads if word in _NAME_HEADERS))
+    block = arrange(replace(SETTINGS, columns=(name, _VALUE)), sheet, report)
     if len(block.cells) == 2:
         yield from zip(block.rows.tolist(), block.cells["name"], block.cells["value"], strict=True)
 

@@ -1,7 +1,7 @@
 """Changeovers as planners keep them: from-to matrices, one for times and one for costs."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,33 +12,10 @@ import pandas as pd
 from ..arguments import MOST_ROWS
 from ..display import quoted
 from ..schema import Table
+from . import headers, layouts, sheets
 from .cells import as_name
-from .headers import (
-    column_names,
-    heading,
-    is_total,
-    named_columns,
-    slug,
-    stated,
-    without_unit,
-    words,
-)
-from .layouts import arrange, report_long_lines, titled, with_header
-from .sheets import (
-    NO_SHEET,
-    Block,
-    Report,
-    Sheet,
-    blank,
-    describe,
-    distinct,
-    filled,
-    filled_down,
-    first_alike,
-    objects,
-    trimmed,
-    where,
-)
+from .headers import heading, words
+from .sheets import NO_SHEET, Block, Report, Sheet, filled, filled_down, mapped, objects, values_in
 from .wide import DASHES, unpivot
 
 _MEASURE_HEADERS = ("measure", "kind", "type", "metric")
@@ -68,12 +45,10 @@ def scope_of(table: Table) -> str | None:
     return next((name for name in table.key if name not in (table.matrix or ())), None)
 
 
-def way_out(table: Table) -> str:
+def _way_out(table: Table) -> str:
     names = " and ".join(f"{table.name.removesuffix('s')}_{m}s" for m in measures(table))
-    return (
-        f"Give the matrices as tables {names}, or in one table with a column 'measure' that says "
-        f"{' or '.join(measures(table))} in each row"
-    )
+    says = f"a column 'measure' that says {' or '.join(measures(table))} in each row"
+    return f"Give the matrices as tables {names}, or in one table with {says}"
 
 
 def part_named(table: Table, label: str) -> Part | None:
@@ -81,32 +56,29 @@ def part_named(table: Table, label: str) -> Part | None:
     stem, gap = table.name.removesuffix("s"), r"[\s_-]"
     stem = "(?:changeover|setup)" if stem == "changeover" else stem
     pattern = rf"{stem}s?{gap}*({'|'.join(measures(table))})s?(?:{gap}*matrix)?(?:{gap}+(.+))?"
-    match = re.fullmatch(pattern, without_unit(label).strip(), flags=re.IGNORECASE)
+    match = re.fullmatch(pattern, headers.without_unit(label).strip(), flags=re.IGNORECASE)
     if match is None or (match[2] and not scope_of(table)):
         return None
     return Part(match[1].lower(), match[2])
 
 
-def arrange_pairs(
-    table: Table, sheets: Mapping[str, tuple[Part, Sheet]], report: Report
-) -> list[Block]:
-    """The tidy block of `table`, or blocks of one measure each, for `join`."""
-    named = {part.measure for part, _ in sheets.values()}
-    unnamed = [measure for measure in measures(table) if measure not in named]
+def arrange_pairs(table: Table, parts: list[tuple], report: Report) -> list[Block]:
+    """From each sheet's name, `Part` and cells: a tidy block, or blocks for `join`."""
+    unnamed = [m for m in measures(table) if all(m != part.measure for _, part, _ in parts)]
     blocks: list[Block] = []
-    for name, (part, sheet) in sheets.items():
+    for name, part, sheet in parts:
         if part.measure is None and len(unnamed) == 1:
             part = Part(unnamed[0])
         own = replace(table, name=name)
-        if not _is_tidy(table, sheet) and (corner := _corner(sheet.headless())):
-            blocks += _matrix_blocks(own, part, sheet.headless(), corner, report)
+        if not _is_tidy(table, sheet) and (corner := _corner(cells := sheet.headless())):
+            blocks += _matrix_blocks(own, part, cells, *corner, report)
         elif part.measure:
-            blocks.append(arrange(_with(own, *table.key, part.measure), sheet, report))
+            blocks.append(layouts.arrange(_with(own, *table.key, part.measure), sheet, report))
         else:  # a list that has all columns but the machine, and no others, holds for each machine
             others = {column.name for column in table.columns} - {scope_of(table)}
-            header = filled(with_header(table, sheet, Report()).header or [])
-            alone = len(header) == len(others) and named_columns(table, header) == others
-            blocks.append(arrange(_with(table, *others) if alone else table, sheet, report))
+            header = filled(layouts.with_header(table, sheet, Report()).header or [])
+            alone = len(header) == len(others) and headers.named_columns(table, header) == others
+            blocks.append(layouts.arrange(_with(table, *others) if alone else table, sheet, report))
     return blocks
 
 
@@ -117,7 +89,7 @@ def _with(table: Table, *names: str) -> Table:
 
 def _is_tidy(table: Table, sheet: Sheet) -> bool:
     """Whether a header names both from and to, or both time and cost."""
-    names = column_names(table)
+    names = headers.column_names(table)
     for line in [sheet.header] if sheet.header and any(sheet.header[1:]) else sheet.top():
         found = {names.get(heading(cell)) for cell in line if isinstance(cell, str)}
         both = found >= set(table.matrix or ()) and len(filled(line)) > 2
@@ -129,14 +101,14 @@ def _is_tidy(table: Table, sheet: Sheet) -> bool:
 def _name(cell: Any) -> str | None:
     """A cell as a name to compare, in any case."""
     try:
-        return None if (cell := trimmed(cell)) is None else as_name(cell).casefold()
+        return as_name(sheets.trimmed(cell)).casefold()
     except ValueError:
         return None
 
 
 def _corner(sheet: Sheet) -> tuple[int, int] | None:
     """The row and column that have most names in common, right of and below where they cross."""
-    used = (n for n, column in enumerate(sheet.columns) if not blank(column).all())
+    used = (n for n, column in enumerate(sheet.columns) if values_in(column))
     last_seen = {
         n: {_name(cell): at for at, cell in enumerate(sheet.columns[n][:_ROWS_COMPARED])}
         for n in islice(used, _MOST_LABEL_COLUMNS)
@@ -155,91 +127,79 @@ def _corner(sheet: Sheet) -> tuple[int, int] | None:
 
 def _measure_in(table: Table, label: Any) -> str | None:
     found = [m for m in measures(table) if {m, f"{m}s"} & set(words(label))]
-    if not found and "time" in measures(table) and "time" in stated(str(label)):
+    if not found and "time" in measures(table) and "time" in headers.stated(str(label)):
         return "time"
     return found[0] if len(found) == 1 else None
 
 
 def _matrix_blocks(
-    table: Table, part: Part, sheet: Sheet, corner: tuple[int, int], report: Report
+    table: Table, part: Part, sheet: Sheet, top: int, side: int, report: Report
 ) -> Iterator[Block]:
     """The blocks of a sheet with one matrix, or with several below each other."""
-    top, side = corner
-    report_long_lines(table.name, sheet, top, report)
+    layouts.report_long_lines(table.name, sheet, top, report)
     lines = [sheet.line(n) for n in range(len(sheet.rows))]
-    labels = lines[top][side + 1 :]
-    names = filled(labels)
-    headers = [n for n, line in enumerate(lines) if line[side + 1 :] == labels]
-    starts = [top, *(n for n in headers if n > top and lines[n][side] not in names)]
+    names = filled(labels := lines[top][side + 1 :])
+    again = (n for n in range(top + 1, len(lines)) if lines[n][side + 1 :] == labels)
+    starts = [top, *(n for n in again if lines[n][side] not in names)]
     above = [filled(lines[start - 1]) if start else [] for start in starts]
-    titles = [
-        _measure_in(table, a[0]) if len(a) == 1 and a[0] not in names else None for a in above
-    ]
+    titles = [len(a) == 1 and a[0] not in names and _measure_in(table, a[0]) for a in above]
     ends = [start - bool(title) for start, title in zip(starts, titles, strict=True)][1:]
     for start, end, title in zip(starts, [*ends, None], titles, strict=True):
-        measure = part.measure or _measure_in(table, lines[start][side]) or title
-        forward = rows_are_origins(table.name, sheet, start, side, report)
-        own = titled(sheet.below(start, end), [*lines[:top], *lines[max(start - 1, 0) : start]])
-        matrix = _unpivot(table, part.scope, own, side, forward, report)
-        yield from _by_measure(matrix, measure, lines[start][side], report)
+        own = layouts.titled(sheet.below(start, end), [*lines[:top], *lines[:start][-1:]])
+        block = Block(table, report, own, own.rows, {})
+        if part.scope:
+            block.cells[str(scope_of(table))] = objects([part.scope] * len(own.rows))
+        block = _unpivot(block, side, rows_are_origins(table.name, sheet, start, side, report))
+        corner = lines[start][side]
+        yield from _by_measure(block, part.measure or _measure_in(table, corner) or title, corner)
 
 
-def _unpivot(
-    table: Table, machine: str | None, sheet: Sheet, side: int, forward: bool, report: Report
-) -> Block:
+def _unpivot(block: Block, side: int, forward: bool) -> Block:
     """One record for each filled cell, whose figure is in the column "value".
 
     A dash or x on the diagonal says nothing. Elsewhere it may mean free or forbidden.
     """
+    table, sheet, across = block.table, block.sheet, []
     down, along = (table.matrix or ("", ""))[:: 1 if forward else -1]
-    scope, names = scope_of(table), set(map(_name, distinct(sheet.columns[side])[1])) - {None}
-    labels, across = {down: sheet.columns[side]}, []
-    if scope and machine:
-        labels[scope] = objects([machine] * len(sheet.rows))
+    scope, names = scope_of(table), set(map(_name, values_in(sheet.columns[side]))) - {None}
+    block.cells[down] = sheet.columns[side]
     for n, (label, column) in enumerate(zip(sheet.header or [], sheet.columns, strict=True)):
-        if n == side or blank(column).all():
+        if n == side or not values_in(column):
             continue
         if n > side and _name(label) in names:
             across.append(n)
         elif heading(label) in _MEASURE_HEADERS:
-            labels["measure"] = filled_down(column)
-        elif scope and heading(label) == slug(scope):
-            labels[scope] = filled_down(column)
-        elif n > side and label is not None and not is_total(label):
+            block.cells["measure"] = filled_down(column)
+        elif scope and heading(label) == heading(scope):
+            block.cells[scope] = filled_down(column)
+        elif n > side and label is not None and not headers.is_total(label):
             across.append(n)
-        elif not all(map(direction_of, filled(distinct(column)[1]))):
+        elif not all(map(direction_of, values_in(column))):
             shown = f"number {n + 1}" if label is None else quoted(label)
-            report.tell(f"column {shown} is not read", table.name)
-    block = Block(table, labels, sheet.rows, sheet)
-    block = unpivot(block, along, across, {"value": slice(None)}, report)
-    cells = block.cells
-    marks = where(lambda cell: str(cell).casefold() in (*DASHES, "x"), cells["value"])
-    wrong = marks.copy()
-    wrong[marks] = [_name(cells[down][at]) != _name(cells[along][at]) for at in marks.nonzero()[0]]
+            block.report.tell(f"column {shown} is not read", table.name)
+    block = unpivot(block, along, across, {"value": slice(None)})
+    values = block.cells["value"]
+    marks = mapped(lambda cell: str(cell).casefold() in (*DASHES, "x"), values, bool)
+    changing = mapped(_name, block.cells[down]) != mapped(_name, block.cells[along])
     cause = "is not a number: leave the cell empty to forbid the change, or write 0 if it is free"
-    report.cells(block, "value", wrong, lambda cell: f"{quoted(cell)} {cause}", cells["value"])
+    block.refuse("value", marks & changing, lambda at: f"{quoted(values[at])} {cause}")
     return block.only(~marks)
 
 
-def _by_measure(block: Block, measure: str | None, corner: Any, report: Report) -> list[Block]:
-    table = block.table
+def _by_measure(block: Block, measure: Any, corner: Any) -> Iterator[Block]:
+    table, kinds, present = block.table, objects([measure] * len(block.rows)), [measure]
     if "measure" in block.cells:
-        codes, labels = distinct(block.cells["measure"])
-        kinds = objects(_measure_in(table, label) for label in labels)[codes]
+        kinds = mapped(lambda label: _measure_in(table, label), block.cells["measure"])
         cause = f"it must be {' or '.join(measures(table))}"
-        report.cells(block, "measure", pd.isna(kinds), lambda _: cause)
+        block.refuse("measure", pd.isna(kinds), lambda _: cause)
         present = [name for name in measures(table) if name in kinds or not len(kinds)]
-    elif measure:
-        kinds, present = np.full(len(block.rows), measure, dtype=object), [measure]
-    else:
-        report.add(f"a matrix holds one figure for each pair. {way_out(table)}", table.name)
-        return []
-    blocks = [block.only(kinds == name) for name in present]
-    for name, own in zip(present, blocks, strict=True):
-        own.cells[name], own.origins[name] = own.cells.pop("value"), own.origins.pop("value")
-        own.table = _with(table, *own.cells)
+    elif not measure:
+        block.report.add(f"a matrix holds one figure for each pair. {_way_out(table)}", table.name)
+    for name in filter(None, present):
+        own = block.only(kinds == name)
+        own.cells[name], own.addresses[name] = own.cells.pop("value"), own.addresses.pop("value")
         own.captions = {name: ", ".join(map(str, [corner, *own.cells.get("measure", [])[:1]]))}
-    return blocks
+        yield replace(own, table=_with(table, *own.cells))
 
 
 def direction_of(cell: Any) -> str | None:
@@ -297,19 +257,16 @@ def join(table: Table, parts: list[Block], scopes: list[str], report: Report) ->
     """One block from typed `parts`. `scopes` are the machines, where the table has those."""
     if len(parts) == 1 and parts[0].table == table and parts[0].spread is None:
         return parts[0]
-    if not parts:
-        cells = {
-            c.name: np.zeros(0, object if c.name in table.key else float) for c in table.columns
-        }
-        return Block(table, cells, NO_SHEET.rows, NO_SHEET)
+    if not parts:  # none could be read, as the report says
+        return Block(table, report, NO_SHEET, NO_SHEET.rows, {})
     if absent := [m for m in measures(table) if not any(m in part.cells for part in parts)]:
-        report.add(f"the {absent[0]}s are missing. {way_out(table)}", table.name)
+        report.add(f"the {absent[0]}s are missing. {_way_out(table)}", table.name)
     names = {table.name, *(part.table.name for part in parts)}
     sound = not any(fault.table in names for fault in report.faults)
-    parts = [_in_every_scope(table, part, scopes, report) for part in parts]
+    parts = [_in_every_scope(part, scope_of(table), scopes) for part in parts]
     keys = {name: np.concatenate([part.cells[name] for part in parts]) for name in table.key}
-    stack = Block(table, keys, np.concatenate([part.rows for part in parts]), NO_SHEET)
-    first = first_alike(stack, table.key)
+    stack = Block(table, report, NO_SHEET, np.concatenate([part.rows for part in parts]), keys)
+    first = stack.first_alike()
     leading = first == np.arange(len(first))
     staying = np.equal(*(keys[name] for name in table.matrix or ()))
     owner = np.repeat(range(len(parts)), [len(part.rows) for part in parts])
@@ -323,23 +280,21 @@ def join(table: Table, parts: list[Block], scopes: list[str], report: Report) ->
             lacks = f"a {own} but no {measure}: write 0 if it is free, or empty both to forbid it"
             cause = f"more than one {measure}: keep one" if counts[at] else lacks
             position = at - np.searchsorted(owner, owner[at])
-            report.faults.append(part.fault(position, own, f"{describe(stack, at)} has {cause}"))
+            part.fault(position, own, f"{stack.describe(at)} has {cause}")
     free = np.all([stack.cells[measure] == 0 for measure in measures(table)], axis=0)
     return stack.only(leading & ~(staying & free))
 
 
-def _in_every_scope(table: Table, part: Block, scopes: list[str], report: Report) -> Block:
+def _in_every_scope(part: Block, scope: str | None, scopes: list[str]) -> Block:
     """A matrix that names no machine holds for all of them."""
-    scope = scope_of(table)
     if scope is None or scope in part.table.key:
         return part
-    if len(part.rows) * len(scopes) > MOST_ROWS:
+    if (size := len(part.rows)) * len(scopes) > MOST_ROWS:
         cause = f"for every {scope}, it has more figures than the limit of {MOST_ROWS:,}"
-        report.add(cause, part.table.name)
+        part.report.add(cause, part.table.name)
         scopes = []
     elif len(scopes) > 1:
-        report.notices.append(f"table {part.table.name} names no {scope}, so it holds for each")
-    size = len(part.rows)
+        part.report.tell(f"table {part.table.name} names no {scope}, so it holds for each")
     part = part.only(np.tile(np.arange(size), len(scopes)))
     part.cells[scope] = np.repeat(objects(scopes), size)
     return part

@@ -4,9 +4,8 @@ One table leads: the one that sets the horizon, or if that only counts, the one 
 periods. Its names in the order of time are the `Timeline`, on which every table's are looked up.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -15,30 +14,14 @@ import pandas as pd
 from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
 from ..schema import Column, Table
+from . import timeline as times
 from .cells import orders_shown
 from .headers import mentions_total
-from .sheets import Block, Report, Unreadable, distinct, objects
-from .timeline import (
-    SPELLINGS,
-    WAY_OUT,
-    Period,
-    Timeline,
-    completed,
-    first_gap,
-    in_order,
-    readings,
-    skips_week_53,
-    span_of,
-    turns,
-)
+from .sheets import Block, Report, Unreadable, mapped, values_in
+from .timeline import SPELLINGS, WAY_OUT, Period, Timeline, completed, in_order, readings, turns
 
-LABELS = Table(
-    "period_labels",
-    (Column("period", "period"), Column("label", "name")),
-    key=("period",),
-    optional=True,
-    may_be_empty=True,
-)
+_LABELLED = (Column("period", "period"), Column("label", "name"))
+LABELS = Table("period_labels", _LABELLED, ("period",), optional=True, may_be_empty=True)
 LABEL = "period_label"  # the column beside `period` in a result's tables
 # What a plan was made for: these periods, perhaps earlier ones, or ones that were only counted
 Origin = Literal["same", "any", "counted"]
@@ -46,32 +29,24 @@ _ORDER = "list the periods in the order of time, or add their years, as in 2027-
 _UNCLEAR = "the order of the periods is unclear, as"
 
 
-@dataclass(eq=False)
 class Listing:
-    """One column of periods: its distinct `cells` as they first appear, and what each says."""
+    """One column of periods: its distinct `cells` as they first appear, and what each `says`."""
 
-    block: Block
-    column: str
-    cells: list[Any]
-    says: dict[Any, Period] = field(default_factory=dict)
+    def __init__(self, block: Block, column: str, cells: Iterable[Any] | None = None) -> None:
+        self.block, self.table, self.column = block, block.table.name, column
+        self.wide = block.spread == column
+        if cells is None:
+            cells = block.heads if self.wide else values_in(block.cells[column])
+        self.cells = list(dict.fromkeys(filter(_is_plain, cells)))
 
-    @property
-    def table(self) -> str:
-        return self.block.table.name
-
-    @property
-    def wide(self) -> bool:
-        return self.block.spread == self.column
-
-    @property
-    def periods(self) -> list[Period]:
-        """Without repeats, and of the kind that most of them are."""
-        kinds = defaultdict(list)
+    def read(self, says: dict[Any, Period]) -> None:
+        """Its `periods` are without repeats, and of the kind that most of them are."""
+        self.says = {cell: says[cell] for cell in self.cells if cell in says}
+        kinds: dict[Any, list[Period]] = {}
         for period in self.says.values():
-            kinds[period.named and period.unit].append(period)
-        return list(
-            {(p.year, p.number): p for p in max(kinds.values(), key=len, default=[])}.values()
-        )
+            kinds.setdefault(period.named and period.unit, []).append(period)
+        usual = max(kinds.values(), key=len, default=[])
+        self.periods = list({(period.year, period.number): period for period in usual}.values())
 
     def counts(self, most: float) -> bool:
         """Whether these can be the numbers from 1 to `most`."""
@@ -80,7 +55,7 @@ class Listing:
     def timeline(self, periods: list[Period]) -> Timeline:
         own = {period: _label(cell, period) for cell, period in reversed(self.says.items())}
         labels = [own.get(period) or str(period) for period in periods]
-        return Timeline(labels, list(periods), self.block.captions.get(self.column, ""))
+        return Timeline(labels, periods, self.block.captions.get(self.column, ""))
 
 
 def _label(cell: Any, period: Period) -> str:
@@ -91,51 +66,43 @@ def _label(cell: Any, period: Period) -> str:
 
 def as_label(cell: Any) -> Any:
     """A date as text. Any other cell stays as it is."""
-    ways = () if isinstance(cell, str) or cell is None else readings(cell)
+    ways = () if isinstance(cell, str) else readings(cell)
     return str(ways[0]) if ways and ways[-1].unit == "date" else cell
 
 
 def number_periods(
-    blocks: Iterable[Block],
-    horizon: tuple[str, str] | int | None,
-    known: list[str],
-    counted: bool,
-    report: Report,
+    blocks: list[Block], horizon: tuple[str, str] | int | None, known: list[str], counted: bool
 ) -> tuple[list[str], str | None]:
     """Put numbers in the blocks' columns of periods. Return their labels, and their length.
 
     `horizon` is the table and column that list every period, or their number. `known` are labels
     from elsewhere. Where `counted`, plain numbers within the horizon count from 1.
     """
-    listings = [
-        Listing(block, column.name, _cells(block, column.name))
-        for block in blocks
-        for column in block.table.columns
-        if column.kind == "period" and column.name in block.cells
-    ]
-    given = Listing(listings[0].block, "", known) if listings else None
-    _interpret([*listings, given] if given else [], report)
+    listings = [Listing(block, name) for block in blocks for name in block.names("period")]
+    if not listings:
+        return [], None
+    given, report = Listing(blocks[0], "", known), blocks[0].report
+    _interpret([*listings, given], report)
     full = next((one for one in listings if (one.table, one.column) == horizon), None)
     count = horizon if isinstance(horizon, int) else len(full.periods) if full else 0
     count = min(count, MOST_PERIODS)
     leader, timeline = None, None
     if full and _names_periods(full, counted) and not (known and set(full.cells) <= set(known)):
         leader, timeline = full, full.timeline(in_order(full.periods))
-        _tell_gap(full, timeline, report)
-        _tell_order(full, timeline, report)
-    elif given and known:
-        timeline = _resized(given, count, report)
+        _tell_gap(full, timeline)
+        _tell_order(full, timeline)
+    elif known:
+        timeline = _resized(given, count)
     elif leader := _leader([one for one in listings if one is not full], full, count, counted):
-        timeline = _fitted(leader, count, report)
+        timeline = _fitted(leader, count)
     for one in listings:
-        by_count = timeline is None
-        if timeline and one is not leader:
-            by_count = _by_count(one, timeline, one is full, counted, report)
-        _number(one, timeline, by_count, report)
+        by_count = timeline and one is not leader and _by_count(one, timeline, one is full, counted)
+        _number(one, timeline, bool(by_count or not timeline))
     if timeline and known and leader and timeline.labels[: len(known)] != known[:count]:
         report.tell(f"the periods are now {timeline}; a table that counts them from 1 moves along")
     telling = [leader or (given if known else full), *(one for one in listings if one.wide)]
-    span = next(filter(None, (span_of(one.periods) for one in telling if one and one.says)), None)
+    spans = (times.span_of(one.periods) for one in telling if one and one.says)
+    span = next(filter(None, spans), None)
     if timeline is None:
         return [], span
     for one in listings if leader and timeline.labels[0].isdecimal() else ():
@@ -143,11 +110,6 @@ def number_periods(
         if found.keys() == set(range(1, len(timeline.labels) + 1)):  # W14 says more than 14
             return [found[n] for n in range(1, len(found) + 1)], span
     return timeline.labels, span
-
-
-def _cells(block: Block, column: str) -> list[Any]:
-    given = block.heads if block.spread == column else distinct(block.cells[column])[1]
-    return list(dict.fromkeys(cell for cell in given if _is_plain(cell)))
 
 
 def _is_plain(cell: Any) -> bool:
@@ -159,8 +121,9 @@ def _interpret(listings: list[Listing], report: Report) -> None:
     found = {cell: ways for one in listings for cell in one.cells if (ways := readings(cell))}
     twofold = [cell for cell, ways in found.items() if len(ways) > 1]
     way = _way(listings, found, twofold, report) if twofold else 0
+    says = {cell: ways[way] for cell, ways in found.items()}
     for one in listings:
-        one.says = {cell: found[cell][way] for cell in one.cells if cell in found}
+        one.read(says)
 
 
 def _way(listings: list[Listing], found: dict[Any, tuple], twofold: list, report: Report) -> int:
@@ -174,8 +137,7 @@ def _way(listings: list[Listing], found: dict[Any, tuple], twofold: list, report
         return -1 if days or months[-1].year - months[0].year > len(months) // 12 + 1 else 0
     if shown := orders_shown(found):  # 13/02/2027 settles the order for all tables
         if len(shown) > 1:
-            cause = f"{shown[True]} has the day first and {shown[False]} the month: use one way"
-            report.add(cause, None)
+            report.add(f"{shown[True]} has the day first and {shown[False]} the month: use one way")
         return 0 if True in shown else -1
     distinct_days = {way: len({ways[way] for ways in found.values()}) for way in (0, -1)}
     if distinct_days[0] != distinct_days[-1]:  # other tables spell the same dates otherwise
@@ -183,7 +145,7 @@ def _way(listings: list[Listing], found: dict[Any, tuple], twofold: list, report
     for one in listings:  # or their periods hold more of the dates in one way
         sure = [found[cell][0] for cell in one.cells if cell in found]
         if sure and sure[0].named and set(twofold).isdisjoint(one.cells):
-            timeline = Timeline([str(one.cells[0])] * len(sure), [*in_order(sure)])
+            timeline = Timeline([str(one.cells[0])] * len(sure), in_order(sure))
             inside = [sum(bool(timeline.find(found[c][way])) for c in twofold) for way in (0, -1)]
             if inside[0] != inside[1]:
                 return 0 if inside[0] > inside[1] else -1
@@ -215,22 +177,22 @@ def _names_periods(full: Listing, counted: bool) -> bool:
     return full.counts(MOST_PERIODS) and (turns(periods) or min(s.number for s in periods) > 1)
 
 
-def _tell_gap(leader: Listing, timeline: Timeline, report: Report) -> None:
+def _tell_gap(leader: Listing, timeline: Timeline) -> None:
     """A missing week or month is a fault. Dates may skip a holiday, and some calendars week 53."""
-    periods = [period for period in timeline.periods if period]
-    gap, numbered = first_gap(periods), periods[0].unit not in ("date", "yearday")
-    if at := gap or skips_week_53(periods):
+    periods, report = timeline.periods, leader.block.report
+    gap, numbered = times.first_gap(periods), periods[0].unit not in ("date", "yearday")
+    if at := gap or times.skips_week_53(periods):
         before, after = map(quoted, timeline.labels[at - 1 : at + 1])
         cause = f"there is no period between {before} and {after}"
         if gap and numbered and leader.block.table.adds is None:
             report.add(f"{cause}: leave none out, and {_ORDER}", leader.table, column=leader.column)
         else:
-            report.notices.append(f"table {leader.table} has a gap: {cause}")
+            report.tell(f"table {leader.table} has a gap: {cause}")
 
 
-def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
+def _tell_order(leader: Listing, timeline: Timeline) -> None:
     """A whole year of weeks or months without their year could start anywhere."""
-    periods = [period for period in timeline.periods if period]
+    periods, report = timeline.periods, leader.block.report
     whole_year = not periods[0].year and turns([*periods[1:], periods[0]])
     rotated = turns(periods) and periods[-1].number + 1 == periods[0].number
     reordered = (whole_year or rotated) and periods != leader.periods
@@ -239,9 +201,7 @@ def _tell_order(leader: Listing, timeline: Timeline, report: Report) -> None:
         report.tell(f"{taken}. If that is wrong, {_ORDER}", leader.table)
 
 
-def _leader(
-    listings: list[Listing], full: Listing | None, count: int, counted: bool
-) -> Listing | None:
+def _leader(listings: list, full: Listing | None, count: int, counted: bool) -> Listing | None:
     """The table that names most periods, where the horizon is only a count."""
     taken = {period.unit for period in full.periods} - {""} if full else set()
 
@@ -260,8 +220,8 @@ def _leader(
     return max(named, key=lambda one: (len(one.periods), one.wide), default=None)
 
 
-def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
-    periods = completed(leader.periods, count)
+def _fitted(leader: Listing, count: int) -> Timeline:
+    periods, report = completed(leader.periods, count), leader.block.report
     if periods is None:
         cause = f"it names {len(leader.periods)} periods and the horizon has {count}"
         cause += f", so their order does not tell which is which: {WAY_OUT}"
@@ -269,16 +229,16 @@ def _fitted(leader: Listing, count: int, report: Report) -> Timeline:
         return leader.timeline(in_order(leader.periods))
     timeline = leader.timeline(periods)
     if periods[0].named:
-        _tell_gap(leader, timeline, report)
+        _tell_gap(leader, timeline)
     if periods[-1] not in leader.periods or leader.counts(2 * count):
         taken = f"periods 1 to {count} are taken to be {timeline}, in that order"
         report.tell(f"{taken}. If that is wrong, {WAY_OUT}", leader.table)
     else:
-        _tell_order(leader, timeline, report)
+        _tell_order(leader, timeline)
     return timeline
 
 
-def _resized(given: Listing, count: int, report: Report) -> Timeline | None:
+def _resized(given: Listing, count: int) -> Timeline | None:
     """Known labels, for a horizon that may have been cut short or made longer."""
     labels = given.cells
     if not count or count <= len(labels):
@@ -287,13 +247,13 @@ def _resized(given: Listing, count: int, report: Report) -> Timeline | None:
     periods = completed(given.periods, count) if len(given.periods) == len(labels) else None
     if periods is not None and periods[: len(labels)] == given.periods:
         return given.timeline(periods)
-    report.notices.append(f"the periods lose their labels, as {len(labels)} of {count} have one")
+    given.block.report.tell(f"the periods lose their labels, as {len(labels)} of {count} have one")
     return None
 
 
-def _by_count(one: Listing, timeline: Timeline, full: bool, counted: bool, report: Report) -> bool:
+def _by_count(one: Listing, timeline: Timeline, full: bool, counted: bool) -> bool:
     """Whether a table's numbers count from 1, though the periods have names."""
-    periods, first = one.periods, timeline.periods[0]
+    periods, first, report = one.periods, timeline.periods[0], one.block.report
     if not periods or periods[0].named:
         return False
     found, numbers = [timeline.find(s) for s in periods], [period.number for period in periods]
@@ -320,19 +280,18 @@ def _by_count(one: Listing, timeline: Timeline, full: bool, counted: bool, repor
     return by_count
 
 
-def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Report) -> None:
+def _number(one: Listing, timeline: Timeline | None, by_count: bool) -> None:
     """A cell that names no period becomes unreadable, and is reported when it is typed."""
     by_label = {label: n for n, label in enumerate(timeline.labels, 1)} if timeline else {}
     overdue: list[Any] = []
 
     def number(cell: Any) -> Any:
-        period = one.says.get(cell) if _is_plain(cell) else None
-        if period is None:
-            if not isinstance(cell, str):
-                return cell
-            text = any(map(str.isalpha, cell)) and not mentions_total(cell)
+        if not _is_plain(cell):
+            return cell
+        if (period := one.says.get(cell)) is None:
+            is_text = isinstance(cell, str) and any(map(str.isalpha, cell))
             refused = Unreadable(f"{quoted(cell)} is not a period: {SPELLINGS}")
-            return by_label.get(cell, refused if text else cell)
+            return by_label.get(cell, refused if is_text and not mentions_total(cell) else cell)
         if by_count and not period.named:
             return period.number
         if timeline is None:
@@ -345,10 +304,9 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
         cause = f"is outside the horizon, or is none of its periods, {timeline}"
         return Unreadable(f"{quoted(cell)} {cause}")
 
-    block = one.block
+    block, report = one.block, one.block.report
     if timeline or block.cells[one.column].dtype.kind not in "iuf":
-        codes, values = distinct(block.cells[one.column])
-        block.cells[one.column] = objects(map(number, values))[codes]
+        block.cells[one.column] = mapped(number, block.cells[one.column])
     seen: dict[Any, Period | None] = {}
     for head in block.heads if one.wide else ():
         at, period = number(head), one.says.get(head)
@@ -362,17 +320,15 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool, report: Rep
     if timeline and (heads := [at for at in seen if isinstance(at, int)]):
         between = range(max(min(heads), 1), min(max(heads), len(timeline.labels)))
         if skipped := listed(timeline.labels[at - 1] for at in between if at not in seen):
-            report.notices.append(f"table {one.table} has a gap: there is no column for {skipped}")
+            report.tell(f"table {one.table} has a gap: there is no column for {skipped}")
 
 
-def by_label(
-    block: Block, labels: list[str], horizon: int, origin: Origin, report: Report
-) -> Block:
+def by_label(block: Block, labels: list[str], horizon: int, origin: Origin) -> Block:
     """A plan's rows in the periods that their labels name, without those outside the horizon.
 
     Rows move together as most of them do, so a row whose `period` was edited keeps that change.
     """
-    cells, names = block.cells["period"], block.cells.pop(LABEL, None)
+    cells, names, report = block.cells["period"], block.cells.pop(LABEL, None), block.report
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     own = Listing(block, "", labels or list(range(1, horizon + 1)))
     first = next(iter(readings(own.cells[0])), None)
@@ -381,19 +337,18 @@ def by_label(
     if by_name or (names is None and overlaps and origin == "counted"):
         names = cells
     elif names is None and overlaps and origin == "any":
-        report.notices.append(f"the plan has no {LABEL}, so its period 1 is {quoted(labels[0])}")
+        report.tell(f"the plan has no {LABEL}, so its period 1 is {quoted(labels[0])}")
     if names is None or not len(names):
         return block
-    codes, texts = distinct(names)
-    theirs = Listing(block, "", [text for text in texts if _is_plain(text)])
+    theirs = Listing(block, "", values_in(names))
     _interpret([own, theirs], Report())
     timeline = Timeline(list(map(str, own.cells)), [own.says.get(cell) for cell in own.cells])
     at = {cell: timeline.find(period) for cell, period in theirs.says.items()}
     at |= {label: n for n, label in enumerate(labels, 1)}
-    found = np.array([at.get(text) if _is_plain(text) else None for text in texts], float)[codes]
+    found = mapped(lambda cell: at.get(cell) if _is_plain(cell) else None, names).astype(float)
     past = {cell for cell, period in theirs.says.items() if first and period < first}
-    may_go = [_is_plain(text) and (text in past or not by_name) for text in texts]
-    gone = np.isnan(found) & np.array(may_go)[codes]
+    may_go = mapped(lambda cell: _is_plain(cell) and (cell in past or not by_name), names, bool)
+    gone = np.isnan(found) & may_go
     shifts = Counter((found - numbers)[~np.isnan(found - numbers)]).most_common(1)
     alike = labels and first and {period.unit for period in theirs.says.values()} == {first.unit}
     if not (labels and not gone.all()) and not alike and not (shifts and shifts[0][0] < 0):

@@ -20,14 +20,8 @@ _FIGURE = re.compile(r"[-+€$£ ]*[\d.,][\d\s.,:'’]*([%€$£]|[a-z]{1,3})?")
 _EDGES = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
 
 
-@dataclass(frozen=True)
-class Unreadable:
-    """A workbook cell without a usable value, such as #REF!."""
-
-    cause: str
-
-    def __str__(self) -> str:
-        return self.cause
+class Unreadable(ValueError):
+    """Stands for a cell without a usable value, such as #REF!. It is a fault once it is read."""
 
 
 def trimmed(cell: Any) -> Any:
@@ -42,7 +36,7 @@ class Sheet:
     """Cells by column, with the spreadsheet's row numbers. A blank is None or NaN.
 
     A file's `header` is None until it has been found among the rows. `dialect` is a CSV file's
-    delimiter, FRAME or WORKBOOK, and `lengths` counts the cells on each line of a CSV file.
+    delimiter, FRAME or WORKBOOK. In a CSV file, a blank is "" and None lies past a line's end.
     `remarks` become notices if the sheet is used. `titles` are the texts around the table.
     """
 
@@ -52,14 +46,11 @@ class Sheet:
     header_row: int = 1
     dialect: str = FRAME
     decimal: str | None = None
-    lengths: np.ndarray | None = None
     remarks: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
 
     def only(self, keep: np.ndarray | slice) -> "Sheet":
-        columns = [column[keep] for column in self.columns]
-        lengths = None if self.lengths is None else self.lengths[keep]
-        return replace(self, columns=columns, rows=self.rows[keep], lengths=lengths)
+        return replace(self, columns=[cells[keep] for cells in self.columns], rows=self.rows[keep])
 
     def line(self, position: int) -> list[Any]:
         return [trimmed(column[position]) for column in self.columns]
@@ -71,61 +62,17 @@ class Sheet:
     def below(self, position: int, end: int | None = None) -> "Sheet":
         """The rows after `position`, with that one as their header."""
         body, row = self.only(slice(position + 1, end)), int(self.rows[position])
-        return replace(body, header=self.line(position), header_row=row, lengths=None)
+        return replace(body, header=self.line(position), header_row=row)
 
     def headless(self) -> "Sheet":
         """The same cells, with the header as one of the rows."""
         if self.header is None:
             return self
-        columns = [
-            np.concatenate([objects([label]), column.astype(object)])
-            for label, column in zip(self.header, self.columns, strict=True)
-        ]
-        rows = np.concatenate([[self.header_row], self.rows])
-        return replace(self, columns=columns, rows=rows, header=None)
+        columns = [objects([self.header[n], *cells]) for n, cells in enumerate(self.columns)]
+        return replace(self, columns=columns, rows=np.r_[self.header_row, self.rows], header=None)
 
 
 NO_SHEET = Sheet([], np.zeros(0, dtype=int))
-
-
-@dataclass(eq=False)
-class Block:
-    """The columns of `table` that were found, one record at each position.
-
-    Where a sheet's row holds many records, `origins` has the header above each of their cells.
-    Where a record has cells from several rows, `own_rows` has the row of each. `captions`
-    are the author's words for each column, and `unread` the other columns by their headers.
-    """
-
-    table: Table
-    cells: dict[str, np.ndarray]
-    rows: np.ndarray
-    sheet: Sheet
-    origins: dict[str, np.ndarray] = field(default_factory=dict)
-    spread: str | None = None  # the column whose values were headers
-    heads: list[Any] = field(default_factory=list)  # those headers, also of empty columns
-    own_rows: dict[str, np.ndarray] = field(default_factory=dict)
-    captions: dict[str, str] = field(default_factory=dict)
-    unread: dict[str, np.ndarray] = field(default_factory=dict)
-
-    @staticmethod
-    def of(table: Table, sheet: Sheet, located: dict[str, int]) -> "Block":
-        """A record for each row of `sheet`, from the columns at the `located` positions."""
-        cells = {name: sheet.columns[n] for name, n in located.items()}
-        captions = {name: str((sheet.header or [])[n]) for name, n in located.items()}
-        return Block(table, cells, sheet.rows, sheet, captions=captions)
-
-    def only(self, keep: np.ndarray) -> "Block":
-        by_record = ("cells", "origins", "own_rows", "unread")
-        kept: Any = {f: {k: v[keep] for k, v in getattr(self, f).items()} for f in by_record}
-        return replace(self, rows=self.rows[keep], **kept)
-
-    def fault(self, position: int, column: str | None, cause: str) -> Fault:
-        in_header = column is not None and column == self.spread
-        rows = self.own_rows.get(str(column), self.rows)
-        row = self.sheet.header_row if in_header else int(rows[position])
-        label = str(self.origins[column][position]) if column in self.origins else column
-        return Fault(cause, self.table.name, row, label)
 
 
 class Report:
@@ -136,38 +83,82 @@ class Report:
         self.notices: list[str] = []
         self.unread: list[Fault] = []  # where figures are left out, with their label as the cause
 
-    def tell(self, text: str, table: str | None = None, row: int | None = None) -> None:
-        self.notices.append(str(Fault(text, table, row)))
+    def add(self, cause: str, table: Any = None, row: Any = None, column: Any = None) -> None:
+        self.faults.append(Fault(cause, table, row, None if column is None else str(column)))
+
+    def tell(self, text: str, *place: Any) -> None:
+        self.notices.append(str(Fault(text, *place)))
 
     def leave(self, sheet: Sheet, label: Any, cells: Iterable[Any], *place: Any) -> None:
         """Note that a file's column, row or sheet is not read, if it holds figures."""
         if sheet.dialect != FRAME and label is not None and holds_figures(cells):
             self.unread.append(Fault(str(label), *place))
 
-    def add(self, cause: str, table: str | None, row: Any = None, column: Any = None) -> None:
-        self.faults.append(Fault(cause, table, row, None if column is None else str(column)))
-
-    def cells(self, block: Block, column: Any, wrong: Any, cause: Callable, of: Any = None) -> None:
-        """A fault at each position that is `wrong`. A long run of them is cut short.
-
-        `cause` is called with the position, or with the item `of` an array at that position.
-        """
-        positions = np.flatnonzero(wrong)
-        if column is not None and column == block.spread:
-            positions = positions[~pd.Index(block.origins[column][positions]).duplicated()]
-        for at in positions[:_MOST_ALIKE]:
-            self.faults.append(block.fault(at, column, cause(at if of is None else of[at])))
-        if (more := len(positions) - _MOST_ALIKE) > 0:
-            self.add(f"{more:,} more rows have such a fault", block.table.name, column=column)
-
     def close(self) -> None:
         """Raise the faults, by table and row. If there are none, give the notices."""
-        if self.faults:
-            tables = list(dict.fromkeys(fault.table for fault in self.faults))
-            faults = dict.fromkeys(self.faults)
+        if faults := dict.fromkeys(self.faults):
+            tables = list(dict.fromkeys(fault.table for fault in faults))
             raise InputError(sorted(faults, key=lambda f: (tables.index(f.table), f.row or 0)))
         for text in dict.fromkeys(self.notices):
             notice(text)
+
+
+@dataclass(eq=False)
+class Block:
+    """The columns of `table` that were found, one record at each position.
+
+    Where a sheet's row holds many records, `addresses` has the row and the header of each cell.
+    `captions` are the author's words for each column, and `unread` the other columns by header.
+    """
+
+    table: Table
+    report: Report
+    sheet: Sheet
+    rows: np.ndarray
+    cells: dict[str, np.ndarray]
+    captions: dict[str, str] = field(default_factory=dict)
+    unread: dict[str, np.ndarray] = field(default_factory=dict)
+    addresses: dict[str, np.ndarray] = field(default_factory=dict)
+    spread: str | None = None  # the column whose values were headers
+    heads: list[Any] = field(default_factory=list)  # those headers, also of empty columns
+
+    def only(self, keep: np.ndarray) -> "Block":
+        by_record = ("cells", "unread", "addresses")
+        kept: Any = {f: {k: v[keep] for k, v in getattr(self, f).items()} for f in by_record}
+        return replace(self, rows=self.rows[keep], **kept)
+
+    def names(self, *kinds: str) -> list[str]:
+        """The columns of these kinds that the block has."""
+        return [c.name for c in self.table.columns if c.kind in kinds and c.name in self.cells]
+
+    def fault(self, at: int, column: Any, cause: str) -> None:
+        place = self.addresses[column][at] if column in self.addresses else (self.rows[at], column)
+        self.report.add(cause, self.table.name, int(place[0]), place[1])
+
+    def refuse(self, column: Any, wrong: Any, cause: Callable[[Any], str], of: Any = None) -> None:
+        """A fault at each `wrong` position. `cause` gets that, or the item `of` an array there."""
+        positions = np.flatnonzero(wrong)
+        if len(positions) and column is not None and column == self.spread:
+            positions = positions[~pd.Index(self.addresses[column][positions, 1]).duplicated()]
+        for at in positions[:_MOST_ALIKE]:
+            self.fault(at, column, cause(at if of is None else of[at]))
+        if (more := len(positions) - _MOST_ALIKE) > 0:
+            self.report.add(f"{more:,} more rows have such a fault", self.table.name, None, column)
+
+    def first_alike(self) -> np.ndarray:
+        """For each record, the position of the first with its key. A refused key is like none."""
+        groups, refused = np.zeros(len(self.rows), int), np.zeros(len(self.rows), bool)
+        for column in self.table.key_columns:
+            codes, values = pd.factorize(self.cells[column.name])
+            refused |= (codes < 0) & (not column.optional)
+            groups = pd.factorize(groups * (len(values) + 1) + codes + 1)[0]
+        firsts = np.unique(groups, return_index=True)[1][groups]
+        return np.where(refused, np.arange(len(groups)), firsts)
+
+    def describe(self, at: int) -> str:
+        """A record's key, such as "product 'A', period 3"."""
+        key = ((name, self.cells[name][at]) for name in self.table.key)
+        return ", ".join(f"{name} {quoted(value).removesuffix('.0')}" for name, value in key)
 
 
 def objects(items: Iterable[Any]) -> np.ndarray:
@@ -186,14 +177,19 @@ def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
     return codes, [*map(trimmed, values.tolist()), None]
 
 
-def blank(cells: np.ndarray) -> np.ndarray:
-    return where(lambda cell: cell is None, cells) if cells.dtype == object else pd.isna(cells)
+def values_in(cells: np.ndarray) -> list[Any]:
+    """What the filled cells hold, in the order in which it first appears."""
+    return filled(distinct(cells)[1])
 
 
-def where(holds: Callable[[Any], bool], cells: np.ndarray) -> np.ndarray:
-    """Whether something `holds` for each trimmed cell. It is asked once for each value."""
+def mapped(function: Callable[[Any], Any], cells: np.ndarray, dtype: type = object) -> np.ndarray:
+    """The `function` of each trimmed cell. It is called once for each value."""
     codes, values = distinct(cells)
-    return np.array([holds(value) for value in values])[codes]
+    return np.fromiter(map(function, values), dtype)[codes]
+
+
+def blank(cells: np.ndarray) -> np.ndarray:
+    return pd.isna(mapped(trimmed, cells) if cells.dtype == object else cells)
 
 
 def filled(line: Iterable[Any]) -> list[Any]:
@@ -202,7 +198,7 @@ def filled(line: Iterable[Any]) -> list[Any]:
 
 def holds_figures(cells: Iterable[Any]) -> bool:
     """Whether at least half of the filled cells are figures, and not all of those are 0."""
-    texts = list(map(str, filled(distinct(objects(cells))[1][:200])))
+    texts = list(map(str, values_in(objects(cells))[:200]))
     figures = list(filter(_FIGURE.fullmatch, texts))
     return 2 * len(figures) >= len(texts) and bool(re.search("[1-9]", "".join(figures)))
 
@@ -252,24 +248,3 @@ def _label(label: Any) -> Any:
 def _array(column: pd.Series | pd.Index) -> np.ndarray:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
     return column.to_numpy() if plain else np.asarray(column.array, dtype=object)
-
-
-def first_alike(block: Block, key: Iterable[str]) -> np.ndarray:
-    """For each record, the position of the first with its key. A refused key is like no other."""
-    positions = np.arange(len(block.rows))
-    optional = {column.name for column in block.table.columns if column.optional}
-    groups, refused = np.zeros_like(positions), np.zeros(len(positions), dtype=bool)
-    for name in key:
-        codes, values = pd.factorize(block.cells[name])
-        refused |= (codes < 0) & (name not in optional)
-        groups = pd.factorize(groups * (len(values) + 1) + codes + 1)[0]
-    return np.where(refused, positions, np.unique(groups, return_index=True)[1][groups])
-
-
-def describe(block: Block, at: int) -> str:
-    """A record's key, such as "product 'A', period 3"."""
-    key = {name: block.cells[name][at] for name in block.table.key}
-    return ", ".join(
-        f"{name} {value:g}" if isinstance(value, float) else f"{name} {quoted(value)}"
-        for name, value in key.items()
-    )

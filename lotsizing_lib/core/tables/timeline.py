@@ -5,15 +5,15 @@ import datetime as dt
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from itertools import cycle, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ..display import quoted
-from .cells import month_number, readings_of, weekday_number
+from .cells import as_date, as_moment, month_number, weekday_number
 from .headers import without_unit
 
 _UNIT_WORDS = {
@@ -71,6 +71,9 @@ class Period(NamedTuple):
     def moment(self) -> dt.datetime:
         return dt.datetime.min + self.number * _MINUTE
 
+    def later(self, days: int) -> "Period":
+        return self._replace(number=self.number + days * _DAY)
+
     def __str__(self) -> str:
         if self.unit == "date":
             return f"{self.moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
@@ -83,8 +86,9 @@ class Period(NamedTuple):
         return f"{self.unit.title()} {self.number}".strip()
 
 
-def of_date(moment: dt.datetime) -> Period:
-    return Period("date", 0, (moment.replace(tzinfo=None) - dt.datetime.min) // _MINUTE, True)
+def of_date(day: dt.date) -> Period:
+    moment = as_moment(day).replace(tzinfo=None)
+    return Period("date", 0, (moment - dt.datetime.min) // _MINUTE, True)
 
 
 def readings(cell: Any) -> tuple[Period, ...]:
@@ -93,12 +97,10 @@ def readings(cell: Any) -> tuple[Period, ...]:
     >>> [str(period) for cell in ("KW 14", "14/2027", "März", "lots") for period in readings(cell)]
     ['Week 14', '2027-14', 'Mar']
     """
-    if isinstance(cell, str):
-        lines = [cell, *cell.splitlines()] if len(cell) <= _LONGEST else []  # W10 above its date
-        return next(filter(None, map(_written, lines)), ())
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        return _written(str(cell))
-    return dates_of(cell)
+    if not isinstance(cell, str | Real):
+        return dates_of(cell)
+    lines = [text, *text.splitlines()] if len(text := str(cell)) <= _LONGEST else []
+    return next(filter(None, map(_written, lines)), ())  # W10 may stand above its date
 
 
 @lru_cache(maxsize=20_000)
@@ -145,9 +147,8 @@ def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Period, .
         return (Period("weekday", 0, day + 1, True),)
     if not (month := month_number(word)) or len(numbers) > 1:
         return ()
-    if not numbers:
+    if not (digits := "".join(numbers)):
         return (Period("month", 0, month, True),)
-    (digits,) = numbers
     with_year = _YEAR.fullmatch(digits) or (len(digits) == 2 and word_first)
     as_month = _of_year("month", digits, month) if with_year else ()
     as_day = Period("yearday", 0, 100 * month + int(digits), True)
@@ -155,9 +156,8 @@ def _by_name(word: str, numbers: list[str], word_first: bool) -> tuple[Period, .
 
 
 def dates_of(cell: Any) -> tuple[Period, ...]:
-    with suppress(ValueError, OverflowError):
-        return tuple(dict.fromkeys(of_date(day) for day in readings_of(cell)[:2] if day))
-    return ()
+    days = (as_date(cell, dayfirst) for dayfirst in (True, False))
+    return tuple(dict.fromkeys(of_date(day) for day in days if day))
 
 
 def follows(before: Period, after: Period) -> bool:
@@ -186,74 +186,55 @@ def views(period: Period) -> Iterator[tuple[str, int, int]]:
             yield from ((unit, period.year, period.number), (unit, 0, period.number))
 
 
-def steps(known: list[Period]) -> list[Callable[[Period], Period]]:
+def _steps(known: list[Period]) -> list[Callable[[Period], Period]]:
     """The ways in which periods like the `known` ones may go on, the longest step first."""
-    if known[0].unit == "date":
-        return [_next_month, _later(7), _next_working_day, _later(1)]
-    if known[0].unit == "yearday":
-        return []
     numbers = [period.number for period in known]
-    turns = numbers != sorted(numbers)
+    highest, turned = max(numbers), numbers != sorted(numbers)
 
     def step(period: Period) -> Period:
+        last = 0
         if period.unit == "week" and period.year:
             last = dt.date(period.year, 12, 28).isocalendar().week
-        elif turns or period.named or period.unit in ("week", "month"):
-            last = min((n for n in _LAST[period.unit] if n >= max(numbers)), default=0)
-        else:
-            last = 0
+        elif turned or period.named or period.unit in ("week", "month"):
+            last = min((n for n in _LAST[period.unit] if n >= highest), default=0)
         if period.number == last:
             return period._replace(year=period.year and period.year + 1, number=1)
         return period._replace(number=period.number + 1)
 
-    return [step]
-
-
-def _later(days: int) -> Callable[[Period], Period]:
-    return lambda period: period._replace(number=period.number + days * _DAY)
+    by_date = [_next_month, lambda day: day.later(7), _next_working_day, lambda day: day.later(1)]
+    return {"date": by_date, "yearday": []}.get(known[0].unit, [step])
 
 
 def _next_working_day(period: Period) -> Period:
-    days = {calendar.FRIDAY: 3, calendar.SATURDAY: 2}.get(period.moment.weekday(), 1)
-    return _later(days)(period)
+    return period.later({calendar.FRIDAY: 3, calendar.SATURDAY: 2}.get(period.moment.weekday(), 1))
 
 
 def _next_month(period: Period) -> Period:
     """The same day of the next month, or its last day after a last day."""
-    day = period.moment
-    length = calendar.monthrange(day.year, day.month)[1]
-    first = day.replace(day=1) + dt.timedelta(days=length)
-    last = calendar.monthrange(first.year, first.month)[1]
-    return of_date(first.replace(day=last if day.day == length else min(day.day, last)))
+    day = pd.Timestamp(period.moment)
+    step = pd.offsets.MonthEnd() if day.is_month_end else pd.DateOffset(months=1)
+    return of_date((day + step).to_pydatetime())
 
 
-@dataclass
 class Timeline:
     """Each period's label, and what that says if it is a known kind of name."""
 
-    labels: list[str]
-    periods: list[Period | None]
-    header: str = ""
-    _edges: dict[int, list[int]] = field(default_factory=dict)  # of `_bounds`, by year
-
-    @cached_property
-    def _numbers(self) -> tuple[dict[tuple, list[int]], dict[tuple, int]]:
-        loosely: dict[tuple, list[int]] = {}
-        exactly = {period.key: n for n, period in enumerate(self.periods, 1) if period}
-        for n, period in enumerate(self.periods, 1):
+    def __init__(self, labels: list[str], periods: list[Any], header: str = "") -> None:
+        self.labels, self.periods, self._header = labels, periods, header
+        self._exactly = {period.key: n for n, period in enumerate(periods, 1) if period}
+        self._loosely: dict[tuple, int | None] = {}  # None for a key that several periods have
+        for n, period in enumerate(periods, 1):
             for key in set(views(period)) if period else ():
-                loosely.setdefault(key, []).append(n)
-        return loosely, exactly
+                self._loosely[key] = None if key in self._loosely else n
+        self._edges = cache(self._bounds)
 
     def find(self, period: Period) -> int | None:
         """The period that `period` names, or that it falls in."""
-        loosely, exactly = self._numbers
-        if len(found := loosely.get(period.key, [])) == 1:
-            return found[0]
-        if number := next((exactly[key] for key in views(period) if key in exactly), None):
+        wider = (self._exactly[key] for key in views(period) if key in self._exactly)
+        if number := self._loosely.get(period.key) or next(wider, None):
             return number
         for back in (0, 1) if period.unit == "date" else ():
-            edges = self._bounds(period.moment.year - back)
+            edges = self._edges(period.moment.year - back)
             if 0 < (number := bisect_right(edges, period.number)) < len(edges):
                 return number
         return None
@@ -264,29 +245,25 @@ class Timeline:
         A day begins its period. It ends it if its name or header says so, or if it is late in
         its week or month and nothing is said.
         """
-        known = [period for period in self.periods if period and period.unit in _DAYS]
-        if year not in self._edges and len(known) == len(self.periods):
-            days, wording = _as_dates(known, year), f"{self.header} {self.labels[0]}".casefold()
-            starts, first = [day.number for day in days], days[0].moment
-            step = _least_step(days) or _DAY * (7 if re.search(r"week|\bw/?[cbe]", wording) else 1)
-            monthly = _MONTH <= step <= 31 * _DAY
-            late = first.day >= 28 if monthly else step == 7 * _DAY and first.weekday() >= 4
-            if _ENDS.search(wording) or (late and not _BEGINS.search(wording)):
-                self._edges[year] = [start + _DAY for start in (starts[0] - step, *starts)]
-            else:
-                end = _next_month(days[-1]).number if monthly else starts[-1] + step
-                self._edges[year] = [*starts, end]
-        return self._edges.get(year, [])
+        if not all(period and period.unit in _DAYS for period in self.periods):
+            return []
+        days, wording = _as_dates(self.periods, year), f"{self._header} {self.labels[0]}".casefold()
+        starts, first = [day.number for day in days], days[0].moment
+        step = _least_step(days) or _DAY * (7 if re.search(r"week|\bw/?[cbe]", wording) else 1)
+        monthly = _MONTH <= step <= 31 * _DAY
+        late = first.day >= 28 if monthly else step == 7 * _DAY and first.weekday() >= 4
+        if _ENDS.search(wording) or (late and not _BEGINS.search(wording)):
+            return [start + _DAY for start in (starts[0] - step, *starts)]
+        return [*starts, _next_month(days[-1]).number if monthly else starts[-1] + step]
 
     def is_overdue(self, period: Period) -> bool:
         """Whether a date that is in no period lies before the first, within a year."""
         first = self.periods[0]
         if first and period.year and first.year and period.unit == first.unit:
             return period < first
-        for days in range(1, 366) if period.unit == "date" else ():
-            if self.find(_later(-days)(period)) or self.find(_later(days)(period)):
-                return not self.find(_later(-days)(period))
-        return False
+        nearby = (sign * days for days in range(1, 366) for sign in (-1, 1))
+        inside = (days for days in nearby if self.find(period.later(days)))
+        return period.unit == "date" and next(inside, 0) > 0
 
     def __str__(self) -> str:
         return f"{quoted(self.labels[0])} to {quoted(self.labels[-1])}"
@@ -316,7 +293,7 @@ def _as_dates(periods: list[Period], year: int) -> list[Period]:
     for period in periods:
         month, day = divmod(period.number, 100)
         first = dt.datetime(year + (period < periods[0]), (month - 1) % 12 + 1, 1)
-        dates.append(of_date(first + dt.timedelta(days=day - 1)))
+        dates.append(of_date(first).later(day - 1))
     return dates
 
 
@@ -338,20 +315,17 @@ def first_gap(periods: list[Period]) -> int | None:
         return next((n for n, pair in enumerate(pairwise(periods), 1) if not follows(*pair)), None)
     dates = _as_dates(periods, 2001)
     least = _least_step(dates)
-    for n, (before, after) in enumerate(pairwise(dates), 1):
-        if least <= _DAY and periods[0].unit == "date":
-            skips = _next_working_day(before).moment.date() < after.moment.date()
-        else:
-            skips = after.number - before.number > max(1.2 * least, _LONG_WEEKEND)
-        if skips:
-            return n
-    return None
+    if least <= _DAY and periods[0].unit == "date":
+        skips = [_next_working_day(a).number // _DAY < b.number // _DAY for a, b in pairwise(dates)]
+    else:
+        skips = [b.number - a.number > max(1.2 * least, _LONG_WEEKEND) for a, b in pairwise(dates)]
+    return skips.index(True) + 1 if any(skips) else None
 
 
 def skips_week_53(periods: list[Period]) -> int | None:
     """The position of a week 1 that follows week 52 of a year with 53 weeks."""
     weeks = ((n, *pair) for n, pair in enumerate(pairwise(periods), 1) if pair[0].unit == "week")
-    return next((n for n, a, b in weeks if a.year and steps([a])[0](a) != b), None)
+    return next((n for n, a, b in weeks if a.year and _steps([a])[0](a) != b), None)
 
 
 def completed(periods: list[Period], count: int) -> list[Period] | None:
@@ -366,8 +340,8 @@ def completed(periods: list[Period], count: int) -> list[Period] | None:
     keys = {period.key for period in periods}
     cyclic = not _dated(periods) and periods[0].unit in ("week", "month", "quarter", "weekday")
     firsts = ordered[:_WEEKS] if cyclic else ordered[:1]
-    runs = [[first] for first in firsts for _ in steps(ordered)]
-    for run, step in zip(runs, cycle(steps(ordered))):
+    runs = [[first] for first in firsts for _ in _steps(ordered)]
+    for run, step in zip(runs, cycle(_steps(ordered))):
         run.extend(step(run[-1]) for _ in range(count - 1))
     runs = [run for run in runs if len(set(run)) == count and keys <= {s.key for s in run}]
     whole = [run for run in runs if run[-1].key in keys]

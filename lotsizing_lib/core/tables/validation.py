@@ -21,40 +21,9 @@ from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
 from ..errors import InputError, unknown
 from ..schema import Column, Schema, Table
-from . import cells, matrices, periods
-from .cells import DateOptions
-from .headers import (
-    MISSING,
-    by_meaning,
-    convert_units,
-    is_total,
-    mentions_total,
-    near_miss,
-    read_durations,
-    refuse_unread,
-    slug,
-)
-from .layouts import (
-    arrange,
-    arrange_settings,
-    mentioned,
-    possible_notes,
-    setting_values,
-    without_notes,
-)
-from .sheets import (
-    NO_SHEET,
-    Block,
-    Report,
-    Sheet,
-    as_sheet,
-    blank,
-    describe,
-    filled,
-    first_alike,
-    objects,
-    trimmed,
-)
+from . import cells, headers, layouts, matrices, periods
+from .headers import MISSING, mentions_total, slug
+from .sheets import NO_SHEET, Block, Report, Sheet, as_sheet, objects, trimmed, values_in
 
 _LABEL = Column(periods.LABEL, "name", optional=True)
 
@@ -67,6 +36,7 @@ class Role(NamedTuple):
 
 
 _Given = dict[Role, tuple[str, Any]]  # the name in messages, and the sheet or frame
+_Parts = dict[str, list[Block]]  # by table; changeovers may have several
 
 
 def role_of(schema: Schema, label: str) -> Role | None:
@@ -86,7 +56,7 @@ def roles_of(schema: Schema, labels: Iterable[str]) -> dict[str, Role]:
     roles = {label: role for label in labels if (role := role_of(schema, label))}
     found = {role.table for role in roles.values()}
     absent = [t.name for t in schema.tables if t.name not in found and not t.optional]
-    others = by_meaning((label for label in labels if label not in roles), absent)
+    others = headers.by_meaning((label for label in labels if label not in roles), absent)
     return roles | {label: Role(name) for label, name in others.items()}
 
 
@@ -104,9 +74,9 @@ def validate(
     settings: Any,
     counted: bool = False,
     *,
-    dates: DateOptions | None = None,
+    dates: cells.DateOptions | None = None,
     clock: tuple[str, str | None] | None = None,
-    means: Callable[[str], bool] = lambda text: False,
+    means: Callable[[str], bool] | None = None,
 ) -> Validated:
     """Every table of the schema, indexed by the user's row numbers, and every setting.
 
@@ -123,38 +93,36 @@ def validate(
         settings = given[Role("settings")][1]
     labels = _labels(given, report) if Role(periods.LABELS.name) in given else []
     parts = _blocks(schema.tables, given, report, means)
-    own = arrange_settings(schema.settings, settings, report)
+    own = layouts.arrange_settings(schema.settings, settings, report)
     every = [*chain(*parts.values()), *own]
     for block in every:
-        read_durations(block)
+        headers.read_durations(block)
     if report.unread:
-        refuse_unread(every, list(roles_of(schema, tables)), report)
+        headers.refuse_unread(every, list(roles_of(schema, tables)), report)
     home, _, column = (schema.horizon or "").partition(".")
     horizon: Any = (home, column) if home else None
     if home == "settings":  # its faults are told with those of the other settings
-        cells.typed(setting := [replace(b) for b in own if column in b.cells], Report())
-        horizon = setting_values(setting).get(column)
-    labels, span = periods.number_periods(every, horizon, labels, counted or bool(labels), report)
-    cells.typed(every, report, dates)
-    unit, span = clock or (None, span)
-    convert_units(every, unit, span, report)
-    unify_accents(every)
+        length = next(block for block in own if block.table.columns[0].name == column)
+        cells.typed(copy := [replace(length, report=Report(), cells=dict(length.cells))])
+        horizon = layouts.setting_values(copy)[column]
+    labels, span = periods.number_periods(every, horizon, labels, counted or bool(labels))
+    cells.typed(every, dates)
+    headers.convert_units(every, *(clock or (None, span)), report)
+    _unify_accents(every)
     known = _listed_names(schema, parts)
     for block in own:
-        resolve_names(block, known, report, any_case=True)
-    values = setting_values(own)
+        _resolve_names(block, known, any_case=True)
+    values = layouts.setting_values(own)
     blocks = {t.name: _checked(t, parts[t.name], known, report) for t in schema.tables}
-    last = last_period(blocks[home], column, report) if home in blocks else values.get(column)
+    last = _last_period(blocks[home], column) if home in blocks else values.get(column)
     if home == "settings" and last and last > MOST_PERIODS:
-        cause = f"{last} is above the limit of {MOST_PERIODS:,} periods"
-        report.faults += [block.fault(0, column, cause) for block in own if column in block.cells]
+        length.fault(0, column, f"{last} is above the limit of {MOST_PERIODS:,} periods")
     for block in [*blocks.values(), *own]:
-        check_horizon(block, last, report)
+        _check_horizon(block, last)
     report.close()
     frames = {name: cells.as_frame(block) for name, block in blocks.items()}
     frames |= {periods.LABELS.name: periods.labels_frame(labels)} if labels else {}
-    described = {name: _descriptions(block) for name, block in blocks.items() if block.unread}
-    return Validated(frames, values, {k: own for k, own in described.items() if own is not None})
+    return Validated(frames, values, dict(_descriptions(blocks.values())))
 
 
 def _labels(given: _Given, report: Report) -> list[str]:
@@ -163,21 +131,21 @@ def _labels(given: _Given, report: Report) -> list[str]:
     if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
         block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
     before = len(report.faults)
-    cells.typed([block], report)
-    block = _checked(table, [block], {}, report)
-    last_period(block, "period", report)
-    with_unique_keys(replace(block, table=replace(table, key=("label",))), report)
+    cells.typed([block])
+    _last_period(_checked(table, [block], {}, report), "period")
+    _with_unique_keys(replace(block, table=replace(table, key=("label",))))
     ordered = block.cells["label"][np.argsort(block.cells["period"])]
     return ordered.tolist() if len(report.faults) == before else []
 
 
-def _descriptions(block: Block) -> pd.DataFrame | None:
-    """The unread columns of a table that lists names, or that has no key, after its key."""
-    keys = [c for c in block.table.columns if c.name in block.table.key]
-    if keys and (all(c.refers for c in keys) or any(c.kind != "name" for c in keys)):
-        return None
-    found = {k: objects(map(trimmed, v)) for k, v in block.unread.items() if not blank(v).all()}
-    return pd.DataFrame({c.name: block.cells[c.name] for c in keys} | found, block.rows)
+def _descriptions(blocks: Iterable[Block]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The unread columns of each table that lists names, or that has no key, after its key."""
+    for block in (block for block in blocks if block.unread):
+        keys = block.table.key_columns
+        if not keys or (not all(c.refers for c in keys) and all(c.kind == "name" for c in keys)):
+            own = {k: objects(map(trimmed, v)) for k, v in block.unread.items() if values_in(v)}
+            names = {column.name: block.cells[column.name] for column in keys}
+            yield block.table.name, pd.DataFrame(names | own, block.rows)
 
 
 def validate_table(
@@ -196,15 +164,15 @@ def validate_table(
     labelled = replace(table, columns=(*table.columns, _LABEL)) if origin else table
     parts = _blocks([labelled], {Role(table.name): (table.name, frame)}, report)[table.name]
     if origin and horizon and "period" in parts[0].cells:
-        parts = [periods.by_label(parts[0], labels, horizon, origin, report)]
+        parts = [periods.by_label(parts[0], labels, horizon, origin)]
     for block in parts if origin else ():
         block.table = table
-    periods.number_periods(parts, None, labels, True, report)
-    cells.typed(parts, report)
+    periods.number_periods(parts, None, labels, True)
+    cells.typed(parts)
     sources = [column.refers.split(".") for column in table.columns if column.refers]
     known = {f"{t}.{c}": frames[t][c].dropna().tolist() for t, c in sources if t in frames}
     block = _checked(table, parts, known, report)
-    check_horizon(block, horizon, report)
+    _check_horizon(block, horizon)
     report.close()
     return cells.as_frame(block)
 
@@ -220,16 +188,14 @@ def _by_table(schema: Schema, tables: Mapping[str, Any], report: Report) -> _Giv
             report.add(f"it is given twice, once as {label!r}: keep one", roles[label].table)
         elif role:
             if role_of(schema, label) is None:
-                report.notices.append(
-                    f"{label!r} is read as table {role.table} of {schema.problem}"
-                )
+                report.tell(f"{label!r} is read as table {role.table} of {schema.problem}")
             given = replace(given, titles=(label,)) if isinstance(given, Sheet) else given
             found[role] = (label if role.part.measure else role.table, given)
         elif not isinstance(given, Sheet | pd.DataFrame):
             is_setting = any(column.name == label for column in schema.settings)
             cause = f"{label} is a setting: pass settings={{{label!r}: ...}}"
-            report.add(cause if is_setting else unknown("table", label, names), None)
-        elif meant := near_miss(label, absent):
+            report.add(cause if is_setting else unknown("table", label, names))
+        elif meant := headers.near_miss(label, absent):
             report.add(f"unknown table {label!r}. Did you mean {meant!r}? If not, rename it", meant)
             absent.remove(meant)
         else:
@@ -239,43 +205,44 @@ def _by_table(schema: Schema, tables: Mapping[str, Any], report: Report) -> _Giv
                     report.leave(given, label, column[1:], label)
     for table in schema.tables:
         if table.name in absent and not table.optional:
-            needed = ", ".join(column.name for column in table.columns if not column.optional)
+            needed = ", ".join(table.needed)
             report.add(f"the table {MISSING}; {schema.problem} needs it, with {needed}", table.name)
     if ignored:
-        report.notices.append(f"tables that {schema.problem} does not read: {listed(ignored)}")
+        report.tell(f"tables that {schema.problem} does not read: {listed(ignored)}")
     return found
 
 
-def _blocks(
-    tables: Iterable[Table], given: _Given, report: Report, means: Callable = lambda text: False
-) -> dict[str, list[Block]]:
+def _blocks(tables: Iterable[Table], given: _Given, report: Report, means: Any = None) -> _Parts:
     """The blocks of each table, without the notes under it. An absent table has an empty one."""
     by_name, found = {table.name: table for table in tables}, []
-    for role, (name, frame) in given.items():
+    for role, (name, frame) in (item for item in given.items() if item[0].table in by_name):
         try:
-            if role.table in by_name:
-                found.append((role, replace(by_name[role.table], name=name), as_sheet(name, frame)))
+            table, sheet = replace(by_name[role.table], name=name), as_sheet(name, frame)
+            found.append((role, table, sheet, layouts.possible_notes(table, sheet)))
         except InputError as error:
             report.faults += error.faults
-    notes = [possible_notes(table, sheet) for _, table, sheet in found]
-    rows = mentioned([sheet for *_, sheet in found], notes)
-    sheets: dict[str, dict] = {name: {} for name in by_name}
-    for (role, table, sheet), own in zip(found, notes, strict=True):
+    mentioned = cache(lambda: set().union(*(layouts.mentioned(*own[2:]) for own in found)))
+
+    def is_row(text: str) -> bool:
+        return slug(text.removesuffix(".0")) in mentioned() or bool(means and means(text))
+
+    sheets: dict[str, list] = {name: [] for name in by_name}
+    for role, table, sheet, notes in found:
         report.notices += [f"table {table.name}: {text}" for text in sheet.remarks]
-        body = without_notes(table, sheet, own, {*rows, *filter(means, own.values())}, report)
-        sheets[role.table][table.name] = (role.part, body)
+        body = layouts.without_notes(table, sheet, notes, is_row, report)
+        sheets[role.table].append((table.name, role.part, body))
     blocks = {}
     for name, table in by_name.items():
         if not sheets[name]:
-            blocks[name] = [Block(table, {}, NO_SHEET.rows, NO_SHEET)]
+            blocks[name] = [Block(table, report, NO_SHEET, NO_SHEET.rows, {})]
         elif table.matrix:
             blocks[name] = matrices.arrange_pairs(table, sheets[name], report)
         else:
-            blocks[name] = [arrange(table, sheets[name][name][1], report)]
+            blocks[name] = [layouts.arrange(table, sheets[name][0][2], report)]
     return blocks
 
 
-def _listed_names(schema: Schema, parts: dict[str, list[Block]]) -> dict[str, list[str]]:
+def _listed_names(schema: Schema, parts: _Parts) -> dict[str, list[str]]:
     """The names in each column that others refer to, unless that column could not be read."""
     columns = chain(*(table.columns for table in schema.tables), schema.settings)
     known = {}
@@ -284,15 +251,15 @@ def _listed_names(schema: Schema, parts: dict[str, list[Block]]) -> dict[str, li
         block = parts[table][0]
         read = column in block.captions or column == block.spread
         if read if len(block.rows) else block.table.optional or (read and block.table.may_be_empty):
-            known[refers] = filled(pd.unique(block.cells[column]))
+            known[refers] = values_in(block.cells[column])
     return known
 
 
 def _checked(table: Table, parts: list[Block], known: dict[str, list], report: Report) -> Block:
     for n, part in enumerate(parts):
-        resolve_names(part, known, report, any_case=bool(table.matrix and part.spread))
-        check_totals(part, report)
-        parts[n] = with_unique_keys(part, report)
+        _resolve_names(part, known, any_case=bool(table.matrix and part.spread))
+        _check_totals(part)
+        parts[n] = _with_unique_keys(part)
     if table.matrix:
         scopes = [c.refers for c in table.columns if c.refers and c.name not in table.matrix]
         parts = [matrices.join(table, parts, known.get(scopes[0], []) if scopes else [], report)]
@@ -322,33 +289,31 @@ def omissions(schema: Schema, frames: Mapping[str, pd.DataFrame]) -> Iterator[st
                     yield f"table {name} has nothing for {scope} {machine!r}, so it {stuck}"
 
 
-def unify_accents(blocks: Iterable[Block]) -> None:
+def _unify_accents(blocks: Iterable[Block]) -> None:
     """Unicode has two ways to write é. Give each name the one that it has where it first stands."""
     spellings: dict[str, str] = {}
     for block in blocks:
-        for column in (c.name for c in block.table.columns if c.kind == "name"):
+        for column in block.names("name"):
             codes, names = pd.factorize(block.cells[column])
             if not "".join(names).isascii():
                 firsts = [spellings.setdefault(unicodedata.normalize("NFC", n), n) for n in names]
                 block.cells[column] = objects([*firsts, None])[codes]
 
 
-def resolve_names(block: Block, known: dict[str, list], report: Report, any_case: bool) -> None:
+def _resolve_names(block: Block, known: dict[str, list], any_case: bool) -> None:
     """Put the `known` spelling of each name in the block, and report those that have none."""
     for column in (column for column in block.table.columns if column.refers in known):
-        names = dict.fromkeys(known[refers := str(column.refers)])
-        codes, given = pd.factorize(cells := block.cells[column.name])
-        if all(name in names for name in given):
+        names, given = known[refers := str(column.refers)], block.cells[column.name]
+        if not (strange := set(given).difference(names, [None])):
             continue
         spellings: dict[str, str | None] = {}
         for name in names:
             plain = _plain(name, any_case)
             spellings[plain] = None if plain in spellings else name
-        found = [name if name in names else spellings.get(_plain(name, any_case)) for name in given]
-        block.cells[column.name] = objects([*found, None])[codes]
-        wrong = (codes >= 0) & pd.isna(block.cells[column.name])
-        cause = cache(partial(_unknown_name, refers, tuple(names)))
-        report.cells(block, column.name, wrong, cause, cells)
+        meant = {name: spellings.get(_plain(name, any_case)) for name in strange}
+        block.cells[column.name] = found = objects(map(meant.get, given, given))
+        cause = cache(partial(_unknown_name, refers, names))
+        block.refuse(column.name, pd.isna(found) & pd.notna(given), cause, given)
 
 
 def _plain(name: str, any_case: bool) -> str:
@@ -358,7 +323,7 @@ def _plain(name: str, any_case: bool) -> str:
     return name.casefold().replace("_", " ") if any_case else name
 
 
-def _unknown_name(refers: str, names: tuple[str, ...], name: str) -> str:
+def _unknown_name(refers: str, names: list[str], name: str) -> str:
     table, kind = refers.split(".")
     if mentions_total(name):
         return f"{quoted(name)} looks like a total row, and is not in table {table}: delete the row"
@@ -370,73 +335,57 @@ def _unknown_name(refers: str, names: tuple[str, ...], name: str) -> str:
     return f"{cause}. Did you mean {close[0]!r}?" if close else cause
 
 
-def check_totals(block: Block, report: Report) -> None:
+def _check_totals(block: Block) -> None:
     """A row in which half the figures sum their column must not pass for one more product."""
-    for column in block.table.columns:
-        if column.kind != "name" or column.refers or column.optional:
-            continue
-        names = block.cells[column.name]
-        for name in [name for name in pd.unique(names) if mentions_total(name)][:20]:
-            at = int(np.argmax(names == name))
-            figures = [block.cells[c.name] for c in block.table.columns if c.kind == "number"]
+    own = (c.name for c in block.table.columns if c.kind == "name" and not (c.refers or c.optional))
+    figures = [block.cells[name] for name in block.names("number")]
+    for column in own:
+        for name in [name for name in pd.unique(block.cells[column]) if mentions_total(name)][:20]:
+            at = int(np.argmax(block.cells[column] == name))
             sums = [np.isclose(2 * v[at], np.nansum(v), rtol=1e-3) for v in figures if v[at] > 0]
             if len(block.rows) > 1 and any(sums) and 2 * sum(sums) >= len(sums):
-                cause = f"{quoted(name)} is a total row: delete it"
-                report.faults.append(block.fault(at, column.name, cause))
-            elif is_total(name):
-                cause = f"{quoted(name)} is read as a {column.name}; if it is a total, delete it"
-                report.notices.append(str(block.fault(at, column.name, cause)))
+                block.fault(at, column, f"{quoted(name)} is a total row: delete it")
+            elif headers.is_total(name):
+                cause = f"{quoted(name)} is read as a {column}; if it is a total, delete it"
+                block.report.tell(cause, block.table.name, block.rows[at], column)
 
 
-def with_unique_keys(block: Block, report: Report) -> Block:
+def _with_unique_keys(block: Block) -> Block:
     """Report repeated keys, or add their records up where the table allows that."""
-    table = block.table
-    if not table.key or len(block.rows) < 2:
+    table, first = block.table, block.first_alike()
+    if not table.key or not (repeats := first != np.arange(len(first))).any():
         return block
-    first = first_alike(block, table.key)
-    repeats = first != np.arange(len(first))
-    if not repeats.any():
-        return block
+    rows, at = block.rows[first], int(np.argmax(repeats))
 
     def refuse(column: str | None, wrong: np.ndarray, why: str) -> None:
-        again = "{} is in row {} too" + why
-        report.cells(block, column, wrong, lambda at: again.format(describe(block, at), rows[at]))
+        block.refuse(column, wrong, lambda n: f"{block.describe(n)} is in row {rows[n]} too{why}")
 
-    rows, at = block.rows[first], int(np.argmax(repeats))
     if table.adds is None:
         refuse(table.key[-1] if block.spread is None else None, repeats, ": keep one")
         return block
     for name in (c.name for c in table.columns if c.name not in (*table.key, table.adds)):
-        codes = pd.factorize(block.cells[name])[0]
-        refuse(
-            name,
-            codes != codes[first],
-            f", with another {name}: the rows add up only if they agree",
-        )
+        codes, why = pd.factorize(block.cells[name])[0], "the rows add up only if they agree"
+        refuse(name, codes != codes[first], f", with another {name}: {why}")
     such = f"such as rows {rows[at]} and {block.rows[at]} ({repeats.sum():,} repeated in all)"
-    report.tell(f"rows with the same {', '.join(table.key)} are added up, {such}", table.name)
+    block.report.tell(f"rows with the same {', '.join(table.key)} are added up, {such}", table.name)
     block.cells[table.adds] = np.bincount(first, block.cells[table.adds], len(first))
     return block.only(~repeats)
 
 
-def last_period(block: Block, column: str, report: Report) -> int | None:
+def _last_period(block: Block, column: str) -> int | None:
     """The horizon that a table sets by listing every period from 1."""
     periods = block.cells[column]
     if not len(periods) or np.isnan(periods).any():
         return None  # a refused cell may be the last period
-    last = int(periods.max())
-    if missing := np.setdiff1d(np.arange(1, last + 1), periods).tolist():
-        row = block.rows[np.argmax(periods)]
-        cause = (
-            f"row {row} has period {last}, but there is no row for period {listed(missing)}: "
-            "list every period, and across the turn of a year, list them in the order of time"
-        )
-        report.add(cause, block.table.name, column=column)
+    last, row = int(periods.max()), block.rows[np.argmax(periods)]
+    if missing := listed(np.setdiff1d(np.arange(1, last + 1), periods).tolist()):
+        cause = f"row {row} has period {last}, but there is no row for period {missing}: list "
+        cause += "every period, and across the turn of a year, list them in the order of time"
+        block.report.add(cause, block.table.name, column=column)
     return last
 
 
-def check_horizon(block: Block, horizon: int | None, report: Report) -> None:
+def _check_horizon(block: Block, horizon: int | None) -> None:
     cause = f"period {{:g}} is outside the horizon, which ends with period {horizon}".format
-    for name in (column.name for column in block.table.columns if column.kind == "period"):
-        if horizon:
-            report.cells(block, name, block.cells[name] > horizon, cause, block.cells[name])
+    for name in block.names("period") if horizon else ():
+        block.refuse(name, block.cells[name] > horizon, cause, block.cells[name])

@@ -13,26 +13,12 @@ from ...core.arguments import MOST_PERIODS, number, whole
 from ...core.display import listed
 from ...core.errors import Fault, InputError, notice, unknown
 from ...core.evaluation import Evaluation, Violation, clean_plan
-from ...core.tables.cells import DateOptions
+from ...core.tables.sheets import Report
 from ...core.tables.validation import Validated
 from ..evaluation import changeovers, evaluate
 from ..generator import DAY, draw_changeovers, draw_orders, labels
 from ..instance import Instance
-from .shifts import (
-    BREAKS,
-    CHANGEOVERS,
-    HOLIDAYS,
-    ORDERS,
-    PRODUCTS,
-    SHIFTS,
-    SPANS,
-    Stretches,
-    WallClock,
-    moment_of,
-    read_tables,
-    without_times,
-    working_time,
-)
+from .shifts import Stretches, WallClock, date_options, moment_of, read_tables, working_time
 
 MOST_DAYS = 3_660
 _R3 = "setup_needs_production"
@@ -95,23 +81,22 @@ class Calendar:
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
-        options = DateOptions(dayfirst, timezone)
         self._cost_period = number("cost_period", cost_period, positive=True)
-        given = {ORDERS: orders, SHIFTS: shifts, BREAKS: breaks}
-        given |= {CHANGEOVERS: changeovers, PRODUCTS: products}
-        span = SPANS.get(self._cost_period)
-        self._read, dayfirst = read_tables(given, [start, end], options, span, encoding, decimal)
-        frames, dates = self._read.frames, (dayfirst, timezone)
-        orders, shifts, breaks, holidays, self._changeovers, self._listed = frames.values()
-        self._clock = WallClock(moment_of("start", start, *dates), options.zone(), dayfirst)
+        rate = None if rate is None else number("rate", rate, positive=True)
+        given = {"orders": orders, "shifts": shifts, "breaks": breaks}
+        given |= {"changeovers": changeovers, "products": products}
+        dates = date_options(dayfirst, timezone)
+        self._read, dates = read_tables(given, [start, end], dates, cost_period, encoding, decimal)
+        orders, *_, self._changeovers, self._listed = self._read.frames.values()
+        self._clock = WallClock(moment_of("start", start, dates, False), dates.zone, dates.dayfirst)
         due = orders["due"] + pd.to_timedelta((~orders["due_has_time"]).astype(int), unit="D")
-        self._end = due.max().to_pydatetime() if end is None else moment_of("end", end, *dates)
+        last = due.max().to_pydatetime()
+        self._end = last if end is None else moment_of("end", end, dates, False)
         self._products = _products(orders, self._listed, self._changeovers)
         self._check_span(due)
         seconds = [self._clock.seconds(moment, earliest=True) for moment in due.dt.to_pydatetime()]
         self._orders = orders[["product", "quantity"]].assign(due=seconds).reset_index(drop=True)
-        pauses = {BREAKS.name: breaks, HOLIDAYS.name: holidays}
-        self._work = working_time(_with_rate(shifts, rate), pauses, self._clock, self._end)
+        self._work = working_time(self._read.frames, rate, self._clock, self._end)
         self._settings = self._checked(settings)
         self._r3_is_given = isinstance(settings, Mapping) and settings.get(_R3) is not None
         if len(overdue := orders.index[np.array(seconds) <= 0]):
@@ -158,7 +143,7 @@ class Calendar:
         the lowest. The first ends early if an order falls due within it.
         """
         edges, work = self._edges(bucket), self._work
-        rates = [work.within(*span).rate for span in zip(edges[:-1], edges[1:], strict=True)]
+        rates = [work.within(*span).rate for span in pairwise(edges)]
         table = {
             "period": np.arange(1, len(edges)),
             "start": edges[:-1],
@@ -203,7 +188,7 @@ class Calendar:
 
     def _stock(self) -> pd.DataFrame:
         """Each product's own holding cost, if it has one, and its stock at the start."""
-        stock = pd.DataFrame(self._listed, columns=[c.name for c in PRODUCTS.columns])
+        stock = pd.DataFrame(self._listed, columns=["product", "holding_cost", "initial_inventory"])
         stock = stock.set_index("product").reindex(self._products).astype(float)
         return stock.fillna({"initial_inventory": 0.0})
 
@@ -311,24 +296,12 @@ def _products(orders: pd.DataFrame, products: pd.DataFrame, changeovers: pd.Data
         if orders["product"].nunique() > 1:
             raise InputError(Fault("a line with several products needs this table", "changeovers"))
         listed = {orders["product"].iloc[0]: None}
-    faults = [
-        Fault(unknown("product", name, listed), table, row, "product")
-        for table, rows in (("orders", orders), ("products", products))
-        for row, name in zip(rows.index, rows["product"], strict=True)
-        if name not in listed
-    ]
-    if faults:
-        raise InputError(faults)
+    report = Report()
+    for table, rows in (("orders", orders), ("products", products)):
+        for row, name in rows["product"][~rows["product"].isin(listed)].items():
+            report.add(unknown("product", name, listed), table, row, "product")
+    report.close()
     return list(listed)
-
-
-def _with_rate(shifts: pd.DataFrame, rate: float | None) -> pd.DataFrame:
-    if rate is not None:
-        return shifts.assign(rate=shifts["rate"].fillna(number("rate", rate, positive=True)))
-    if len(rows := shifts.index[shifts["rate"].isna() & ~without_times(shifts)]):
-        cause = "the shift has no rate: give it one, or give the calendar a rate in units a minute"
-        raise InputError(Fault(cause, "shifts", row, "rate") for row in rows)
-    return shifts
 
 
 def _may_forbid_every_plan(line: Instance) -> bool:

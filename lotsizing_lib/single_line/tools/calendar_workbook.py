@@ -11,7 +11,6 @@ import pandas as pd
 from ...core.errors import Fault, InputError, Notice
 from ...core.schema import Column, Table
 from ...core.tables.headers import MISSING, slug
-from ...core.tables.layouts import SETTINGS
 from ...core.tables.validation import Validated, validate
 from ...io.reading import Misfit, about, glossary_of
 from ...io.reporting import described
@@ -86,7 +85,7 @@ def read(source: Source) -> Instance:
         own = {column.name: values.pop(column.name) for column in _OWN_SETTINGS}
         bucket = own.pop("bucket")
         values = {name: value for name, value in values.items() if value is not None}
-        calendar = Calendar(orders=source, shifts=source, settings=values, **own)
+        calendar = Calendar(orders=source, shifts=None, settings=values, **own)
     except InputError as error:
         if any(MISSING in fault.cause or "unknown table" in fault.cause for fault in error.faults):
             raise Misfit(error.faults, _ADVICE) from None
@@ -109,7 +108,7 @@ def read(source: Source) -> Instance:
 def _settings(source: Source) -> dict[str, Any]:
     if (label := source.named("settings")) is None:
         raise InputError(Fault(f"the table {MISSING}; add it, with start and rate", "settings"))
-    sheet = as_text(source.sheets([label], [SETTINGS])[label])
+    sheet = as_text(source.sheets([label])[label])
     schema = replace(CALENDAR, tables=(), settings=_SETTINGS)
     with warnings.catch_warnings(action="ignore", category=Notice):  # costs depend on this one
         minutes = validate(schema, {}, sheet, clock=("minute", None)).settings["cost_period"]
