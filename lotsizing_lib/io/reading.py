@@ -21,20 +21,19 @@ from ..core.errors import Fault, InputError, Notice, notice, unknown
 from ..core.instance import Instance
 from ..core.registry import problem_of, problems
 from ..core.schema import Schema, Table
-from ..core.tables.headers import MISSING, matches, named_columns, names_figures, near_miss, slug
-from ..core.tables.layouts import SETTINGS, header_position
+from ..core.tables.headers import MISSING, names_figures, near_miss, slug
+from ..core.tables.layouts import SETTINGS, arrange
 from ..core.tables.periods import Origin, labels_in
-from ..core.tables.sheets import NO_SHEET, Sheet, filled
+from ..core.tables.sheets import MOST_TITLE_ROWS, NO_SHEET, Report, Sheet
 from ..core.tables.timeline import readings, span_of
 from ..core.tables.validation import role_of, roles_of, validate_table
-from ..core.tables.wide import lists_periods, period_of
 from .sources import ABOUT, Source, existing, is_workbook, read_text
 from .writing import instance_tables
 
 _FOLDER_FORMATS = ("suerie",)  # their parser gets the path of a folder, and not a text
 _YIELDING = ("clsp",)  # general problems, which leave to a plant the tables that it can read
 Kinds = Sequence[type[Instance]]
-_BY_ANOTHER_WORD = 0.9  # what a table or column counts for if it has only a synonym of its name
+_BY_ANOTHER_WORD = 0.9  # what a table counts for if it has only a synonym of its name
 _RESERVED = ("self", "_origin")  # arguments of an instance, which no table can be
 _SETTLE = "--problem, or read(problem=...), settles which it is"
 _KINDS = {
@@ -258,12 +257,11 @@ def _fit(schema: Schema, source: Source) -> Iterator[float]:
     """Up to a point for each table that is there, by its columns; less for those that are not."""
     roles = roles_of(schema, source.labels)
     labels = {role.table: label for label, role in roles.items()}
-    others = [label for label in source.labels if label not in roles]
     for table in schema.tables:
         if (label := labels.get(table.name)) is not None:
             weight = 1 if role_of(schema, label) else _BY_ANOTHER_WORD
             yield weight * (0.4 + 0.6 * _agreement(table, source, label))
-        elif any(near_miss(label, [table.name]) for label in others):
+        elif any(near_miss(label, [table.name]) for label in source.labels if label not in roles):
             yield 0.4
         elif not table.optional:
             yield -0.5
@@ -272,20 +270,13 @@ def _fit(schema: Schema, source: Source) -> Iterator[float]:
 
 
 def _agreement(table: Table, source: Source, label: str) -> float:
-    """The share of the needed columns that are there, and a little for those that are used."""
+    """The share of the needed columns that are there."""
     try:
-        lines = source.sheets([label])[label].top()
+        top = source.sheets([label])[label].only(slice(MOST_TITLE_ROWS))
     except InputError:  # raised again if this problem is the one
         return 0.5
-    if not lines or table.matrix:
-        return float(bool(lines))
-    header = lines[header_position(table, lines)]
-    named, needed = named_columns(table, header), set(table.needed)
-    found = len(named & needed) - (1 - _BY_ANOTHER_WORD) * (len(named) - matches(table, header))
-    if period_of(table) and lists_periods(header):
-        return min(1.0, (found + 2) / len(needed))
-    used = len(named) / max(len(filled(header)), 1)
-    return 0.8 * max(found, 0) / max(len(needed), 1) + 0.2 * used
+    found = table.needed if table.matrix else arrange(table, top, Report()).cells
+    return len(set(table.needed).intersection(found)) / max(len(table.needed), 1)
 
 
 def forms() -> dict[str, Any]:

@@ -32,12 +32,10 @@ _STATUS = {
     "feasible": "The plan breaks no rule. A better one may exist, by at most the gap.",
 }
 _STOCK_DECIMALS = 6  # of what is left in stock; the rest is a solver's dust
-
-
 Frames = dict[str, pd.DataFrame]
 
 
-def report(result: Result, notices: Iterable[str] = ()) -> dict[str, pd.DataFrame]:
+def report(result: Result, notices: Iterable[str] = ()) -> Frames:
     """The sheets of a result that has a plan."""
     exact = {"plan": result.plan, **result.tables}
     tables = {name: _rounded(frame) for name, frame in exact.items()} | _rounded_plan(result, exact)
@@ -119,7 +117,7 @@ def _rounded(frame: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
     return frame.assign(**{str(name): column for name, column in figures.items()})
 
 
-def _rounded_plan(result: Result, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _rounded_plan(result: Result, tables: Frames) -> Frames:
     """The plan and what is read with it, to the fewest decimals that leave it as good as it is."""
     instance, problem = result.instance, problem_of(result.instance)
     names = ["plan", *(table.name for table in instance._schema.plan_extras)]
@@ -144,9 +142,7 @@ def next_tables(instance: Instance, given: Frames, periods: int) -> Frames:
             return tables
     tables = instance_tables(later)
     labels = dict((named := dict(tables)).pop(LABELS.name).to_numpy())
-    named |= {
-        n: f.assign(period=f["period"].map(labels)) for n, f in named.items() if "period" in f
-    }
+    named |= {n: f.assign(period=f.period.map(labels)) for n, f in named.items() if "period" in f}
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
         tables = named if type(later)(**named) == later else tables
     unused = {t.name for t in later._schema.tables if t.optional and tables[t.name].empty}
@@ -154,7 +150,7 @@ def next_tables(instance: Instance, given: Frames, periods: int) -> Frames:
     return {n: described(instance, f, only=n) for n, f in tables.items() if n not in unused}
 
 
-def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> Instance:
+def rolled(instance: Instance, given: Frames, periods: int) -> Instance:
     """`instance` as it stands once the first `periods` of the `given` plan are carried out."""
     horizon = instance.horizon
     if horizon is None:
@@ -168,14 +164,13 @@ def rolled(instance: Instance, given: dict[str, pd.DataFrame], periods: int) -> 
     changes: dict[str, Any] = instance.tables
     _open_with_stock(instance, changes, closing, given["plan"], periods)
     _open_with_setups(changes, given["plan"], periods)
-    changes.pop(LABELS.name, None)
     for name, frame in changes.items():
         if isinstance(frame, pd.DataFrame) and "period" in frame:
             changes[name] = frame.assign(period=frame["period"] - periods).query("period > 0")
     labels = labels_in(instance._frames) or [str(n + 1) for n in range(horizon)]
     table, column = str(instance._schema.horizon).split(".")
     changes |= {column: horizon - periods} if table == "settings" else {}
-    return instance.replace(**changes, period_labels=labels_frame(labels[periods:]))
+    return instance.replace(**changes | {LABELS.name: labels_frame(labels[periods:])})
 
 
 def _open_with_stock(
@@ -188,8 +183,15 @@ def _open_with_stock(
     name = home.key[0]
     things, stock = tables[home.name], closing["stock"].set_index(name)
     stock = stock.select_dtypes("number").clip(lower=0).round(_STOCK_DECIMALS)
-    arriving = _arriving(instance, things.set_index(name), plan, last)
-    things["initial_inventory"] = things[name].map(stock["stock"].add(arriving, fill_value=0))
+    opening = stock["stock"]
+    if "lead_time" in things:  # a lot that arrives in the next period is as good as stock
+        lots = plan[(plan["period"] <= last) & (plan["quantity"] > 0)]
+        arrival = lots["period"] + lots[name].map(things.set_index(name)["lead_time"].fillna(0))
+        if late := listed(lots[name][arrival > last + 1].unique()):
+            cause = in_words(instance, f"lots of {late} are still in transit in period {last + 1}")
+            raise InputError(f"{cause}, which the tables cannot state")
+        opening = opening.add(lots[arrival > last].groupby(name)["quantity"].sum(), fill_value=0)
+    things["initial_inventory"] = things[name].map(opening)
     if "sales" in closing:
         owed = tables["markets"].merge(closing["sales"], "left", [name, "market"])["backorder"]
         tables["markets"]["initial_backorder"] = owed.round(_STOCK_DECIMALS)
@@ -203,19 +205,6 @@ def _open_with_stock(
             f"the tables cannot state work in process ({amounts}), so the next plan makes it "
             "again. Pack it first, and add it to initial_inventory"
         )
-
-
-def _arriving(instance: Instance, things: pd.DataFrame, plan: pd.DataFrame, last: int) -> pd.Series:
-    """Lots in transit that arrive in the next period are as good as stock. Later ones are not."""
-    if "lead_time" not in things:
-        return pd.Series(dtype=float)
-    name = str(things.index.name)
-    lots = plan[(plan["period"] <= last) & (plan["quantity"] > 0)]
-    arrival = lots["period"] + lots[name].map(things["lead_time"].fillna(0))
-    if len(late := lots[arrival > last + 1]):
-        cause = f"lots of {listed(late[name].unique())} are still in transit in period {last + 1}"
-        raise InputError(f"{in_words(instance, cause)}, which the tables cannot state")
-    return lots[arrival == last + 1].groupby(name)["quantity"].sum()
 
 
 def _open_with_setups(changes: dict[str, Any], plan: pd.DataFrame, last: int) -> None:

@@ -21,7 +21,7 @@ from ..core.arguments import MOST_FILE_BYTES, MOST_ROWS, MOST_UNPACKED_BYTES
 from ..core.display import listed
 from ..core.errors import InputError
 from ..core.tables.cells import MARKS, parse_number
-from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size, objects
+from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size, objects, plain
 
 SUFFIXES = (".xlsx", ".xlsm")
 _EXCEL_ROWS = 1_048_576
@@ -170,7 +170,7 @@ def _value(cell: Any) -> Any:
     if type(value) is int and value >= 0 and cell.has_style:
         shown = cell.number_format
         return str(value).zfill(len(shown)) if len(shown) > 1 and not shown.strip("0") else value
-    return value
+    return plain(value)
 
 
 def escaped(text: str) -> str:

@@ -18,6 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import count, product
 from pathlib import Path, PurePath
+from types import MappingProxyType
 from typing import Any, Literal
 
 import pandas as pd
@@ -82,9 +83,8 @@ def check_destination(path: AnyPath, *, inputs: Iterable = (), kind: Kind = "res
             for file in target.iterdir():
                 if file.suffix in (".csv", ".png") and file.is_dir():
                     raise InputError(f"{file} is a folder, where a file may have to go: rename it")
-        elif target.suffix.lower() == ".xlsx":
-            if target.exists():
-                _check_replacing(target, kind)
+        elif target.suffix.lower() == ".xlsx" and target.exists():
+            _check_replacing(target, kind)
         elif os.path.lexists(target):
             raise InputError(f"{path} is a file: write to a folder, or to an .xlsx workbook")
         elif target.suffix.lower() in (*TEXT_SUFFIXES, *OTHER_SPREADSHEETS, ".xlsm"):
@@ -108,7 +108,7 @@ def write_tables(
     path: AnyPath,
     tables: Mapping[str, pd.DataFrame],
     *,
-    files: Mapping[str, bytes] | None = None,
+    files: Mapping[str, bytes] = MappingProxyType({}),
     inputs: Iterable[AnyPath | None] = (),
     is_read: Callable[[str], Any] | None = None,
 ) -> None:
@@ -118,7 +118,7 @@ def write_tables(
     notice. An instance comes with `is_read`, which tells the names that would be read with it.
     """
     kind: Kind = "instance" if is_read else "result"
-    target, files = check_destination(path, inputs=(inputs := list(inputs)), kind=kind), files or {}
+    target = check_destination(path, inputs=(inputs := list(inputs)), kind=kind)
     with _failing_as_input_error(path):
         if is_workbook(target):
             ours = {target.name} if target.exists() and _is_ours(target, kind) else set()

@@ -198,6 +198,14 @@ def test_units_that_cannot_be_converted_are_refused(sheets, says, read):
     assert says in refusal(read, **{"capacity": HOURS} | sheets)
 
 
+def test_figures_that_are_all_in_thousands_agree(read):
+    sheets = {
+        "demand": [["Demand in thousands"], *PLANT["demand"]],
+        "families": families(batch_size=("Batch size (thousands)", 50)),
+    }
+    assert read(**sheets)[0] == read()[0]
+
+
 @pytest.mark.parametrize(
     "title",
     [

@@ -21,8 +21,8 @@ MARKS = {".": "point", ",": "comma"}
 _CURRENCY = "$€£¥₹"
 _SPACES = " \u00a0\u2009\u202f"
 _TYPOGRAPHIC = str.maketrans("−－．，％", "--.,%")
-_YES = "true yes y on x wahr ja waar vrai oui verdadero si sí vero verdadeiro sim"
-_NO = "false no n off falsch nein nee onwaar faux non falso não"
+_YES = "1 true yes y on x wahr ja waar vrai oui verdadero si sí vero verdadeiro sim"
+_NO = "0 false no n off falsch nein nee onwaar faux non falso não"
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
@@ -104,8 +104,6 @@ def as_name(cell: Any) -> str:
         if _CONTROL.search(text):
             raise ValueError(f"{quoted(text)} has a control character in it: retype the name")
         return text
-    if isinstance(cell, bool | np.bool_):
-        return str(cell).upper()
     if isinstance(cell, Real | Decimal) and not isinstance(cell, _TIMES):
         whole = isinstance(cell, Integral) or float(cell).is_integer()
         return str(int(cell)) if whole else str(cell)  # type: ignore[arg-type]
@@ -113,7 +111,7 @@ def as_name(cell: Any) -> str:
 
 
 def as_number(cell: Any, notation: Notation) -> float:
-    if isinstance(cell, Real | Decimal) and not isinstance(cell, (bool, *_TIMES)):
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, _TIMES):
         try:
             return float(cell)
         except OverflowError:
@@ -138,13 +136,8 @@ def as_number(cell: Any, notation: Notation) -> float:
 
 
 def as_flag(cell: Any) -> bool:
-    if isinstance(cell, str):
-        if cell.casefold() in _FLAGS:
-            return _FLAGS[cell.casefold()]
-        if re.fullmatch(r"[01]([.,]0+)?", cell):
-            return cell[0] == "1"
-    elif isinstance(cell, Real | np.bool_) and cell in (0, 1):
-        return bool(cell)
+    if (text := re.sub(r"(?<=\d)[.,]0+$", "", str(cell).casefold())) in _FLAGS:
+        return _FLAGS[text]
     raise _not_a("yes or no (true, false, 1, 0)", cell)
 
 

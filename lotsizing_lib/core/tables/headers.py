@@ -197,17 +197,14 @@ def column_names(table: Table, header: Iterable[Any] = ()) -> dict[str, str]:
     texts = [label for label in header if isinstance(label, str) and not label[:1].isdigit()]
     given = {heading(label) for label in texts}
     found = {names[label] for label in given if label in names}
-    for column in table.columns:
+    absent = []
+    for column in (column for column in table.columns if column.name not in found):
         other = next((slug(word) for word in column.aliases if slug(word) in given), None)
-        if other and other not in names and column.name not in found:
-            names[other] = column.name
-            found.add(column.name)
-    absent = [column.name for column in table.columns if column.name not in found]
-    unknown = [label for label in texts if heading(label) not in names] if absent else []
-    if not unknown:
+        if other is None or names.setdefault(other, column.name) != column.name:
+            absent.append(column.name)
+    vaguer = ("week", "month", "day") if "date" in given else ()  # than the date beside them
+    if not (unknown := [label for label in texts if heading(label) not in (*names, *vaguer)]):
         return names
-    if "date" in given:  # it says more than the week or the weekday beside it
-        unknown = [label for label in unknown if heading(label) not in ("week", "month", "day")]
     spelt_out = {f"{table.name} {name}": name for name in absent}  # as "Setup time" for time
     meant = {label: spelt_out[name] for label, name in by_meaning(unknown, spelt_out).items()}
     plain = by_meaning(unknown, absent)
@@ -352,6 +349,11 @@ class _Figure(NamedTuple):
     power: int
     units: dict[str, str]
 
+    @property
+    def kind(self) -> str:
+        is_money = re.search("cost|price|penalty", self.name)
+        return "money" if is_money else "time" if self.power > 0 else "quantity"
+
     def __str__(self) -> str:
         return f"{self.name} of table {self.block.table.name}"
 
@@ -416,12 +418,6 @@ def _check_others(figures: list[_Figure], span: str | None, report: Report) -> N
                 report.add(f"{said}, but {first}: convert the figures, and mend the header")
             elif dimension == "per" and not span and not figure.power:
                 report.tell(f"{said}, so that must be the length of a period")
-        alike = (f for f in figures if _kind(f) == _kind(figure) and "scale" not in f.units)
-        if (scale := figure.units.get("scale")) and (other := next(alike)):
+        alike = (f for f in figures if f.kind == figure.kind and "scale" not in f.units)
+        if (scale := figure.units.get("scale")) and (other := next(alike, None)):
             report.add(f"{figure} is in {scale}, and {other} is not: write figures in full")
-
-
-def _kind(figure: _Figure) -> str:
-    if re.search("cost|price|penalty", figure.name):
-        return "money"
-    return "time" if figure.power > 0 else "quantity"

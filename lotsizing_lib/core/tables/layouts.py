@@ -194,7 +194,7 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
             report.add(f"{name} is given twice{before}: keep one", *place)
         elif name:
             unit = "".join(filter(is_unit, lines.get(row, [])[2:3]))
-            blocks[name].rows[0], blocks[name].cells[name] = row, objects([value])
+            blocks[name].rows[0], blocks[name].cells[name] = row, objects([sheets.plain(value)])
             blocks[name].captions[name] = f"{label} ({unit})"
         elif sheets.trimmed(label) is None:
             report.add("there is a value without a name", *place)

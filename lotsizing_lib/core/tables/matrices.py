@@ -29,9 +29,10 @@ _AXES |= dict.fromkeys(
 )
 
 
-class Part(NamedTuple):
-    """What a sheet's name says: "changeover times M1" has the measure time, for the scope M1."""
+class Role(NamedTuple):
+    """The table that a sheet holds. "changeover times M1" holds one `measure`, for one `scope`."""
 
+    table: str
     measure: str | None = None
     scope: str | None = None
 
@@ -51,24 +52,24 @@ def _way_out(table: Table) -> str:
     return f"Give the matrices as tables {names}, or in one table with {says}"
 
 
-def part_named(table: Table, label: str) -> Part | None:
+def part_named(table: Table, label: str) -> Role | None:
     """Which part of `table` the sheet `label` holds, if it holds one."""
     stem, gap = table.name.removesuffix("s"), r"[\s_-]"
     stem = "(?:changeover|setup)" if stem == "changeover" else stem
     pattern = rf"{stem}s?{gap}*({'|'.join(measures(table))})s?(?:{gap}*matrix)?(?:{gap}+(.+))?"
     match = re.fullmatch(pattern, headers.without_unit(label).strip(), flags=re.IGNORECASE)
-    if match is None or (match[2] and not scope_of(table)):
-        return None
-    return Part(match[1].lower(), match[2])
+    if match and (scope_of(table) or not match[2]):
+        return Role(table.name, match[1].lower(), match[2])
+    return None
 
 
 def arrange_pairs(table: Table, parts: list[tuple], report: Report) -> list[Block]:
-    """From each sheet's name, `Part` and cells: a tidy block, or blocks for `join`."""
+    """From each sheet's name, `Role` and cells: a tidy block, or blocks for `join`."""
     unnamed = [m for m in measures(table) if all(m != part.measure for _, part, _ in parts)]
     blocks: list[Block] = []
     for name, part, sheet in parts:
         if part.measure is None and len(unnamed) == 1:
-            part = Part(unnamed[0])
+            part = Role(table.name, unnamed[0])
         own = replace(table, name=name)
         if not _is_tidy(table, sheet) and (corner := _corner(cells := sheet.headless())):
             blocks += _matrix_blocks(own, part, cells, *corner, report)
@@ -133,7 +134,7 @@ def _measure_in(table: Table, label: Any) -> str | None:
 
 
 def _matrix_blocks(
-    table: Table, part: Part, sheet: Sheet, top: int, side: int, report: Report
+    table: Table, part: Role, sheet: Sheet, top: int, side: int, report: Report
 ) -> Iterator[Block]:
     """The blocks of a sheet with one matrix, or with several below each other."""
     layouts.report_long_lines(table.name, sheet, top, report)
@@ -149,7 +150,7 @@ def _matrix_blocks(
         block = Block(table, report, own, own.rows, {})
         if part.scope:
             block.cells[str(scope_of(table))] = objects([part.scope] * len(own.rows))
-        block = _unpivot(block, side, rows_are_origins(table.name, sheet, start, side, report))
+        block = _unpivot(block, side, _rows_are_origins(table.name, sheet, start, side, report))
         corner = lines[start][side]
         yield from _by_measure(block, part.measure or _measure_in(table, corner) or title, corner)
 
@@ -174,7 +175,7 @@ def _unpivot(block: Block, side: int, forward: bool) -> Block:
             block.cells[scope] = filled_down(column)
         elif n > side and label is not None and not headers.is_total(label):
             across.append(n)
-        elif not all(map(direction_of, values_in(column))):
+        elif not all(map(_direction, values_in(column))):
             shown = f"number {n + 1}" if label is None else quoted(label)
             block.report.tell(f"column {shown} is not read", table.name)
     block = unpivot(block, along, across, {"value": slice(None)})
@@ -202,14 +203,15 @@ def _by_measure(block: Block, measure: Any, corner: Any) -> Iterator[Block]:
         yield replace(own, table=_with(table, *own.cells))
 
 
-def direction_of(cell: Any) -> str | None:
-    """ "from" or "to", for a caption that says only one of them."""
-    parts = words(cell) if isinstance(cell, str) else []
+def _direction(cell: Any) -> str | None:
+    """Which end a caption such as "To product" names. "DE 1" is a machine, and no caption."""
+    parts = words(cell)
     ends = {_ENDS[word] for word in parts if word in _ENDS}
-    return ends.pop() if len(ends) == 1 and parts[0] in _ENDS and len(parts) <= 3 else None
+    is_caption = {*_ENDS, *_AXES, "product", "item", "family"}.issuperset(parts) and len(parts) <= 3
+    return ends.pop() if is_caption and len(ends) == 1 and parts[0] in _ENDS else None
 
 
-def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Report) -> bool:
+def _rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Report) -> bool:
     """Whether the rows are the product before. A reading that may be wrong gets a notice."""
     corner = sheet.columns[side][top]
     text = corner.casefold() if isinstance(corner, str) else ""
@@ -221,8 +223,13 @@ def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Repor
         said = [mark for mark in marks if mark in ends]
         end = said[-1] if len(axes) < len(said) and marks[-1] in axes else said[0]
         return (end == "from") == (axes[0] == "rows")
-    margins = _by_margins(sheet, top, side) if len(ends) < 2 else []
-    if margins or not ends:
+    beside = [cell for column in sheet.columns[:side] for cell in column[top + 1 : top + 50]]
+    if top + 1 < len(sheet.rows) and not any(sheet.line(top + 1)[side + 1 :]):
+        beside.append(sheet.columns[side][top + 1])
+    above = sheet.line(top - 1)[side + 1 :] if top else []
+    margins = [end == "from" for end in filled(map(_direction, beside))]
+    margins += [end == "to" for end in filled(map(_direction, above))]
+    if len(ends) < 2 and (margins or not ends):
         return margins[0] if margins else True
     lines = [line for line in text.splitlines() if line.strip()]
     drawn = len(ends) == 2 and len(lines) > 1
@@ -238,27 +245,12 @@ def rows_are_origins(name: str, sheet: Sheet, top: int, side: int, report: Repor
     return forward
 
 
-def _by_margins(sheet: Sheet, top: int, side: int) -> list[bool]:
-    """Whether the rows are the product before, by each caption at their names or the columns'."""
-    beside = [cell for column in sheet.columns[:side] for cell in column[top + 1 : top + 50]]
-    if top + 1 < len(sheet.rows) and not any(sheet.line(top + 1)[side + 1 :]):
-        beside.append(sheet.columns[side][top + 1])
-    above = sheet.line(top - 1)[side + 1 :] if top else []
-    known = {*_ENDS, *_AXES, "product", "item", "family"}  # "DE 1" is a machine, and no caption
-    return [
-        direction_of(cell) == end
-        for cells, end in ((beside, "from"), (above, "to"))
-        for cell in cells
-        if direction_of(cell) and known.issuperset(words(cell))
-    ]
-
-
 def join(table: Table, parts: list[Block], scopes: list[str], report: Report) -> Block:
     """One block from typed `parts`. `scopes` are the machines, where the table has those."""
     if len(parts) == 1 and parts[0].table == table and parts[0].spread is None:
         return parts[0]
     if not parts:  # none could be read, as the report says
-        return Block(table, report, NO_SHEET, NO_SHEET.rows, {})
+        return Block(table, report)
     if absent := [m for m in measures(table) if not any(m in part.cells for part in parts)]:
         report.add(f"the {absent[0]}s are missing. {_way_out(table)}", table.name)
     names = {table.name, *(part.table.name for part in parts)}

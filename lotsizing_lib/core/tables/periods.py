@@ -17,7 +17,7 @@ from ..schema import Column, Table
 from . import timeline as times
 from .cells import orders_shown
 from .headers import mentions_total
-from .sheets import Block, Report, Unreadable, mapped, values_in
+from .sheets import Block, Report, Unreadable, blank, mapped, values_in
 from .timeline import SPELLINGS, WAY_OUT, Period, Timeline, completed, in_order, readings, turns
 
 _LABELLED = (Column("period", "period"), Column("label", "name"))
@@ -37,16 +37,14 @@ class Listing:
         self.wide = block.spread == column
         if cells is None:
             cells = block.heads if self.wide else values_in(block.cells[column])
-        self.cells = list(dict.fromkeys(filter(_is_plain, cells)))
+        self.cells = list(dict.fromkeys(cells))
 
     def read(self, says: dict[Any, Period]) -> None:
         """Its `periods` are without repeats, and of the kind that most of them are."""
-        self.says = {cell: says[cell] for cell in self.cells if cell in says}
-        kinds: dict[Any, list[Period]] = {}
-        for period in self.says.values():
-            kinds.setdefault(period.named and period.unit, []).append(period)
-        usual = max(kinds.values(), key=len, default=[])
-        self.periods = list({(period.year, period.number): period for period in usual}.values())
+        kinds = Counter(period.named and period.unit for period in says.values())
+        usual = max(kinds, key=kinds.__getitem__, default=None)
+        alike = {(p.year, p.number): p for p in says.values() if (p.named and p.unit) == usual}
+        self.says, self.periods = says, list(alike.values())
 
     def counts(self, most: float) -> bool:
         """Whether these can be the numbers from 1 to `most`."""
@@ -88,9 +86,7 @@ def number_periods(
     count = min(count, MOST_PERIODS)
     leader, timeline = None, None
     if full and _names_periods(full, counted) and not (known and set(full.cells) <= set(known)):
-        leader, timeline = full, full.timeline(in_order(full.periods))
-        _tell_gap(full, timeline)
-        _tell_order(full, timeline)
+        leader, timeline = full, _led_by(full, in_order(full.periods))
     elif known:
         timeline = _resized(given, count)
     elif leader := _leader([one for one in listings if one is not full], full, count, counted):
@@ -112,18 +108,13 @@ def number_periods(
     return timeline.labels, span
 
 
-def _is_plain(cell: Any) -> bool:
-    return cell is not None and not isinstance(cell, bool) and pd.api.types.is_hashable(cell)
-
-
 def _interpret(listings: list[Listing], report: Report) -> None:
     """Where cells can be read in two ways, all are read in the one that makes sense of them."""
     found = {cell: ways for one in listings for cell in one.cells if (ways := readings(cell))}
     twofold = [cell for cell, ways in found.items() if len(ways) > 1]
     way = _way(listings, found, twofold, report) if twofold else 0
-    says = {cell: ways[way] for cell, ways in found.items()}
     for one in listings:
-        one.read(says)
+        one.read({cell: found[cell][way] for cell in one.cells if cell in found})
 
 
 def _way(listings: list[Listing], found: dict[Any, tuple], twofold: list, report: Report) -> int:
@@ -177,9 +168,13 @@ def _names_periods(full: Listing, counted: bool) -> bool:
     return full.counts(MOST_PERIODS) and (turns(periods) or min(s.number for s in periods) > 1)
 
 
-def _tell_gap(leader: Listing, timeline: Timeline) -> None:
-    """A missing week or month is a fault. Dates may skip a holiday, and some calendars week 53."""
-    periods, report = timeline.periods, leader.block.report
+def _led_by(leader: Listing, periods: list[Period], guessed: bool = False) -> Timeline:
+    """The timeline of `periods`, with a word on its gaps and on an order that may be wrong.
+
+    A missing week or month is a fault. Dates may skip a holiday, and some calendars week 53.
+    A whole year of weeks or months without their year could start anywhere.
+    """
+    timeline, report = leader.timeline(periods), leader.block.report
     gap, numbered = times.first_gap(periods), periods[0].unit not in ("date", "yearday")
     if at := gap or times.skips_week_53(periods):
         before, after = map(quoted, timeline.labels[at - 1 : at + 1])
@@ -188,17 +183,16 @@ def _tell_gap(leader: Listing, timeline: Timeline) -> None:
             report.add(f"{cause}: leave none out, and {_ORDER}", leader.table, column=leader.column)
         else:
             report.tell(f"table {leader.table} has a gap: {cause}")
-
-
-def _tell_order(leader: Listing, timeline: Timeline) -> None:
-    """A whole year of weeks or months without their year could start anywhere."""
-    periods, report = timeline.periods, leader.block.report
     whole_year = not periods[0].year and turns([*periods[1:], periods[0]])
     rotated = turns(periods) and periods[-1].number + 1 == periods[0].number
     reordered = (whole_year or rotated) and periods != leader.periods
-    if reordered or (rotated and not periods[0].named):
+    if guessed:
+        taken = f"periods 1 to {len(periods)} are taken to be {timeline}, in that order"
+        report.tell(f"{taken}. If that is wrong, {WAY_OUT}", leader.table)
+    elif reordered or (rotated and not periods[0].named):
         taken = f"the order of the periods is taken to be {timeline}"
         report.tell(f"{taken}. If that is wrong, {_ORDER}", leader.table)
+    return timeline
 
 
 def _leader(listings: list, full: Listing | None, count: int, counted: bool) -> Listing | None:
@@ -221,21 +215,13 @@ def _leader(listings: list, full: Listing | None, count: int, counted: bool) -> 
 
 
 def _fitted(leader: Listing, count: int) -> Timeline:
-    periods, report = completed(leader.periods, count), leader.block.report
-    if periods is None:
-        cause = f"it names {len(leader.periods)} periods and the horizon has {count}"
-        cause += f", so their order does not tell which is which: {WAY_OUT}"
-        report.add(cause, leader.table, column=None if leader.wide else leader.column)
-        return leader.timeline(in_order(leader.periods))
-    timeline = leader.timeline(periods)
-    if periods[0].named:
-        _tell_gap(leader, timeline)
-    if periods[-1] not in leader.periods or leader.counts(2 * count):
-        taken = f"periods 1 to {count} are taken to be {timeline}, in that order"
-        report.tell(f"{taken}. If that is wrong, {WAY_OUT}", leader.table)
-    else:
-        _tell_order(leader, timeline)
-    return timeline
+    if periods := completed(leader.periods, count):
+        guessed = periods[-1] not in leader.periods or leader.counts(2 * count)
+        return _led_by(leader, periods, guessed)
+    cause = f"it names {len(leader.periods)} periods and the horizon has {count}"
+    cause += f", so their order does not tell which is which: {WAY_OUT}"
+    leader.block.report.add(cause, leader.table, column=None if leader.wide else leader.column)
+    return leader.timeline(in_order(leader.periods))
 
 
 def _resized(given: Listing, count: int) -> Timeline | None:
@@ -286,8 +272,6 @@ def _number(one: Listing, timeline: Timeline | None, by_count: bool) -> None:
     overdue: list[Any] = []
 
     def number(cell: Any) -> Any:
-        if not _is_plain(cell):
-            return cell
         if (period := one.says.get(cell)) is None:
             is_text = isinstance(cell, str) and any(map(str.isalpha, cell))
             refused = Unreadable(f"{quoted(cell)} is not a period: {SPELLINGS}")
@@ -345,10 +329,9 @@ def by_label(block: Block, labels: list[str], horizon: int, origin: Origin) -> B
     timeline = Timeline(list(map(str, own.cells)), [own.says.get(cell) for cell in own.cells])
     at = {cell: timeline.find(period) for cell, period in theirs.says.items()}
     at |= {label: n for n, label in enumerate(labels, 1)}
-    found = mapped(lambda cell: at.get(cell) if _is_plain(cell) else None, names).astype(float)
+    found = mapped(at.get, names).astype(float)
     past = {cell for cell, period in theirs.says.items() if first and period < first}
-    may_go = mapped(lambda cell: _is_plain(cell) and (cell in past or not by_name), names, bool)
-    gone = np.isnan(found) & may_go
+    gone = np.isnan(found) & (mapped(past.__contains__, names, bool) if by_name else ~blank(names))
     shifts = Counter((found - numbers)[~np.isnan(found - numbers)]).most_common(1)
     alike = labels and first and {period.unit for period in theirs.says.values()} == {first.unit}
     if not (labels and not gone.all()) and not alike and not (shifts and shifts[0][0] < 0):

@@ -31,7 +31,7 @@ def trimmed(cell: Any) -> Any:
     return None if cell is None or pd.isna(cell) is True else cell
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """Cells by column, with the spreadsheet's row numbers. A blank is None or NaN.
 
@@ -113,9 +113,9 @@ class Block:
 
     table: Table
     report: Report
-    sheet: Sheet
-    rows: np.ndarray
-    cells: dict[str, np.ndarray]
+    sheet: Sheet = NO_SHEET
+    rows: np.ndarray = field(default_factory=NO_SHEET.rows.copy)
+    cells: dict[str, np.ndarray] = field(default_factory=dict)
     captions: dict[str, str] = field(default_factory=dict)
     unread: dict[str, np.ndarray] = field(default_factory=dict)
     addresses: dict[str, np.ndarray] = field(default_factory=dict)
@@ -167,13 +167,7 @@ def objects(items: Iterable[Any]) -> np.ndarray:
 
 def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
     """Codes, and the trimmed values that they stand for. The last value is None, for code -1."""
-    try:
-        codes, values = pd.factorize(cells)
-        one_by_one = cells.dtype == object and not {bool, np.bool_}.isdisjoint(map(type, cells))
-    except TypeError:  # cells that hold lists
-        one_by_one = True
-    if one_by_one:  # pandas takes True for 1
-        codes, values = np.arange(len(cells)), cells
+    codes, values = pd.factorize(cells)
     return codes, [*map(trimmed, values.tolist()), None]
 
 
@@ -223,7 +217,7 @@ def as_sheet(name: str, given: Any) -> Sheet:
     if not isinstance(given, pd.DataFrame | Mapping | list | tuple | pd.Series):
         raise InputError(Fault(f"expected a DataFrame, not a {type(given).__name__}", name))
     try:
-        frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+        frame = pd.DataFrame(given)
     except (TypeError, ValueError) as error:
         raise InputError(Fault(f"pandas cannot make a table of it: {error}", name)) from None
     check_size(name, *frame.shape)
@@ -246,5 +240,14 @@ def _label(label: Any) -> Any:
 
 
 def _array(column: pd.Series | pd.Index) -> np.ndarray:
-    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb"
-    return column.to_numpy() if plain else np.asarray(column.array, dtype=object)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return column.to_numpy()
+    return objects(map(plain, np.asarray(column.array, dtype=object)))
+
+
+def plain(cell: Any) -> Any:
+    """A cell that `distinct` can tell from others: pandas takes True for 1, and fails on lists."""
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).upper()
+    is_one = pd.api.types.is_hashable(cell)
+    return cell if is_one else Unreadable(f"{quoted(cell)} is a collection, not a number or a name")

@@ -8,7 +8,7 @@ Each table goes from a `Sheet` of raw cells (`sheets`) to blocks of named column
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
@@ -23,18 +23,11 @@ from ..errors import InputError, unknown
 from ..schema import Column, Schema, Table
 from . import cells, headers, layouts, matrices, periods
 from .headers import MISSING, mentions_total, slug
-from .sheets import NO_SHEET, Block, Report, Sheet, as_sheet, objects, trimmed, values_in
+from .matrices import Role
+from .sheets import Block, Report, Sheet, as_sheet, mapped, objects, trimmed, values_in
 
 _LABEL = Column(periods.LABEL, "name", optional=True)
-
-
-class Role(NamedTuple):
-    """The table that a file or sheet holds, or holds a part of."""
-
-    table: str
-    part: matrices.Part = matrices.Part()
-
-
+_composed = partial(unicodedata.normalize, "NFC")
 _Given = dict[Role, tuple[str, Any]]  # the name in messages, and the sheet or frame
 _Parts = dict[str, list[Block]]  # by table; changeovers may have several
 
@@ -46,13 +39,12 @@ def role_of(schema: Schema, label: str) -> Role | None:
         if slug(label) == slug(table.name):
             return Role(table.name)
         if table.matrix and (part := matrices.part_named(table, label)):
-            return Role(table.name, part)
+            return part
     return None
 
 
-def roles_of(schema: Schema, labels: Iterable[str]) -> dict[str, Role]:
+def roles_of(schema: Schema, labels: Collection[str]) -> dict[str, Role]:
     """The role of each label that has one. A table that is needed may go by another word."""
-    labels = list(labels)
     roles = {label: role for label in labels if (role := role_of(schema, label))}
     found = {role.table for role in roles.values()}
     absent = [t.name for t in schema.tables if t.name not in found and not t.optional]
@@ -87,10 +79,9 @@ def validate(
     """
     report = Report()
     given = _by_table(schema, tables, report)
-    if Role("settings") in given:
-        if not isinstance(settings, Mapping) or settings:
-            report.add("it is given twice", "settings")
-        settings = given[Role("settings")][1]
+    if Role("settings") in given and (not isinstance(settings, Mapping) or settings):
+        report.add("it is given twice", "settings")
+    _, settings = given.get(Role("settings"), (None, settings))
     labels = _labels(given, report) if Role(periods.LABELS.name) in given else []
     parts = _blocks(schema.tables, given, report, means)
     own = layouts.arrange_settings(schema.settings, settings, report)
@@ -129,7 +120,7 @@ def _labels(given: _Given, report: Report) -> list[str]:
     table = periods.LABELS
     (block,) = _blocks([table], given, report)[table.name]
     if "label" in block.cells:  # a spreadsheet makes a date of what looks like one
-        block.cells["label"] = objects(map(periods.as_label, block.cells["label"]))
+        block.cells["label"] = mapped(periods.as_label, block.cells["label"])
     before = len(report.faults)
     cells.typed([block])
     _last_period(_checked(table, [block], {}, report), "period")
@@ -165,8 +156,7 @@ def validate_table(
     parts = _blocks([labelled], {Role(table.name): (table.name, frame)}, report)[table.name]
     if origin and horizon and "period" in parts[0].cells:
         parts = [periods.by_label(parts[0], labels, horizon, origin)]
-    for block in parts if origin else ():
-        block.table = table
+    parts = [replace(block, table=table) for block in parts] if origin else parts
     periods.number_periods(parts, None, labels, True)
     cells.typed(parts)
     sources = [column.refers.split(".") for column in table.columns if column.refers]
@@ -190,7 +180,7 @@ def _by_table(schema: Schema, tables: Mapping[str, Any], report: Report) -> _Giv
             if role_of(schema, label) is None:
                 report.tell(f"{label!r} is read as table {role.table} of {schema.problem}")
             given = replace(given, titles=(label,)) if isinstance(given, Sheet) else given
-            found[role] = (label if role.part.measure else role.table, given)
+            found[role] = (label if role.measure else role.table, given)
         elif not isinstance(given, Sheet | pd.DataFrame):
             is_setting = any(column.name == label for column in schema.settings)
             cause = f"{label} is a setting: pass settings={{{label!r}: ...}}"
@@ -203,10 +193,9 @@ def _by_table(schema: Schema, tables: Mapping[str, Any], report: Report) -> _Giv
             if isinstance(given, Sheet) and "plan" not in tables:  # a result's
                 for column in given.columns[1:]:
                     report.leave(given, label, column[1:], label)
-    for table in schema.tables:
-        if table.name in absent and not table.optional:
-            needed = ", ".join(table.needed)
-            report.add(f"the table {MISSING}; {schema.problem} needs it, with {needed}", table.name)
+    for table in (table for table in schema.tables if table.name in absent and not table.optional):
+        needed = ", ".join(table.needed)
+        report.add(f"the table {MISSING}; {schema.problem} needs it, with {needed}", table.name)
     if ignored:
         report.tell(f"tables that {schema.problem} does not read: {listed(ignored)}")
     return found
@@ -230,11 +219,11 @@ def _blocks(tables: Iterable[Table], given: _Given, report: Report, means: Any =
     for role, table, sheet, notes in found:
         report.notices += [f"table {table.name}: {text}" for text in sheet.remarks]
         body = layouts.without_notes(table, sheet, notes, is_row, report)
-        sheets[role.table].append((table.name, role.part, body))
+        sheets[role.table].append((table.name, role, body))
     blocks = {}
     for name, table in by_name.items():
         if not sheets[name]:
-            blocks[name] = [Block(table, report, NO_SHEET, NO_SHEET.rows, {})]
+            blocks[name] = [Block(table, report)]
         elif table.matrix:
             blocks[name] = matrices.arrange_pairs(table, sheets[name], report)
         else:
@@ -289,15 +278,11 @@ def omissions(schema: Schema, frames: Mapping[str, pd.DataFrame]) -> Iterator[st
                     yield f"table {name} has nothing for {scope} {machine!r}, so it {stuck}"
 
 
-def _unify_accents(blocks: Iterable[Block]) -> None:
+def _unify_accents(blocks: list[Block]) -> None:
     """Unicode has two ways to write é. Give each name the one that it has where it first stands."""
-    spellings: dict[str, str] = {}
-    for block in blocks:
-        for column in block.names("name"):
-            codes, names = pd.factorize(block.cells[column])
-            if not "".join(names).isascii():
-                firsts = [spellings.setdefault(unicodedata.normalize("NFC", n), n) for n in names]
-                block.cells[column] = objects([*firsts, None])[codes]
+    first: dict[str, str] = {}
+    for own, column in ((block.cells, name) for block in blocks for name in block.names("name")):
+        own[column] = mapped(lambda n: n and first.setdefault(_composed(n), n), own[column])
 
 
 def _resolve_names(block: Block, known: dict[str, list], any_case: bool) -> None:
@@ -318,7 +303,7 @@ def _resolve_names(block: Block, known: dict[str, list], any_case: bool) -> None
 
 def _plain(name: str, any_case: bool) -> str:
     """What is the same for 1001 and 1001.0, and for both ways to encode an accent."""
-    name = re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(unicodedata.normalize("NFC", name).split()))
+    name = re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(_composed(name).split()))
     name = re.sub(r"^'(?=[-=+@])", "", name)  # as pandas reads a CSV file that we wrote
     return name.casefold().replace("_", " ") if any_case else name
 

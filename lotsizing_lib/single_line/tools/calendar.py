@@ -169,7 +169,11 @@ class Calendar:
         return line
 
     def _instance(self, bucket: float) -> tuple[Instance, bool]:
-        """Also whether R3 had to be switched off."""
+        """Also whether R3 had to be switched off.
+
+        R3 wants a unit made in the period of a changeover or the next. If the next is a night, the
+        changeover cannot end a shift, which matters only if no order may be late.
+        """
         periods = self._due_periods(self._edges(bucket))
         demand = self._orders.assign(period=periods).groupby(["product", "period"], sort=False)
         scale = bucket / self._cost_period
@@ -182,9 +186,12 @@ class Calendar:
             demand=demand["quantity"].sum().reset_index(),
             settings=self._settings | scaled,
         )
-        if self._r3_is_given or not _may_forbid_every_plan(line):
-            return line, False
-        return line.replace(**{_R3: False}), True
+        time = line.periods["time"]
+        closes = ((time == 0) & (time.shift() > 0)).any() and not line.changeovers.empty
+        at_risk = closes and not self._r3_is_given and "backlog_cost" not in self._settings
+        if at_risk and not evaluate(line, _earliest_due_first(line)).valid:
+            return line.replace(**{_R3: False}), True
+        return line, False
 
     def _stock(self) -> pd.DataFrame:
         """Each product's own holding cost, if it has one, and its stock at the start."""
@@ -302,19 +309,6 @@ def _products(orders: pd.DataFrame, products: pd.DataFrame, changeovers: pd.Data
             report.add(unknown("product", name, listed), table, row, "product")
     report.close()
     return list(listed)
-
-
-def _may_forbid_every_plan(line: Instance) -> bool:
-    """Whether R3 may leave no plan on a line that closes for the night.
-
-    R3 wants a unit made in the period of a changeover or the next. If the next is a night, the
-    changeover cannot end a shift, which matters only if no order may be late.
-    """
-    time = line.periods["time"]
-    closes = ((time == 0) & (time.shift() > 0)).any()
-    if line.settings["backlog_cost"] is not None or not closes or line.changeovers.empty:
-        return False
-    return not evaluate(line, _earliest_due_first(line)).valid
 
 
 def _earliest_due_first(line: Instance) -> pd.DataFrame:

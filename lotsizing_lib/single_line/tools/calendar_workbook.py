@@ -1,7 +1,6 @@
 """A workbook of dated orders and shifts, read as an instance whose results are on the clock."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -71,7 +70,7 @@ def _as_typed(read: Validated) -> pd.DataFrame:
     return orders.assign(due=due).drop(columns="due_has_time").join(own)
 
 
-def fits(labels: Iterable[str]) -> bool:
+def fits(labels: list[str]) -> bool:
     """Whether tables of these names are a calendar's."""
     names = set(map(slug, labels))
     own = names & {ORDERS.name, SHIFTS.name}
@@ -81,10 +80,9 @@ def fits(labels: Iterable[str]) -> bool:
 def read(source: Source) -> Instance:
     try:
         given = _settings(source)
-        values = dict(given)
-        own = {column.name: values.pop(column.name) for column in _OWN_SETTINGS}
+        values = {name: value for name, value in given.items() if value is not None}
+        own: Any = {column.name: values.pop(column.name, None) for column in _OWN_SETTINGS}
         bucket = own.pop("bucket")
-        values = {name: value for name, value in values.items() if value is not None}
         calendar = Calendar(orders=source, shifts=None, settings=values, **own)
     except InputError as error:
         if any(MISSING in fault.cause or "unknown table" in fault.cause for fault in error.faults):
@@ -94,11 +92,8 @@ def read(source: Source) -> Instance:
     labels = buckets["start"].dt.strftime("%Y-%m-%d %H:%M")
     again = labels.groupby(labels).cumcount()  # a bucket may last less than a minute
     labels = labels.where(again == 0, labels + " #" + (again + 1).astype(str))
-    line = DatedLine(
-        **counted.tables,
-        period_labels=buckets[["period"]].assign(label=labels),
-        settings={name: value for name, value in counted.settings.items() if value is not None},
-    )
+    labelled = buckets[["period"]].assign(label=labels)
+    line = DatedLine(**counted.tables, period_labels=labelled, settings=counted.settings)
     own = calendar._read.descriptions if calendar._read else {}
     columns = {name: own[name] for name in own.keys() & {"products"}}
     line.__dict__.update(_calendar=calendar, _bucket=bucket, _given=given, _descriptions=columns)
@@ -117,8 +112,7 @@ def _settings(source: Source) -> dict[str, Any]:
 
 def rolled(line: Any, later: Any) -> dict[str, pd.DataFrame] | None:
     """The workbook from the start of `later` on. What is still owed keeps its due date."""
-    calendar = getattr(line, "_calendar", None)
-    if calendar is None:
+    if (calendar := getattr(line, "_calendar", None)) is None:
         return None
     read, dropped = calendar._read, line.horizon - later.horizon
     orders = _as_typed(read)
@@ -157,9 +151,7 @@ def example() -> dict[str, pd.DataFrame]:
         "changeovers": [(a, b, *((45, 90) if b == "White" else (20, 40))) for a, b in pairs],
     }
     headers = {table.name: [column.name for column in table.columns] for table in TABLES}
-    tables = {
-        name: pd.DataFrame(rows[name], columns=headers[name]) for name in headers if name in rows
-    }
+    tables = {k: pd.DataFrame(rows[k], columns=names) for k, names in headers.items() if k in rows}
     values = {"start": "2027-03-01 06:00", "rate": 2, "bucket": 240, "initial_product": "White"}
     values |= {"backlog_cost": 1, "holding_cost": 0.01}
     tables["settings"] = settings_table(values)
