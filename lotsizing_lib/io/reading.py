@@ -189,11 +189,13 @@ def _has_every_table(schema: Schema, source: Source, any_word: bool = False) -> 
 
 def tables_for(schema: Schema, source: Source) -> dict[str, Sheet]:
     """The sheets that `schema` reads, and the others to point out, most of them unopened."""
-    names = [*(table.name for table in schema.tables), "settings"]
-    tables = {label: NO_SHEET for label in source.worth_telling(names) if label not in _RESERVED}
-    for label in filter(names_figures, list(tables)):
-        with suppress(InputError):
-            tables |= source.sheets([label])
+    names, tables = [*(table.name for table in schema.tables), "settings"], {}
+    for label in (k for k in source.labels if slug(k) != ABOUT and k not in _RESERVED):
+        is_other = label in source.files and source.files[label][0].suffix.lower() != ".csv"
+        if not is_other or near_miss(label, names):  # notes and other workbooks are passed over
+            tables[label] = NO_SHEET
+            with suppress(InputError):
+                tables |= source.sheets([label]) if names_figures(label) else {}
     return tables | source.sheets(roles_of(schema, source.labels))
 
 
@@ -259,24 +261,18 @@ def _fit(schema: Schema, source: Source) -> Iterator[float]:
     labels = {role.table: label for label, role in roles.items()}
     for table in schema.tables:
         if (label := labels.get(table.name)) is not None:
-            weight = 1 if role_of(schema, label) else _BY_ANOTHER_WORD
-            yield weight * (0.4 + 0.6 * _agreement(table, source, label))
+            share = 0.5
+            with suppress(InputError):  # raised again if this problem is the one
+                top = source.sheets([label])[label].only(slice(MOST_TITLE_ROWS))
+                found = table.needed if table.matrix else arrange(table, top, Report()).cells
+                share = len(set(table.needed).intersection(found)) / max(len(table.needed), 1)
+            yield (0.4 + 0.6 * share) * (1 if role_of(schema, label) else _BY_ANOTHER_WORD)
         elif any(near_miss(label, [table.name]) for label in source.labels if label not in roles):
             yield 0.4
         elif not table.optional:
             yield -0.5
     if "settings" not in labels and not all(setting.optional for setting in schema.settings):
         yield -0.5
-
-
-def _agreement(table: Table, source: Source, label: str) -> float:
-    """The share of the needed columns that are there."""
-    try:
-        top = source.sheets([label])[label].only(slice(MOST_TITLE_ROWS))
-    except InputError:  # raised again if this problem is the one
-        return 0.5
-    found = table.needed if table.matrix else arrange(table, top, Report()).cells
-    return len(set(table.needed).intersection(found)) / max(len(table.needed), 1)
 
 
 def forms() -> dict[str, Any]:

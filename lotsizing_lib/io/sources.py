@@ -18,7 +18,7 @@ from ..core.arguments import MOST_CELLS, MOST_COLUMNS
 from ..core.display import listed, quoted
 from ..core.errors import Fault, InputError, notice, unknown
 from ..core.schema import Table
-from ..core.tables.headers import heading, near_miss, slug
+from ..core.tables.headers import heading, slug
 from ..core.tables.sheets import MOST_TITLE_ROWS, Sheet, check_size, objects
 from .workbooks import SUFFIXES, Workbook, file_bytes
 
@@ -115,18 +115,10 @@ class Source:
             self.files.setdefault(name, []).extend(self.files.pop(label))
         self.labels = list(self.files)
 
-    def worth_telling(self, names: list[str]) -> list[str]:
-        """The labels to point out if they are not read. Notes and other workbooks are not."""
-        others = {label for label, files in self.files.items() if files[0].suffix.lower() != ".csv"}
-        labels = (label for label in self.labels if slug(label) != ABOUT)
-        return [label for label in labels if label not in others or near_miss(label, names)]
-
     def holding(self, name: str) -> str:
         """The label of the table `name`, or of the only table that a file has."""
-        if label := self.named(name):
-            return label
-        if len(self.labels) == 1 and not self.path.is_dir():
-            return self.labels[0]
+        if self.named(name) or (len(self.labels) == 1 and not self.path.is_dir()):
+            return self.named(name) or self.labels[0]
         has = listed(self.labels) or "none"
         raise InputError(f"{self.path} has no table {name!r}; it has {has}")
 

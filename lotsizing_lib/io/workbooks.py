@@ -3,7 +3,6 @@
 import ast
 import datetime as dt
 import io
-import posixpath
 import re
 import warnings
 import zipfile
@@ -107,8 +106,8 @@ class Workbook:
 
     def _total_rows(self, sheet_path: str) -> Iterator[tuple[int, int]]:
         """The addresses of the total rows that Excel's own tables on a sheet have."""
-        folder, name = posixpath.split(sheet_path)
-        for table in re.findall(rb'tables/[^"]+', self._member(f"{folder}/_rels/{name}.rels")):
+        links = self._member(re.sub("[^/]+$", r"_rels/\g<0>.rels", sheet_path))
+        for table in re.findall(rb'tables/[^"]+', links):
             xml = self._member(f"xl/{table.decode()}").decode(errors="replace")
             if 'totalsRowCount="1"' in xml and (area := re.search(r' ref="([^"]+)"', xml)):
                 rows, columns = _area(area[1])
@@ -143,9 +142,8 @@ class Workbook:
         stale = False in right or (by_a_program and all_empty and right != {True})
         doubted = all_empty and None in right and any(cells.get(address) == 0 for address in empty)
         cells |= {address: _UNCALCULATED for address in empty if stale or address not in cells}
-        if doubted and not stale:
-            return [f"every formula has the value 0. If they were never calculated, {_CALCULATE}"]
-        return []
+        remark = f"every formula has the value 0. If they were never calculated, {_CALCULATE}"
+        return [remark] if doubted and not stale else []
 
 
 def _cells(name: str, sheet: Any) -> Iterator[Any]:

@@ -63,8 +63,7 @@ def header_position(table: Table, lines: list[list[Any]]) -> int:
     named = named_columns(table, lines[best])
     if wide.period_of(table) and named and named.isdisjoint(table.key):
         # "time" heads a row of figures here, and the periods stand above it
-        above = (n for n in range(best) if wide.lists_periods(lines[n]))
-        return next(above, best)
+        return next((n for n in range(best) if wide.lists_periods(lines[n])), best)
     return best
 
 
@@ -185,7 +184,7 @@ def arrange_settings(declared: tuple[Column, ...], given: Any, report: Report) -
     titles = [c for row, line in lines.items() if entries and row < entries[0][0] for c in line]
     sheet = replace(sheet, titles=tuple(cell for cell in titles if isinstance(cell, str)))
     tables = {column.name: Table("settings", (column,), ()) for column in declared}
-    blocks = {name: Setting(t, report, sheet, np.zeros(1, int), {}) for name, t in tables.items()}
+    blocks = {name: Setting(t, report, sheet, np.zeros(1, int)) for name, t in tables.items()}
     names, misspelt, ignored = {slug(name): name for name in blocks}, set(), []
     for row, label, value in entries[:1000]:
         place = ("settings", row, "name") if row else ("settings",)

@@ -114,16 +114,14 @@ def _corner(sheet: Sheet) -> tuple[int, int] | None:
         n: {_name(cell): at for at, cell in enumerate(sheet.columns[n][:_ROWS_COMPARED])}
         for n in islice(used, _MOST_LABEL_COLUMNS)
     }
-    best, corner = 0.0, None
+    scores = {}
     for position, line in enumerate(sheet.top()):
         names = [_name(cell) for cell in line]
         for n, seen in last_seen.items():
             across = set(names[n + 1 :]) - {None}
-            score = float(sum(seen.get(name, -1) > position for name in across))
-            score += 1.5 * bool(across - {"to"} and "from" in words(names[n]))
-            if score > best:
-                best, corner = score, (position, n)
-    return corner
+            said = 1.5 * bool(across - {"to"} and "from" in words(names[n]))
+            scores[position, n] = said + sum(seen.get(name, -1) > position for name in across)
+    return max(filter(scores.get, scores), key=scores.__getitem__, default=None)
 
 
 def _measure_in(table: Table, label: Any) -> str | None:
@@ -147,7 +145,7 @@ def _matrix_blocks(
     ends = [start - bool(title) for start, title in zip(starts, titles, strict=True)][1:]
     for start, end, title in zip(starts, [*ends, None], titles, strict=True):
         own = layouts.titled(sheet.below(start, end), [*lines[:top], *lines[:start][-1:]])
-        block = Block(table, report, own, own.rows, {})
+        block = Block(table, report, own, own.rows)
         if part.scope:
             block.cells[str(scope_of(table))] = objects([part.scope] * len(own.rows))
         block = _unpivot(block, side, _rows_are_origins(table.name, sheet, start, side, report))

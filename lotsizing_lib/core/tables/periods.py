@@ -215,9 +215,8 @@ def _leader(listings: list, full: Listing | None, count: int, counted: bool) -> 
 
 
 def _fitted(leader: Listing, count: int) -> Timeline:
-    if periods := completed(leader.periods, count):
-        guessed = periods[-1] not in leader.periods or leader.counts(2 * count)
-        return _led_by(leader, periods, guessed)
+    if run := completed(leader.periods, count):
+        return _led_by(leader, run, run[-1] not in leader.periods or leader.counts(2 * count))
     cause = f"it names {len(leader.periods)} periods and the horizon has {count}"
     cause += f", so their order does not tell which is which: {WAY_OUT}"
     leader.block.report.add(cause, leader.table, column=None if leader.wide else leader.column)

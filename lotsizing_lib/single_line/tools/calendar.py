@@ -287,12 +287,11 @@ class Calendar:
         instance = self._instance(bucket)[0]
         plan = clean_plan(instance, plan)["plan"]
         evaluation = evaluate(instance, plan)
-        for broken in evaluation.violations:
-            if broken.rule == "capacity":
-                raise InputError(
-                    f"the plan does not fit buckets of {bucket:g} minutes: {broken.place} is "
-                    f"{broken.amount:g} minutes too short. Was it made for another bucket size?"
-                )
+        if broken := next((v for v in evaluation.violations if v.rule == "capacity"), None):
+            raise InputError(
+                f"the plan does not fit buckets of {bucket:g} minutes: {broken.place} is "
+                f"{broken.amount:g} minutes too short. Was it made for another bucket size?"
+            )
         return lay_out(instance, plan, self._edges(bucket), self._work), evaluation
 
 
