@@ -8,7 +8,6 @@ import math
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -119,15 +118,14 @@ def _rounded(frame: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
 
 def _rounded_plan(result: Result, tables: Frames) -> Frames:
     """The plan and what is read with it, to the fewest decimals that leave it as good as it is."""
-    instance, problem = result.instance, problem_of(result.instance)
+    instance, problem, price = result.instance, problem_of(result.instance), result.objective or 0
     names = ["plan", *(table.name for table in instance._schema.plan_extras)]
     exact = {name: tables[name] for name in names if name in tables}
     for decimals in _DECIMALS:
         rounded = {name: _rounded(frame, decimals) for name, frame in exact.items()}
         whole = clean_plan(instance, **rounded)
         prices = (problem.evaluate(instance, **given) for given in (whole, {"plan": whole["plan"]}))
-        is_same = partial(math.isclose, result.objective or 0, rel_tol=_SAME_PRICE)
-        if all(price.valid and is_same(price.objective) for price in prices):
+        if all(p.valid and math.isclose(p.objective, price, rel_tol=_SAME_PRICE) for p in prices):
             return rounded
     return exact
 

@@ -84,8 +84,6 @@ class Source:
         self.path = path = existing(path)
         if decimal not in (None, ".", ","):
             raise InputError(unknown("decimal mark", decimal, ["'.'", "','"]))
-        if encoding is not None and not isinstance(encoding, str):
-            raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r}")
         self.tables, self._encoding, self._decimal = tables, encoding, decimal
         self._read: dict[str, Sheet | InputError] = {}
         self._book = Workbook(path) if is_workbook(path) else None
@@ -170,7 +168,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     known = next((name for name, marks in _BOMS.items() if data.startswith(marks)), encoding)
     try:
         text = data.decode(known or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"unknown encoding {encoding!r}: write one like 'cp1250'") from None
     except UnicodeError:
         if known:

@@ -53,7 +53,7 @@ def write(instance: Instance, path: AnyPath) -> None:
     True
     """
     schema = problem_of(instance).instance._schema
-    if getattr(instance, "_changes", ()):
+    if instance._changes:
         raise InputError(
             "a variant's change is a function, which a file cannot store: write the tables alone "
             "with write(instance.base, path), and call variant() again after reading them"

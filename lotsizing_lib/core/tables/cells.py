@@ -387,9 +387,8 @@ def as_frame(block: Block) -> pd.DataFrame:
             values = values.astype(float)
             data[column.name] = pd.array(values, dtype="Int64") if gaps else values.astype(np.int64)
         elif column.kind == "datetime":
-            timed = f"{column.name}_has_time"
             data[column.name] = pd.array(values, dtype="datetime64[us]")
-            data[timed] = block.cells.get(timed, np.zeros(len(values), dtype=bool))
+            data[f"{column.name}_has_time"] = block.cells.get(f"{column.name}_has_time", False)
         else:
             data[column.name] = values if column.kind == "number" else pd.array(values, dtype="str")
     return pd.DataFrame(data, index=pd.Index(block.rows, dtype=np.int64), copy=False)
