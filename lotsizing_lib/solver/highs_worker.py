@@ -1,7 +1,6 @@
 """The one place that calls highspy, which is imported only where a task is solved."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from ..core.errors import InputError
 from .matrix import Matrix
 from .processes import Answer, Send, Task
-from .scaling import scale
 
 _STATUSES = {
     "kOptimal": "optimal",
@@ -20,12 +18,6 @@ _STATUSES = {
     "kInterrupt": "stopped",
 }
 _LIMITS = ("kSolutionLimit", "kIterationLimit", "kObjectiveTarget")  # set by an option
-_SIMPLEX: dict[str, Any] = {
-    "output_flag": False,
-    "threads": 1,
-    "presolve": "off",  # or a solve that runs out of time has no duals
-    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to set up again
-}
 
 
 def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
@@ -94,36 +86,3 @@ def _load(highs: Any, m: Matrix) -> bool:
         m.integer.astype(np.int32),
     )
     return status != highspy.HighsStatus.kError
-
-
-class Simplex:
-    """An LP to minimise, which HiGHS solves again from its last basis as rows come and go.
-
-    That is several times faster than to start afresh each time.
-    """
-
-    def __init__(self, matrix: Matrix) -> None:
-        import highspy
-
-        scaled = scale(matrix, quantities=False)
-        self._factor = scaled.objective
-        self._highs: Any = highspy.Highs()
-        for name, value in _SIMPLEX.items():
-            self._highs.setOptionValue(name, value)
-        _load(self._highs, scaled.matrix)
-
-    def solve(self, seconds: float) -> Answer:
-        """Go on for so long at most. A solve that is stopped may have duals too."""
-        highs = self._highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        with ThreadPoolExecutor(1) as thread:  # HiGHS fixes the thread count of its caller
-            thread.submit(highs.run).result()
-        status, found = _STATUSES.get(highs.getModelStatus().name, "failed"), highs.getSolution()
-        x = np.array(found.col_value) if status == "optimal" else None
-        return Answer(status, x, duals=np.array(found.row_dual) / self._factor)
-
-    def renew(self, stays: np.ndarray, cuts: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        """Keep the rows that `stays` marks, and add rows of at most 0: columns and coefficients."""
-        self._highs.deleteRows((~stays).sum(), np.flatnonzero(~stays))
-        for columns, coefficients in cuts:
-            self._highs.addRow(-np.inf, 0, len(columns), columns, coefficients)

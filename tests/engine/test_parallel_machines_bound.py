@@ -3,9 +3,9 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
-from lotsizing_lib.engine.cuts import minimum_cut, residual
 from lotsizing_lib.engine.parallel_machines import bound
 from lotsizing_lib.engine.parallel_machines.relaxation import Relaxation
+from lotsizing_lib.engine.route import minimum_cut, residual
 from lotsizing_lib.parallel_machines import generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.solver.highs import optimize
@@ -14,15 +14,14 @@ from ..parallel_machines.samples import small, solved, without_markets
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_relaxation_and_no_cut_loses_the_optimum(seed, monkeypatch):
+def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
     """The run has no plan, which would hide a false bound by refuting it."""
     instance, optimum = solved(seed)
     run, data = Run(instance, 600), arrays(instance)
-    monkeypatch.setattr(bound, "EXACT_TERMS", 0)  # so that it branches, as on a large mill
     bound.bound(run)
     if optimum is not None:
         sign = run.record.sign
-        with_cuts = bound.cut_in_rounds(run, Relaxation(data, seed % 3, shares=True))
+        with_cuts = bound.with_cuts(run, Relaxation(data, seed % 3, shares=True))
         assert optimize(with_cuts).objective >= -sign * optimum - 1e-4
         assert sign * run.bound <= sign * optimum + 1e-6
         assert run.record.reason is None
@@ -49,8 +48,8 @@ def test_the_bound_on_a_cost_is_valid_and_close(rule):
 def test_the_rough_solver_comes_close_to_the_simplex_method():
     plant = generate(seed=1, products=12, machines=3)
     run = Run(plant, 600)
-    model = bound.cut_in_rounds(run, Relaxation(arrays(plant), 5, shares=True))
-    assert run.bound == pytest.approx(optimize(model.relaxed()).objective, rel=2e-4)
+    model = bound.with_cuts(run, Relaxation(arrays(plant), 5, shares=True))
+    assert run.bound == pytest.approx(optimize(model).objective, rel=2e-4)
 
 
 @pytest.mark.fast
@@ -62,14 +61,20 @@ def test_a_subtour_is_cut_off_from_the_root():
     assert (missing, np.flatnonzero(inside).tolist()) == (0.75, [0, 1])
 
 
-def test_the_interior_method_bounds_no_lower_than_the_simplex(monkeypatch):
-    plant = generate(seed=1, products=12, machines=3)
-    exact = optimize(Relaxation(arrays(plant), 0, shares=False).matrix().relaxed()).objective
-    monkeypatch.setattr(bound, "_MOST_FOR_SIMPLEX", 0)
+def test_a_mill_too_large_for_shares_gets_the_bound_of_its_capacity(monkeypatch):
+    plant = generate(seed=1, products=12, machines=3, load=1.3)
+    exact = optimize(Relaxation(arrays(plant), 0, shares=False).matrix()).objective
     monkeypatch.setattr(bound, "_MOST_SHARES", 0)
     run = Run(plant, 600)
     bound.bound(run)
-    assert exact <= run.bound <= exact * (1 + 1e-6)
+    assert exact <= run.bound <= exact * 1.001 < bound.margin(arrays(plant))
+
+
+def test_the_cuts_price_the_stock_that_minimum_batches_leave(public):
+    """Without those on minimum batches, the bound is 16,843. The best plan known costs 20,004."""
+    run = Run(ls.read(public / "araujo" / "P2.txt", format="araujo"), 600)
+    bound.bound(run)
+    assert 17_700 < -run.bound < 20_004
 
 
 def test_a_mill_too_large_for_an_lp_still_has_a_bound(monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.tuning import Tuning
-from lotsizing_lib.engine.parallel_machines import MOVES
+from lotsizing_lib.engine.parallel_machines import MOVES, annealing
 from lotsizing_lib.engine.parallel_machines.annealing import MillAnnealer
 from lotsizing_lib.engine.parallel_machines.search import first_schedule, search
 from lotsizing_lib.parallel_machines import generate
@@ -133,3 +133,30 @@ def test_a_second_search_starts_from_the_plan_in_hand():
 def test_the_real_plant_gets_a_cheaper_plan_than_the_published_one(public, name, published):
     plant = parse((public / "araujo" / f"{name}.txt").read_text())
     assert -searched(plant, 300_000).objective < published
+
+
+def test_more_time_repeats_the_short_rounds_of_less(monkeypatch):
+    """Whichever search of the call takes a round, and from whatever plan in hand."""
+    monkeypatch.setattr(annealing, "_STEPS_A_LOT", 0)
+    monkeypatch.setattr(annealing, "_LEAST_STEPS", 1_000)
+    plant = generate(seed=1, products=20, machines=3)
+
+    def costs(*searches):
+        run, found = Run(plant, 600), []
+        run.tuning = Tuning(MOVES)
+        for number, rounds in enumerate(searches):
+            run.seed += number
+            annealer = MillAnnealer(run, remainder(plant, None), None)
+            annealer.begin(greedy := first_schedule(arrays(plant)))
+            whole_round = annealer.round
+
+            def noted(*arguments, annealer=annealer, whole_round=whole_round, **keywords):
+                whole_round(*arguments, **keywords)
+                found.append(annealer.state.record["cost"][0])
+
+            annealer.round = noted
+            annealer.restart(run.part(until=lambda n=rounds: len(found) >= n), greedy)
+        return found
+
+    short, long = costs(3), costs(1, 4)
+    assert long[:3] == short and len(set(long)) == 4

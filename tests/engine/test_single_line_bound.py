@@ -79,3 +79,20 @@ def test_only_whole_batches_without_changeover_time_are_discrete():
     assert np.array_equal(discrete().due, [0, 0, 3, 3])
     for change in ({"times": (2, 1, 2)}, {"quantity": 3}, {"time": 1}, {"backlog_cost": 1}):
         assert discrete(**change) is None
+
+
+def test_a_forced_backlog_and_the_changeovers_add_up_in_few_blocks():
+    """Blocks end where the line falls behind, although most due dates have to go."""
+    names = [f"P{n}" for n in range(8)]
+    arcs = [(a, b, 0, 50) for a, b in itertools.permutations(names, 2)]
+    demand = [("P0", 3, 40)] + [(name, 10 + 4 * n, 5) for n, name in enumerate(names[1:])]
+    settings = {"initial_product": "P0", "backlog_cost": 20, "setup_penalty": 0}
+    instance = line(names, [10] * 40, arcs, demand, postponement_factor=1, **settings)
+    assert len(bounds.block_starts(arrays(instance), 300)) == 3
+    assert offered(instance, cutting_planes, arrays(instance), 300) == pytest.approx(550, rel=1e-3)
+
+
+def test_the_rounds_end_on_a_line_that_has_no_plan():
+    arcs = [("A", "B", 4, 1), ("B", "A", 4, 1)]
+    instance = line("AB", [10] * 2, arcs, [("A", 2, 9), ("B", 2, 9)], backlog_cost=None)
+    assert 0 < offered(instance, cutting_planes, arrays(instance)) < 100

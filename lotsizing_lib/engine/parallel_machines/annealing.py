@@ -4,14 +4,17 @@ For each sequence that is tried, a network flow finds the best quantities from t
 warehouse and punctual demand are no part of the network, and enter by Lagrange multipliers.
 """
 
+import itertools
+from collections.abc import Iterator
 from copy import deepcopy
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...core.compiled.chance import uniform
+from ...core.compiled.chance import generator, uniform
 from ...core.compiled.compiling import entry, inlined, inner
-from ...core.run import Run
+from ...core.run import Record, Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...parallel_machines.arrays import Arrays, Schedule
 from ...parallel_machines.plans import Remainder
@@ -89,8 +92,6 @@ def lay_out(mill: Mill, plan: Sequences, m: int, layout: Layout) -> int:
         for n in range(first, k):
             product = runs[n].product
             if state >= 0:
-                if not mill.allowed[m, state, product]:
-                    return 0
                 time += mill.setup_time[m, state, product]
                 cost += mill.setup_cost[m, state, product]
             row = layout.rows[count]
@@ -99,7 +100,7 @@ def lay_out(mill: Mill, plan: Sequences, m: int, layout: Layout) -> int:
         layout.setup_time[t] = time
         cost += time * mill.time_cost[m, t]
     line.setup_cost = cost
-    return count if _place_minimum_batches(mill, plan, m, layout, count) else 0
+    return count if cost < np.inf and _place_minimum_batches(mill, plan, m, layout, count) else 0
 
 
 @inlined
@@ -238,43 +239,35 @@ def anneal(
 
 # --- The rounds of annealing, with multipliers for the warehouse and a price for late demand.
 
-# A step of a multiplier grows while it keeps its direction, and shrinks when it turns.
-_GROW, _SHRINK = 1.5, 0.5
-_LEAST_STEP, _LARGEST_STEP, _HIGHEST_MULTIPLIER = 1e-4, 0.1, 2.0  # times the penalty
-_LEAST_CHANGE = 0.01  # of the multiplier itself
-# The price of lateness rises faster than it falls, so that three plans in four are on time.
+# A price rises faster than it falls, so that three plans in four keep its rule.
 _RISE, _FALL = 1.3, 0.92
-_LATENESS_FACTORS = 1e-3, 1e4  # the range of the factor on it
+_LATENESS_FACTORS = 1e-3, 1e4  # the range of the factor on the price of late demand
+_LEAST_MULTIPLIER, _HIGHEST_MULTIPLIER = 1e-3, 2.0  # times the penalty
 
-
-class Temperature(NamedTuple):
-    """A temperature, as parts of the two costs that a move trades against each other."""
-
-    changeover: float  # the median cost of one
-    timing: float  # the cost of making a product's demand of one period a period early or late
-
-
-_HOT = Temperature(1.2, 0.6)  # any changeover may come or go
-_WARM = Temperature(0.1, 0.03)  # a good plan keeps its shape
-_COLD = Temperature(0.025, 0.003)
+# Temperatures, as parts of the two costs that a move trades against each other: the median cost of
+# a changeover, and that of making a product's demand of one period a period early or late.
+_HOT = 1.2, 0.6  # any changeover may come or go
+_WARM = 0.1, 0.03  # a good plan keeps its shape
+_COLD = 0.025, 0.003
 _LATE_CHANCE = 0.1  # a lot that moves is more often early than late
 _PRICE_SHARE = 0.001  # of a unit's price counts as its cost of timing, in case it has no other
 _REFINING = 0.15  # the share of the time that goes to the user's start, before it is melted
+_RESTARTING = 0.5  # of the time. Short rounds try many valleys, and a long one goes deep into one
+_STEPS_A_LOT, _LEAST_STEPS = 2_000, 100_000  # of a short round, for each capability and period
+_PROBE = 3_000  # steps at the highest temperature, where they are slowest
+_SEEDS: WeakKeyDictionary[Record, Iterator[int]] = WeakKeyDictionary()  # of a call's restarts
 _SLICES_PER_LOAD = 30  # the network is built anew as often, which clears its rounding errors
 
 
-def temperature_of(data: Arrays, parts: Temperature) -> float:
-    efforts = [
-        (data.setup_cost[m][arcs] + data.setup_time[m][arcs] * data.time_cost[m].mean())
-        for m, arcs in enumerate(data.allowed)
-    ]
-    effort = np.concatenate(efforts)
+def _traded_costs(data: Arrays) -> np.ndarray:
+    machine = np.nonzero(arcs := data.allowed)[0]
+    effort = data.setup_cost[arcs] + data.setup_time[arcs] * data.time_cost.mean(axis=1)[machine]
     changeover = float(np.median(effort[effort > 0])) if effort.any() else 0.0
     backorder = 0.0 if data.must_meet_demand else data.backorder_cost.max(axis=1)
     waiting = _LATE_CHANCE * (backorder + data.shortfall_cost)
     per_unit = (data.holding_cost + waiting) / 2 + _PRICE_SHARE * data.price.max(axis=(1, 2))
     timing = float((per_unit * (data.demand.sum(axis=1) + data.target).mean(axis=1)).mean())
-    return parts.changeover * changeover + parts.timing * timing
+    return np.array([changeover, timing])
 
 
 class MillAnnealer(Annealer):
@@ -286,10 +279,10 @@ class MillAnnealer(Annealer):
         self.rest, self.greedy, self.mill = rest, greedy, mill_of(data)
         keeping = data.backorder_cost.max() + data.holding_cost.max() + data.shortfall_cost.max()
         penalty = float(data.price.max() + data.periods * keeping) or 1.0  # all a unit can save
-        multipliers, stock, self._step = np.zeros((3, data.periods))
+        multipliers, stock = np.zeros((2, data.periods))
         capacity, unit = data.warehouse_capacity, stock_unit(data)
         self.limits = Limits(capacity, penalty, unit, multipliers, stock, data.must_meet_demand)
-        self._lateness = 1.0  # the factor on the price of late demand
+        self.traded, self._slices = _traded_costs(data), 0
         weights = np.diff(self.draws.cumulative, prepend=0)
         weights[REBATCH] *= data.min_batch_rule != "start"  # that rule leaves it nothing to do
         self.draws.cumulative[:] = weights.cumsum() / (weights.cumsum()[-1] or 1)
@@ -308,40 +301,55 @@ class MillAnnealer(Annealer):
         refining = 0.0 if run.start is None else _REFINING
         if refining:
             self.round(_WARM, refining)
+        if run.iterations is None and self.greedy:
+            self.restart(run.part(_RESTARTING * run.remaining()), self.greedy)
         self.round(_HOT, 1.0 if run.iterations is None else 1 - refining)
+
+    def restart(self, run: Run, greedy: Schedule) -> None:
+        """Short rounds while one fits. A call with more time has the same rounds, and more."""
+        steps = max(_STEPS_A_LOT * int(self.data.capable.sum()) * self.data.periods, _LEAST_STEPS)
+        seeds = _SEEDS.setdefault(run.record, itertools.count(run.seed << 20))
+        self.advance(hot := _HOT @ self.traded, 1, 1.0)  # which may compile
+        begun = run.elapsed()
+        self.advance(hot, _PROBE, 1.0)
+        seconds = (run.elapsed() - begun) * steps / _PROBE
+        while seconds < run.remaining() and not run.done() and self.begin(greedy):
+            self.draws.rng[:], begun = generator(next(seeds)), run.elapsed()
+            self.round(_HOT, steps=steps)
+            seconds = run.elapsed() - begun
 
     def begin(self, schedule: Schedule) -> bool:
         """Take up a schedule, with the greedy one on the machines where it breaks a rule."""
         data, plan = self.data, sequences_of(self.data, schedule)
         rows = np.zeros(plan.runs.shape[1] + data.periods, ROW)
         layout = Layout(rows, np.zeros(data.periods), np.zeros(data.target.shape, bool))
-        broken = [m for m in range(len(schedule)) if not lay_out(self.mill, plan, m, layout)]
-        if broken:
+        if broken := [m for m in range(len(schedule)) if not lay_out(self.mill, plan, m, layout)]:
             if self.greedy is None:
                 return False
             mended = [self.greedy[m] if m in broken else own for m, own in enumerate(schedule)]
             plan = sequences_of(self.data, mended)
         noted, made = np.array([(np.inf, np.inf, 0.0)], BEST), np.zeros(MOST_MOVES, np.int64)
         self.state = State(deepcopy(plan), plan, deepcopy(plan), noted, made, layout, self.limits)
-        self._offered = None
+        self._lateness = 1.0  # the factor on the price of late demand
+        self.limits.multipliers[:] = 0
         if loaded := self.load():
             self.offers.now()
         return loaded
 
-    def round(self, first: Temperature, share: float) -> None:
+    def round(self, first: tuple[float, float], share: float = 1, steps: int | None = None) -> None:
         self._slices = 0
-        ends = temperature_of(self.data, first), temperature_of(self.data, _COLD)
-        self.cool(*self.run.tuning.temperatures(*ends), share)
+        self.cool(*self.run.tuning.temperatures(*[first, _COLD] @ self.traded), share, steps)
         self.offers.now()
 
     def advance(self, temperature: float, steps: int, left: float) -> bool:
+        before = self.state.record["cost"][0]
         anneal(self.mill, self.net, self.state, self.draws, temperature, steps)
         self._slices += 1
         changed, due = self.adjust_prices(), self._slices % _SLICES_PER_LOAD == 0
         self.failed = (changed or due) and not self.load()
         if self.run.iterations is not None and due and self.limits.multipliers.any():
             self.offers.now()
-        return True
+        return changed or self.state.record["cost"][0] != before
 
     def adjust_prices(self) -> bool:
         """Each rises while the current plan breaks its rule, and else falls. True if one moves."""
@@ -350,14 +358,10 @@ class MillAnnealer(Annealer):
             factor = _RISE if self.state.record["late_now"][0] > 0 else _FALL
             self._lateness = float(np.clip(before * factor, *_LATENESS_FACTORS))
         over = self.limits.stock > self.limits.warehouse * (1 + 1e-9)
-        if not (over.any() or multipliers.any()):
-            return self._lateness != before
-        sign = np.where(over, 1.0, np.where(multipliers > 0, -1.0, 0.0))
-        size = np.abs(self._step) * np.where(sign * self._step > 0, _GROW, _SHRINK)
-        least = _LEAST_STEP * penalty + _LEAST_CHANGE * multipliers
-        self._step = sign * np.clip(size, least, _LARGEST_STEP * penalty)
-        multipliers[:] = np.clip(multipliers + self._step, 0, _HIGHEST_MULTIPLIER * penalty)
-        return True
+        least, moved = _LEAST_MULTIPLIER * penalty, over.any() or multipliers.any()
+        risen = np.clip(_RISE * multipliers, least, _HIGHEST_MULTIPLIER * penalty)
+        multipliers[:] = np.where(over, risen, _FALL * multipliers * (multipliers > least))
+        return bool(moved or self._lateness != before)
 
     def load(self) -> bool:
         """Put the current plan on a new network. False if its numbers defeat the simplex method."""
@@ -369,18 +373,14 @@ class MillAnnealer(Annealer):
 
     def offer(self) -> None:
         """Where the warehouse binds, the LP may make more of the current plan than of the best."""
-        best = self.state.record[["cost", "late"]][0].item()
-        candidates = [self.state.best] if best != self._offered else []
-        candidates += [self.state.current] if self.limits.multipliers.any() else []
-        self._offered = best
-        for plan in candidates:
+        for plan in [self.state.best, self.state.current][: 1 + self.limits.multipliers.any()]:
             if schedule := best_quantities(self.run, self.rest, self.rows(plan)):
                 self.run.offer(self.rest.whole.to_plan(schedule))
 
     def rows(self, plan: Sequences) -> np.ndarray:
-        """Machine, period and product of each row of a plan."""
+        """Machine, period, product and least time of each row of a plan."""
         rows, layout = [], self.state.layout
         for m in range(len(plan.lines)):
             laid = layout.rows[: lay_out(self.mill, plan, m, layout)]
-            rows.append(np.column_stack([np.full(len(laid), m), laid["period"], laid["product"]]))
-        return np.vstack(rows)
+            rows += [(m, *row) for row in laid[["period", "product", "lower"]].tolist()]
+        return np.array(rows)

@@ -17,17 +17,11 @@ from . import ADD, REBATCH, RELOCATE, REMOVE, SHIFT
 # One step makes up to MOST_MOVES moves, since a change often pays only with a second one.
 MOST_MOVES = 3
 FOLLOW_UP = 0.35  # the chance of a further move
-NEXT_DOOR = 0.5  # that it is at a neighbouring run, and not at another run of the same product
-BUSIER_MACHINE = 0.7  # that of two machines drawn, the second is taken if it has more runs
 ANY_PERIOD = 0.65  # that a step's first move adds its run anywhere, and not close to another
+NEXT_DOOR = 0.5  # that a further move is at a neighbouring run, and not at one of the same product
 
 # Chances and reaches within a move.
-RETURN_AFTER_LONG = 0.4  # a run that is cut short by two periods or more resumes after the new run
-RETURN_AFTER_SHORT = 0.1  # one that is cut short by a single period does
-NEXT_STARTS_EARLY = 0.3  # the next run takes over the time instead
-SHIFT_ALONE = 0.6  # one run is shifted, and not a block
-LONGER_BLOCKS = 4  # a block has 2 runs and up to 3 more
-SHIFT_AFTER_ROTATION = 0.4  # the new order gets new periods too
+RETURNS = 0.25  # a run that is cut short resumes after the new run
 LEAST_REACH = 3  # runs that a rotation may span, besides those of two periods
 SAME_MACHINE = 0.5  # a relocated run stays on its machine without a draw
 FARTHEST_PERIOD = 3  # periods by which it moves at most
@@ -59,16 +53,13 @@ class Mill(NamedTuple):
     """Axes and names are those of `Arrays`."""
 
     ability: np.ndarray  # [m, i] of ABILITY, with arc -1 where not capable
-    allowed: np.ndarray
     setup_time: np.ndarray
-    setup_cost: np.ndarray
+    setup_cost: np.ndarray  # infinite where the changeover is not allowed
     capacity: np.ndarray
     time_cost: np.ndarray
     initial_product: np.ndarray
     time_owed: np.ndarray  # [m]: `batch_owed` as a time
     must_go_on: np.ndarray
-    products_of: np.ndarray  # [m, :]: how many, then which
-    machines_of: np.ndarray  # [i, :]: how many, then which
     rule: int
     max_lots: int
 
@@ -83,24 +74,16 @@ def mill_of(data: Arrays) -> Mill:
     initial_rate = data.rate[data.initial_product, np.arange(len(data.machines))]
     return Mill(
         ability,
-        data.allowed,
         data.setup_time,
-        data.setup_cost,
+        np.where(data.allowed, data.setup_cost, np.inf),
         data.capacity,
         data.time_cost,
         data.initial_product.astype(np.int64),
         data.batch_owed / np.where(data.batch_owed > 0, initial_rate, 1),
         data.must_go_on,
-        _counted_lists(able),
-        _counted_lists(data.capable),
         RULES.index(data.min_batch_rule),
         int(data.max_lots),
     )
-
-
-def _counted_lists(members: np.ndarray) -> np.ndarray:
-    listed = np.column_stack([members.sum(axis=1), (~members).argsort(axis=1, kind="stable")])
-    return np.ascontiguousarray(listed, np.int64)
 
 
 def sequences_of(data: Arrays, schedule: Schedule) -> Sequences:
@@ -122,7 +105,7 @@ def sequences_of(data: Arrays, schedule: Schedule) -> Sequences:
     return Sequences(runs, cells, lines)
 
 
-# --- A machine's list of runs: how to look one up, put one in and reorder them.
+# --- A machine's list of runs: how to look one up and put one in.
 
 
 @inlined
@@ -132,25 +115,6 @@ def first_from(plan: Sequences, m: int, period: int) -> int:
     while k < plan.lines[m].count and plan.runs[m, k].period < period:
         k += 1
     return k
-
-
-@inlined
-def product_before(mill: Mill, plan: Sequences, m: int, k: int) -> int:
-    """The product that the machine is on ahead of position `k`, or -1."""
-    return plan.runs[m, k - 1].product if k > 0 else mill.initial_product[m]
-
-
-@inlined
-def detour(mill: Mill, plan: Sequences, m: int, k: int, product: int) -> float:
-    """What a run at position `k` adds to the changeover costs."""
-    before, cost = product_before(mill, plan, m, k), 0.0
-    if before >= 0:
-        cost += mill.setup_cost[m, before, product] if mill.allowed[m, before, product] else np.inf
-    if k < plan.lines[m].count:
-        after = plan.runs[m, k].product
-        cost += mill.setup_cost[m, product, after] if mill.allowed[m, product, after] else np.inf
-        cost -= mill.setup_cost[m, before, after] if before >= 0 else 0.0
-    return cost
 
 
 @inlined
@@ -178,14 +142,6 @@ def put(plan: Sequences, m: int, k: int, product: int, period: int) -> None:
 
 
 @inlined
-def reverse(plan: Sequences, m: int, first: int, stop: int) -> None:
-    """Reverse the products of a stretch. The periods stay in their places."""
-    for n in range((stop - first) // 2):
-        one, other = plan.runs[m, first + n], plan.runs[m, stop - 1 - n]
-        one.product, other.product = other.product, one.product
-
-
-@inlined
 def tidy(mill: Mill, plan: Sequences, m: int) -> None:
     """Join neighbours of one product, and have a machine without a setup start at once."""
     state, count, runs = mill.initial_product[m], 0, plan.runs[m]
@@ -204,9 +160,12 @@ Random = np.ndarray
 
 
 @inlined
-def one_of(rng: Random, lists: np.ndarray, row: int) -> int:
-    """A member of one of the lists that begin with their length."""
-    return lists[row, 1 + below(rng, lists[row, 0])]
+def capable(rng: Random, abilities: np.ndarray) -> int:
+    """One of the products of a machine, or one of the machines of a product."""
+    drawn = below(rng, len(abilities))
+    while abilities[drawn].arc < 0:
+        drawn = below(rng, len(abilities))
+    return drawn
 
 
 @inlined
@@ -223,26 +182,19 @@ def _either_way(rng: Random) -> int:
 
 @inner
 def add(mill: Mill, plan: Sequences, rng: Random, m: int, product: int, period: int) -> None:
-    """Add a run to a period, at the cheapest of some places.
-
-    If it cuts a long run short, that run may resume after it, or the next one may start earlier.
-    """
+    """Add a run to a period, at the cheapest of some places. One that it cuts short may resume."""
     first, last = first_from(plan, m, period), first_from(plan, m, period + 1)
-    k = first + below(rng, last - first + 1)
-    for _ in range((last - first) // 2 * 2):
-        other = first + below(rng, last - first + 1)
-        if detour(mill, plan, m, other, product) < detour(mill, plan, m, k, product):
-            k = other
-    before = product_before(mill, plan, m, k)
+    k, least, costs = first, np.inf, mill.setup_cost[m]
+    for _ in range(1 + (last - first) // 2 * 2):
+        at = first + below(rng, last - first + 1)
+        before = plan.runs[m, at - 1].product if at else mill.initial_product[m]
+        after = plan.runs[m, at].product if at < plan.lines[m].count else before
+        detour = costs[before, product] + costs[product, after] - costs[before, after]
+        if not detour >= least:  # a forbidden changeover gives infinity, or two of them NaN
+            k, least = at, detour
     put(plan, m, k, product, period)
-    follows = k + 1 < plan.lines[m].count
-    length = (plan.runs[m, k + 1].period if follows else plan.cells.shape[1]) - period
-    chance = uniform(rng)
-    returns = RETURN_AFTER_LONG if length > 1 else RETURN_AFTER_SHORT
-    if length > 0 and before >= 0 and chance < returns:
-        put(plan, m, k + 1, before, period + 1 + (below(rng, 2) if length > 2 else 0))
-    elif length > 0 and follows and chance > 1 - NEXT_STARTS_EARLY:
-        start_in(plan, m, k + 1, period + below(rng, min(length, 2)))
+    if 0 < k == last and uniform(rng) < RETURNS:
+        put(plan, m, k + 1, plan.runs[m, k - 1].product, period + 1)
 
 
 @inner
@@ -256,31 +208,16 @@ def remove(plan: Sequences, rng: Random, m: int, k: int) -> None:
         runs[k].period = period + below(rng, runs[k].period - period + 1)
 
 
-@inner
-def shift(plan: Sequences, rng: Random, m: int, k: int) -> None:
-    """Start one run, or a few in a row, a period earlier or later."""
-    step = _either_way(rng)
-    length = 1 if uniform(rng) < SHIFT_ALONE else 2 + below(rng, LONGER_BLOCKS)
-    for n in range(length):
-        at = k - n * step
-        if 0 <= at < plan.lines[m].count:
-            start_in(plan, m, at, plan.runs[m, at].period + step)
-
-
 @inlined
 def rotate(plan: Sequences, rng: Random, m: int, k: int) -> None:
     """Swap the two parts of a stretch of runs. The periods stay in their places."""
     count = plan.lines[m].count
     reach = 1 + below(rng, LEAST_REACH + 2 * count // plan.cells.shape[1])
     other = min(max(k + reach * _either_way(rng), 0), count - 1)
-    first, stop = min(k, other), max(k, other) + 1
-    reverse(plan, m, first, stop)
-    if stop - first > 2:
-        cut = first + 1 + below(rng, stop - first - 1)
-        reverse(plan, m, first, cut)
-        reverse(plan, m, cut, stop)
-    if stop - first > 1 and uniform(rng) < SHIFT_AFTER_ROTATION:
-        shift(plan, rng, m, first + 1 + below(rng, stop - first - 1))
+    for _ in range(1 + below(rng, abs(other - k))):
+        for n in range(min(k, other), max(k, other)):
+            one, two = plan.runs[m, n], plan.runs[m, n + 1]
+            one.product, two.product = two.product, one.product
 
 
 @inlined
@@ -288,7 +225,7 @@ def relocate(mill: Mill, plan: Sequences, rng: Random, m: int, k: int) -> None:
     """Move a run to a period nearby, on any machine that can make it."""
     product, period = plan.runs[m, k].product, plan.runs[m, k].period
     remove(plan, rng, m, k)
-    target = m if uniform(rng) < SAME_MACHINE else one_of(rng, mill.machines_of, product)
+    target = m if uniform(rng) < SAME_MACHINE else capable(rng, mill.ability[:, product])
     period = near(rng, period, 1 + below(rng, FARTHEST_PERIOD), plan.cells.shape[1])
     add(mill, plan, rng, target, product, period)
 
@@ -310,13 +247,10 @@ def rebatch(mill: Mill, plan: Sequences, rng: Random, m: int) -> None:
 def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
     """Make a few moves, mark their machines as edited, and count what is listed in `made`.
 
-    The first move is more often on a machine with many runs. The others go on from there, at a
-    neighbouring run or at another run of the same product.
+    Each goes on from the last, at a neighbouring run or at another run of the same product.
     """
     rng, count = draws.rng, 0
-    m, rival = below(rng, len(plan.lines)), below(rng, len(plan.lines))
-    if plan.lines[rival].count > plan.lines[m].count and uniform(rng) < BUSIER_MACHINE:
-        m = rival
+    m = below(rng, len(plan.lines))
     k = below(rng, plan.lines[m].count)
     while k >= 0:
         move, idle = pick(rng, draws.cumulative), plan.lines[m].count == 0
@@ -327,10 +261,9 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
         product, period = plan.runs[m, k].product, plan.runs[m, k].period
         plan.lines[m].edited = True
         if move == ADD:
-            product = one_of(rng, mill.products_of, m)
+            product = capable(rng, mill.ability[m])
             anywhere = idle or (count == 0 and uniform(rng) < ANY_PERIOD)
-            periods = plan.cells.shape[1]
-            period = below(rng, periods) if anywhere else near(rng, period, 1, periods)
+            period = near(rng, period, plan.cells.shape[1] if anywhere else 1, plan.cells.shape[1])
             add(mill, plan, rng, m, product, period)
             k = first_from(plan, m, period)
         elif move == REMOVE:
@@ -338,7 +271,7 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
         elif move == RELOCATE:
             relocate(mill, plan, rng, m, k)
         elif move == SHIFT:
-            shift(plan, rng, m, k)
+            start_in(plan, m, k, period + _either_way(rng))
         elif move == REBATCH:
             rebatch(mill, plan, rng, m)
         else:
@@ -361,9 +294,8 @@ def propose(mill: Mill, plan: Sequences, draws: Draws, made: np.ndarray) -> int:
 def _other_run(mill: Mill, plan: Sequences, rng: Random, product: int, t: int) -> tuple[int, int]:
     """Machine and position of a run of the product near period `t`. The position is -1 if none."""
     machine, position, nearest = 0, -1, np.inf
-    for n in range(mill.machines_of[product, 0]):
-        m = mill.machines_of[product, 1 + n]
-        for k in range(plan.lines[m].count):
+    for m in range(len(plan.lines)):
+        for k in range(plan.lines[m].count if mill.ability[m, product].arc >= 0 else 0):
             if plan.runs[m, k].product == product:
                 distance = (1 + abs(plan.runs[m, k].period - t)) * uniform(rng)
                 if distance < nearest:

@@ -181,15 +181,6 @@ def _save_arc(net: Network, arc: Record) -> None:
 
 
 @inlined
-def _save_node(net: Network, node: Record) -> None:
-    totals = net.totals[0]
-    if node.trial != totals.trial:
-        net.old_nodes[totals.saved_nodes] = node
-        totals.saved_nodes += 1
-        node.trial = totals.trial
-
-
-@inlined
 def _value(net: Network, arc: Record) -> float:
     """What one more unit of flow on the arc is worth at the present prices."""
     return arc.gain * net.nodes[arc.head].price - net.nodes[arc.tail].price
@@ -332,17 +323,19 @@ def _hang(net: Network, root: int, arc: Record) -> None:
 def _pivot(net: Network, leaving: Record, overshoot: float, limit: float) -> bool:
     """Take an arc out of the basis. False, and half done, if the rise would pass `limit`."""
     root = leaving.tail if net.nodes[leaving.tail].arc == leaving.number else leaving.head
-    size = _weigh_subtree(net, root)
+    size, totals = _weigh_subtree(net, root), net.totals[0]
     gradient = overshoot * _drift(net, leaving)
     sign = 1.0 if gradient > 0 else -1.0
     leaving.place += 1 if overshoot > 0 else -1
     number, step = _ratio_test(net, size, sign)
-    net.totals[0].rise += step * abs(gradient)
-    goes_on = number >= 0 and net.totals[0].rise <= limit
+    totals.rise += step * abs(gradient)
+    goes_on = number >= 0 and totals.rise <= limit
     if goes_on:
         for n in range(size):
             node = net.nodes[net.subtree[n]]
-            _save_node(net, node)
+            if node.trial != totals.trial:
+                net.old_nodes[totals.saved_nodes] = node
+                totals.saved_nodes, node.trial = totals.saved_nodes + 1, totals.trial
             node.price += sign * step * node.weight
         entering = net.arcs[number]
         _save_arc(net, entering)

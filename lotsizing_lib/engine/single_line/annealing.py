@@ -5,6 +5,7 @@ it serve the same orders as before. No move leaves a lot below the one unit that
 """
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
@@ -25,8 +26,6 @@ WHOLE_LOT_CHANCE = 0.3  # of a pour, which then saves a changeover
 ORDER_EDGE_CHANCE = 0.5  # of a cut between two orders, where the cost of a unit changes
 SMALL_CUT_CHANCE = 0.6  # of the other cuts: what fits before a due date is often a sliver
 LONGEST_PAUSE = 4  # periods of idle time that one move takes
-SECOND_CHANCE = 0.3  # of a second change, which can give back the time that the first took
-SECOND_SPLIT_CHANCE = 0.3  # that it is a split and not a shift, where it cannot be a pour
 
 
 @inlined
@@ -46,36 +45,16 @@ def propose(line: Line, walk: Walk, draws: Draws, move: int) -> tuple[int, int, 
         trial[k] = lots[low + k]
     a, b = a - low, b - low
     if pours:
-        _pour(line, trial, a, b, rng)
+        whole = uniform(rng) < WHOLE_LOT_CHANCE
+        amount = np.inf if whole else _portion(line, trial[a], b < a, rng)
+        trial[b].quantity += _take(trial[a], max(amount, 0.0))
     elif move == SPLIT:
         size = _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
     elif move == DETOUR:
         size = _detour(line, trial, size, a, b, rng)
     else:
         _exchange(trial, size, move, rng)
-    if uniform(rng) < SECOND_CHANCE:
-        size = _follow_up(line, trial, size, draws)
     return low, high, size
-
-
-@inlined
-def _follow_up(line: Line, trial: np.ndarray, size: int, draws: Draws) -> int:
-    """A second change in the same window, by a move that is in use. It counts with the first."""
-    rng, a = draws.rng, below(draws.rng, size)
-    b = _sibling(trial, size, a, rng)
-    if b >= 0 and trial[b].quantity > 0 and _in_use(draws.cumulative, POUR):
-        _pour(line, trial, a, b, rng)
-    elif uniform(rng) < SECOND_SPLIT_CHANCE and _in_use(draws.cumulative, SPLIT):
-        b = below(rng, size)
-        return _split(trial, size, a, b, _portion(line, trial[a], b < a, rng))
-    elif _in_use(draws.cumulative, SHIFT):
-        _relocate(trial, a, below(rng, size))
-    return size
-
-
-@inlined
-def _in_use(cumulative: np.ndarray, move: int) -> bool:
-    return cumulative[move] > (cumulative[move - 1] if move else 0.0)
 
 
 @inlined
@@ -108,17 +87,14 @@ def _portion(line: Line, lot: Record, head: bool, rng: np.ndarray) -> float:
     if lot.product > line.idle or (lot.product == line.idle and not line.holds):
         return lot.quantity
     if lot.product == line.idle:
-        amount = LONGEST_PAUSE * line.typical_units * _mostly_small(rng)
-    else:
-        edges = 0
-        while line.orders[lot.order + edges].end < lot.rank + lot.quantity - 1e-6:
-            edges += 1
-        if edges and uniform(rng) < ORDER_EDGE_CHANCE:
-            cut = line.orders[lot.order + below(rng, edges)].end - lot.rank
-            return cut if head else lot.quantity - cut
-        small = uniform(rng) < SMALL_CUT_CHANCE
-        amount = lot.quantity * (_mostly_small(rng) if small else uniform(rng))
-    return np.ceil(amount) if line.whole else amount
+        return LONGEST_PAUSE * line.typical_units * _mostly_small(rng)
+    edges = 0
+    while line.orders[lot.order + edges].end < lot.rank + lot.quantity - 1e-6:
+        edges += 1
+    if edges and uniform(rng) < ORDER_EDGE_CHANCE:
+        cut = line.orders[lot.order + below(rng, edges)].end - lot.rank
+        return cut if head else lot.quantity - cut
+    return lot.quantity * (_mostly_small(rng) if uniform(rng) < SMALL_CUT_CHANCE else uniform(rng))
 
 
 @inlined
@@ -129,13 +105,6 @@ def _take(lot: Record, amount: float) -> float:
     else:
         lot.quantity -= amount
     return amount
-
-
-@inlined
-def _pour(line: Line, trial: np.ndarray, a: int, b: int, rng: np.ndarray) -> None:
-    whole = uniform(rng) < WHOLE_LOT_CHANCE
-    amount = np.inf if whole else _portion(line, trial[a], b < a, rng)
-    trial[b].quantity += _take(trial[a], max(amount, 0.0))
 
 
 @inlined
@@ -169,32 +138,19 @@ def _exchange(trial: np.ndarray, size: int, move: int, rng: np.ndarray) -> None:
     back = min(1 + int(LONGEST_ROW * _mostly_small(rng)), size - front)
     if move == SHIFT:
         front, back = (0, back) if below(rng, 2) else (front, 0)
-    _reverse(trial, 0, size)
-    _reverse(trial, 0, back)
-    _reverse(trial, back, size - front)
-    _reverse(trial, size - front, size)
+    for _ in range(front):
+        _relocate(trial, 0, size - 1)
+    for _ in range(back):
+        _relocate(trial, size - front - 1, 0)
 
 
 @inlined
 def _relocate(trial: np.ndarray, a: int, b: int) -> None:
     step = 1 if b > a else -1
     for k in range(a, b, step):
-        _swap(trial, k, k + step)
-
-
-@inlined
-def _reverse(trial: np.ndarray, low: int, high: int) -> None:
-    for k in range((high - low) // 2):
-        _swap(trial, low + k, high - 1 - k)
-
-
-@inlined
-def _swap(trial: np.ndarray, a: int, b: int) -> None:
-    x, y = trial[a], trial[b]
-    x.quantity, y.quantity = y.quantity, x.quantity
-    x.rank, y.rank = y.rank, x.rank
-    x.product, y.product = y.product, x.product
-    x.order, y.order = y.order, x.order
+        x, y = trial[k], trial[k + step]
+        x.quantity, y.quantity = y.quantity, x.quantity
+        x.product, y.product = y.product, x.product
 
 
 # --- The compiled loop.
@@ -300,18 +256,17 @@ def _commit(line: Line, walk: Walk, low: int, high: int, size: int) -> None:
 
 # --- The rounds of annealing.
 
-# Rounds. Annealing starts afresh several times, and a last, cooler round refines the best plan.
 STEPS_A_SECOND = 1e6  # a guess, from which the number of rounds is planned
 STEPS_A_PAIR = 800  # for each pair of lots. A round gains little from more steps than these
 EXTRA_LOTS = 5  # a short sequence has a few more lots than orders
 MOST_ROUNDS = 200  # each ends with an LP
-REFINING_SHARE = 0.1  # of the budget
+REFINING_SHARE = 0.1  # of the budget, for the user's start
 ANNEALING_SHARE = 0.95  # of a round's time. The rest is for its LP
 
 # Temperatures.
-HOT, COLD = 0.25, 0.05  # as shares of the mean cost of a changeover
+HOT, COLD = 0.25, 0.03  # as shares of the mean cost of a changeover
 HOT_DELAYS = 3  # the start is also hot enough to delay a period's output by so many periods
-REFINING_HOT, REFINING_COLD = 4, 0.5  # times the cold temperature: the plan keeps its outline
+REFINING_HOT = 6  # times the cold temperature: the start keeps its outline
 
 # The price of a broken rule, in hot temperatures. It adapts, so that the walk is valid about
 # three times in four.
@@ -324,39 +279,32 @@ class LineAnnealer(Annealer):
 
     def __init__(self, run: Run, line: Arrays, first: Schedule) -> None:
         super().__init__(run)
-        self.line, self.first, self.budget_left = line, first, 1.0
+        self.line, self.first = line, first
 
     def work(self) -> None:
-        """Refine the user's start, anneal afresh as often as time allows, and refine the best."""
-        run, line = self.run, self.line
+        """Refine the user's start, and anneal afresh as often as time allows."""
+        run, line, left = self.run, self.line, 1.0
         sequencers = [Sequencer(visits_as_quantities(line), back) for back in _directions(line)]
-        sequencers[0].walk(sequencers[0].lots(self.first))  # compiles
         if run.start is not None and (run.start["period"] > line.skipped).any():
             self.round(sequencers[-1], from_plan(line, run.start), REFINING_SHARE, refining=True)
+            left -= REFINING_SHARE
         rounds = max(len(sequencers), _rounds(run, line))
-        share = (self.budget_left - REFINING_SHARE) / rounds
-        for number in range(rounds):
-            if not run.done():
-                self.round(sequencers[number % len(sequencers)], self.best(), share, refining=False)
-        if not run.done():
-            self.round(sequencers[-1], self.best(), REFINING_SHARE, refining=True)
-
-    def best(self) -> Schedule:
-        return self.first if self.run.plan is None else from_plan(self.line, self.run.plan)
+        for number in takewhile(lambda _: not run.done(), range(rounds)):
+            best = self.first if run.plan is None else from_plan(line, run.plan)
+            share = left / rounds if run.iterations else ANNEALING_SHARE / (rounds - number)
+            self.round(sequencers[number % len(sequencers)], best, share, refining=False)
 
     def round(self, sequencer: Sequencer, start: Schedule, share: float, refining: bool) -> None:
-        """Anneal for a `share` of the whole budget."""
+        """Anneal for a `share` of the time left, or of the iterations."""
         run = self.run
         self.sequencer, self.walk = sequencer, sequencer.walk(sequencer.lots(start))
         hot, cold = run.tuning.temperatures(*_temperatures(sequencer))
         self.weight, self.lightest, self.heaviest = FIRST_PRICE * hot, hot, HIGHEST_PRICE * hot
         if refining:
-            hot, cold = min(hot, REFINING_HOT * cold), REFINING_COLD * cold
+            hot = min(hot, REFINING_HOT * cold)
         else:
             self.walk.totals["best_violation"] = math.inf  # this round's own best is worth an LP
-        of_time_left = ANNEALING_SHARE * share / self.budget_left
-        self.cool(hot, cold, share if run.iterations else of_time_left)
-        self.budget_left -= share
+        self.cool(hot, cold, share)
         self.offer()
         if polished := best_quantities(self.line, self.offered.state, run):
             run.offer(to_plan(self.line, polished))
@@ -400,7 +348,7 @@ def _rounds(run: Run, line: Arrays) -> int:
 def _temperatures(sequencer: Sequencer) -> tuple[float, float]:
     """From the cost of a changeover, and of one period's output coming a period late or early."""
     line = sequencer.data
-    changeover = usual_changeovers(line).mean() if line.allowed.any() else 0.0
+    changeover = usual_changeovers(line).mean()
     waiting = line.holding_cost.mean()
     if not sequencer.backward:
         waiting = max(waiting, line.backlog_cost.mean())

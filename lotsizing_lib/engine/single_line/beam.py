@@ -8,24 +8,19 @@ one found and the lowest estimate that was dropped.
 """
 
 import math
-import threading
-import time
-from dataclasses import dataclass, field
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...core.compiled.compiling import entry, inlined
-from ...core.run import Record, Run
+from ...core.run import Run
 from ...single_line.arrays import Arrays, Schedule, states, to_plan
 from . import discrete
-from .discrete import NEVER, ON, START, Discrete, Paths, making, offer_bound, prices_of
+from .discrete import NEVER, ON, START, Discrete, Paths, making, offer_bound, priced
 
 PRICING_STEPS, PRICING_SHARE = 400, 0.6  # good prices are worth far more than width
 FIRST_WIDTH, WIDENING = 100, 6  # the narrower beams then take a fifth of the widest one's time
-WORTH_WIDENING = 1.5  # times the last beam's time: with less left, a beam would only repeat it
-WORK_TO_TIME = 2_000  # partial plans, after which a beam knows its speed
+CAUTION = 0.7  # of the width for which the time would last, since a beam is no use unfinished
 ROOM_FOR_CHILDREN = 3  # times the width. When it is full, the worse children are dropped
 MOST_DECISIONS = 30_000_000  # width x periods, at six bytes each
 MOST_SLOTS = 6_000_000  # width x products, at four bytes each in two layers
@@ -41,7 +36,6 @@ class Layer(NamedTuple):
     slots: np.ndarray  # [plan, product]: the batches that earlier periods still have to make
     following: np.ndarray  # the product of its earliest batch
     cost: np.ndarray
-    code: np.ndarray  # a hash of `slots`
 
 
 class Children(NamedTuple):
@@ -58,8 +52,7 @@ class Children(NamedTuple):
 class Guide(NamedTuple):
     line: Discrete
     paths: Paths
-    batch_codes: np.ndarray  # [product]: random numbers, which add up to the hashes
-    following_codes: np.ndarray  # [product], and one more for IDLE
+    codes: np.ndarray  # [product]: random numbers, of which each batch left adds one to the hash
 
 
 @entry
@@ -78,10 +71,11 @@ def expand(
         children.table[_find(children, children.key[child])] = child
     while parent < len(layer.cost) and count + products < len(children.cost):
         slots, following = layer.slots[parent], layer.following[parent]
-        all_off, left, waiting = 0.0, 0, NEVER
+        all_off, left, code, waiting = 0.0, 0, 0, NEVER
         for i in range(products):
             all_off += paths.off[t, slots[i]]
             left += slots[i] - line.first[i]
+            code += slots[i] * guide.codes[i]
         for i in range(products):
             slot = slots[i]
             changeover = 0.0 if following == IDLE else line.changeover[i, following]
@@ -93,11 +87,11 @@ def expand(
             own = making(line, paths, prices[START, t, i], t, i, slot) + prices[ON, t, i]
             if around + own < limit:
                 cost += line.holding[i] * (line.due[slot] - t)
-                key = layer.code[parent] + guide.batch_codes[i] + guide.following_codes[i]
-                count = _add(children, count, (parent, i, cost, around + own, key))
+                new = parent, i, cost, around + own, code - guide.codes[i] + i
+                count = _add(children, count, new)
         if waiting < limit and left <= line.opened[t - 1]:
-            key = layer.code[parent] + guide.following_codes[following]
-            count = _add(children, count, (parent, IDLE, layer.cost[parent], waiting, key))
+            new = parent, IDLE, layer.cost[parent], waiting, code + following
+            count = _add(children, count, new)
         parent += 1
     return parent, count
 
@@ -106,7 +100,7 @@ def expand(
 def _find(children: Children, key: int) -> int:
     """Where the table has the child with this key, or room for it."""
     table, mask = children.table, len(children.table) - 1
-    place = (key >> 24) & mask
+    place = (key + (key >> 24)) & mask
     while table[place] >= 0 and children.key[table[place]] != key:
         place = (place + 1) & mask
     return place
@@ -131,57 +125,32 @@ def _add(children: Children, count: int, new: tuple) -> int:
 # --- Beams of growing width.
 
 
-@dataclass
-class _Progress:
-    """The last beam of a call. A later search goes on from it, in one thread at a time."""
-
-    width: int = 0
-    seconds: float = 0.0
-    exhausted: bool = False  # no wider beam can do better
-    lock: threading.Lock = field(default_factory=threading.Lock)
-
-
-_PROGRESS: WeakKeyDictionary[Record, _Progress] = WeakKeyDictionary()
-
-
 def widen(run: Run, data: Arrays, line: Discrete) -> None:
     """Find prices, and then search with ever wider beams."""
-    progress = _PROGRESS.setdefault(run.record, _Progress())
-    if not progress.exhausted and progress.lock.acquire(blocking=False):
-        try:
-            _widen(run, data, line, progress)
-        finally:
-            progress.lock.release()
-
-
-def _widen(run: Run, data: Arrays, line: Discrete, progress: _Progress) -> None:
-    prices, products = prices_of(run, line), len(data.products)
+    products = len(data.products)
     widest = min(MOST_DECISIONS // data.horizon, MOST_SLOTS // products)
     if run.iterations is None:
-        prices.improve(run.part(PRICING_SHARE * run.remaining()), PRICING_STEPS)
+        paths = priced(run.part(PRICING_SHARE * run.remaining()), line, PRICING_STEPS)[1]
     else:  # an iteration is a partial plan
         widest = max(min(widest, run.iterations // data.horizon), 1)
-        prices.improve(run, min(PRICING_STEPS, widest))
-    codes = np.random.default_rng(run.seed).integers(-(2**63), 2**63, 2 * products + 1)
-    guide = Guide(line, prices.settle()[1], codes[:products], codes[products:])
-    proves = discrete.with_cheapest_chains(line) is line
-    while not (run.done() or progress.exhausted):
-        if run.iterations is None and run.remaining() < WORTH_WIDENING * progress.seconds:
-            return
-        width = min(max(WIDENING * progress.width, FIRST_WIDTH), widest)
+        paths = priced(run, line, min(PRICING_STEPS, widest))[1]
+    guide = Guide(line, paths, np.random.default_rng(run.seed).integers(-(2**63), 2**63, products))
+    proves = np.array_equal(discrete.cheapest_chains(line.changeover), line.changeover)
+    last, width = 0, min(FIRST_WIDTH, widest)
+    while width > last:
         best = math.inf if run.objective is None else run.objective - data.fixed_cost
-        beam = _Beam(guide, width, min(best / line.scale, NEVER / 2))
-        if not beam.search(run):
+        ceiling, begun = min(best / line.scale, NEVER / 2), run.elapsed()
+        if (found := _beam(run, guide, width, ceiling)) is None:
             return
-        batches = beam.best_batches()
-        valid = batches is None or run.offer(to_plan(data, _schedule(data, batches))).valid
+        batches, cost, dropped = found
+        valid = not len(batches) or run.offer(to_plan(data, _schedule(data, batches))).valid
         if proves:
-            offer_bound(run, data, line, min(beam.ceiling, beam.dropped))
-        progress.exhausted = beam.dropped >= beam.ceiling or not valid  # R3 or R13 asks for more
-        if beam.hurried:
+            offer_bound(run, data, line, min(cost, dropped))
+        if dropped >= cost or not valid:  # no wider beam does better, or R3 or R13 asks for more
             return
-        progress.width, progress.seconds = width, time.monotonic() - beam.begun
-        progress.exhausted |= width == widest
+        in_time = CAUTION * run.remaining() / max(run.elapsed() - begun, 1e-6)
+        growth = WIDENING if run.iterations else min(WIDENING, in_time)
+        last, width = width, min(int(growth * width), widest)
 
 
 def _schedule(line: Arrays, batches: np.ndarray) -> Schedule:
@@ -192,69 +161,40 @@ def _schedule(line: Arrays, batches: np.ndarray) -> Schedule:
     return Schedule(states(first, batches), made)
 
 
-class _Beam:
-    """One search from the last period to the first, for a plan that costs less than `ceiling`."""
+def _beam(run: Run, guide: Guide, width: int, ceiling: float) -> tuple | None:
+    """Search for a plan that costs less than `ceiling`. None if the run is done before the end.
 
-    def __init__(self, guide: Guide, width: int, ceiling: float) -> None:
-        self.line, self.guide, self.width, self.ceiling = guide.line, guide, width, ceiling
-        self.dropped = math.inf  # the lowest estimate for which there was no room
-        self.begun, self.hurried = time.monotonic(), False
-        self.history: list[tuple[np.ndarray, np.ndarray]] = []  # parent and batch, by period
-        slots = (self.line.first[None, 1:] - 1).astype(np.int32)
-        self.layer = Layer(slots, np.full(1, IDLE, np.int16), np.zeros(1), np.zeros(1, np.int64))
-        room = ROOM_FOR_CHILDREN * (width + len(self.line.holding))
-        columns = [np.zeros(room, kind) for kind in (np.int32, np.int16, float, float, np.int64)]
-        self.children = Children._make([*columns, np.zeros(2 << room.bit_length(), np.int32)])
-
-    def search(self, run: Run) -> bool:
-        """Whether it came to an end. It narrows where the time would not last otherwise."""
-        work = 0
-        for t in range(len(self.line.opened) - 1, 0, -1):
-            width = self.width
-            if run.done():
-                return False
-            if run.iterations is None and work > WORK_TO_TIME:
-                speed = work / (time.monotonic() - self.begun)
-                width = max(min(width, int(speed * run.remaining() / (t + 2))), 1)
-            self._advance(self._select(t, width))
-            self.hurried |= len(self.layer.cost) == width < self.width
-            work += len(self.layer.cost)
-        return True
-
-    def _select(self, t: int, width: int) -> np.ndarray:
-        """The best children of the layer, the best first, so that the next limit falls soon."""
-        children, parent, count, limit = self.children, 0, 0, self.ceiling
-        while parent < len(self.layer.cost):
-            parent, count = expand(self.guide, t, self.layer, parent, children, count, limit)
+    Gives what each period makes, the new ceiling, and the lowest estimate that found no room.
+    """
+    line, dropped, history = guide.line, math.inf, []
+    slots = (line.first[None, 1:] - 1).astype(np.int32)
+    layer = Layer(slots, np.full(1, IDLE, np.int16), np.zeros(1))
+    room = ROOM_FOR_CHILDREN * (width + len(line.holding))
+    columns = [np.zeros(room, kind) for kind in (np.int32, np.int16, float, float, np.int64)]
+    children = Children._make([*columns, np.zeros(2 << room.bit_length(), np.int32)])
+    for t in range(len(line.opened) - 1, 0, -1):
+        if run.done():
+            return None
+        expanded, count, limit = 0, 0, ceiling
+        while expanded < len(layer.cost):
+            expanded, count = expand(guide, t, layer, expanded, children, count, limit)
             if count > width:
                 order = np.argpartition(children.estimate[:count], width)
                 limit, count = float(children.estimate[order[width]]), width
-                self.dropped = min(self.dropped, limit)
-                for column in children[:-1]:  # all but the table
+                dropped = min(dropped, limit)
+                for column in columns:
                     column[:width] = column[order[:width]]
-        return np.argsort(children.estimate[:count])
-
-    def _advance(self, chosen: np.ndarray) -> None:
-        layer, parent, made = self.layer, self.children.parent[chosen], self.children.made[chosen]
+        if not count:
+            return [], ceiling, dropped
+        chosen = np.argsort(children.estimate[:count])  # so that the next limit falls soon
+        parent, made = children.parent[chosen], children.made[chosen]
         slots, busy = layer.slots.take(parent, axis=0), made != IDLE
         slots[np.flatnonzero(busy), made[busy]] -= 1
-        self.layer = Layer(
-            slots,
-            np.where(busy, made, layer.following[parent]),
-            self.children.cost[chosen],
-            layer.code[parent] + busy * self.guide.batch_codes[made],
-        )
-        self.history.append((parent, made))
-
-    def best_batches(self) -> np.ndarray | None:
-        """What each period makes in the best plan, whose cost becomes the ceiling. Or None."""
-        if not len(self.layer.cost):
-            return None
-        from_the_start = (self.line.opening[:, None] + self.line.changeover).min(axis=0)
-        costs = self.layer.cost + from_the_start[self.layer.following]
-        plan, batches = int(costs.argmin()), []
-        self.ceiling = min(self.ceiling, float(costs[plan]))
-        for parent, made in reversed(self.history):
-            batches.append(made[plan])
-            plan = parent[plan]
-        return np.array(batches, np.int64)
+        layer = Layer(slots, np.where(busy, made, layer.following[parent]), children.cost[chosen])
+        history.append((parent, made))
+    costs = layer.cost + (line.opening[:, None] + line.changeover).min(axis=0)[layer.following]
+    plan, batches = int(costs.argmin()), []
+    for parent, made in reversed(history):
+        batches.append(made[plan])
+        plan = parent[plan]
+    return np.array(batches, np.int64), min(ceiling, float(costs.min())), dropped

@@ -1,27 +1,24 @@
 """Bounds that need no model of every changeover in every period.
 
-Unless the line is discrete, the bound is a cutting-plane method with subtour cuts (Dantzig,
-Fulkerson and Johnson) on a facility-location relaxation whose periods are aggregated.
+Unless the line is discrete, the bound is a cutting-plane method on a facility-location relaxation
+whose periods are aggregated.
 """
 
-import sys
+import random
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.run import Run
 from ...single_line.arrays import Arrays
-from ...solver.highs import optimize
-from ...solver.highs_worker import Simplex
 from ...solver.matrix import Builder
-from ..cuts import Cut, minimum_cut, residual, with_cuts
-from ..rounding import dual_bound, less_rounding, shortage_allowed, stretched
-from .discrete import as_discrete, priced_bound
-from .search import open_part
+from ..cutting_planes import Cut, cut_in_rounds
+from ..rounding import less_rounding, shortage_allowed, stretched
+from ..route import Route
+from .discrete import as_discrete, cheapest_chains, priced_bound
+from .search import open_part, usual_changeovers
 
-_MOST_PRODUCTS = 1_500  # with more, only to sort the changeovers takes longer than a short run has
+_MOST_PRODUCTS = 700  # the cheapest chains take the cube of this, which is then a second
 
 
 def bound(run: Run) -> None:
@@ -62,106 +59,76 @@ def counting_bound(line: Arrays) -> float:
     return line.fixed_cost + float(least.sum() + line.holding_cost.min() * max(held, 0))
 
 
-# --- A relaxation of the tight model that merges periods into blocks, and rare changeovers into a
-# hub.
+# --- A relaxation of the tight model that merges periods into blocks.
 #
-# A block knows how often each changeover happens in it, but not when. It has the capacity of
-# its periods and room for one changeover in each. The demand of a product in a block is one
-# order, with shares and credit as in the tight model, and a share is charged the least that
-# it can cost.
+# A block knows which changeovers happen in it, but not when. It has the capacity of its periods
+# and room for one changeover in each. The demand of a product in a block is one order, with shares
+# and credit as in the tight model, and a share is charged the least that it can cost.
 #
-# Only the changeovers between near products are listed. Any other goes through a hub, for no
-# more cost and time than it really takes. R3 and R13 are left out. So every plan has a
-# solution here that costs no more than it does.
+# A changeover takes the cost and the time of the best chain between its ends, so a block never
+# needs to enter a product twice. R3 and R13 are left out.
 
-_NEIGHBOURS = 30  # cheapest changeovers into and out of a product. With few, the hub is a short cut
-_SPLITTING = 0.5  # of the columns: blocks that end on no due date add less to the bound
-
-
-class Arcs(NamedTuple):
-    """Changeovers. The hub has the number after the last product."""
-
-    origin: np.ndarray
-    target: np.ndarray
-    cost: np.ndarray
-    time: np.ndarray
+_NEIGHBOURS = 24  # cheapest changeovers into and out of a product. With few, the hub is a short cut
+_COLUMNS_A_SECOND = 13_000  # of the time given, which then lasts for about ten rounds
+_LEAST_COLUMNS, _MOST_COLUMNS = 20_000, 300_000  # fewer lose due dates, and more take memory
+_MOST_SPLIT = 20_000  # columns, up to which blocks are cut between due dates, which adds less
+_SEEKING = 0.8  # seconds for the cuts of a round, which is what its steps take on a large line
+_LEAST_SPARE = 0.3  # of a due date's mean demand, so that no overloaded stretch takes all blocks
 
 
-def near_arcs(line: Arrays) -> Arcs:
-    hub, costs = len(line.products), np.where(line.allowed, line.setup_cost, np.inf)
-    near, each = np.zeros_like(line.allowed), np.arange(hub)
-    near[each[:, None], costs.argsort(axis=1)[:, :_NEIGHBOURS]] = True
-    near[costs.argsort(axis=0)[:_NEIGHBOURS], each] = True
-    origin, target = np.nonzero(near & line.allowed)
-    far = np.where(near, np.inf, costs)
-    arriving = far.min(axis=0) / 2
-    leaving = (far - np.where(np.isfinite(arriving), arriving, 0)).min(axis=1)
-    quickest = np.where(near, np.inf, line.setup_time).min(axis=0)
-    into, out_of = each[np.isfinite(arriving)], each[np.isfinite(leaving)]
-    return Arcs(
-        np.concatenate([origin, out_of, np.full(len(into), hub)]),
-        np.concatenate([target, np.full(len(out_of), hub), into]),
-        np.concatenate([costs[origin, target], leaving[out_of], arriving[into]]),
-        np.concatenate([line.setup_time[origin, target], np.zeros(len(out_of)), quickest[into]]),
-    )
+def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None:
+    if columns is None:
+        columns = min(max(_COLUMNS_A_SECOND * run.remaining(), _LEAST_COLUMNS), _MOST_COLUMNS)
+    blocks = Blocks(line, block_starts(line, columns))
+    matrix, typical = blocks.lp.matrix(), usual_changeovers(line).mean()
+    cut_in_rounds(run, matrix, np.ones(len(matrix.cost)), typical, blocks.cuts, run.offer_bound)
 
 
-def block_starts(line: Arrays, arcs: Arcs, columns: float) -> np.ndarray:
+def block_starts(line: Arrays, columns: float) -> np.ndarray:
     """The first periods of as many blocks as fit into about so many columns.
 
-    Blocks end on due dates, as far as there are enough of them.
+    Blocks end on due dates. Where there are too many, those go that leave the most time to spare.
     """
     products, counts = len(line.products), np.arange(1, line.horizon + 1)
     orders = np.minimum(np.count_nonzero(line.demand), products * counts)
-    sizes = counts * (len(arcs.cost) + 2 * products + 2 * orders)
+    sizes = counts * (products * (min(_NEIGHBOURS, products) + 2) + 2 * orders)
     count = max(int((sizes <= columns).sum()), 1)
     edges = np.union1d([0, line.horizon], np.flatnonzero(line.demand.any(axis=0)) + 1)
-    spans = len(edges) - 1
-    if count < spans:
-        return edges[np.arange(count) * spans // count]
-    parts = max(int((sizes <= _SPLITTING * columns).sum()) // spans, 1)
-    return np.unique([a + np.arange(parts) * (b - a) // parts for a, b in pairwise(edges)])
+    parts = max(int((sizes <= min(columns, _MOST_SPLIT)).sum()) // (len(edges) - 1), 1)
+    changing = np.median(line.setup_time[line.allowed]) * line.rate if line.allowed.any() else 0
+    work = (line.demand + changing * (line.demand > 0)).sum(axis=0)
+    spare = (line.capacity - work).cumsum().clip(0) + _LEAST_SPARE * line.total.sum() / len(edges)
+    while len(edges) > count + 1:
+        edges = np.delete(edges, 1 + ((edges[2:] - edges[:-2]) / spare[edges[1:-1] - 1]).argmin())
+    return np.unique(edges[:-1] + np.arange(parts)[:, None] * np.diff(edges) // parts)
 
 
 class Blocks:
     """The linear program, in `lp`. The arrays of its columns have the block as their last index."""
 
-    def __init__(self, line: Arrays, arcs: Arcs, starts: np.ndarray) -> None:
-        self.line, self.arcs, self.starts, self.lp = line, arcs, starts, Builder()
-        self.lp.offset = line.fixed_cost
+    def __init__(self, line: Arrays, starts: np.ndarray) -> None:
+        self.line, self.starts, self.lp = line, starts, Builder()
+        self.lp.offset, self._chance = line.fixed_cost, random.Random(0)
         self.capacity = self.lp.rows(len(starts), upper=np.add.reduceat(line.capacity, starts))
-        self._add_flow()
+        self._add_route()
         self._add_orders()
         self._add_credit()
 
-    def _add_flow(self) -> None:
-        line, arcs, starts, lp = self.line, self.arcs, self.starts, self.lp
-        hub, blocks = len(line.products), len(starts)
+    def cuts(self, x: np.ndarray, run: Run) -> Iterator[Cut]:
+        nodes, ones = self.route.nodes[self.product], np.ones(self.shares.shape)
+        orders = list(zip(nodes, self.shares, ones, strict=True))
+        self._chance.shuffle(orders)  # the time may not last for all
+        return self.route.cuts(x, run.part(_SEEKING), orders)
+
+    def _add_route(self) -> None:
+        line, starts, lp = self.line, self.starts, self.lp
+        cost = cheapest_chains(np.where(line.allowed, line.setup_cost, np.inf))
+        first = np.array([line.initial in (None, i) for i in range(len(cost))])
+        time, free = cheapest_chains(line.setup_time), np.zeros(len(starts))
+        self.route = route = Route(lp, cost, time, free, first, _NEIGHBOURS)
         room = np.add.reduceat((line.time >= line.setup_time.min()).astype(float), starts)
-        fits = arcs.time[:, None] <= np.maximum.reduceat(line.time, starts)
-        self.changes = lp.variables(fits.shape, arcs.cost[:, None], upper=fits * room)
-        self.entries = lp.variables((hub + 1, blocks), upper=room)
-        possible = np.ones((hub + 1, blocks + 1))
-        possible[hub] = 0
-        if line.initial is not None:
-            possible[:, 0] = np.arange(hub + 1) == line.initial
-        self.carry = lp.variables(possible.shape, upper=possible)
-
-        one_state = lp.rows(1, 1, 1)
-        lp.terms(one_state, self.carry[:, 0])
-        start_up = lp.rows(self.entries.shape, 0, 0)
-        lp.terms(start_up, self.entries)
-        lp.terms(start_up[arcs.target], self.changes, -1)
-        state_flows = lp.rows(self.entries.shape, 0, 0)
-        lp.terms(state_flows, self.carry[:, :-1])
-        lp.terms(state_flows, self.entries)
-        lp.terms(state_flows[arcs.origin], self.changes, -1)
-        lp.terms(state_flows, self.carry[:, 1:], -1)
-
-        one_setup = lp.rows(blocks, upper=room)
-        lp.terms(one_setup, self.entries[:hub])
-        slowest = np.minimum.reduceat(line.rate, starts)
-        lp.terms(self.capacity, self.changes, arcs.time[:, None] * slowest)
+        lp.terms(lp.rows(len(starts), upper=room), route.entered)
+        lp.terms(self.capacity, route.changes, route.time * np.minimum.reduceat(line.rate, starts))
 
     def _add_orders(self) -> None:
         line, starts, lp = self.line, self.starts, self.lp
@@ -193,9 +160,9 @@ class Blocks:
     def _add_waiting(self, block: np.ndarray, units: np.ndarray, cost: np.ndarray) -> None:
         """Not all late units fit a block's first period, nor all early ones its last."""
         if cost.any():
-            made = self.lp.variables(len(cost), cost, upper=self.line.capacity)
+            made = self.lp.variables(len(cost), cost * self.line.capacity, upper=1)
             spread_out = self.lp.rows(len(self.starts), 0, 0)
-            self.lp.terms(spread_out[block], made)
+            self.lp.terms(spread_out[block], made, self.line.capacity)
             self.lp.terms(spread_out, self.shares, -units)
 
     def _add_credit(self) -> None:
@@ -204,95 +171,9 @@ class Blocks:
         takes_credit = lp.rows(credit.shape, upper=0)
         lp.terms(takes_credit, self.shares)
         lp.terms(takes_credit, credit)
-        lp.terms(takes_credit, self.entries[self.product], -1)
+        lp.terms(takes_credit, self.route.entered[self.product], -1)
         lp.terms(takes_credit[:, 1:], credit[:, :-1], -1)
-        lp.terms(takes_credit[:, 0], self.carry[self.product, 0], -1)
+        lp.terms(takes_credit[:, 0], self.route.before[self.product, 0], -1)
         ends_with_the_visit = lp.rows(credit.shape, upper=0)
         lp.terms(ends_with_the_visit, credit)
-        lp.terms(ends_with_the_visit, self.carry[self.product, 1:], -1)
-
-
-# --- Cuts that connect each order to the line's start, like a salesman's subtour cuts.
-#
-# Without them, a fraction of the line circles among near products, and never pays for the way
-# there. Take any set of pairs of a product and a block. If a plan makes part of an order
-# within the set, the line enters the set at least once. So the entries are at least the
-# order's shares in the set. For each order, a maximum flow from the start to its shares finds
-# the set that lacks the most entries.
-
-_COLUMNS_A_SECOND = 3_000  # of the time given, which then lasts for ten rounds or more
-_LEAST_COLUMNS, _MOST_COLUMNS = 15_000, 40_000  # fewer lose due dates, and more slow the rounds
-_VIOLATION = 0.01  # of an order; a cut that lacks less moves the bound too little
-_NOISE = 1e-6  # a flow, or a cut's slack, that counts as none
-_STALLED, _ROUNDS_TO_STALL = 0.002, 4  # a gain below this share in so many rounds ends the work
-_SLICE = 0.3  # seconds between two looks at whether the run is done
-_PATIENCE = 2  # solves in a row in which a cut may be slack before it is dropped
-
-
-def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None:
-    """Solve the relaxation, offer its value, add the cuts that it breaks, and repeat."""
-    if columns is None:
-        columns = min(max(_COLUMNS_A_SECOND * run.remaining(), _LEAST_COLUMNS), _MOST_COLUMNS)
-    arcs = near_arcs(line)
-    blocks = Blocks(line, arcs, block_starts(line, arcs, columns))
-    matrix = blocks.lp.matrix()
-    if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
-        if (duals := optimize(matrix, run).duals) is not None:
-            run.offer_bound(dual_bound(matrix, duals))
-        return
-    lp, first_cut, values = Simplex(matrix), len(matrix.row_lower), []
-    slack_for = np.zeros(first_cut)  # [row], in solves
-    while not run.done():
-        answer = lp.solve(min(_SLICE, run.remaining()))
-        if answer.duals is not None and len(answer.duals) == len(slack_for):
-            run.offer_bound(dual_bound(matrix, answer.duals))
-        if answer.status == "stopped":
-            continue
-        if answer.x is None:
-            return
-        values.append(value := matrix.objective(answer.x))
-        gain = value - values[-1 - _ROUNDS_TO_STALL] if len(values) > _ROUNDS_TO_STALL else np.inf
-        if gain <= _STALLED * value or not (cuts := list(_broken_cuts(run, blocks, answer.x))):
-            return
-        slack_for[first_cut:] += 1
-        slack_for *= matrix.levels(answer.x) < -_NOISE
-        stays = slack_for < _PATIENCE
-        lp.renew(stays, cuts)
-        matrix = with_cuts(matrix, stays, cuts)
-        slack_for = np.append(slack_for[stays], np.zeros(len(cuts)))
-
-
-def _broken_cuts(run: Run, blocks: Blocks, x: np.ndarray) -> Iterator[Cut]:
-    """For each order, the cut of the least set, and one whose products stay the same over time.
-
-    The second kind is harder to evade by moving a subtour to another block.
-    """
-    arcs, nodes = blocks.arcs, np.arange(blocks.entries.size).reshape(blocks.entries.shape)
-    earlier = np.pad(nodes, ((0, 0), (1, 0)), constant_values=nodes.size)[:, :-1]
-    tail, head = np.append(nodes[arcs.origin], earlier), np.append(nodes[arcs.target], nodes)
-    flow = x[np.append(blocks.changes, blocks.carry[:, :-1])]
-    graph = residual(nodes.size + 1, tail, head, np.where(flow > _NOISE, flow, 0))
-    for product, shares in zip(blocks.product, blocks.shares, strict=True):
-        if run.done():
-            return
-        least = minimum_cut(graph, nodes[product], x[shares])[1][nodes]
-        if not (cut := _broken_cut(blocks, x, shares[least[product]], least)):
-            continue
-        yield cut
-        products, used = least.any(axis=1, keepdims=True), np.asarray(least.any(axis=0))
-        since, until = np.maximum.accumulate(used), np.maximum.accumulate(used[::-1])[::-1]
-        for chosen in (products & span for span in (since | until, until, since & until)):
-            if cut := _broken_cut(blocks, x, shares[chosen[product]], chosen):
-                if (chosen != least).any():
-                    yield cut
-                break
-
-
-def _broken_cut(blocks: Blocks, x: np.ndarray, made: np.ndarray, chosen: np.ndarray) -> Cut | None:
-    """The entries into a set are those into its pairs, less the changeovers within it."""
-    within = blocks.changes[chosen[blocks.arcs.origin] & chosen[blocks.arcs.target]]
-    carried_in = chosen & ~np.pad(chosen, ((0, 0), (1, 0)))[:, :-1]
-    entering = np.append(blocks.entries[chosen], blocks.carry[:, :-1][carried_in])
-    columns = np.concatenate([made, within, entering])
-    signs = np.repeat([1.0, -1.0], [len(made) + len(within), len(entering)])
-    return (columns, signs) if signs @ x[columns] > _VIOLATION else None
+        lp.terms(ends_with_the_visit, self.route.after[self.product], -1)

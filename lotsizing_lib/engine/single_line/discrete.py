@@ -11,7 +11,6 @@ a transportation problem in whole batches, so a cheapest solution makes whole ba
 line's way from each batch to the next is such a chain.
 """
 
-import threading
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -66,8 +65,8 @@ def as_discrete(line: Arrays) -> Discrete | None:
     if (spare < 0).any():
         return None
     first = np.append(0, np.cumsum(needed[:, -1] + 1))
-    holding, costs = batch * line.holding_cost, usual_changeovers(line)
-    scale = float(max(np.median(costs) if len(costs) else 0, holding.mean()) or 1)
+    holding = batch * line.holding_cost
+    scale = float(max(np.median(usual_changeovers(line)), holding.mean()) or 1)
     changeover = np.where(line.allowed, np.minimum(line.setup_cost / scale, NEVER), NEVER)
     np.fill_diagonal(changeover, 0)
     return Discrete(
@@ -83,12 +82,12 @@ def as_discrete(line: Arrays) -> Discrete | None:
     )
 
 
-def with_cheapest_chains(line: Discrete) -> Discrete:
-    """The line itself if its costs obey the triangle inequality."""
-    costs = line.changeover
+def cheapest_chains(costs: np.ndarray) -> np.ndarray:
+    """[from, to]: the least sum over any chain of changeovers (Floyd and Warshall)."""
     for via in range(len(costs)):
-        costs = np.minimum(costs, costs[:, via, None] + costs[via])
-    return line if (costs >= line.changeover - 1e-12).all() else line._replace(changeover=costs)
+        chains = costs[:, via, None] + costs[via]
+        costs = np.where(chains < costs - 1e-12, chains, costs)
+    return costs
 
 
 # --- The shortest paths into which prices decompose a discrete line.
@@ -115,14 +114,7 @@ class Paths(NamedTuple):
     on: np.ndarray  # [period, slot]: of a product that has the line
     off: np.ndarray  # [period, slot]: of a product that does not
     line: np.ndarray  # [period, product]: of the line, if it is on that product
-    entering: np.ndarray  # [period, product]: of the line, up to a changeover in that period
     work: np.ndarray  # [3, slot]: room to trace the paths back
-
-
-def _blank(line: Discrete, prices: np.ndarray) -> Paths:
-    on, off = np.full((2, len(line.opened), len(line.due)), NEVER)
-    of_line, entering = np.zeros((2, *line.lowest.shape))
-    return Paths(prices, EXACT, on, off, of_line, entering, np.zeros((3, len(line.due))))
 
 
 @inlined
@@ -163,21 +155,21 @@ def shortest(line: Discrete, paths: Paths) -> float:
                 if is_open and slot > none:
                     cost = _least(cost, making(line, paths, start, t, i, slot), smoothing)
                 on[t, slot] = cost + on_price
-        before, entering = paths.line[t - 1], paths.entering[t]
-        entering[:] = NEVER
-        for j in range(products):
-            own, reached, costs = entering[j], before[j], line.changeover[j]
-            for i in range(products):
-                entering[i] = _least(entering[i], reached + costs[i], smoothing)
-            entering[j] = own
+        now, starts = paths.line[t], prices[START, t]
         for i in range(products):
-            changed = entering[i] - prices[START, t, i]
-            paths.line[t, i] = _least(before[i], changed, smoothing) - prices[ON, t, i]
+            now[i] = paths.line[t - 1, i]
+        for j in range(products):
+            own, reached, costs = now[j], paths.line[t - 1, j], line.changeover[j]
+            for i in range(products):
+                now[i] = _least(now[i], reached + costs[i] - starts[i], smoothing)
+            now[j] = own
+        for i in range(products):
+            now[i] -= prices[ON, t, i]
     total, ending = 0.0, NEVER
     for i in range(products):
         slot = line.first[i + 1] - 1
         total += _least(on[periods - 1, slot], off[periods - 1, slot], smoothing)
-        ending = _least(ending, paths.line[periods - 1, i], smoothing)
+        ending = min(ending, paths.line[periods - 1, i])
     return total + ending
 
 
@@ -219,41 +211,33 @@ def trace_products(line: Discrete, paths: Paths, slope: np.ndarray) -> None:
 
 
 @entry
-def trace_line(line: Discrete, paths: Paths, slope: np.ndarray) -> None:
-    """Send a unit of flow back along the line's paths, and take off what it supplies."""
+def trace_line(line: Discrete, paths: Paths, last: int, slope: np.ndarray) -> None:
+    """Send a unit of flow back from the line's `last` product, and take off what it supplies."""
     periods, products = paths.line.shape
-    flow, earlier = paths.work[0], paths.work[1]
+    flow, earlier, shares, smoothing = paths.work[0], paths.work[1], paths.work[2], paths.smoothing
     flow[:products] = 0.0
-    _spread(line, paths, periods - 1, -1, 1.0, flow)
+    flow[last] = 1.0
     for t in range(periods - 1, 0, -1):
         earlier[:products] = 0.0
         for i in range(products):
-            cost = paths.entering[t, i] - paths.prices[START, t, i]
-            changed = flow[i] * _share(cost, paths.line[t - 1, i], paths.smoothing)
+            staying, least = flow[i], paths.line[t - 1, i]
+            if staying == 0:
+                continue
+            for j in range(products):
+                cost = paths.line[t - 1, j] + line.changeover[j, i] - paths.prices[START, t, i]
+                shares[j] = 0.0
+                if j != i and cost < least + smoothing:
+                    shares[j] = _share(cost, least, smoothing)
+                    least = _least(least, cost, smoothing)
+            for j in range(products - 1, -1, -1):
+                earlier[j] += staying * shares[j]
+                staying -= staying * shares[j]
+            earlier[i] += staying
             slope[ON, t, i] -= flow[i]
-            slope[START, t, i] -= changed
-            earlier[i] += flow[i] - changed
-            if changed > 0:
-                _spread(line, paths, t - 1, i, changed, earlier)
+            slope[START, t, i] -= flow[i] - staying
         flow, earlier = earlier, flow
     for i in range(products):
         slope[ON, 0, i] -= flow[i]
-
-
-@inlined
-def _spread(
-    line: Discrete, paths: Paths, t: int, target: int, amount: float, flow: np.ndarray
-) -> None:
-    """Share out the flow into a product, or with -1 into the end, among those it comes from."""
-    before, smoothing, shares, least = paths.line[t], paths.smoothing, paths.work[2], NEVER
-    for j in range(len(before)):
-        cost = before[j] + (line.changeover[j, target] if target >= 0 else 0.0)
-        shares[j] = 0.0
-        if j != target and cost < least + smoothing:
-            shares[j], least = _share(cost, least, smoothing), _least(least, cost, smoothing)
-    for j in range(len(before) - 1, -1, -1):
-        flow[j] += amount * shares[j]
-        amount -= amount * shares[j]
 
 
 # --- The multipliers, or prices, that make the shortest paths as long as can be.
@@ -266,51 +250,36 @@ _HALVING = 45  # steps until the smoothing has fallen from one changeover's cost
 _STRIDE = 0.1  # times the smoothing, since the gradient turns faster as the smoothing shrinks
 _MOMENTUM = 0.97  # high, because a price has to travel along the whole horizon
 _SCARCITY = 0.6  # a period that is overbooked gets dearer for all products, which else takes long
-_KEPT: WeakKeyDictionary[Record, dict[bytes, "Prices"]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Record, dict[bytes, tuple]] = WeakKeyDictionary()
 
 
-class Prices:
-    """The prices of one line. Threads may share them."""
+def priced(run: Run, line: Discrete, steps: int) -> tuple[float, Paths]:
+    """The bound and its shortest paths after so many steps in all, or when the run is done.
 
-    def __init__(self, line: Discrete) -> None:
-        self.line, self.steps, self._lock = line, 0, threading.Lock()
-        self._prices = _first_prices(line)
-        self._speed = np.zeros_like(self._prices)
-
-    def improve(self, run: Run, steps: int) -> None:
-        """Go on until so many steps have been taken in all."""
-        line, blank, slope = self.line, _blank(self.line, self._prices), np.zeros_like(self._speed)
-        while self.steps < steps and not run.done():
-            with self._lock:
-                smoothing = _HALVING / (_HALVING + self.steps)
-                self._speed *= _MOMENTUM
-                paths = blank._replace(prices=self._prices + self._speed, smoothing=smoothing)
-                shortest(line, paths)
-                trace_products(line, paths, slope)
-                trace_line(line, paths, slope)
-                slope[ON] += _SCARCITY * slope[ON].sum(axis=1, keepdims=True)
-                self._speed += _STRIDE * smoothing * slope
-                self._prices = self._prices + self._speed
-                self.steps += 1
-
-    def settle(self) -> tuple[float, Paths]:
-        """The bound and its shortest paths, without smoothing."""
-        paths = _blank(self.line, self._prices)
-        return shortest(self.line, paths), paths
-
-
-def prices_of(run: Run, line: Discrete) -> Prices:
-    """All stages of one call improve the same prices."""
-    return _KEPT.setdefault(run.record, {}).setdefault(line.changeover.tobytes(), Prices(line))
+    Each stage of a call goes on from the prices of the last.
+    """
+    kept, key = _KEPT.setdefault(run.record, {}), line.changeover.tobytes()
+    taken, prices, speed = kept.get(key) or (0, _first_prices(line), 0.0)
+    on, off = np.full((2, len(line.opened), len(line.due)), NEVER)
+    paths = Paths(prices, EXACT, on, off, np.zeros(line.lowest.shape), np.zeros((3, len(line.due))))
+    slope = np.zeros_like(prices)
+    while taken < steps and not run.done():
+        smoothing = _HALVING / (_HALVING + taken)
+        ahead = paths._replace(prices=prices + _MOMENTUM * speed, smoothing=smoothing)
+        shortest(line, ahead)
+        trace_products(line, ahead, slope)
+        trace_line(line, ahead, paths.line[-1].argmin(), slope)
+        slope[ON] += _SCARCITY * slope[ON].sum(axis=1, keepdims=True)
+        speed = _MOMENTUM * speed + _STRIDE * smoothing * slope
+        kept[key] = taken, prices, speed = taken + 1, prices + speed, speed
+    paths = paths._replace(prices=prices)
+    return shortest(line, paths), paths
 
 
 def priced_bound(run: Run, data: Arrays, line: Discrete) -> None:
-    prices = prices_of(run, with_cheapest_chains(line))
-    for steps in (1, _STEPS // 4, _STEPS):
-        prices.improve(run, steps)
-        offer_bound(run, data, line, prices.settle()[0])
-        if run.done():
-            return
+    chained = line._replace(changeover=cheapest_chains(line.changeover))
+    for steps in (_STEPS // 4, _STEPS):
+        offer_bound(run, data, line, priced(run, chained, steps)[0])
 
 
 def offer_bound(run: Run, data: Arrays, line: Discrete, value: float) -> None:

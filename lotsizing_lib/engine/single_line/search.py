@@ -20,8 +20,9 @@ _PROHIBITIVE = 1e4  # times the median cost of a changeover
 def usual_changeovers(line: Arrays) -> np.ndarray:
     """The costs that set a search's scale, without those that only stand for "never"."""
     costs = np.sort(line.setup_cost[line.allowed])
-    middle = costs[(len(costs) - 1) // 2] if len(costs) else 0
-    return costs[costs <= _PROHIBITIVE * middle] if middle else costs
+    if not costs.any():
+        return np.zeros(1)
+    return costs[costs <= (_PROHIBITIVE * costs[(len(costs) - 1) // 2] or np.inf)]
 
 
 def search(run: Run) -> None:
@@ -30,12 +31,9 @@ def search(run: Run) -> None:
     lots_only = visits_as_quantities(line)
     first = construct(lots_only, 0)
     run.offer(to_plan(line, first))
-    variants = [(line.horizon // 4, False), (line.horizon, False)]
-    if lots_only.minimum.any():
-        variants.append((0, True))
-    for cover, minimum_first in variants:
-        if not run.clock.stop.is_set():  # past the time limit too, since only one may be valid
-            run.offer(to_plan(line, construct(lots_only, cover, minimum_first)))
+    for cover in (line.horizon // 4, line.horizon):  # past the time limit too, for a valid plan
+        if run.objective is None or not run.done():
+            run.offer(to_plan(line, construct(lots_only, cover)))
     if run.done():
         return
     from .annealing import LineAnnealer  # numba loads only once there is a plan
@@ -107,82 +105,37 @@ def visits_as_quantities(line: Arrays) -> Arrays:
     return line.replace(minimum=np.maximum(line.minimum, token * line.must_visit))
 
 
-def construct(line: Arrays, cover: int, minimum_first: bool = False) -> Schedule:
+def construct(line: Arrays, cover: int) -> Schedule:
     """Make each lot as soon as possible, with its product's orders of `cover` more periods.
 
-    Among equally urgent products the cheapest to reach comes first. With `minimum_first`, every
-    product gets its `min_production` before any order is served. The result may be invalid.
+    Every `min_production` comes before the orders. Among equally urgent products the cheapest to
+    reach comes first. The result may be invalid.
     """
-    cumulative = line.demand.cumsum(axis=1)
-    cumulative[:, -1] = np.maximum(cumulative[:, -1], line.minimum)
-    due = np.array([_first_above(row, 0.0) for row in cumulative], float)
-    if minimum_first:
-        due[line.minimum > 0] = -1
-    filling, done = _Filling(line), np.zeros(len(due))
-    while filling.period < line.horizon and (i := _most_urgent(line, filling.product, due)) >= 0:
-        reach = min(int(due[i]) + cover, line.horizon - 1)
-        target = line.minimum[i] if due[i] < 0 else cumulative[i, reach]
-        quantity = max(target - done[i], line.first_unit * (filling.product not in (None, i)))
-        filling.make(i, quantity)
-        done[i] = max(target, done[i] + quantity)
-        due[i] = _first_above(cumulative[i], done[i])
-    return Schedule(states(filling.first or 0, filling.entered), filling.made)
-
-
-def _first_above(cumulative: np.ndarray, done: float) -> float:
-    period = int(np.searchsorted(cumulative, done, side="right"))
-    return period if period < len(cumulative) else np.inf
-
-
-def _most_urgent(line: Arrays, current: int | None, due: np.ndarray) -> int:
-    """Of the products that the line is on or can change to, or -1."""
-    costs = np.zeros(len(due))
-    if current is not None:
-        costs = np.where(line.allowed[current], line.setup_cost[current], np.inf)
-        costs[current] = -1
-    due = np.where(np.isfinite(costs), due, np.inf)
-    if due.min() == np.inf:
-        return -1
-    return int(np.where(due == due.min(), costs, np.inf).argmin())
-
-
-class _Filling:
-    """The periods of a line, filled from the first on."""
-
-    def __init__(self, line: Arrays) -> None:
-        self.line, self.capacity = line, [*line.capacity.tolist(), 0.0]
-        self.made, self.entered = np.zeros_like(line.demand), np.full(line.horizon, -1)
-        self.first = self.product = line.initial
-        self.period, self.left = 0, self.capacity[0]
-
-    def make(self, product: int, quantity: float) -> None:
-        if self.product is None:
-            self.first = product
-        elif self.product != product:
-            self._change_to(product, self.line.setup_time[self.product, product])
-        self.product = product
-        while quantity > 1e-9 and self.period < self.line.horizon:
-            part = min(quantity, self.left)
-            self.made[product, self.period] += part
-            self.left, quantity = self.left - part, quantity - part
-            if quantity > 1e-9:
-                self._next()
-
-    def _change_to(self, product: int, time: float) -> None:
-        while (t := self.period) < self.line.horizon:
-            room = self.left - time * self.line.rate[t]
-            if (
-                self.entered[t] < 0
-                and room >= 0
-                and room + self.capacity[t + 1] >= self.line.first_unit
-            ):
-                self.entered[t], self.left = product, room
-                return
-            self._next()
-
-    def _next(self) -> None:
-        self.period += 1
-        self.left = self.capacity[self.period]
+    wanted = np.maximum(line.demand.cumsum(axis=1), line.minimum[:, None])
+    due, planned = (wanted <= 0).sum(axis=1), np.zeros(len(wanted))  # of what is not yet planned
+    first = product = int(due.argmin()) if line.initial is None else line.initial
+    costs = np.where(line.allowed, line.setup_cost, np.inf)
+    np.fill_diagonal(costs, -1)
+    made, entered, left = np.zeros_like(wanted), np.full(line.horizon, -1), 0.0
+    for t, room in enumerate(line.capacity):
+        while True:
+            part = min(left, room)
+            made[product, t] += part
+            left, room = left - part, room - part
+            i = int(np.lexsort((costs[product], due, np.isinf(costs[product])))[0])
+            if left > 1e-9 or due[i] == line.horizon:
+                break
+            if i != product:
+                room -= line.setup_time[product, i] * line.rate[t]
+                no_unit = room + line.capacity[t + 1 : t + 2].sum() < line.first_unit
+                if entered[t] >= 0 or room < 0 or no_unit:
+                    break
+                entered[t], left, product = i, line.first_unit, i
+            goal = wanted[i, min(due[i] + cover, line.horizon - 1)]
+            left = max(goal - planned[i], left)
+            planned[i] = max(goal, planned[i] + left)
+            due[i] = np.searchsorted(wanted[i], planned[i], side="right")
+    return Schedule(states(first, entered), made)
 
 
 # --- The best quantities for given changeovers, by linear programming.

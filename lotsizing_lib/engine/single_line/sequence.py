@@ -50,7 +50,6 @@ class Line(NamedTuple):
     idle: int  # the number of a lot that only lets time pass. `idle + 1 + i` is a detour through i
     closing: int  # the product to end on, or FREE
     backward: bool
-    whole: bool  # whether lots of whole units are enough
     holds: bool  # whether any stock costs
     first_unit: float  # what R3 asks for after a changeover
     typical_units: float
@@ -198,13 +197,20 @@ class Sequencer:
         self.wanted = np.maximum(data.total, data.minimum)
         if not backward:
             self.wanted = np.maximum(self.wanted, data.first_unit * (self.wanted > 0))
-        periods = self._periods()
+        periods, step = np.zeros(data.horizon + 1, PERIOD), -1 if backward else 1
+        periods["units"] = np.append(data.capacity[::step], np.inf)
+        periods["next_units"][:-2] = periods["units"][1:-1]
+        periods["rate"][:-1] = data.rate[::step]
+        periods["late"][1:] = data.backlog_cost.cumsum()
+        arcs = np.zeros(data.allowed.shape, ARC)
+        arcs["time"] = np.where(data.allowed, data.setup_time, 0)
+        arcs["cost"], arcs["violation"] = data.setup_cost, ~data.allowed
         orders, self.first_order = self._orders(periods["late"])
         # Under R3, a detour through a product that is wanted takes its unit from a real lot.
         needs_no_lot = (self.wanted == 0) | (data.first_unit == 0)
         self.line = Line(
             periods,
-            self._arcs(),
+            arcs.T.copy() if backward else arcs,
             orders,
             data.holding_cost.copy(),
             passable=np.flatnonzero(needs_no_lot & data.allowed.any(axis=0)),
@@ -212,27 +218,10 @@ class Sequencer:
             idle=len(data.products),
             closing=self.initial if backward else FREE,
             backward=backward,
-            whole=_all_whole(data),
             holds=bool(data.holding_cost.any()),
             first_unit=data.first_unit,
             typical_units=float(data.capacity[data.capacity > 0].mean()),
         )
-
-    def _periods(self) -> np.ndarray:
-        data, step = self.data, -1 if self.backward else 1
-        periods = np.zeros(data.horizon + 1, PERIOD)
-        periods["units"] = np.append(data.capacity[::step], np.inf)
-        periods["next_units"][:-2] = periods["units"][1:-1]
-        periods["rate"][:-1] = data.rate[::step]
-        periods["late"][1:] = data.backlog_cost.cumsum()
-        return periods
-
-    def _arcs(self) -> np.ndarray:
-        data = self.data
-        arcs = np.zeros(data.allowed.shape, ARC)
-        arcs["time"] = np.where(data.allowed, data.setup_time, 0)
-        arcs["cost"], arcs["violation"] = data.setup_cost, ~data.allowed
-        return arcs.T.copy() if self.backward else arcs
 
     def _orders(self, late: np.ndarray) -> tuple[np.ndarray, list[int]]:
         """Each product's orders as they come, then one without end that absorbs rounding."""
@@ -338,9 +327,3 @@ def _joined(lots: Lots) -> Lots:
         elif quantity > 0:
             joined.append((i, quantity))
     return joined
-
-
-def _all_whole(data: Arrays) -> bool:
-    changing = np.outer(np.unique(data.setup_time[data.allowed])[:100], np.unique(data.rate)[:100])
-    parts = data.capacity, data.demand, data.minimum, changing
-    return all(bool((part % 1 == 0).all()) for part in parts)
