@@ -28,8 +28,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     batches, overtime, setup, carried = from_plan(a, plan)
     crowded = setup.sum() > _MOST_LOTS * len(a.capacity)
     scale = ", to the scale of the longest lot" if crowded else ""
-    ax = plotting.gantt(ax, a.families, len(a.capacity), f"Batches and stock{scale}")
-    ax.set_ylabel("family")
+    title = f"Batches and stock by family and period{scale}"
+    ax = plotting.gantt(ax, a.families, len(a.capacity), title)
 
     changing = (setup - setup * carried) * a.changeover_time[:, None]
     running = batches * a.batch_time[:, None]

@@ -20,8 +20,8 @@ def plot(instance: Instance, plan: pd.DataFrame, ax: Any = None) -> Any:
     routes = pd.concat([instance.routes, plan]).sort_values("resource", kind="stable")
     rows = list(dict.fromkeys(zip(routes["item"], routes["resource"], strict=True)))
     names = [f"{i} on {r}" if len(table.names["resource"]) > 1 else i for i, r in rows]
-    title = "Lots in the time of their resource, and the closing stock"
-    ax = plotting.gantt(ax, names, instance.horizon or 0, title)
+    ax = plotting.gantt(ax, names, instance.horizon or 0, "Lots in units")
+    ax.set_xlabel("period (a lot is as wide as its share of the resource's time)")
     net = found["stock"].eval("stock - backlog - lost").to_numpy()
     plotting.stock_band(ax, net.reshape(len(colours), -1), colours)
 

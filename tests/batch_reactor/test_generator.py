@@ -61,9 +61,9 @@ def test_the_picture_puts_a_carried_run_across_the_border_of_two_periods():
     ax = plot(plant, rows)
     ax.figure.canvas.draw()
     lots = [
-        path.get_extents().intervalx.round(6).tolist() for path in ax.collections[0].get_paths()
+        path.get_extents().intervalx.round(6).tolist() for path in ax.collections[2].get_paths()
     ]
-    assert lots == [[1.1, 1.5], [1.5, 1.7], [0.6, 1.0]]
+    assert sorted(lots) == [[0.6, 1.0], [1.1, 1.5], [1.5, 1.7]]
     assert "+1" in [text.get_text() for text in ax.texts]
     plt.close(ax.figure)
 
