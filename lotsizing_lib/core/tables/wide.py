@@ -97,12 +97,10 @@ class Layout:
     def _tidy(self) -> Block:
         """A record for each row, but not for an empty one, nor for the header on a later page."""
         block, header, columns = self._located_block(), self.header, self.sheet.columns
-        years = [n for n in self.free() if slug(header[n]) == "year"][:1]
-        if years and slug(block.captions.get(self.period)) in ("week", "month"):
+        is_dated = slug(block.captions.get(self.period)) in ("week", "month")
+        if years := [n for n in self.free() if is_dated and slug(header[n]) == "year"][:1]:
             dated = map(in_year, filled_down(columns[years[0]]), block.cells[self.period])
             block.cells[self.period] = objects(dated)
-        else:
-            years = []
         self._report_columns(others := self.free(*years))
         block.unread = {str(header[n]): columns[n] for n in others if header[n] is not None}
         empty = np.full(len(block.rows), True)
