@@ -137,7 +137,7 @@ def solve(path: Path, whole_units: bool, out: Path | None, as_json: bool, **argu
         click.echo(repr(result) + _changes(result))
     if out is not None and result.plan is not None:
         tables = report(result, notices())
-        writing.write_tables(out, tables, files={"plan.png": _picture(result)}, inputs=(path,))
+        writing.write_tables(out, tables, files={"plan.png": _png(result.plot)}, inputs=(path,))
         say(f"wrote {out}")
     elif out is not None:
         say(f"nothing was written to {out}: any plan there is an earlier one")
@@ -174,12 +174,12 @@ def _progress() -> Callable[[Any], None]:
     return watch
 
 
-def _picture(result: Any) -> bytes:
+def _png(draw: Callable[[], Any]) -> bytes:
     import matplotlib
 
     matplotlib.use("agg")
     picture = io.BytesIO()
-    result.plot().get_figure(root=True).savefig(picture, format="png", dpi=130)
+    draw().get_figure(root=True).savefig(picture, format="png", dpi=130)
     return picture.getvalue()
 
 
@@ -276,7 +276,7 @@ _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Da
 
 
 @main.command()
-@click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
+@click.argument("wanted", nargs=-1, metavar="[NOTEBOOK]...")
 @click.option("--preset", type=click.Choice(["quick", "full"]), default="quick", show_default=True)
 @click.option("--out", type=PATH, default="reproduced", show_default=True)
 @_JOBS
@@ -284,16 +284,7 @@ _SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Da
 @click.option("-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
 @click.option("--from", "source", type=PATH, metavar="DIR", help="Redraw from its filed runs.")
 @click.option("--keep", multiple=True, metavar="SWEEP", help="Keep its runs that --out holds.")
-def reproduce(
-    notebooks: tuple[str, ...],
-    preset: str,
-    out: Path,
-    jobs: int | None,
-    scheduler: str | None,
-    given: tuple[tuple[str, str], ...],
-    source: Path | None,
-    keep: tuple[str, ...],
-) -> None:
+def reproduce(given: tuple[tuple[str, str], ...], out: Path, **arguments: Any) -> None:
     """Run notebooks, and assemble their tables, figures and scoreboard.
 
     NOTEBOOK is a file, a folder, or a name such as tour or batch_reactor. By default, all run.
@@ -302,10 +293,8 @@ def reproduce(
     from .experiments.catalogue import parameter
     from .experiments.reproduce import reproduce
 
-    if source and keep:
-        raise InputError("--from keeps every run, so it cannot go with --keep")
     values = {name: parameter(text) for name, text in given}
-    failed = reproduce(notebooks, preset, out, jobs, scheduler, values, say, source, keep)
+    failed = reproduce(out=out, given=values, say=say, **arguments)
     click.echo(f"scoreboard: {out / 'scoreboard.md'}")
     if failed:
         say(f"failed: {', '.join(failed)}")
@@ -338,17 +327,7 @@ def notebooks(folder: Path) -> None:
 @_JOBS
 @_SCHEDULER
 @click.option("--out", type=PATH, default="benchmark", show_default=True)
-def benchmark(
-    files: tuple[Path, ...],
-    format: str | None,
-    methods: tuple[str, ...],
-    time_limit: float,
-    seeds: int,
-    best: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path,
-) -> None:
+def benchmark(files: tuple[Path, ...], scheduler: str | None, out: Path, **arguments: Any) -> None:
     """Run methods on instances with several seeds, and write the runs, a summary and a profile.
 
     After an interruption, the same command resumes. The exit status is 1 if a file could not be
@@ -362,7 +341,7 @@ def benchmark(
     output = Output(out, paths, lambda: paths if store.is_dir() and paths[-1].exists() else [])
     if scheduler:
         os.environ["LOTSIZING_SCHEDULER"] = scheduler
-    found = compare(files, methods, seeds, time_limit, best, format=format, jobs=jobs, store=store)
+    found = compare(files, store=store, **arguments)
     click.echo(repr(found))
     tables = found.runs, found.summary.reset_index(), found.profile.reset_index()
     for path, content in zip(paths, [*map(csv, tables), _png(found.plot)], strict=True):
@@ -372,15 +351,6 @@ def benchmark(
         output.save(out / "over_time.png", _png(found.plot_over_time))
     say(f"wrote {out}")
     sys.exit(int("error" in found.runs))
-
-
-def _png(draw: Callable[[Any], Any]) -> bytes:
-    from matplotlib.figure import Figure
-
-    figure, picture = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
-    draw(figure.subplots())
-    figure.savefig(picture, format="png", dpi=130)
-    return picture.getvalue()
 
 
 @main.command("compile")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .errors import InputError
 from .instance import Instance
+from .variants import parts
 
 if TYPE_CHECKING:
     from .freezing import Frozen
@@ -30,19 +31,15 @@ def _lacking(name: str, key: list[str]) -> InputError:
     )
 
 
-def _parts(index: Any) -> tuple:
-    return index if isinstance(index, tuple) else (index,)
-
-
 def read_plan(instance: Instance, values: Mapping[str, Mapping[Any, float]]) -> pd.DataFrame:
     key, figures = _layout(instance)
     rows: dict[tuple, dict[str, float]] = {}
     for name in figures:
-        if name not in values or any(len(_parts(index)) != len(key) for index in values[name]):
+        if name not in values or any(len(parts(index)) != len(key) for index in values[name]):
             raise _lacking(name, key)
         for index, value in values[name].items():
             if abs(value) > _NOISE:
-                rows.setdefault(_parts(index), dict.fromkeys(figures, 0.0))[name] = value
+                rows.setdefault(parts(index), dict.fromkeys(figures, 0.0))[name] = value
     cells = [(*index, *row.values()) for index, row in rows.items()]
     return pd.DataFrame(cells, columns=key + figures)
 
@@ -60,7 +57,7 @@ def freeze(instance: Instance, model: Any, frozen: "Frozen") -> None:
         if (variable := model.component(name)) is None:
             raise _lacking(name, key)
         for index, entry in variable.items():
-            if _parts(index)[key.index("period")] <= frozen.periods:
+            if parts(index)[key.index("period")] <= frozen.periods:
                 entry.fix(given.get(name, {}).get(index, 0.0), skip_validation=True)
 
 

@@ -174,6 +174,10 @@ class Run(Generic[I]):
         """Seconds that are left."""
         return 0.0 if self.clock.stop.is_set() else max(0.0, self._deadline - time.monotonic())
 
+    def _share(self, share: float) -> float:
+        """Of the time left. Under a budget of iterations, the clock must not decide."""
+        return share * self.remaining() if self.iterations is None else math.inf
+
     def settled(self) -> bool:
         """Whether the plan is proven optimal, or the instance infeasible."""
         if self.objective is None:

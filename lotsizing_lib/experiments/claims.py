@@ -1,7 +1,7 @@
 """A paper's claims as data, each with a verdict that follows from the figures by a rule."""
 
 import math
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -10,12 +10,8 @@ from . import wording
 from .estimates import Estimate, estimate, proportion
 from .wording import number
 
-HOLDS, DIRECTION, FAILS, OPEN = VERDICTS = (
-    "holds",
-    "direction only",
-    "does not hold",
-    "not decided",
-)
+VERDICTS = ("holds", "direction only", "does not hold", "not decided")
+HOLDS, DIRECTION, FAILS, OPEN = VERDICTS
 DEPENDS = "depends"
 FINDING, CHECK, LEVEL = KINDS = ("finding", "check", "level")
 COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict", "kind"]
@@ -33,6 +29,14 @@ _VERBS = {
 }
 
 
+class _Options(TypedDict, total=False):
+    note: str
+    kind: str | None
+    unit: str
+    geometric: bool
+    capped: Any
+
+
 class Claims:
     """The claims of one paper that one notebook tests. Shown, they reach the scoreboard.
 
@@ -41,9 +45,10 @@ class Claims:
     the whole interval meets its rule. `neutral` is the figure that would mean no effect, and
     tolerances are relative.
 
-    `kind` is "finding", "check" or "level". Without it, one figure alone is a check and several are
-    a finding. `geometric` takes the geometric mean, as ratios of times need. `capped` marks the
-    runs that a limit cut short, whose figures are only lower bounds.
+    Each rule takes these `options`: a `note`, a `unit`, and the `kind`, which is "finding", "check"
+    or "level". Without a kind, one figure alone is a check and several are a finding. `geometric`
+    takes the geometric mean, as ratios of times need. `capped` marks the runs that a limit cut
+    short, whose figures are only lower bounds.
 
     >>> claims = Claims("Shaikh et al.")
     >>> claims.effect("Table 1: more profit", reported=6.0, values=[2.0, 3.0, 2.5], unit="%")
@@ -64,17 +69,12 @@ class Claims:
         values: Any,
         neutral: float = 0,
         tolerance: float = 0.25,
-        note: str = "",
-        kind: str | None = None,
-        unit: str = "",
-        geometric: bool = False,
-        capped: Any = None,
+        **options: Unpack[_Options],
     ) -> None:
         """Holds if the figure goes from `neutral` all but `tolerance` of the way to `reported`."""
         enough = neutral + (1 - tolerance) * (reported - neutral)
         wanted = (enough, math.inf) if reported > neutral else (-math.inf, enough)
-        found = estimate(values, geometric=geometric, capped=capped)
-        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+        self._add(claim, reported, values, wanted, neutral, **options)
 
     def at_most(
         self,
@@ -84,16 +84,11 @@ class Claims:
         values: Any,
         tolerance: float = 0,
         neutral: float | None = None,
-        note: str = "",
-        kind: str | None = None,
-        unit: str = "",
-        geometric: bool = False,
-        capped: Any = None,
+        **options: Unpack[_Options],
     ) -> None:
         """Holds if the figure is at most `reported`, plus `tolerance`."""
         wanted = -math.inf, reported + tolerance * abs(reported)
-        found = estimate(values, geometric=geometric, capped=capped)
-        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+        self._add(claim, reported, values, wanted, neutral, **options)
 
     def at_least(
         self,
@@ -103,16 +98,11 @@ class Claims:
         values: Any,
         tolerance: float = 0,
         neutral: float | None = None,
-        note: str = "",
-        kind: str | None = None,
-        unit: str = "",
-        geometric: bool = False,
-        capped: Any = None,
+        **options: Unpack[_Options],
     ) -> None:
         """Holds if the figure is at least `reported`, less `tolerance`."""
         wanted = reported - tolerance * abs(reported), math.inf
-        found = estimate(values, geometric=geometric, capped=capped)
-        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+        self._add(claim, reported, values, wanted, neutral, **options)
 
     def about(
         self,
@@ -122,16 +112,11 @@ class Claims:
         values: Any,
         tolerance: float = 0.1,
         neutral: float | None = None,
-        note: str = "",
-        kind: str | None = None,
-        unit: str = "",
-        geometric: bool = False,
-        capped: Any = None,
+        **options: Unpack[_Options],
     ) -> None:
         """Holds if the figure is within `tolerance` of `reported`."""
         wanted = reported - tolerance * abs(reported), reported + tolerance * abs(reported)
-        found = estimate(values, geometric=geometric, capped=capped)
-        self._add(claim, reported, found, wanted, neutral, kind, unit, note, geometric)
+        self._add(claim, reported, values, wanted, neutral, **options)
 
     def statement(
         self,
@@ -146,26 +131,17 @@ class Claims:
 
         For a finding that is 0.9, and the share's interval must reach it. For a check it is 1.
         """
-        found = proportion(values)
-        kind = _kind(kind, found)
+        kind = _kind(kind, proportion(values))
         share = share if share is not None else 1.0 if kind == CHECK else 0.9
         neutral = 0.5 if share > 0.5 and kind != CHECK else None
-        self._add(claim, 1.0, found, (share, math.inf), neutral, kind, "", note, yes_or_no=True)
+        self._add(claim, 1.0, values, (share, math.inf), neutral, True, kind=kind, note=note)
 
     def level(
-        self,
-        claim: str,
-        *,
-        reported: float | None,
-        values: Any,
-        note: str = "",
-        unit: str = "",
-        geometric: bool = False,
-        capped: Any = None,
+        self, claim: str, *, reported: float | None, values: Any, **options: Unpack[_Options]
     ) -> None:
         """A figure that depends on the plant's own data. It stands beside ours, unjudged."""
-        found = estimate(values, geometric=geometric, capped=capped)
-        self._add(claim, reported, found, (-math.inf, math.inf), None, LEVEL, unit, note, geometric)
+        options["kind"] = LEVEL
+        self._add(claim, reported, values, (-math.inf, math.inf), None, **options)
 
     def depends(self, claim: str, runs: pd.DataFrame, column: str, capped: str = "") -> None:
         """Judge a finding again at other settings of our own parameters, by the same rule.
@@ -240,15 +216,19 @@ class Claims:
         self,
         claim: str,
         reported: float | None,
-        found: Estimate,
+        values: Any,
         wanted: tuple[float, float],
         neutral: float | None,
-        kind: str | None,
-        unit: str,
-        note: str,
-        geometric: bool = False,
         yes_or_no: bool = False,
+        *,
+        note: str = "",
+        kind: str | None = None,
+        unit: str = "",
+        geometric: bool = False,
+        capped: Any = None,
     ) -> None:
+        found = estimate(values, geometric=geometric, capped=capped)
+        found = proportion(values) if yes_or_no else found
         kind, verdict, rule = _kind(kind, found), "", ""
         counted = kind == CHECK and (yes_or_no or found.runs == 1)  # no sample, so no interval
         if kind != LEVEL and reported is not None:

@@ -77,6 +77,8 @@ def paired(
 
 def estimate(values: Any, *, geometric: bool = False, capped: Any = None) -> Estimate:
     """Student's interval. With capped runs, each end comes from the bounds on its side."""
+    from scipy.special import stdtrit
+
     figures = _bounded(values, capped)
     usable = figures[np.isfinite(figures["value"])]
     if usable.empty:
@@ -86,7 +88,7 @@ def estimate(values: Any, *, geometric: bool = False, capped: Any = None) -> Est
     lower, higher = bool(np.isinf(usable["least"]).any()), bool(np.isinf(usable["most"]).any())
     scaled = np.log(usable["value"]) if geometric else usable["value"]
     mean, count = float(scaled.mean()), len(scaled)
-    reach = _student(count - 1) * float(scaled.sem()) if count > 1 else math.inf
+    reach = stdtrit(count - 1, 0.975) * scaled.sem() if count > 1 else math.inf
     ends = np.array([mean, mean - reach, mean + reach])
     with np.errstate(over="ignore"):
         mean, low, high = (np.exp(ends) if geometric else ends).tolist()
@@ -135,14 +137,6 @@ def holm(p: pd.Series) -> pd.Series:
     """P-values corrected for their number, by Holm's step-down rule."""
     factors = np.arange(len(p), 0, -1)
     return (p.astype(float).sort_values() * factors).cummax().clip(upper=1).reindex(p.index)
-
-
-def _student(freedom: int) -> float:
-    """The 97.5 % quantile. With t = tan(angle) √freedom, the density is a power of the cosine."""
-    angles = np.linspace(0, math.atan(40 / math.sqrt(freedom)) if freedom > 9 else np.pi / 2, 20001)
-    density = np.cos(angles) ** (freedom - 1)
-    mass = np.cumsum(density) - (density + density[0]) / 2
-    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, angles))
 
 
 def _bounded(values: Any, capped: Any) -> pd.DataFrame:

@@ -37,6 +37,8 @@ def reproduce(
     keep: Sequence[str] = (),
 ) -> list[str]:
     """Returns the names of the notebooks that failed. With `source`, redraws from its runs."""
+    if source and keep:
+        raise InputError("--from keeps every run, so it cannot go with --keep")
     notebooks = catalogue.select(wanted)
     earlier = _earlier(source, notebooks if wanted else [], given) if source else {}
     kept = _kept(out, notebooks, keep)

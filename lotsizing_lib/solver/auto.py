@@ -68,11 +68,6 @@ def from_hint(run: Run, hint: pd.DataFrame | None) -> None:
     run.clock.cut_short = True
 
 
-def _share(run: Run, share: float) -> float:
-    """Of the time left. Under a budget of iterations, the clock must not decide."""
-    return share * run.remaining() if run.iterations is None else math.inf
-
-
 def _best(parts: Subproblems, x: np.ndarray | None) -> np.ndarray | None:
     """`x`, or the run's plan if that is better."""
     run = parts.run
@@ -94,12 +89,12 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
     elif hint is not None:
         decided = parts.matrix.locate(run.problem.decisions(run.instance, hint), zeros=True)
         if (x := _best(parts, _repaired(parts, *decided))) is None and not huge:
-            x = until_a_plan(run.part(_share(run, _CONSTRUCTING)), parts.stated)
+            x = until_a_plan(run.part(run._share(_CONSTRUCTING)), parts.stated)
     if x is not None and run.bound is not None:
         return x
     if huge and not run.changed and len(run.problem.formulations) > 1:
         plain = Subproblems(run, *compiled(run, run.problem.formulations[0]))  # the smallest
-    fractional = plain.relaxation(_share(run, _CONSTRUCTING))
+    fractional = plain.relaxation(run._share(_CONSTRUCTING))
     if x is not None:
         return x
 
@@ -109,7 +104,7 @@ def _first(parts: Subproblems, hint: pd.DataFrame | None) -> np.ndarray | None:
         if not huge:
             periods = next(iter(parts.indices.values()))
             window = max(1, round(_WINDOW * periods.count / max(1, parts.whole.sum())))
-            early = parts.during(run.part(_share(run, _CONSTRUCTING)))
+            early = parts.during(run.part(run._share(_CONSTRUCTING)))
             x = construct(early, periods, window, math.ceil(window / 2), _TOO_HARD)
         if (x := _best(parts, x)) is None and not run.done():
             x = _repaired(parts, *parts.matrix.locate(plain.matrix.values(fractional)))
@@ -124,7 +119,7 @@ def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np
     The rows that may be broken are those of the user's change, or failing that the capacities too.
     """
     run, matrix, width = parts.run, parts.stated, len(parts.whole)
-    stage = run.part(seconds := _share(run, _REPAIRING))
+    stage = run.part(seconds := run._share(_REPAIRING))
     capacities = np.isinf(matrix.row_lower) & (matrix.row_upper > 1)
     for others in ([math.inf] if run.changed else []) + [np.where(capacities, 1, math.inf)]:
         elastic, weights = (run.changed or matrix).elastic(others)

@@ -53,7 +53,7 @@ def fix_and_optimize(
     groupings = None if by is None else [parts.groups(by)]
     x = incumbent(run, parts.stated)
     if x is None or not parts.offer(x):
-        early = parts.during(run.part(_CONSTRUCTING * run.remaining()))
+        early = parts.during(run.part(run._share(_CONSTRUCTING)))
         x = construct(early, next(iter(parts.indices.values())), window=1, step=1)
     if x is None and not run.done():
         x = until_a_plan(run, parts.stated)

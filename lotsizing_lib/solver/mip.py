@@ -30,15 +30,10 @@ NO_PLAN = "the solver proved that no plan meets all the rules"
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What the solver made of one model. `values` is None without a solution."""
+class Outcome(Solution):
+    """What the solver made of one model, with the `values` of its variables if it has any."""
 
-    status: str
-    objective: float | None
-    bound: float | None
-    values: Any
-    x: Any = None
-    duals: Any = None
+    values: Any = None
 
 
 def offer_solution(run: Run, matrix: Matrix, x: np.ndarray) -> Evaluation:
@@ -117,8 +112,7 @@ def solve_model(
         if solution.status == "infeasible" and run.plan is None:
             run.infeasible(why_infeasible(run))
     values = None if solution.x is None else matrix.values(solution.x)
-    status, objective, bound = solution.status, solution.objective, solution.bound
-    return Outcome(status, objective, bound, values, solution.x, solution.duals)
+    return Outcome(**vars(solution), values=values)
 
 
 def until_a_plan(run: Run, matrix: Matrix) -> np.ndarray | None:
