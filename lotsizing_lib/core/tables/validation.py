@@ -98,7 +98,8 @@ def validate(
         horizon = layouts.setting_values(copy)[column]
     labels, span = periods.number_periods(every, horizon, labels, counted or bool(labels))
     cells.typed(every, dates)
-    headers.convert_units(every, *(clock or (None, span)), report)
+    unit, span = clock or (None, span)
+    headers.convert_units(every, unit, span, report)
     _unify_accents(every)
     known = _listed_names(schema, parts)
     for block in own:
