@@ -60,9 +60,9 @@ class Route:
         price = (cost[arcs][:, None] + self.time * time_cost) * (1 if lp.sense == "min" else -1)
         twice = target[:, None] == hub  # the product that a period opens on may be left twice
         self.changes = lp.variables(price.shape, price, upper=1 + twice)
-        self.entered = lp.variables((hub, periods), upper=1)
+        self.entered = lp.variables((hub, periods), upper=1, integer=True)
         may_be = np.column_stack([initial, np.ones((hub, periods))])
-        state = lp.variables(may_be.shape, upper=may_be)
+        state = lp.variables(may_be.shape, upper=may_be, integer=True)
         self.before, self.after = state[:, :-1], state[:, 1:]
 
         lp.terms(lp.rows(periods + 1, 1, 1), state)  # one state at a time

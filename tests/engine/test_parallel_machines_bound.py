@@ -14,10 +14,11 @@ from ..parallel_machines.samples import small, solved, without_markets
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_relaxation_and_no_cut_loses_the_optimum(seed):
+def test_no_relaxation_and_no_cut_loses_the_optimum(seed, monkeypatch):
     """The run has no plan, which would hide a false bound by refuting it."""
     instance, optimum = solved(seed)
     run, data = Run(instance, 600), arrays(instance)
+    monkeypatch.setattr(bound, "EXACT_TERMS", 0)  # so that it branches, as on a large mill
     bound.bound(run)
     if optimum is not None:
         sign = run.record.sign
@@ -49,7 +50,7 @@ def test_the_rough_solver_comes_close_to_the_simplex_method():
     plant = generate(seed=1, products=12, machines=3)
     run = Run(plant, 600)
     model = bound.with_cuts(run, Relaxation(arrays(plant), 5, shares=True))
-    assert run.bound == pytest.approx(optimize(model).objective, rel=2e-4)
+    assert run.bound == pytest.approx(optimize(model.relaxed()).objective, rel=2e-4)
 
 
 @pytest.mark.fast
@@ -63,7 +64,7 @@ def test_a_subtour_is_cut_off_from_the_root():
 
 def test_a_mill_too_large_for_shares_gets_the_bound_of_its_capacity(monkeypatch):
     plant = generate(seed=1, products=12, machines=3, load=1.3)
-    exact = optimize(Relaxation(arrays(plant), 0, shares=False).matrix()).objective
+    exact = optimize(Relaxation(arrays(plant), 0, shares=False).matrix().relaxed()).objective
     monkeypatch.setattr(bound, "_MOST_SHARES", 0)
     run = Run(plant, 600)
     bound.bound(run)
@@ -73,7 +74,7 @@ def test_a_mill_too_large_for_shares_gets_the_bound_of_its_capacity(monkeypatch)
 def test_the_cuts_price_the_stock_that_minimum_batches_leave(public):
     """Without those on minimum batches, the bound is 16,843. The best plan known costs 20,004."""
     run = Run(ls.read(public / "araujo" / "P2.txt", format="araujo"), 600)
-    bound.bound(run)
+    bound.with_cuts(run, Relaxation(arrays(run.instance), 12, shares=True))
     assert 17_700 < -run.bound < 20_004
 
 

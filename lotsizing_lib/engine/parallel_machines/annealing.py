@@ -374,13 +374,9 @@ class MillAnnealer(Annealer):
     def offer(self) -> None:
         """Where the warehouse binds, the LP may make more of the current plan than of the best."""
         for plan in [self.state.best, self.state.current][: 1 + self.limits.multipliers.any()]:
-            if schedule := best_quantities(self.run, self.rest, self.rows(plan)):
+            rows, layout = [], self.state.layout
+            for m in range(len(plan.lines)):
+                laid = layout.rows[: lay_out(self.mill, plan, m, layout)]
+                rows += [(m, *row) for row in laid[["period", "product", "lower"]].tolist()]
+            if schedule := best_quantities(self.run, self.rest, np.array(rows)):
                 self.run.offer(self.rest.whole.to_plan(schedule))
-
-    def rows(self, plan: Sequences) -> np.ndarray:
-        """Machine, period, product and least time of each row of a plan."""
-        rows, layout = [], self.state.layout
-        for m in range(len(plan.lines)):
-            laid = layout.rows[: lay_out(self.mill, plan, m, layout)]
-            rows += [(m, *row) for row in laid[["period", "product", "lower"]].tolist()]
-        return np.array(rows)

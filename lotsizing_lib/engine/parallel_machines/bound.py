@@ -1,4 +1,4 @@
-"""Bounds for mills of any size: by arithmetic, and then by a cutting-plane method.
+"""Bounds for mills of any size: by arithmetic, by a cutting-plane method, and by branching.
 
 Each bounds the profit. Without markets there is no revenue, and the cost is minus that profit.
 """
@@ -14,11 +14,21 @@ from ...solver.highs import optimize
 from ...solver.matrix import Matrix
 from ..cutting_planes import cut_in_rounds
 from ..rounding import excess_allowed, less_rounding, shortage_allowed, stretched
+from . import EXACT_TERMS
 from .relaxation import Relaxation
 
 _MOST_LOTS = 100_000  # capabilities x periods, above which only the arithmetic is done
 _MOST_SHARES = 300_000  # lots x periods, above which the LP does not split lots by demand
 _ARCS, _LEAST_NEIGHBOURS = 30_000, 5  # changeovers to keep in all periods, and for each product
+_WIDEST_COSTS = 1e9  # largest over least; beyond it, the solver's tolerances decide its bound
+_ROOT_TIME = 4  # times as long as the rounds took: about what HiGHS needs to get beyond them
+_HEURISTICS = (
+    "feasibility_jump",
+    "rens",
+    "rins",
+    "root_reduced_cost",
+)  # their solutions are no plans
+_ONLY_BOUND = {"mip_heuristic_effort": 0.0} | {f"mip_heuristic_run_{h}": False for h in _HEURISTICS}
 
 
 def bound(run: Run) -> None:
@@ -28,12 +38,17 @@ def bound(run: Run) -> None:
     lots = int(data.capable.sum()) * data.periods
     if lots > _MOST_LOTS or run.done():
         return
-    in_doubt = data.must_meet_demand and run.plan is None
-    if in_doubt and optimize(Relaxation(data, 0, False).matrix(), run).status == "infeasible":
-        run.infeasible(demand_does_not_fit(run))
-    shares = lots * (data.periods + 1) <= _MOST_SHARES
-    if not run.done():
-        with_cuts(run, Relaxation(data, max(_ARCS // lots, _LEAST_NEIGHBOURS) * shares, shares))
+    if data.must_meet_demand and run.plan is None:
+        coarse = Relaxation(data, 0, shares=False).matrix().relaxed()
+        if optimize(coarse, run).status == "infeasible":
+            run.infeasible(demand_does_not_fit(run))
+    begun, shares = run.elapsed(), lots * (data.periods + 1) <= _MOST_SHARES
+    model = with_cuts(run, Relaxation(data, max(_ARCS // lots, _LEAST_NEIGHBOURS) * shares, shares))
+    in_time = not run.done() and run.remaining() > _ROOT_TIME * (run.elapsed() - begun)
+    too_large = (run.problem.model_terms(run.instance, "tight") or 0) > EXACT_TERMS
+    costs, offer = abs(model.cost[model.cost != 0]), partial(_offer, run)
+    if in_time and too_large and len(costs) and costs.max() < _WIDEST_COSTS * costs.min():
+        offer(optimize(model, run, options=_ONLY_BOUND, on_bound=offer).bound or np.inf)
 
 
 def with_cuts(run: Run, relaxation: Relaxation) -> Matrix:

@@ -20,7 +20,7 @@ _LEAST_LACK = 0.005  # of a minimum batch, for a cut on it
 
 
 class Relaxation:
-    """An LP whose optimum no plan's profit exceeds.
+    """A MIP whose optimum no plan's profit exceeds.
 
     Each product keeps its cheapest `neighbours` changeovers in and out. With `shares`, lots are
     split by the demand that they serve.
@@ -87,7 +87,7 @@ class Relaxation:
         self.made = lp.variables(self.shape, cost=-cost, upper=largest)
         lp.terms(self.trade.supply[i], self.made)
         lp.terms(self._work_fits[m], self.made, hours)
-        self.row = lp.variables(self.shape, upper=1)  # the plan has this row
+        self.row = lp.variables(self.shape, upper=1, integer=True)  # the plan has this row
         states = [(route.before, route.entered, route.after) for route in self.routes.values()]
         before, self.entered, after = np.concatenate(states, axis=1)
 

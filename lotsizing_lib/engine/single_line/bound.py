@@ -15,9 +15,10 @@ from ...solver.matrix import Builder
 from ..cutting_planes import Cut, cut_in_rounds
 from ..rounding import less_rounding, shortage_allowed, stretched
 from ..route import Route
-from .discrete import as_discrete, cheapest_chains, priced_bound
+from .discrete import as_discrete, cheapest_chains, offer_bound, priced
 from .search import open_part, usual_changeovers
 
+_PRICING_STEPS = 1_200  # after which the bound gains less than a tenth of a percent
 _MOST_PRODUCTS = 700  # the cheapest chains take the cube of this, which is then a second
 
 
@@ -30,7 +31,8 @@ def bound(run: Run) -> None:
     if run.done() or not line.demand.any():
         return
     if discrete := as_discrete(line):
-        priced_bound(run, line, discrete)
+        chained = discrete._replace(changeover=cheapest_chains(discrete.changeover))
+        offer_bound(run, line, discrete, priced(run, chained, _PRICING_STEPS)[0])
     elif wide.demand.any() and len(line.products) <= _MOST_PRODUCTS:
         cutting_planes(run, wide)
 
@@ -73,12 +75,11 @@ _COLUMNS_A_SECOND = 13_000  # of the time given, which then lasts for about ten 
 _LEAST_COLUMNS, _MOST_COLUMNS = 20_000, 300_000  # fewer lose due dates, and more take memory
 _MOST_SPLIT = 20_000  # columns, up to which blocks are cut between due dates, which adds less
 _SEEKING = 0.8  # seconds for the cuts of a round, which is what its steps take on a large line
-_LEAST_SPARE = 0.3  # of a due date's mean demand, so that no overloaded stretch takes all blocks
+_LITTLE = 0.1  # of a due date's mean demand: spare capacity that halves the need for a block's end
 
 
 def cutting_planes(run: Run, line: Arrays, columns: float | None = None) -> None:
-    if columns is None:
-        columns = min(max(_COLUMNS_A_SECOND * run.remaining(), _LEAST_COLUMNS), _MOST_COLUMNS)
+    columns = columns or np.clip(_COLUMNS_A_SECOND * run.remaining(), _LEAST_COLUMNS, _MOST_COLUMNS)
     blocks = Blocks(line, block_starts(line, columns))
     matrix, typical = blocks.lp.matrix(), usual_changeovers(line).mean()
     cut_in_rounds(run, matrix, np.ones(len(matrix.cost)), typical, blocks.cuts, run.offer_bound)
@@ -95,11 +96,12 @@ def block_starts(line: Arrays, columns: float) -> np.ndarray:
     count = max(int((sizes <= columns).sum()), 1)
     edges = np.union1d([0, line.horizon], np.flatnonzero(line.demand.any(axis=0)) + 1)
     parts = max(int((sizes <= min(columns, _MOST_SPLIT)).sum()) // (len(edges) - 1), 1)
-    changing = np.median(line.setup_time[line.allowed]) * line.rate if line.allowed.any() else 0
-    work = (line.demand + changing * (line.demand > 0)).sum(axis=0)
-    spare = (line.capacity - work).cumsum().clip(0) + _LEAST_SPARE * line.total.sum() / len(edges)
+    quickest = np.nan_to_num(line.setup_time.min(axis=0), posinf=0)
+    work = line.demand.sum(axis=0) + quickest @ (line.demand > 0) * line.rate
+    spare = (line.capacity - work).cumsum() / (_LITTLE * line.total.sum() / len(edges) or 1)
+    need = 1 / (1 + spare.clip(0)) - spare.clip(max=0)
     while len(edges) > count + 1:
-        edges = np.delete(edges, 1 + ((edges[2:] - edges[:-2]) / spare[edges[1:-1] - 1]).argmin())
+        edges = np.delete(edges, 1 + ((edges[2:] - edges[:-2]) * need[edges[1:-1] - 1]).argmin())
     return np.unique(edges[:-1] + np.arange(parts)[:, None] * np.diff(edges) // parts)
 
 

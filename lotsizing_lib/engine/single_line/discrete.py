@@ -245,7 +245,6 @@ def trace_line(line: Discrete, paths: Paths, last: int, slope: np.ndarray) -> No
 # They climb the smoothed sum of the paths by Nesterov's method, while the smoothing shrinks.
 # They also guide the beam search.
 
-_STEPS = 1_200  # after which the bound gains less than a tenth of a percent
 _HALVING = 45  # steps until the smoothing has fallen from one changeover's cost to half of that
 _STRIDE = 0.1  # times the smoothing, since the gradient turns faster as the smoothing shrinks
 _MOMENTUM = 0.97  # high, because a price has to travel along the whole horizon
@@ -274,12 +273,6 @@ def priced(run: Run, line: Discrete, steps: int) -> tuple[float, Paths]:
         kept[key] = taken, prices, speed = taken + 1, prices + speed, speed
     paths = paths._replace(prices=prices)
     return shortest(line, paths), paths
-
-
-def priced_bound(run: Run, data: Arrays, line: Discrete) -> None:
-    chained = line._replace(changeover=cheapest_chains(line.changeover))
-    for steps in (_STEPS // 4, _STEPS):
-        offer_bound(run, data, line, priced(run, chained, steps)[0])
 
 
 def offer_bound(run: Run, data: Arrays, line: Discrete, value: float) -> None:
