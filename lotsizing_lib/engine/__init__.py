@@ -32,10 +32,10 @@ def search(run: Run) -> None:
     (import_module(".search", folder.__name__) if folder else run.problem).search(run)
 
 
-def bound(run: Run) -> None:
-    """Offer bounds from a relaxation that is cheaper than the model."""
+def bound(run: Run) -> bool:
+    """Offer bounds from a relaxation. True if the solver cannot be expected to beat them."""
     folder = _folder(run.problem)
-    (import_module(".bound", folder.__name__) if folder else run.problem).bound(run)
+    return (import_module(".bound", folder.__name__) if folder else run.problem).bound(run) is True
 
 
 def moves_of(problem: Problem) -> Mapping[str, Move]:

@@ -123,6 +123,27 @@ def test_a_result_says_when_compiling_took_its_time(load, small):
     assert "compiling_seconds" not in ls.solve(small, method).details
 
 
+def test_a_timed_auto_says_once_what_it_is_compiling(load, monkeypatch, caplog):
+    monkeypatch.setattr("lotsizing_lib.engine.search", load().method)
+    monkeypatch.setattr("lotsizing_lib.engine.bound", lambda run: True)
+    monkeypatch.setattr("lotsizing_lib.engine.auto._Stages.fall_back", lambda *_: None)
+    plant = ls.batch_reactor.generate(families=30, periods=26)
+    for _ in range(2):
+        ls.solve(plant, time_limit=60, threads=1)
+    (line,) = (message for message in caplog.messages if "compiling" in message)
+    assert "batch_reactor" in line
+
+
+def test_an_inner_function_is_compiled_once_and_only_into_its_kernel(load):
+    """Both rest on numba's private parts, and halve the time to compile."""
+    kernels = load()
+    assert kernels.advance(1) == 2
+    kernels.step.get_call_template([numba.types.literal(3)], {})
+    (compiled,) = kernels.step.overloads.values()
+    own = compiled.library.get_function(compiled.fndesc.mangled_name)
+    assert own.linkage.name == "available_externally"
+
+
 def test_a_sweep_keeps_no_run_that_compiled(load, small):
     method = load().method
     runs = sweep(lambda seed: ls.solve(small, method, seed=seed).summary(), {"seed": [0]})

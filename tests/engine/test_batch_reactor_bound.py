@@ -38,7 +38,7 @@ def priced(seed):
     begin(run, given.get("start"), given.get("freeze", 0))
     run = run.apart()
     pricing = pricing_of(run)
-    pricing.prepare(run)
+    pricing.priced(run)
     return run, pricing, np.inf if optimum is None else optimum
 
 
@@ -71,7 +71,7 @@ def test_any_prices_on_any_grid_give_a_bound(seed):
 def test_the_priced_capacity_is_as_strong_as_the_tight_relaxation():
     plant = generate(families=6, periods=12, load=0.7, whole_batches=False, capacity=400)
     run = Run(plant, 600)
-    pricing_of(run).prepare(run)
+    pricing_of(run).priced(run)
     assert run.bound == pytest.approx(ls.lp_bound(plant), rel=0.005)
 
 
@@ -84,5 +84,14 @@ def test_priced_lots_close_most_of_the_gap_of_continuous_operation():
 def test_ten_times_the_families_have_a_bound():
     plant = generate(families=170, periods=26)
     run = Run(plant, 600)
-    engine.bound(run)
+    engine.bound(run.part(until=lambda: run.bound is not None))
     assert run.bound > 2 * arrays(plant).fixed_cost
+
+
+def test_the_prices_of_a_crowded_unit_rise_to_those_of_overtime():
+    """The bound from the capacity alone knows nothing of the overtime that every plan has here."""
+    plant = generate(seed=7000, load=1, **UNITS["PU2"])
+    result = ls.solve(plant, iterations=1_400_000)
+    first_bound = result.trace["bound"].dropna().iloc[0]
+    assert result.bound > 2 * first_bound
+    assert result.gap < 0.4

@@ -1,19 +1,18 @@
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, generate
-from lotsizing_lib.batch_reactor.arrays import arrays, from_plan
+from lotsizing_lib.batch_reactor.arrays import arrays
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.core.tuning import Tuning
 from lotsizing_lib.engine.annealing import draws_for
 from lotsizing_lib.engine.batch_reactor import MOVES
 from lotsizing_lib.engine.batch_reactor.annealing import anneal
-from lotsizing_lib.engine.batch_reactor.beam import guided_search
-from lotsizing_lib.engine.batch_reactor.search import Snapshot, best_quantities, construct
+from lotsizing_lib.engine.batch_reactor.bound import guided_search
+from lotsizing_lib.engine.batch_reactor.search import Snapshot, construct
 from lotsizing_lib.engine.batch_reactor.state import build_state
 
 from ..batch_reactor.samples import sample
@@ -82,17 +81,3 @@ def test_construction_is_valid_at_ten_times_the_families(operation):
     plant = generate(families=170, periods=26, load=1, operation=operation)
     a = arrays(plant)
     assert ls.evaluate(plant, construct(a).to_plan(a)).valid
-
-
-def test_linear_program_recovers_the_optimum_from_its_setups():
-    compared = 0
-    for seed in range(16):
-        plant = sample(seed).replace(whole_batches=False)
-        result, a = ls.solve(plant, method="mip", threads=1), arrays(plant)
-        if result.plan is not None:
-            setup, carried = from_plan(a, result.plan)[2:].astype(bool)
-            priced = ls.evaluate(plant, best_quantities(Run(plant, 60), a, setup, carried))
-            assert priced.valid
-            assert np.isclose(priced.objective, result.objective)
-            compared += 1
-    assert compared > 8

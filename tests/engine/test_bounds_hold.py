@@ -46,7 +46,7 @@ def claims(plant):
     run.offer_bound = lambda bound: bound is None or found.append(run.record.sign * bound)
     if plant.problem != "batch_reactor":
         engine.bound(run)
-    elif (pricing := pricing_of(run)).prepare(run) and pricing.lots:
+    elif (pricing := pricing_of(run)).priced(run) and pricing.lots:
         pricing.lots.improve(run, 0.005)
         for width in (1, 10_000):
             reactor_beam.plan_forward(run, pricing.a, pricing.lots, width)

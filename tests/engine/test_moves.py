@@ -3,6 +3,9 @@ import pytest
 import lotsizing_lib as ls
 
 RELEASED = {
+    "batch_reactor": "nudge open split dissolve relocate swap relink",
+    "two_stage_shifts": "add drop resize transfer renew carry swap",
+    "family_cycle": "shift swap_alike swap swap_two family two_families",
     "parallel_machines": "add remove replace relocate exchange shift swap reverse rotate rebatch",
     "single_line": "pour pour_and_shift split shift swap reverse detour",
 }

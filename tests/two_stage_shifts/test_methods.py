@@ -48,6 +48,11 @@ def test_bound_is_exact_where_capacity_is_ample(seed):
     assert lagrangian_bound(plant) == pytest.approx(ls.solve(plant, "mip").objective, rel=1e-5)
 
 
+def test_the_bound_of_an_overloaded_plant_is_close_to_its_plan():
+    plant = bakery.generate(products=70, periods=24, shifts=3, workers=15)
+    assert lagrangian_bound(plant) > 0.85 * ls.solve(plant, iterations=300_000).objective
+
+
 def test_tight_relaxation_is_stronger():
     plant = bakery.generate(seed=1, products=8, periods=8, demand=16_000)
     published, tight = (
@@ -88,11 +93,11 @@ def test_tracked_cost_and_load_agree_with_evaluate(seed):
     now = state.state_of(data, fixed, {}, pooled=False)
     now.staffed[:], now.bins["regular"] = data.shifts, data.shift_time
     tuning = Tuning(MOVES)
-    annealing.anneal(fixed, now, draws_for(tuning, seed), 5.0, 1.0, 50_000)
+    annealing.anneal(fixed, now, draws_for(tuning, seed), 5.0, 1.0, 0.0, 50_000)
     evaluation = ls.evaluate(plant, data.to_plan(state.lots_of(now)))
     initial = data.holding_cost @ np.maximum(-data.required, 0).sum(axis=1)
     stock_cost = evaluation.objective - evaluation.costs["overtime"]
-    assert now.cost[:-2].sum() + initial == pytest.approx(stock_cost)
+    assert now.cost[:-1].sum() + initial == pytest.approx(stock_cost)
     loads = np.sort(now.bins["load"][now.bins["load"] > 1e-6])
     assert loads == pytest.approx(np.sort(evaluation.tables["roster"]["time"]))
     assert {violation.rule for violation in evaluation.violations} <= {"workers", "max_overtime"}

@@ -96,7 +96,7 @@ def test_the_search_keeps_the_lots_of_a_start_whose_quantities_break_a_rule():
     assert ls.solve(plant, iterations=10, start=start).objective < 1.001 * good.objective
 
 
-@pytest.mark.parametrize("move", ["add", "swap"])
+@pytest.mark.parametrize("move", ["add", "carry"])
 def test_a_move_of_weight_zero_is_never_tried(move):
     counts = ls.solve(generate(seed=1), iterations=3000, moves={move: 0}).details["moves"]
     assert list(counts["move"]) == list(MOVES)

@@ -1,22 +1,40 @@
 """How long this process has spent compiling, which can be asked without loading numba."""
 
+import contextlib
+import logging
 import os
 import threading
 import time
+from collections.abc import Iterator
 
 _ended = 0.0
 _begun: list[float] = []  # one kernel can set off the compilation of another
+_untold: set[str] = set()
+_LINE = "lotsizing is compiling %s, once. That takes some seconds of the time limit."
 
 
-def begin() -> None:
-    _begun.append(time.monotonic())
+@contextlib.contextmanager
+def announced(what: str) -> Iterator[None]:
+    """If the block compiles anything, log one line that says `what`."""
+    _untold.add(what)
+    try:
+        yield
+    finally:
+        _untold.discard(what)
 
 
-def end() -> None:
+@contextlib.contextmanager
+def counted() -> Iterator[None]:
     global _ended
-    if len(_begun) == 1:
-        _ended += time.monotonic() - _begun[0]
-    _begun.pop()
+    with contextlib.suppress(KeyError):
+        logging.getLogger("lotsizing").warning(_LINE, _untold.pop())
+    _begun.append(time.monotonic())
+    try:
+        yield
+    finally:
+        begun = _begun.pop()
+        if not _begun:
+            _ended += time.monotonic() - begun
 
 
 def seconds() -> float:

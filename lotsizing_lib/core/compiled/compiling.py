@@ -15,20 +15,18 @@ from typing import Any
 import numpy as np
 
 from . import compile_time
-from .loading import caching, event, global_compiler_lock, numba
+from .loading import caching, compiler, global_compiler_lock, numba
 
 # Code that allocates nothing need not count references to its arrays, and runs far faster so.
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True}
 # A full disk, a damaged file, or one that names the classes of another release
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError, ImportError, AttributeError)
-_KERNELS: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """For a function that Python calls. It is kept on disk together with all that it calls."""
-    _KERNELS.add(function)
-    compiled: Any = numba.njit(nogil=True, **options)(function)
+    compiled: Any = numba.njit(nogil=True, pipeline_class=_Timed, **options)(function)
     with contextlib.suppress(RuntimeError, AttributeError):  # no file, or numba has changed
         _give_a_cache(compiled)
     return compiled
@@ -39,14 +37,46 @@ def entry(function: Callable[..., Any]) -> Any:
     return kernel(function, **_LEAN)
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner(function: Callable[..., Any], **options: Any) -> Any:
     """For a function that only compiled code calls, and that allocates nothing."""
-    return numba.njit(**_INNER)(function)
+    compiled: Any = numba.njit(pipeline_class=_ForLinking, **_INNER, **options)(function)
+    typed = compiled.get_call_template
+    # numba would compile it anew for each constant that is passed to it.
+    compiled.get_call_template = lambda args, kws: typed([*map(numba.types.unliteral, args)], kws)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """For an inner function that is small, or is called in one place."""
-    return numba.njit(forceinline=True, **_INNER)(function)
+    return inner(function, forceinline=True)
+
+
+class _Timed(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with compile_time.counted():
+            return super().compile_extra(function)
+
+
+class _ForLinking(compiler.Compiler):
+    """Leaves it to the kernel to optimise an inner function, and to make machine code of it.
+
+    numba would do both for each function together with all that it calls, and use none of that.
+    """
+
+    def define_pipelines(self) -> Any:
+        library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
+
+        def set_aside() -> None:
+            library._shared_module = library._final_module.clone()
+            for function in library._final_module.functions:
+                if not function.is_declaration:
+                    if function.linkage.name == "external":
+                        library._shared_module.get_function(function.name).linkage = "linkonce_odr"
+                    function.linkage = "available_externally"
+
+        if hasattr(library, "_shared_module"):  # or else numba has changed
+            library._optimize_final_module, self.state.library = set_aside, library
+        return super().define_pipelines()
 
 
 def _give_a_cache(compiled: Any) -> None:
@@ -125,19 +155,6 @@ def _named(names: tuple[str, ...], scope: dict[str, Any], seen: set[ModuleType])
         elif thing not in seen and thing is not np:
             seen.add(thing)
             yield from _named(names, vars(thing), seen)
-
-
-class _Stopwatch(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func in _KERNELS:
-            compile_time.begin()
-
-    def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].py_func in _KERNELS:
-            compile_time.end()
-
-
-event.register("numba:compile", _Stopwatch())
 
 
 def _hold_the_compiler() -> None:

@@ -21,9 +21,9 @@ sys.meta_path.insert(0, _finder := _NoSciPy())
 try:
     import numba
     import numba.np.arraymath
-    from numba.core import caching, event
+    from numba.core import caching, compiler
     from numba.core.compiler_lock import global_compiler_lock
 finally:
     sys.meta_path.remove(_finder)
 
-__all__ = ["caching", "event", "global_compiler_lock", "numba"]
+__all__ = ["caching", "compiler", "global_compiler_lock", "numba"]

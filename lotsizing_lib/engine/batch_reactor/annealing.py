@@ -11,12 +11,12 @@ import numpy as np
 
 from ...batch_reactor.arrays import Arrays
 from ...core.compiled.chance import below, pick, uniform
-from ...core.compiled.compiling import inlined, inner, kernel
+from ...core.compiled.compiling import entry, inlined, inner
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ..annealing import Annealer, Draws
-from . import DISSOLVE, NUDGE, OPEN, RELINK, SPLIT, SWAP
-from .search import NOBODY, Snapshot, offer_with_best_quantities
+from . import OPEN, RELINK, SPLIT, SWAP
+from .search import NOBODY, Snapshot
 from .state import (
     SLACK,
     State,
@@ -41,19 +41,18 @@ ALL = np.inf
 _FURTHER = 0.4  # that a period nearby lies one further away
 _OWN_OVERTIME = 0.6  # that weekly overtime is the period's own, and not a neighbour's
 _WITH_START, _WITH_WEEKLY = 0.08, 0.3  # that a lot trades with overtime of either kind
-_AMONG_OVERTIME = 0.3  # that a nudge moves weekly overtime to another week
-_FILL, _PART = 0.25, 0.5  # that a nudge fills its target, or else moves only a part
 _FROM_BEFORE = 0.7  # that a new or earlier lot takes over batches of the one before
 _ALL_IT_CAN = 0.65  # that a new lot then takes all that can wait, whether it fits or not
 _JOIN = 0.7  # that lots in successive periods are joined by a carry-over
-_FOLLOW_SUIT = 0.45  # that a second move is drawn for the family's last or next lot
 
 
 @inlined
 def member(s: State, rng: np.ndarray, t: int) -> int:
     """A family that is set up in the period, or any if none is."""
-    count = s.periods[t].setups
-    return s.members[t, below(rng, count)] if count else below(rng, len(s.families))
+    while True:
+        i = below(rng, len(s.families))
+        if s.cells[i, t].setup or not s.periods[t].setups:
+            return i
 
 
 @inner
@@ -78,7 +77,7 @@ def overtime_slot(s: State, rng: np.ndarray, t: int) -> int:
 def lot_before(s: State, rng: np.ndarray, i: int, t: int) -> int:
     """The slot of the family's last setup before the period, or else of overtime."""
     for u in range(t - 1, -1, -1):
-        if s.cells[i, u].position != NOBODY:
+        if s.cells[i, u].setup:
             return u
     return overtime_slot(s, rng, t)
 
@@ -87,7 +86,7 @@ def lot_before(s: State, rng: np.ndarray, i: int, t: int) -> int:
 def lot_after(s: State, i: int, t: int) -> int:
     """The slot of the family's next setup, or else of the batches that are never made."""
     u = t + 1
-    while u < horizon(s) and s.cells[i, u].position == NOBODY:
+    while u < horizon(s) and not s.cells[i, u].setup:
         u += 1
     return u
 
@@ -104,44 +103,8 @@ def partner(s: State, rng: np.ndarray, i: int, t: int) -> int:
 @inlined
 def fitting(s: State, i: int, t: int) -> float:
     """How many more batches of the family fit into the period."""
-    family = s.families[i]
-    changeover = family.changeover_time if s.cells[i, t].position == NOBODY else 0.0
-    return (idle(s, t) - changeover + 1e-9) / family.batch_time
-
-
-@inner
-def _nudge(s: State, rng: np.ndarray, i: int, t: int) -> None:
-    """Move some batches between a lot and a neighbouring one, or overtime."""
-    source, target = t, partner(s, rng, i, t)
-    if s.totals[0].overtime_periods > 1 and uniform(rng) < _AMONG_OVERTIME:
-        i, source = below(rng, len(s.families)), overtime_slot(s, rng, t)
-        target = overtime_slot(s, rng, t)
-    if uniform(rng) < 0.5:
-        source, target = target, source
-    wish = ALL
-    if target < horizon(s) and uniform(rng) < _FILL:
-        wish = fitting(s, i, target)
-    elif uniform(rng) < _PART:
-        if s.families[i].grain == 1:
-            wish = 1.0 + below(rng, 2) * below(rng, 3)  # most often one batch, and three at most
-        else:
-            wish = uniform(rng) * movable(s, i, source, target, ALL)
-    transfer(s, i, source, target, wish)
-
-
-@inner
-def _unlink(s: State, i: int, t: int) -> None:
-    for u in (t, t + 1):
-        if s.periods[u].carried == i:
-            carry(s, NOBODY, u)
-
-
-@inner
-def _dissolve(s: State, rng: np.ndarray, i: int, t: int) -> None:
-    """Give a lot up: what can wait joins the next one, and the rest the one before."""
-    _unlink(s, i, t)
-    transfer(s, i, t, lot_after(s, i, t), ALL)
-    transfer(s, i, t, lot_before(s, rng, i, t), ALL)
+    changeover = 0.0 if s.cells[i, t].setup else s.families[i].changeover_time
+    return (idle(s, t) - changeover + 1e-9) / s.families[i].batch_time
 
 
 @inner
@@ -158,7 +121,9 @@ def open_lot(s: State, rng: np.ndarray, i: int, t: int) -> None:
 @inner
 def _relocate(s: State, rng: np.ndarray, i: int, t: int, u: int) -> None:
     """Move a lot to another period, and let the lot before it shrink or grow to match."""
-    _unlink(s, i, t)
+    for end in range(t, t + 2):
+        if s.periods[end].carried == i:
+            carry(s, NOBODY, end)
     transfer(s, i, t, u, ALL)
     if u > t:
         transfer(s, i, t, lot_before(s, rng, i, t), ALL)
@@ -195,12 +160,15 @@ def _relink(s: State, rng: np.ndarray, t: int) -> None:
     transfer(s, i, t, t - 1, fitting(s, i, t - 1))
 
 
-@inner
-def _reshape(s: State, rng: np.ndarray, move: int, i: int, t: int) -> None:
-    """Change where a family is set up, at or near its lot in the period."""
-    u = _near(s, rng, t)
-    if move == DISSOLVE:
-        _dissolve(s, rng, i, t)
+@inlined
+def propose(s: State, rng: np.ndarray, move: int) -> None:
+    """Make one of `MOVES` in a random period."""
+    t = below(rng, horizon(s))
+    i, u = member(s, rng, t), _near(s, rng, t)
+    if move == OPEN:
+        open_lot(s, rng, below(rng, len(s.families)), t)
+    elif move == RELINK:
+        _relink(s, rng, t)
     elif move == SPLIT:
         open_lot(s, rng, i, u)
     elif u != t:
@@ -208,26 +176,6 @@ def _reshape(s: State, rng: np.ndarray, move: int, i: int, t: int) -> None:
         _relocate(s, rng, i, t, u)
         if move == SWAP and other != i:
             _relocate(s, rng, other, u, t)
-
-
-@inner
-def propose(s: State, rng: np.ndarray, move: int, cumulative: np.ndarray) -> None:
-    """Make one of `MOVES` in a random period."""
-    t = below(rng, horizon(s))
-    i = member(s, rng, t)
-    if move == NUDGE:
-        _nudge(s, rng, i, t)
-    elif move == OPEN:
-        open_lot(s, rng, below(rng, len(s.families)), t)
-    elif move == RELINK:
-        _relink(s, rng, t)
-    else:
-        _reshape(s, rng, move, i, t)
-        if uniform(rng) < _FOLLOW_SUIT:
-            second = pick(rng, cumulative)
-            u = lot_after(s, i, t) if uniform(rng) < 0.5 else lot_before(s, rng, i, t)
-            if u < horizon(s) and SPLIT <= second <= SWAP:
-                _reshape(s, rng, second, i, u)
 
 
 # --- The chain, and the compiled loop.
@@ -294,8 +242,8 @@ def _trade(s: State, rng: np.ndarray, t: int) -> bool:
 @inlined
 def _broken_period(s: State) -> int:
     """The period that the step has touched last among those that break a rule, or NOBODY."""
-    for entry in range(s.totals[0].changes - 1, -1, -1):
-        change = s.journal[entry]
+    for number in range(s.totals[0].changes - 1, -1, -1):
+        change = s.journal[number]
         other = change.target - 1 if change.family == NOBODY else change.source
         for t in (change.target, other):
             if 0 <= t < horizon(s) and s.periods[t].violation > 0:
@@ -323,11 +271,11 @@ def _follow_up(s: State, rng: np.ndarray) -> bool:
 
 
 @inner
-def _step(s: State, rng: np.ndarray, move: int, cumulative: np.ndarray, temperature: float) -> bool:
+def _step(s: State, rng: np.ndarray, move: int, temperature: float) -> bool:
     """Take one step, by the Metropolis rule on cost plus penalty. Says whether it stands."""
     totals = s.totals[0]
     cost, penalty, totals.changes = totals.cost, totals.penalty, 0
-    propose(s, rng, move, cumulative)
+    propose(s, rng, move)
     if totals.changes == 0:
         return False
     allowed = cost + penalty - temperature * math.log(1 - uniform(rng))
@@ -343,7 +291,7 @@ def _step(s: State, rng: np.ndarray, move: int, cumulative: np.ndarray, temperat
     return False
 
 
-@kernel
+@entry
 def anneal(
     s: State, best: Snapshot, draws: Draws, temperature: float, steps: int, adapt: tuple[int, float]
 ) -> bool:
@@ -360,7 +308,7 @@ def anneal(
         move = pick(rng, cumulative)
         if move != RELINK or totals.continuous:
             counts[TRIED, move] += 1
-            if _step(s, rng, move, cumulative, temperature):
+            if _step(s, rng, move, temperature):
                 counts[ACCEPTED, move] += 1
                 keep_if_best(s, best)
         valid |= totals.broken == 0
@@ -421,7 +369,7 @@ class ReactorAnnealer(Annealer):
         hot, cold = self.run.tuning.temperatures(how.hot * self.scale, _COLD * self.scale)
         self.cool(hot, cold, share, self.run.iterations and steps)
         if self.state.totals["best"][0] < math.inf:
-            offer_with_best_quantities(self.run, self.a, self.best)
+            self.offer()
 
     def advance(self, temperature: float, steps: int, left: float) -> bool:
         a, totals, objective = self.a, self.state.totals[0], self.run.objective

@@ -1,7 +1,6 @@
 """Beam searches (Ow and Morton) of growing width, guided by the Lagrangian bounds."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,71 +9,9 @@ from ...batch_reactor.arrays import Arrays
 from ...core.compiled.compiling import entry
 from ...core.run import Run
 from ..rounding import excess_allowed, less_rounding
-from .bound import CapacityPrices, LotPrices, Pricing, price_capacity, pricing_of
-from .search import NOBODY, Snapshot, offer_with_best_quantities, snapshot
+from .prices import CapacityPrices, LotPrices
+from .search import NOBODY, Snapshot, snapshot
 from .subproblems import BARRED, IMPOSSIBLE, IN, OUT, Lots, shortage_cost, solve_period
-
-_LEAST_SECONDS = 0.15  # in fewer, pricing the capacity would take all
-_OVERRUN = 1.2  # times its effort that pricing may take, so that time is left for the beam
-_GROWTH = 2.5  # of the effort from one beam to the next
-_FORWARD_RATE, _BACKWARD_RATE = 3e6, 2e6  # a guess of the width x families x periods in a second
-_MOST_EFFORT = 12.0  # seconds, which keeps the trail of a beam within 200 MB
-_WIDEST = 1e6  # width x families, which does the same for the states of a period
-# The Lagrangian prices assume that every hour can be used, so that a backward beam may leave too
-# much for the first periods. Prices for less capacity keep it from that. How much less is tried.
-_MARGINS = (0.015, 0.04, 0.0, 0.09)
-
-
-def guided_search(run: Run, seconds: float) -> Snapshot | None:
-    """Offer the plans of about so many seconds. Returns the last, for the annealer to go on with.
-
-    Each search of a call goes on where the last has stopped, and only one at a time.
-    """
-    pricing, last = pricing_of(run), None
-    if seconds < _LEAST_SECONDS or not pricing.lock.acquire(blocking=False):
-        return None
-    try:
-        pricing.prepare(run)
-        for last in _plans(run, pricing, seconds):
-            offer_with_best_quantities(run, pricing.a, last)
-    finally:
-        pricing.lock.release()
-    return last
-
-
-def _efforts(run: Run, pricing: Pricing, seconds: float, parts: int) -> Iterator[float]:
-    """Growing efforts, each to be spent `parts` times. The last takes all that is left."""
-    while not run.done() and seconds >= parts * pricing.effort / _GROWTH:
-        effort = pricing.effort
-        if seconds < parts * effort * (1 + _GROWTH):
-            effort = seconds / parts
-        pricing.effort = effort * _GROWTH if effort < _MOST_EFFORT else math.inf
-        effort = min(effort, _MOST_EFFORT)
-        yield effort
-        seconds = run.remaining() if run.iterations is None else seconds - parts * effort
-
-
-def _plans(run: Run, pricing: Pricing, seconds: float) -> Iterator[Snapshot]:
-    """Forward where the lots have prices, and otherwise backward."""
-    a, lots = pricing.a, pricing.lots
-
-    def width(states: float) -> int:
-        return max(1, int(min(states / len(a.capacity), _WIDEST) / len(a.families)))
-
-    if lots and lots.usable:
-        for effort in _efforts(run, pricing, seconds, parts=2):
-            lots.improve(run if run.iterations else run.part(_OVERRUN * effort), effort)
-            if plan := plan_forward(run, a, lots, width(effort * _FORWARD_RATE)):
-                yield plan
-        return
-    for effort in _efforts(run, pricing, seconds, parts=len(_MARGINS)):
-        for margin in _MARGINS:
-            if run.done():
-                return
-            if margin not in pricing.rough:
-                pricing.rough[margin] = price_capacity(run, a, margin)
-            yield from plan_backward(run, a, pricing.rough[margin], width(effort * _BACKWARD_RATE))
-
 
 # --- What the two beam searches share: choosing the states that go on, and tracing a plan back.
 
@@ -140,6 +77,8 @@ def distinct(states: np.ndarray, costs: np.ndarray) -> np.ndarray:
 # only by its price.
 
 _POOL = 3  # times the width: the candidates that are gathered before the worst are dropped
+_WIDE_GAP = 0.1  # of the best plan's cost: beyond it, the prices are too rough to be followed alone
+_STRATUM = 0.5  # of a mean batch time: states that differ by less have done the same work
 
 
 class _Partial(NamedTuple):
@@ -190,16 +129,18 @@ def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot
     periods, families = Beam(width, ceiling), Beam(width, ceiling)
     carried = np.r_[NOBODY, np.flatnonzero(a.running)]
     made = np.zeros((len(carried), count), np.int32)
-    estimate = _openings(priced, carried)
+    estimate, crowded = _openings(priced, carried), priced.bound < (1 - _WIDE_GAP) * ceiling
     for t in range(len(a.capacity)):
         families.width = periods.paced(run, t / len(a.capacity))
         solve_period(lots, priced.grid, priced.prices, priced.tables, t, 0.0)
         alive = np.flatnonzero(estimate < ceiling)
-        states = _Partial(estimate[alive], alive, 0 * alive, 0 * alive, made, carried)
+        handicap = _handicaps(a, made, estimate) * crowded
+        states = _Partial((estimate - handicap)[alive], alive, 0 * alive, 0 * alive, made, carried)
         for i in range(count):
             if run.done():
                 return None
             states = _choose_lots(priced, families, t, i, states)
+        states.estimate[:] += handicap[states.origin]
         chosen = families.trace(np.arange(len(states.origin)))
         out = lots.kind[chosen] & OUT > 0
         carried = np.where(out.any(axis=1), out.argmax(axis=1), NOBODY)
@@ -218,6 +159,18 @@ def plan_forward(run: Run, a: Arrays, priced: LotPrices, width: int) -> Snapshot
     chosen = periods.trace(np.arange(1))[0].T
     batches = lots.batches[chosen]
     return snapshot(batches, a.overtime_for(batches), lots.kind[chosen] & IN)
+
+
+def _handicaps(a: Arrays, made: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """What to take off each estimate, so that every amount of work done keeps some states.
+
+    On a crowded unit, prices that are 1 % off would lead all states to run ahead, or all behind.
+    """
+    work = made @ a.batch_time / (_STRATUM * a.batch_time.mean())
+    stratum = np.unique(work.astype(int), return_inverse=True)[1]
+    least = np.full(len(made), np.inf)
+    np.minimum.at(least, stratum, estimate)
+    return least[stratum] - estimate.min()
 
 
 def _openings(priced: LotPrices, carried: np.ndarray) -> np.ndarray:
@@ -269,7 +222,6 @@ def _keeps_the_rules(a: Arrays, lots: Lots, t: int, chosen: np.ndarray) -> np.nd
 
 _SETUPS_PER_STATE = 4  # more are tried, since many do not fit the period
 _ROUNDING = 1e-9  # of a period's capacity
-_PLANS = 3  # whose quantities a linear program may still improve
 _EARLIEST = 10  # periods before its use in which a batch is expected to be made, at most
 
 
@@ -305,25 +257,25 @@ class _Earlier:
         return cost
 
 
-def plan_backward(run: Run, a: Arrays, prices: CapacityPrices, width: int) -> list[Snapshot]:
-    """The few most promising plans. There may be none."""
+def plan_backward(run: Run, a: Arrays, prices: CapacityPrices, width: int) -> Snapshot | None:
+    """The most promising plan, if one is found."""
     earlier, horizon = _Earlier(a, prices), len(a.capacity)
     waiting, spent = np.zeros((1, len(a.families))), np.zeros(1)
     periods = Beam(width, IMPOSSIBLE)
     for t in reversed(range(horizon)):
-        if run.done() or not len(spent):
-            return []
         width = periods.paced(run, 1 - (t + 1) / horizon)
         lots, spent = waiting + a.need[:, t], spent + waiting @ prices.holding[:, t]
         setup, origin, estimate = _choose_setups(earlier, t, lots, spent, _SETUPS_PER_STATE * width)
         lots = lots[origin]
         state, waiting, estimate = _fit(earlier, t, lots, setup, estimate, 2 * width)
-        kept = distinct(waiting.astype(np.float32), estimate)[:width] if t else estimate.argsort()
+        kept = distinct(waiting.astype(np.float32), estimate)[:width]
         state, waiting = state[kept], waiting[kept]
         spent = spent[origin[state]] + setup[state] @ a.changeover_cost
         periods.note(origin[state], lots[state] - waiting)
-    plans = periods.trace(np.arange(min(_PLANS, len(spent))))[:, ::-1].transpose(0, 2, 1)
-    return [snapshot(batches, a.overtime_for(batches), 0 * batches) for batches in plans]
+        if run.done() or not len(spent):
+            return None
+    batches = periods.trace(np.arange(1))[0, ::-1].T
+    return snapshot(batches, a.overtime_for(batches), 0 * batches)
 
 
 def _choose_setups(

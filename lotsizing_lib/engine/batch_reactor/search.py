@@ -14,18 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ...batch_reactor.arrays import Arrays, from_plan, to_plan, unfrozen
-from ...batch_reactor.plans import cleaned
 from ...core.run import Run
-from ...solver.highs import optimize
-from ...solver.matrix import Builder
 
 NOBODY = -1  # in place of a family
 _STEPS_PER_SECOND = 700_000  # a guess, which sets the number of rounds and converts iterations
 _LONGEST = 1e6  # seconds that are planned for
-_GUIDED, _GUIDED_IN_PART = 0.75, 0.25  # of the time, where the beams know all rules, or do not
+_GUIDED, _GUIDED_IN_PART = 0.8, 0.25  # of the time, where the beams know all rules, or do not
 _POLISHING = 0.15  # of the time that they leave, for each plan that is polished
 _REFINING = 0.6  # the same, where a user's start has to do without a beam
-_WORKING = 0.97  # of the time; the rest is for the last plan's quantities
 _ROUNDS_BEFORE_MODELS = 2  # without whole batches small MIPs are quick, and get the time after them
 
 
@@ -64,15 +60,17 @@ def search(run: Run) -> None:
     if run.iterations == 0 or run.done():
         return
     from .annealing import POLISH, ROUNDS, ReactorAnnealer  # numba loads once there is a plan
-    from .beam import guided_search
-    from .bound import decomposable
+    from .bound import guided_search
+    from .prices import decomposable
 
-    annealer = ReactorAnnealer(run, a, first)
     plain = not (a.continuous or a.whole_batches)
     knows_all = (plain or decomposable(a)) and not np.isfinite(a.storage_capacity).any()
     seconds = (_GUIDED if knows_all else _GUIDED_IN_PART) * _steps(run) / _STEPS_PER_SECOND
     beam = guided_search(run if run.iterations else run.part(seconds), seconds)
+    if run.done():
+        return
 
+    annealer = ReactorAnnealer(run, a, first)
     steps = _steps(run)
     share = _REFINING if beam is None and run.start is not None else _POLISHING
     for plan in _worth_polishing(run, a, first, beam):
@@ -87,7 +85,7 @@ def search(run: Run) -> None:
         if run.done():
             return
         start = first if run.plan is None else adopt(a, run.plan)
-        annealer.round(start, how, _WORKING / left, math.ceil(steps / rounds))
+        annealer.round(start, how, 1 / left, math.ceil(steps / rounds))
 
 
 def _steps(run: Run) -> float:
@@ -166,47 +164,3 @@ def _fill(a: Arrays, waiting: np.ndarray, time: float) -> np.ndarray:
             lots[i] = lot
             time -= a.changeover_time[i] + lot * a.batch_time[i]
     return lots
-
-
-# --- The cheapest fractional quantities for given setups and carry-overs: a linear program.
-
-
-def offer_with_best_quantities(run: Run, a: Arrays, plan: Snapshot) -> None:
-    """Offer a plan as it is and, where batches need not be whole, at its best."""
-    run.offer(plan.to_plan(a))
-    if not a.whole_batches and not run.done():
-        better = best_quantities(run, a, plan.setups(), plan.carry_overs())
-        if better is not None:
-            run.offer(better)
-
-
-def best_quantities(
-    run: Run, a: Arrays, setup: np.ndarray, carried: np.ndarray
-) -> pd.DataFrame | None:
-    """The plan, or None if the setups allow none or the time runs out."""
-    b, shape = Builder(), a.need.shape
-    allowed = np.arange(len(a.capacity)) < len(a.overtime_periods)
-    batches = b.variables(shape, upper=np.where(setup, np.inf, 0))
-    overtime = b.variables(shape, cost=a.overtime_cost, upper=np.where(allowed, np.inf, 0))
-    surplus = b.variables(shape, cost=(a.holding_cost * a.batch_size)[:, None])
-
-    balance = b.rows(shape, lower=a.need, upper=a.need)
-    b.terms(balance, batches, 1)
-    b.terms(balance, overtime, 1)
-    b.terms(balance, surplus, -1)
-    b.terms(balance[:, 1:], surplus[:, :-1], 1)
-
-    time = a.capacity - a.changeover_time @ (setup & ~carried)
-    shortest = np.where(setup, a.batch_time[:, None], np.inf).min(axis=0)
-    full = np.append(carried[:, 1:].any(axis=0), False)
-    work = b.rows(time.shape, lower=np.where(full, time - shortest, -np.inf), upper=time)
-    b.terms(work, batches, a.batch_time[:, None])
-
-    if np.isfinite(a.storage_capacity).any():
-        hard, stored = np.isinf(a.storage_penalty), a.storage_of >= 0
-        excess = b.variables(hard.shape, cost=a.soft_penalty, upper=np.where(hard, 0, np.inf))
-        room = b.rows(hard.shape, upper=a.storage_capacity - a.stored(a.least_stock))
-        b.terms(room, excess, -1)
-        b.terms(room[a.storage_of[stored]], surplus[stored], a.batch_size[stored, None])
-    x = optimize(b.matrix(), run).x
-    return None if x is None else cleaned(a, x[batches], x[overtime], setup, carried)

@@ -31,8 +31,7 @@ def _record(floats: str, integers: str = "") -> np.dtype:
 FAMILY = _record(
     "changeover_cost changeover_time batch_size batch_time holding grain", "storage running"
 )
-# `surplus` is the batches made ahead of need. `position` is in `members`; NOBODY without a setup.
-CELL = _record("batches overtime surplus", "position")
+CELL = _record("batches overtime surplus", "setup")  # `surplus` is made ahead of need
 # `violation` is the time by which the period breaks a rule, at `weight` a unit, if above `slack`.
 # `carried` is the family that is carried into it.
 PERIOD = _record("capacity slack load violation weight", "carried setups")
@@ -52,7 +51,6 @@ class State(NamedTuple):
     families: np.ndarray
     cells: np.ndarray  # family x period
     periods: np.ndarray  # and one beyond the horizon, into which nothing is carried
-    members: np.ndarray  # period x position: the families that are set up
     stores: np.ndarray  # storage x period
     journal: np.ndarray  # the changes of the move under way
     totals: np.ndarray  # one record
@@ -68,8 +66,7 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
     cells["overtime"] = np.ceil(plan.overtime / grain) * grain
     made = (cells["batches"] + cells["overtime"]).cumsum(axis=1)
     cells["surplus"] = np.maximum(made - np.ceil(a.due / grain) * grain, 0)
-    setup = plan.setups()
-    cells["position"] = np.where(setup, setup.cumsum(axis=0) - 1, NOBODY)
+    cells["setup"] = plan.setups()
 
     periods = np.zeros(horizon + 1, PERIOD)
     periods["capacity"][:horizon] = a.capacity
@@ -77,10 +74,9 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
     periods["slack"][:horizon] = SLACK + 1e-11 * a.capacity
     if a.whole_batches:
         periods["slack"][:horizon] = _TOLERATED * excess_allowed(a.capacity)
-    periods["setups"][:horizon] = setup.sum(axis=0)
+    periods["setups"][:horizon] = cells["setup"].sum(axis=0)
     periods["carried"] = np.append(plan.carried, NOBODY)
     periods["weight"] = cost_scale(a) / (a.batch_time + a.changeover_time).mean()
-    members = np.ascontiguousarray(np.argsort(~setup.T, axis=1, kind="stable"))
 
     stores = np.zeros(a.storage_capacity.shape, STORE)
     stock = a.least_stock + cells["surplus"] * a.batch_size[:, None]
@@ -97,7 +93,7 @@ def build_state(a: Arrays, plan: Snapshot) -> State:
     totals["overtime_periods"] = len(a.overtime_periods)
     totals["continuous"] = a.continuous
     totals["least_violation"] = _LEAST_VIOLATION * a.batch_time.mean() * a.whole_batches
-    return State(families, cells, periods, members, stores, np.zeros(_LONGEST_STEP, CHANGE), totals)
+    return State(families, cells, periods, stores, np.zeros(_LONGEST_STEP, CHANGE), totals)
 
 
 def _families(a: Arrays) -> np.ndarray:
@@ -152,8 +148,8 @@ def _violation(s: State, t: int) -> float:
     time = -idle(s, t)
     if time < 0 and s.periods[t + 1].carried != NOBODY:
         shortest = np.inf
-        for position in range(s.periods[t].setups):
-            shortest = min(shortest, s.families[s.members[t, position]].batch_time)
+        for i in range(len(s.families)):
+            shortest = min(shortest, s.families[i].batch_time if s.cells[i, t].setup else np.inf)
         time = idle(s, t) - shortest
     if runs_through_others(s, t):
         time = max(time, 0.0) + s.periods[t].capacity + 1
@@ -179,18 +175,9 @@ def _settle(s: State, i: int, t: int) -> None:
     """Set a family up, or take its setup away, as its batches and carry-overs ask."""
     cell, period = s.cells[i, t], s.periods[t]
     wanted = cell.batches > 0 or period.carried == i or s.periods[t + 1].carried == i
-    if wanted and cell.position == NOBODY:
-        cell.position = period.setups
-        s.members[t, period.setups] = i
-        period.setups += 1
-        _charge_changeovers(s, i, t, 1)
-    elif not wanted and cell.position != NOBODY:
-        period.setups -= 1
-        last = s.members[t, period.setups]
-        s.members[t, cell.position] = last
-        s.cells[last, t].position = cell.position
-        cell.position = NOBODY
-        _charge_changeovers(s, i, t, -1)
+    change, cell.setup = wanted - cell.setup, wanted
+    period.setups += change
+    _charge_changeovers(s, i, t, change)
     _review(s, t)
 
 
@@ -319,7 +306,7 @@ def recount(s: State) -> None:
             totals.cost += cell.surplus * family.holding + cell.overtime * totals.overtime_cost
             totals.penalty -= cell.overtime * totals.discount
             period.load += cell.batches * family.batch_time
-            _charge_changeovers(s, i, t, int(cell.position != NOBODY and period.carried != i))
+            _charge_changeovers(s, i, t, cell.setup * (period.carried != i))
         _review(s, t)
         for storage in range(len(s.stores)):
             _charge_store(s, storage, t, 1)

@@ -142,7 +142,6 @@ def least_sum(
 # --- The tables and their sweeps.
 
 IMPOSSIBLE = 1e-5 * BARRED  # what costs more has something barred in it
-_STRIDE = 1.6  # times the step that would make both sides agree; going past it converges sooner
 
 
 class Tables(NamedTuple):
@@ -250,7 +249,7 @@ def _find_margins(
 
 
 @inner
-def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray) -> None:
+def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray, stride: float) -> None:
     """Move the prices of one family's lots to where it and the period rank the lots alike."""
     family = period = BARRED
     for lot in range(len(cost)):
@@ -259,7 +258,7 @@ def _reconcile(cost: np.ndarray, prices: np.ndarray, margins: np.ndarray) -> Non
         if max(margins[0, lot], margins[1, lot]) > IMPOSSIBLE:
             cost[lot] = BARRED
         else:
-            prices[lot] += _STRIDE * ((margins[1, lot] - period) - (margins[0, lot] - family)) / 2
+            prices[lot] += stride * ((margins[1, lot] - period) - (margins[0, lot] - family)) / 2
 
 
 @inner
@@ -293,11 +292,18 @@ def _advance(
 
 @entry
 def reprice(
-    lots: Lots, grid: Grid, prices: np.ndarray, tables: Tables, t: int, smoothing: float
+    lots: Lots,
+    grid: Grid,
+    prices: np.ndarray,
+    tables: Tables,
+    t: int,
+    smoothing: float,
+    stride: float,
 ) -> None:
     """Improve the prices of a period, family by family. Lots that no plan can use are barred.
 
-    `solve_period` must have been called for it, and this for each period before it.
+    `solve_period` must have been called for it, and this for each period before it. With a
+    `stride` of 1, a step makes both sides agree.
     """
     _fill(tables.period_before[0], BARRED)
     tables.period_before[0, 0, 0] = 0
@@ -306,5 +312,5 @@ def reprice(
             _fill(tables.family_before[i], BARRED)
             _fill(tables.family_before[i, :, :1], 0.0)
         _find_margins(lots, grid, prices, tables, t, i, smoothing)
-        _reconcile(lots.cost[t, i], prices[t, i], tables.margins)
+        _reconcile(lots.cost[t, i], prices[t, i], tables.margins, stride)
         _advance(lots, grid, prices, tables, t, i, smoothing)

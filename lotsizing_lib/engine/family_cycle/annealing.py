@@ -12,17 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compiled.chance import accepts, below, pick, uniform
-from ...core.compiled.compiling import entry, inlined, kernel
+from ...core.compiled.compiling import entry, inlined
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...family_cycle.arrays import Jobs, arrays, jobs_of, to_plan
 from ..annealing import Annealer, Draws
-from . import FAMILY, SHIFT, SWAP_ALIKE, SWAP_TWO, TWO_FAMILIES
+from . import FAMILY, SHIFT, TWO_FAMILIES
 
 SMALL_FAMILY = 5  # jobs: a larger family is dearer to price, and moves that much more rarely
 FOCUS = 0.7  # the share of draws that go to the jobs of the phase's own interval
-NEIGHBOURS = 6  # so many places to either side, in the order of length, count as alike
-THIRD_TRIES = 8  # draws in which to find a second job at the same offset
 
 # What an imbalance counts that a later phase may still repair. Instances differ, so passes draw it.
 FIRST_DISCOUNT, DISCOUNTS = 0.1, (1.0, 0.3, 0.1, 0.03, 0.003)
@@ -56,16 +54,12 @@ class Phase(NamedTuple):
     peak: np.ndarray  # of each node
 
 
-@kernel
 def peaks(jobs: Jobs, offset: np.ndarray, periods: int) -> np.ndarray:
-    peak = np.zeros(2 * periods)
-    for job in range(len(offset)):
-        peak[jobs.interval[job] + offset[job]] += jobs.time[job]
-    interval = periods // 2
-    while interval:
-        for at in range(interval):
-            peak[interval + at] += max(peak[2 * interval + at], peak[3 * interval + at])
-        interval //= 2
+    peak, interval = np.bincount(jobs.interval + offset, jobs.time, 2 * periods), periods
+    while interval := interval // 2:
+        peak[interval : 2 * interval] += (
+            peak[2 * interval : 4 * interval].reshape(2, -1).max(axis=0)
+        )
     return peak
 
 
@@ -106,32 +100,17 @@ def propose(jobs: Jobs, phase: Phase, rng: np.ndarray, move: int) -> tuple[int, 
     phase.moved[0] = job
     if move == SHIFT:
         return 1, below(rng, jobs.interval[job]) & -jobs.family_interval[job]
-    return _swap(jobs, phase, rng, job, move)
+    other = phase.moved[1] = _draw(phase, rng)
+    bits = phase.offset[job] ^ phase.offset[other]
+    bits &= min(jobs.interval[job], jobs.interval[other]) - 1
+    leaves_its_family = bits & (max(jobs.family_interval[job], jobs.family_interval[other]) - 1)
+    return 0 if leaves_its_family else 2, bits
 
 
 @inlined
 def _draw(phase: Phase, rng: np.ndarray) -> int:
     begin = phase.begin if uniform(rng) < FOCUS else 0
     return begin + below(rng, phase.end - begin)
-
-
-@inlined
-def _swap(jobs: Jobs, phase: Phase, rng: np.ndarray, job: int, move: int) -> tuple[int, int]:
-    """`job` changes places with one or two, unless one would leave its family's periods."""
-    near = job + below(rng, 2 * NEIGHBOURS + 1) - NEIGHBOURS
-    other = near if move == SWAP_ALIKE and 0 <= near < phase.end else _draw(phase, rng)
-    phase.moved[1], count, offset = other, 2, phase.offset
-    bits = (offset[job] ^ offset[other]) & (min(jobs.interval[job], jobs.interval[other]) - 1)
-    if move == SWAP_TWO:
-        for _ in range(THIRD_TRIES):
-            third = _draw(phase, rng)
-            if third != other and offset[third] == offset[other]:
-                phase.moved[2], count = third, 3
-                break
-    for place in range(count):
-        if bits & (jobs.family_interval[phase.moved[place]] - 1):
-            return 0, 0
-    return count, bits
 
 
 @inlined

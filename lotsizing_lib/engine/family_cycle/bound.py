@@ -6,18 +6,11 @@ import numpy as np
 
 from ...core.run import Run
 from ...family_cycle import lp_bound
-from ...family_cycle.arrays import (
-    Arrays,
-    arrays,
-    canonical,
-    from_plan,
-    idle_times,
-    ruled_out,
-    to_plan,
-)
+from ...family_cycle.arrays import arrays, ruled_out
 from ...family_cycle.instance import Instance
-from ...family_cycle.paper.matrix import Program, build_program
+from ...family_cycle.paper.matrix import build_program
 from ...solver.highs import optimize
+from ...solver.mip import compiled, solve_model
 
 _MOST_TERMS = 2_000_000
 _RELAXATION_GAP = 1e-5
@@ -46,36 +39,14 @@ def bound(run: Run) -> None:
     matrix = program.matrix.fixing(program.columns(ruled_out(data)), 0)
     own_interval = data.item_interval[program.items.owner]
 
-    def offer_plan(x: np.ndarray) -> None:
-        run.offer(to_plan(run.instance, program.offsets(x, len(data.family)).clip(0)))
+    def offer(value: float | None) -> None:
+        run.offer_bound(None if value is None else value * data.unit)
 
-    for interval in np.unique(own_interval)[::-1]:
+    for interval in np.unique(own_interval)[:0:-1]:
+        integer, gap = matrix.integer.copy(), max(run.gap, _RELAXATION_GAP)
+        integer[program.items.column] = own_interval >= interval
+        relaxed = replace(matrix, integer=integer)
+        offer(optimize(relaxed, run, gap=gap, options=program.options, on_bound=offer).bound)
         if run.done():
             return
-        integer, last = matrix.integer.copy(), interval == own_interval.min()
-        integer[program.items.column] = own_interval >= interval
-        solution = optimize(
-            replace(matrix, integer=integer),
-            run,
-            start=None if run.plan is None else _values(data, program, run),
-            gap=run.gap if last else max(run.gap, _RELAXATION_GAP),
-            options=program.options,
-            on_solution=offer_plan if last else None,
-            on_bound=lambda value: run.offer_bound(value * data.unit),
-        )
-        if last and solution.x is not None:
-            offer_plan(solution.x)
-        if solution.bound is not None:
-            run.offer_bound(solution.bound * data.unit)
-
-
-def _values(data: Arrays, program: Program, run: Run) -> np.ndarray:
-    """The best plan so far, as a solution of the program."""
-    offsets = canonical(data, from_plan(run.instance, run.plan))
-    of_family = np.zeros_like(data.family_interval)
-    of_family[data.family] = offsets % data.family_interval[data.family]
-    x = np.zeros(len(program.matrix.cost))
-    x[0] = idle_times(data, offsets).min() / data.unit
-    for starts, chosen in ((program.items, offsets), (program.families, of_family)):
-        x[starts.column] = chosen[starts.owner] == starts.offset
-    return x
+    solve_model(run, compiled(run)[1], start=run.plan, exact=True)

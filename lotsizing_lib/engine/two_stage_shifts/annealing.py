@@ -1,7 +1,7 @@
 """Simulated annealing on an augmented Lagrangian (Hestenes and Powell), in two phases.
 
-It first plans lots and crews by machine and day, with a knapsack for the crews, and then lots by
-shift. It may overload a shift, and pays a price for that.
+It first plans lots and crews by machine and day, and then lots by shift. It may overload a shift,
+and pays a price for that.
 """
 
 import math
@@ -11,19 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compiled.chance import accepts, below, pick, uniform
-from ...core.compiled.compiling import entry, inlined
+from ...core.compiled.compiling import entry, inlined, inner
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ...two_stage_shifts.arrays import Arrays, Lots
 from ...two_stage_shifts.tidying import tidied
-from ..annealing import Annealer, Draws, Record
-from . import ADD, CARRY, DROP, RENEW, RESIZE, TRANSFER
+from ..annealing import Annealer, Draws
+from . import ADD, CARRY, DROP, TRANSFER
 from .search import Remainder, best_quantities
 from .state import (
     LOOSE,
     Plant,
     State,
+    add_hours,
     add_up,
+    book,
     copy,
     insert,
     lots_of,
@@ -34,7 +36,6 @@ from .state import (
     settle,
     staff,
     state_of,
-    unbook,
 )
 
 ADJACENT_DAY = 0.6  # "nearby" is at most one day away
@@ -42,14 +43,12 @@ FARTHEST_DAY = 4  # or else at most so many
 UNSTAFFED_SHIFT = 0.2  # a lot in a pool may take any shift, which makes the case for another crew
 OWN_PRODUCTION = 0.2  # a new packing lot gets a production lot even if an earlier one could feed it
 DROP_PRODUCTION = 0.3  # a dropped packing lot takes its production lot with it
-JUST_IN_TIME = 0.7  # a resized lot lasts until the next, and is not scaled at random
 TO_A_NEW_LOT = 0.25  # a transfer starts a lot
 TO_A_NEIGHBOUR = 0.7  # or else goes to the lot before or after, and not to one of the 3 beyond
 FARTHER_LOTS = 3
 CLEARS_OVERTIME = 0.2  # the amount is what the giver's shift makes in overtime
 FILLS_THE_SHIFT = 0.2  # or what the taker's regular time has room for
 OVERDRAW = 1.3  # or else random, mostly small, and capped so that at times all that can go does
-MOST_ASKED = 30  # products among which a swap looks for its second lot
 
 # --- The ways to change a product's lots. Each says whether it found something to change.
 
@@ -60,7 +59,7 @@ def nearby(plant: Plant, rng: np.ndarray, day: int) -> int:
     return min(max(day + below(rng, 2 * reach + 1) - reach, 0), plant.periods - 1)
 
 
-@inlined
+@inner
 def _place(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: int) -> int:
     """The position of a lot in a random shift of the day, or -1. Only a pool may be unstaffed."""
     machine = plant.machines[i, stage, below(rng, plant.choices[i, stage])]
@@ -77,21 +76,21 @@ def _loosen(state: State, i: int, stage: int, at: int) -> None:
         state.lots[i, stage, at].total = LOOSE
 
 
-@inlined
+@inner
 def carry(
     plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at: int, day: int
-) -> int:
-    """Move a lot with its quantity to `day`. Returns its new position, or -1."""
+) -> bool:
+    """Move a lot with its quantity to `day`."""
     quantity = state.lots[i, stage, at].quantity
     remove(state, i, stage, at)
     to = _place(plant, state, rng, i, stage, day)
     if to >= 0:
         state.lots[i, stage, to].quantity += quantity
         add_up(state, i, stage)
-    return to
+    return to >= 0
 
 
-@inlined
+@inner
 def add(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, day: int) -> bool:
     """A lot on `day` takes over what the lot before it made for that day and later."""
     at = _place(plant, state, rng, i, stage, day)
@@ -134,16 +133,6 @@ def transfer(plant: Plant, state: State, rng: np.ndarray, i: int, stage: int, at
     return True
 
 
-@entry
-def resize(state: State, rng: np.ndarray, i: int, stage: int, at: int) -> None:
-    """Make one lot just in time, or change it and leave the quantities of the others."""
-    if uniform(rng) < JUST_IN_TIME:
-        _loosen(state, i, stage, at)
-    else:
-        state.lots[i, stage, at].quantity *= 1 + (2 * uniform(rng) - 1) ** 3
-        add_up(state, i, stage)
-
-
 @inlined
 def feeder(state: State, i: int, day: int) -> int:
     """The position of the last production lot up to `day`, or -1."""
@@ -153,82 +142,39 @@ def feeder(state: State, i: int, day: int) -> int:
     return at
 
 
-@inlined
-def follow(plant: Plant, state: State, rng: np.ndarray, i: int, old: int, new: int) -> bool:
-    """After packing has moved from day `old` to `new`, perhaps move its production along."""
-    at = feeder(state, i, old)
-    if at < 0 or old == new:
-        return True
-    if feeder(state, i, new) < 0 or (state.lots[i, 1, at].day >= min(old, new) and below(rng, 2)):
-        return carry(plant, state, rng, i, np.int64(1), at, new) >= 0
-    return True
-
-
 # --- Each move, with what it entails for the other stage.
 
-_NOBODY = -1  # in place of a second product
-
 
 @inlined
-def propose(
-    plant: Plant, state: State, rng: np.ndarray, move: int, i: int, stage: int, spare: int
-) -> tuple:
-    """Whether product i was changed, and which other product was too (kept in `spare`), or -1."""
+def propose(plant: Plant, state: State, rng: np.ndarray, move: int, i: int, stage: int) -> bool:
+    """Whether the move could change product i."""
     packing = plant.choices[i, 1] > 0 and stage == 0
     if move == ADD:
         day = below(rng, plant.periods)
         added = add(plant, state, rng, i, stage, day)
-        if added and packing:
-            unfed = feeder(state, i, day) < 0
-            if unfed or uniform(rng) < OWN_PRODUCTION:
-                added = add(plant, state, rng, i, 1 - stage, day)
-        return added, _NOBODY
+        if added and packing and (feeder(state, i, day) < 0 or uniform(rng) < OWN_PRODUCTION):
+            return add(plant, state, rng, i, 1, day)
+        return added
     at = below(rng, state.held[i, stage])
-    lot = state.lots[i, stage, at]
-    old, new = np.int64(lot.day), nearby(plant, rng, np.int64(lot.day))
-    if move in (DROP, RENEW):  # the lot before this one takes over its demand
+    if move == TRANSFER:
+        return transfer(plant, state, rng, i, stage, at)
+    old = state.lots[i, stage, at].day
+    new = nearby(plant, rng, old)
+    if move == CARRY:
+        moved = carry(plant, state, rng, i, stage, at, new)
+    else:  # the lot before this one takes over its demand
         remove(state, i, stage, at)
         _loosen(state, i, stage, at - 1)
-    if move == DROP:
-        fed = feeder(state, i, old)
-        if packing and fed >= 0 and uniform(rng) < DROP_PRODUCTION:
-            remove(state, i, 1 - stage, fed)
-        return True, _NOBODY
-    if move == RESIZE:
-        resize(state, rng, i, stage, at)
-        return True, _NOBODY
-    if move == TRANSFER:
-        return transfer(plant, state, rng, i, stage, at), _NOBODY
-    if move == RENEW:
-        added = add(plant, state, rng, i, stage, new)
-        return added and (not packing or follow(plant, state, rng, i, old, new)), _NOBODY
-    at = carry(plant, state, rng, i, stage, at, new)
-    if at < 0 or (packing and not follow(plant, state, rng, i, old, new)):
-        return False, _NOBODY
-    if move == CARRY:
-        return True, _NOBODY
-    return _make_room(plant, state, rng, i, state.lots[i, stage, at], old, spare)
-
-
-@inlined
-def _make_room(
-    plant: Plant, state: State, rng: np.ndarray, i: int, lot: Record, day: int, spare: int
-) -> tuple:
-    """Send another product's lot from the bin that `lot` has entered to the day that it left."""
-    pool = lot.day * len(plant.crew) + lot.machine
-    bin = pool if state.pooled else pool * plant.shifts + lot.shift
-    if state.bins[bin].load < 1e-9:
-        return True, _NOBODY
-    variety = plant.variety[lot.machine]
-    first = below(rng, variety)
-    for n in range(first, first + min(variety, MOST_ASKED)):
-        other = plant.makes[lot.machine, n if n < variety else n - variety]
-        for stage in range(2 if other != i else 0):
-            for at in range(state.held[other, stage]):
-                if state.lots[other, stage, at].bin == bin:
-                    copy(state, other, spare)
-                    return carry(plant, state, rng, other, stage, at, day) >= 0, other
-    return True, _NOBODY
+        moved = move == DROP or add(plant, state, rng, i, stage, new)
+    fed = feeder(state, i, old) if packing and moved else -1
+    if fed >= 0 and move == DROP:
+        if uniform(rng) < DROP_PRODUCTION:
+            remove(state, i, 1, fed)
+    elif fed >= 0 and new != old:  # production follows if it must, and at times if it was close
+        close = state.lots[i, 1, fed].day >= min(old, new)
+        if feeder(state, i, new) < 0 or (close and below(rng, 2)):
+            return carry(plant, state, rng, i, 1, fed, new)
+    return moved
 
 
 # --- The annealing loop.
@@ -236,35 +182,30 @@ def _make_room(
 
 @entry
 def anneal(
-    plant: Plant, state: State, draws: Draws, temperature: float, stiffness: float, steps: int
+    plant: Plant, state: State, draws: Draws, heat: float, stiffness: float, rate: float, steps: int
 ) -> None:
-    """Each step changes one product, and at times a second that makes room for the first."""
-    was, other_was = len(plant.needed), len(plant.needed) + 1
-    rng, cumulative, counts = draws.rng, draws.cumulative, draws.counts
+    """Let crews and prices follow the loads, and then take steps that each change one product."""
+    was, rng, cumulative, counts = len(plant.needed), draws.rng, draws.cumulative, draws.counts
+    if not state.cost[was] < np.inf:
+        book(plant, state)
+    if state.pooled:
+        staff(plant, state, stiffness)
+    reprice(state, stiffness, rate)
     for _ in range(steps):
         i = plant.draws[below(rng, len(plant.draws))]
         stage = below(rng, 2) if plant.choices[i, 1] > 0 else 0
-        move = pick(rng, cumulative)
-        if state.held[i, stage] == 0:  # every other move needs a lot
-            if cumulative[ADD] == 0:
-                continue
-            move = ADD
+        move = pick(rng, cumulative) if state.held[i, stage] else ADD  # the others need a lot
+        if move == ADD and cumulative[ADD] == 0:
+            continue
         counts[TRIED, move] += 1
         copy(state, i, was)
-        changed, other = propose(plant, state, rng, move, i, stage, other_was)
-        if changed and settle(plant, state, i) and (other < 0 or settle(plant, state, other)):
-            rise = rebook(state, i, was, stiffness)
-            if other >= 0:
-                rise += rebook(state, other, other_was, stiffness)
-            if accepts(rng, rise, temperature):
+        if propose(plant, state, rng, move, i, stage) and settle(plant, state, i):
+            if accepts(rng, rebook(state, i, was, stiffness), heat):
                 counts[ACCEPTED, move] += 1
                 continue
-            unbook(state, i, was)
-            if other >= 0:
-                unbook(state, other, other_was)
+            add_hours(state, i, -1.0)
+            add_hours(state, was, 1.0)
         copy(state, was, i)
-        if other >= 0:
-            copy(state, other_was, other)
 
 
 # --- The phases.
@@ -316,7 +257,6 @@ class BakeryAnnealer(Annealer):
         if run.done():
             return
         self.split()
-        self.offers.now()
         self.round(SHIFTS, 1.0 if run.iterations is None else share * (1 - _DAYS_SHARE))
         self.offers.now()
 
@@ -331,10 +271,9 @@ class BakeryAnnealer(Annealer):
         stiffness *= self.cost_unit / self.hour_unit**2
         sweeps = math.ceil(steps / (_SWEEP * len(self.plant.draws) + _LEAST_SWEEP))
         for _ in range(sweeps):
-            if state.pooled:
-                staff(self.plant, state, stiffness)
-            reprice(state, stiffness, phase.rate)
-            anneal(self.plant, state, self.draws, temperature, stiffness, steps // sweeps)
+            anneal(
+                self.plant, state, self.draws, temperature, stiffness, phase.rate, steps // sweeps
+            )
         if progress >= self.offer_due and self.run.iterations is not None:
             self.offers.now()
             self.offer_due = progress + _OFFERS_APART
@@ -369,8 +308,8 @@ class BakeryAnnealer(Annealer):
         """Offer the best plan that has the state's lots, less those in shifts without a crew."""
         staffed = self.state.staffed
         manned = {k: q for k, q in lots_of(self.state).items() if k[3] < staffed[k[2], k[1]]}
-        if (lots := best_quantities(self.run, self.data, manned)) is not None:
-            self.run.offer(self.rest.to_plan(tidied(self.data, lots)))
+        lots = tidied(self.data, best_quantities(self.run, self.data, manned))
+        self.run.offer(self.rest.to_plan(lots))
 
 
 def _units(data: Arrays, sizes: np.ndarray) -> tuple[float, float]:

@@ -27,13 +27,16 @@ def search(run: Run) -> None:
     if rest.data.periods == 0 or not rest.data.largest_lot.any():  # no lot is possible or of use
         run.offer_bound(run.offer(rest.to_plan({})).objective)
         return
-    sizes = lot_sizes(rest.data)
+    sizes, begun = lot_sizes(rest.data), run.elapsed()
     lots = dispatch(rest.data, sizes, _COVER, run.done)
     run.offer(rest.to_plan(lots))
+    took = run.elapsed() - begun
     if not run.done() and run.iterations != 0:
         from .annealing import BakeryAnnealer  # loading numba takes longer than the first plan
 
-        BakeryAnnealer(run, rest, sizes).work(lots)
+        annealer = BakeryAnnealer(run, rest, sizes)
+        annealer.offers.took = took  # a fair guess, so that a large plant's last LP ends in time
+        annealer.work(lots)
 
 
 def lot_sizes(data: Arrays) -> np.ndarray:
@@ -86,30 +89,36 @@ def remainder(data: Arrays, frozen: Frozen | None) -> Remainder:
 
 # --- The best quantities for given lots, by linear programming.
 
-_CAREFUL_ROUNDS = 3  # of the LP, before all lots that are short go at once
+_ROUNDS = 4  # of the LP, at most
+_NOISE = 1e-7  # by which the LP may pack more than it has produced
 _MISSING = 10  # times the most that a unit can cost: the price of falling short of a minimum lot
 
 
-def best_quantities(run: Run, data: Arrays, lots: Lots) -> Lots | None:
-    """A valid plan from lots in staffed shifts, whatever their quantities. None if out of time.
+def best_quantities(run: Run, data: Arrays, lots: Lots) -> Lots:
+    """A valid plan from lots in staffed shifts, whatever their quantities. Empty if out of time.
 
-    Lots that cannot reach the minimum are dropped: at first one for each product, then all.
+    Where lots cannot reach the minimum, one for each product is dropped, and the LP is solved again
+    if there is the time. In the end they all go, with the packing that they were to feed.
     """
-    keys, rounds = _fitting(data, lots), 0
-    while keys:
-        quantities = _solve(run, data, keys)
-        if quantities is None:
-            return None
-        short = [k for k in np.argsort(-quantities) if quantities[k] < data.min_lot * (1 - 1e-9)]
-        if not short:
-            pairs = zip(keys, np.maximum(quantities, data.min_lot).tolist(), strict=True)
-            return {key: quantity for key, quantity in pairs if quantity > 1e-9}
-        rounds += 1
-        dropped = set(
-            {keys[k][0]: k for k in short}.values() if rounds < _CAREFUL_ROUNDS else short
-        )
-        keys = [key for k, key in enumerate(keys) if k not in dropped]
-    return {}
+    keys, found = _fitting(data, lots), {}
+    for _ in range(_ROUNDS):
+        begun = run.elapsed()
+        if not keys or (quantities := _solve(run, data, keys)) is None:
+            break
+        found = dict(zip(keys, quantities.tolist(), strict=True))
+        short = [key for key in keys if found[key] < data.min_lot * (1 - 1e-9)]
+        if not short or run.remaining() < 2 * (run.elapsed() - begun):
+            break
+        smallest = {key[0]: key for key in sorted(short, key=lambda key: -found[key])}
+        keys = [key for key in keys if key != smallest.get(key[0])]
+    valid, waiting = {}, data.initial_work_in_process.tolist()
+    for key in sorted(found, key=lambda key: (key[2], data.packs[key[1]])):
+        i, packs = key[0], data.packs[key[1]]
+        quantity = min(found[key], waiting[i] + _NOISE) if packs else found[key]
+        if quantity > max(data.min_lot * (1 - 1e-9), _NOISE):
+            valid[key] = max(quantity, data.min_lot)
+            waiting[i] += -quantity if packs else quantity
+    return valid
 
 
 def _fitting(data: Arrays, lots: Lots) -> list[tuple[int, int, int, int]]:

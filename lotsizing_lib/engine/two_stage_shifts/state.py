@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.compiled.compiling import entry, inlined, kernel
+from ...core.compiled.compiling import inlined, inner
 from ...two_stage_shifts.arrays import Arrays, Lots
 from ..annealing import Record, record
 
 LOT = record(
-    machine=np.int32,
-    day=np.int32,
-    shift=np.int32,
-    bin=np.int32,
+    machine=int,
+    day=int,
+    shift=int,
+    bin=int,
     quantity=float,
     total=float,  # the stage's output up to and with this lot
     hours=float,
@@ -30,7 +30,6 @@ BIN = record(
     wage=float,
     price=float,  # the Lagrange multiplier of an hour
 )
-_MOST_GRAINS = 2000  # of the workforce, which keeps the knapsack of a day small
 
 
 class Plant(NamedTuple):
@@ -45,11 +44,9 @@ class Plant(NamedTuple):
     choices: np.ndarray  # [i, stage]: how many machines there are
     unit_time: np.ndarray  # [i, m]
     largest_lot: np.ndarray  # [i, m]
-    makes: np.ndarray  # [m, n]: the products of a machine
-    variety: np.ndarray  # [m]: how many they are
     draws: np.ndarray  # products to draw from, those with more lots more often
-    crew: np.ndarray  # [m], in whole grains
-    workers: int  # in the same grains
+    crew: np.ndarray  # [m]
+    workers: float
     periods: int
     shifts: int
     shift_time: float
@@ -59,7 +56,10 @@ class Plant(NamedTuple):
 
 
 class State(NamedTuple):
-    """A plan that may overload its bins. The last two "products" are copies to undo a move with."""
+    """A plan that may overload its bins. The last "product" is a copy to undo a move with.
+
+    Its cost is infinite until the lots have been booked into their bins.
+    """
 
     lots: np.ndarray  # [i, stage, n] of LOT
     held: np.ndarray  # [i, stage]: the number of lots
@@ -79,51 +79,29 @@ def plant_of(data: Arrays, lot_size: np.ndarray) -> Plant:
         for stage, capable in enumerate(stages):
             machines[i, stage, : len(capable)], choices[i, stage] = capable, len(capable)
     lots = np.minimum(needed[:, -1] / np.where(lot_size, lot_size, 1), data.periods * data.shifts)
-    crew, workers = _grains(data.crew, data.workers, data.shifts)
+    tables = "holding_cost", "backorder_cost", "unit_time", "largest_lot", "crew"
+    settings = "workers", "periods", "shifts", "shift_time", "max_overtime", "setup_time", "min_lot"
     return Plant(
         needed=np.ascontiguousarray(needed),
         needed_sums=np.ascontiguousarray(needed.cumsum(axis=1)),
         waiting=data.initial_work_in_process.copy(),
-        holding_cost=data.holding_cost.copy(),
-        backorder_cost=data.backorder_cost.copy(),
         machines=machines,
         choices=choices,
-        unit_time=np.ascontiguousarray(data.unit_time),
-        largest_lot=np.ascontiguousarray(data.largest_lot),
-        makes=np.ascontiguousarray(np.argsort(~usable.T, axis=1, kind="stable")),
-        variety=usable.sum(axis=0),
         draws=np.arange(len(needed)).repeat((2 + lots.astype(int)) * (choices > 0).sum(axis=1)),
-        crew=crew,
-        workers=workers,
-        periods=data.periods,
-        shifts=data.shifts,
-        shift_time=data.shift_time,
-        max_overtime=data.max_overtime,
-        setup_time=data.setup_time,
-        min_lot=data.min_lot,
+        **{name: getattr(data, name).copy() for name in tables},  # one layout, so one compilation
+        **{name: getattr(data, name) for name in settings},
     )
 
 
-def _grains(crew: np.ndarray, workers: float, shifts: int) -> tuple[np.ndarray, int]:
-    """Crews and workforce as small whole numbers, for a knapsack. Rounding never adds a worker."""
-    crew = np.minimum(crew, workers + 1)
-    if crew.sum() * shifts <= workers:
-        return np.zeros(len(crew), np.int64), 0
-    grain = np.gcd.reduce(np.ceil(np.minimum(crew, 1e12) * 100 - 1e-9).astype(np.int64)) / 100
-    grain = max(grain, workers / _MOST_GRAINS, 1e-9)
-    return np.ceil(crew / grain - 1e-9).astype(np.int64), int(workers / grain + 1e-9)
-
-
 def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
-    """A state with these lots, booked into its bins."""
     products, machines = data.routed.shape
     places = data.periods * data.shifts * plant.choices.max()
     if data.min_lot:
         places = int(min(places, plant.needed.max() / data.min_lot + 4))
     state = State(
-        lots=np.zeros((products + 2, 2, places + 1), LOT),
-        held=np.zeros((products + 2, 2), np.int64),
-        cost=np.zeros(products + 2),
+        lots=np.zeros((products + 1, 2, places + 1), LOT),
+        held=np.zeros((products + 1, 2), np.int64),
+        cost=np.full(products + 1, np.inf),
         bins=np.zeros(data.periods * machines * (1 if pooled else data.shifts), BIN),
         staffed=np.zeros((data.periods, machines), np.int64),
         pooled=pooled,
@@ -133,13 +111,12 @@ def state_of(data: Arrays, plant: Plant, lots: Lots, pooled: bool) -> State:
         stage = int(not data.finishes[i, m])
         state.lots[i, stage, state.held[i, stage]] = (m, t, s, 0, quantity, 0, 0)
         state.held[i, stage] += 1
-    _book(plant, state)
     return state
 
 
 def lots_of(state: State) -> Lots:
-    present = np.arange(state.lots.shape[2]) < state.held[:-2, :, None]
-    found = state.lots[:-2][present]
+    present = np.arange(state.lots.shape[2]) < state.held[:-1, :, None]
+    found = state.lots[:-1][present]
     keys = [present.nonzero()[0], found["machine"], found["day"], found["shift"]]
     places = zip(*(key.tolist() for key in keys), strict=True)
     return dict(zip(places, found["quantity"].tolist(), strict=True))
@@ -154,7 +131,7 @@ LOOSE = -1.0
 _ROUNDING = 1e-8  # relative
 
 
-@entry
+@inner
 def insert(state: State, i: int, stage: int, machine: int, day: int, shift: int) -> int:
     """The position of the lot in that shift, which is added empty if need be. -1 if it cannot."""
     lots, count = state.lots[i, stage], state.held[i, stage]
@@ -190,7 +167,7 @@ def add_up(state: State, i: int, stage: int) -> None:
         state.lots[i, stage, k].total = total
 
 
-@entry
+@inner
 def copy(state: State, source: int, target: int) -> None:
     state.cost[target] = state.cost[source]
     for stage in range(2):
@@ -274,15 +251,15 @@ def _stock_cost(plant: Plant, state: State, i: int) -> float:
 
 
 @inlined
-def add_hours(state: State, by_bin: np.ndarray, i: int, sign: float) -> None:
-    """Add the hours of a product's lots to a field of their bins, or take them off."""
+def add_hours(state: State, i: int, sign: float) -> None:
+    """Add the hours of a product's lots to the load of their bins, or take them off."""
     for stage in range(2):
         for k in range(state.held[i, stage]):
-            by_bin[state.lots[i, stage, k].bin] += sign * state.lots[i, stage, k].hours
+            state.bins[state.lots[i, stage, k].bin].load += sign * state.lots[i, stage, k].hours
 
 
-@entry
-def _book(plant: Plant, state: State) -> None:
+@inner
+def book(plant: Plant, state: State) -> None:
     """Settle a new state, and load its bins. A product whose stages do not fit starts afresh."""
     for i in range(len(plant.needed)):
         for stage in range(2):
@@ -290,7 +267,8 @@ def _book(plant: Plant, state: State) -> None:
         if not settle(plant, state, i):
             state.held[i, 0] = state.held[i, 1] = 0
             settle(plant, state, i)
-        add_hours(state, state.bins["load"], i, 1.0)
+        add_hours(state, i, 1.0)
+    state.cost[-1] = 0.0
 
 
 # --- What the load of a bin costs, and which shifts to staff.
@@ -314,8 +292,11 @@ def load_cost(bin: Record, stiffness: float) -> float:
 @inlined
 def rebook(state: State, new: int, old: int, stiffness: float) -> float:
     """Load the bins with the lots of `new` in place of `old`. Returns the rise in cost."""
-    add_hours(state, state.bins["change"], new, 1.0)
-    add_hours(state, state.bins["change"], old, -1.0)
+    for i, sign in ((new, 1.0), (old, -1.0)):
+        for stage in range(2):
+            for k in range(state.held[i, stage]):
+                lot = state.lots[i, stage, k]
+                state.bins[lot.bin].change += sign * lot.hours
     rise = state.cost[new] - state.cost[old]
     for i in (new, old):
         for stage in range(2):
@@ -329,13 +310,7 @@ def rebook(state: State, new: int, old: int, stiffness: float) -> float:
     return rise
 
 
-@inlined
-def unbook(state: State, new: int, old: int) -> None:
-    add_hours(state, state.bins["load"], new, -1.0)
-    add_hours(state, state.bins["load"], old, 1.0)
-
-
-@entry
+@inner
 def reprice(state: State, stiffness: float, rate: float) -> None:
     """Move each price towards the marginal cost of an hour."""
     for b in range(len(state.bins)):
@@ -345,32 +320,30 @@ def reprice(state: State, stiffness: float, rate: float) -> None:
         bin.price += rate * (stiffness * (excess - bought) - bin.price)
 
 
-@inlined
-def _pool(plant: Plant, bin: Record, shifts: int) -> None:
-    """Between two shifts a lot is often cut in two, which takes one more setup."""
+@inner
+def _pooled_cost(plant: Plant, bin: Record, shifts: int, stiffness: float) -> float:
+    """Give a pool so many shifts. A lot is often cut between two, which takes one more setup."""
     bin.regular = shifts * plant.shift_time - 0.5 * max(shifts - 1, 0) * plant.setup_time
     bin.overtime = shifts * plant.max_overtime
+    return load_cost(bin, stiffness) + 1e-9 * stiffness * (1 + bin.load) / (1 + shifts)  # no ties
 
 
-@kernel
+@inner
 def staff(plant: Plant, state: State, stiffness: float) -> None:
-    """Give each day's workers to the pools where they save most: a multiple-choice knapsack."""
-    machines = len(plant.crew)
-    best = np.zeros((machines + 1, plant.workers + 1))  # over the first machines, by workers
-    chosen = np.zeros((machines, plant.workers + 1), np.int64)
+    """Give each day's workers, crew by crew, to the pool where each of them saves most."""
     for day in range(plant.periods):
-        for m in range(machines):
-            bin = state.bins[day * machines + m]
-            for shifts in range(plant.shifts + 1):
-                _pool(plant, bin, shifts)
-                cost, crew = load_cost(bin, stiffness), shifts * plant.crew[m]
-                cost += 1e-9 * stiffness * (1 + bin.load) / (1 + shifts)  # leave no worker idle
-                for workers in range(crew, plant.workers + 1):
-                    if shifts == 0 or best[m, workers - crew] + cost < best[m + 1, workers]:
-                        best[m + 1, workers] = best[m, workers - crew] + cost
-                        chosen[m, workers] = shifts
-        workers = plant.workers
-        for m in range(machines - 1, -1, -1):
-            state.staffed[day, m] = chosen[m, workers]
-            _pool(plant, state.bins[day * machines + m], chosen[m, workers])
-            workers -= chosen[m, workers] * plant.crew[m]
+        staffed, free, chosen = state.staffed[day], plant.workers * (1 + _ROUNDING), 0
+        staffed.fill(0)
+        while chosen >= 0:
+            chosen, most = -1, -np.inf
+            for m in range(len(staffed)):
+                bin = state.bins[day * len(staffed) + m]
+                with_more = _pooled_cost(plant, bin, staffed[m] + 1, stiffness)
+                saved = (_pooled_cost(plant, bin, staffed[m], stiffness) - with_more) / plant.crew[
+                    m
+                ]
+                if staffed[m] < plant.shifts and plant.crew[m] <= free and saved > most:
+                    chosen, most = m, saved
+            if chosen >= 0:
+                staffed[chosen] += 1
+                free -= plant.crew[chosen]
