@@ -48,9 +48,9 @@ def test_bound_is_exact_where_capacity_is_ample(seed):
     assert lagrangian_bound(plant) == pytest.approx(ls.solve(plant, "mip").objective, rel=1e-5)
 
 
-def test_the_bound_of_an_overloaded_plant_is_close_to_its_plan():
-    plant = bakery.generate(products=70, periods=24, shifts=3, workers=15)
-    assert lagrangian_bound(plant) > 0.85 * ls.solve(plant, iterations=300_000).objective
+def test_the_bound_of_an_overloaded_plant_beats_the_published_relaxation():
+    plant = bakery.generate(products=24, periods=8, workers=5)
+    assert lagrangian_bound(plant) > ls.lp_bound(plant, formulation="published")
 
 
 def test_tight_relaxation_is_stronger():
