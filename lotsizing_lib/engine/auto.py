@@ -104,12 +104,16 @@ class _Stages:
         share = _PROVING if self.threads == 1 else _PROVING_BESIDE
         first = self.search(run.part(_OPENING))
         self.wait(run, first, _PATIENCE)
-        others = [self.search(run.part()) for _ in range(self.threads - 1)]
+        further = (self.search(run.part()) for _ in range(self.threads - 1))
+        # While anything is compiled, further searches would only get in the way of the bound.
+        others = list(further) if compile_time.seconds() == compiling else []
         self.prove(run, share * seconds)
         self.wait(run, first)
         if compile_time.seconds() > compiling and not run.done():  # which took the bound's time
             engine.bound(run.part(share * run.remaining()))
-        self.wait(run, self.search(run.part()))
+        last = self.search(run.part())
+        others += further
+        self.wait(run, last)
         if self.terms <= _LAST_RESORT and run.remaining() > _WORTH_A_MODEL * seconds:
             self.fall_back(run)
         for other in others:
@@ -120,10 +124,11 @@ class _Stages:
         return workers.start(part, _search)
 
     def wait(self, run: Run, finished: threading.Event, seconds: float = math.inf) -> None:
-        """A first search may be compiling. Past `seconds`, wait only if nothing else has a plan."""
+        """Past `seconds`, or for a compilation past the end, wait only if there is no plan."""
         end = run.elapsed() + seconds
         while not (finished.wait(_POLL) or run.settled() or run.clock.stop.is_set()):
-            if run.elapsed() > end and (run.objective is not None or self.solvable):
+            late = run.elapsed() > end or (not run.remaining() and compile_time.under_way())
+            if late and (run.objective is not None or self.solvable):
                 return
 
     def prove(self, run: Run, seconds: float) -> None:

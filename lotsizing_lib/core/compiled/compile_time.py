@@ -42,6 +42,10 @@ def seconds() -> float:
     return _ended + sum(time.monotonic() - start for start in _begun[:1])
 
 
+def under_way() -> bool:
+    return bool(_begun)
+
+
 def settle() -> None:
     """Wait for what solves that have returned left to the background, such as a compilation."""
     if not threading.current_thread().name.startswith("lotsizing"):

@@ -73,7 +73,10 @@ def guided_search(run: Run, seconds: float, backward: bool = True) -> Snapshot |
     Each search of a call goes on where the last has stopped, and only one at a time.
     """
     pricing, last = pricing_of(run), None
-    if (backward and seconds < _LEAST_SECONDS) or not pricing.lock.acquire(blocking=False):
+    too_short = backward and seconds < _LEAST_SECONDS
+    if too_short and run.iterations is None:  # so that the prices are compiled before the annealer
+        price_capacity(run.part(0), pricing.a)
+    if too_short or not pricing.lock.acquire(blocking=False):
         return None
     try:
         pricing.priced(run)
