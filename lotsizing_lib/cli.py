@@ -208,6 +208,7 @@ def check(path: Path, plan: Path, as_json: bool, **reading: Any) -> None:
 
     PLAN is a CSV file, or what solve wrote with --out.
     """
+    from .core.display import facts_text
     from .core.evaluation import evaluate
     from .io.reading import read
 
@@ -220,7 +221,7 @@ def check(path: Path, plan: Path, as_json: bool, **reading: Any) -> None:
         figures = {"objective": float(evaluation.objective), "costs": costs}
         _print_json(facts | figures | {"violations": violations})
     else:
-        click.echo(evaluation._text(most=len(evaluation.violations)))
+        click.echo(facts_text(*evaluation._facts(most=len(evaluation.violations))))
     sys.exit(int(not evaluation.valid))
 
 

@@ -35,18 +35,28 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more
 
 
+class Facts:
+    """What shows itself as a title and a short list of facts."""
+
+    def _facts(self) -> tuple[str, dict[str, object]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return facts_text(*self._facts())
+
+    def _repr_html_(self) -> str:
+        title, facts = self._facts()
+        rows = "".join(
+            f"<tr><th>{escape(name)}</th><td>{escape(figure(value))}</td></tr>"
+            for name, value in facts.items()
+        )
+        rows = rows.replace("\n", "<br>")
+        head = f'<thead><tr><th colspan="2">{escape(title)}</th></tr></thead>'
+        return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{rows}</tbody></table>'
+
+
 def facts_text(title: str, facts: Mapping[str, object]) -> str:
     width = max(map(len, facts), default=0)
     indent = "\n" + " " * (width + 4)
     lines = (f"  {k:<{width}}  {figure(v)}".replace("\n", indent) for k, v in facts.items())
     return "\n".join([title, *lines])
-
-
-def facts_html(title: str, facts: Mapping[str, object]) -> str:
-    rows = "".join(
-        f"<tr><th>{escape(name)}</th><td>{escape(figure(value))}</td></tr>"
-        for name, value in facts.items()
-    )
-    rows = rows.replace("\n", "<br>")
-    head = f'<thead><tr><th colspan="2">{escape(title)}</th></tr></thead>'
-    return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{rows}</tbody></table>'

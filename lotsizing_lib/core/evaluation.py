@@ -53,7 +53,7 @@ class Violation:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Evaluation:
+class Evaluation(display.Facts):
     """A plan's `objective`, its `costs` by component, its `violations` and further `tables`.
 
     The components add up to the objective, so where that is a profit, costs are negative.
@@ -79,15 +79,6 @@ class Evaluation:
             facts["note"] = self.note
         title = "valid plan" if self.valid else f"invalid plan, violations: {len(self.violations)}"
         return title, facts
-
-    def _text(self, most: int) -> str:
-        return display.facts_text(*self._facts(most))
-
-    def __repr__(self) -> str:
-        return self._text(_MOST_SHOWN)
-
-    def _repr_html_(self) -> str:
-        return display.facts_html(*self._facts())
 
 
 def clean_plan(

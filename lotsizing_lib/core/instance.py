@@ -22,7 +22,7 @@ from .variants import Change, name_of
 T = TypeVar("T")
 
 
-class Instance:
+class Instance(display.Facts):
     """A problem's tables and settings. Each table is an attribute, and comes as a copy.
 
     Build one with a problem's own class: `Instance(families=frame, ..., settings={...})`.
@@ -186,6 +186,9 @@ class Instance:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._frames]
 
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self  # so the clone of a model knows the changes that it was built with
+
     def __getstate__(self) -> dict[str, Any]:
         state = {**self.__dict__, "_cache": {}}
         if self._changes:
@@ -213,10 +216,10 @@ class Instance:
         sizes = ", ".join(f"{name}: {len(frame)}" for name, frame in self._frames.items())
         return f"<{self._title()}; rows in {sizes}>"
 
-    def _repr_html_(self) -> str:
-        facts = {name: f"{len(frame):,} rows" for name, frame in self._frames.items()}
+    def _facts(self) -> tuple[str, dict[str, object]]:
+        facts: dict[str, object] = {name: f"{len(t):,} rows" for name, t in self._frames.items()}
         facts |= {name: value for name, value in self._settings.items() if value is not None}
-        return display.facts_html(self._title(), facts)
+        return self._title(), facts
 
     def _title(self) -> str:
         changes = " and ".join(map(name_of, self._changes))

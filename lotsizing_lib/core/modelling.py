@@ -7,35 +7,15 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from .arguments import MOST_TERMS, choice
-from .declaring import only
 from .errors import InputError
-from .instance import _digest
 from .problem import Model as Model
-from .problem import Problem, Values
+from .problem import Values
 from .registry import problem_of
 from .run import Run
 from .stopping import interruptible
 from .variants import apply_changes, parts
 
 Row = Any
-
-
-def users_model(problem: Problem, instance: Any, formulation: str | None) -> Model:
-    """What a package's `build_model` returns: a model that the user may change."""
-    only(problem.instance)(instance)
-    model = apply_changes(unchanged_model(instance, formulation), instance)
-    model._origin = Origin(instance)
-    return documented(model)
-
-
-class Origin:
-    """What a model, and each clone of it, remembers of the instance that it was built for."""
-
-    def __init__(self, instance: Any) -> None:
-        self.tables, self.changes = instance._derived(_digest), instance._changes
-
-    def __deepcopy__(self, memo: dict) -> "Origin":
-        return self
 
 
 def check(instance: Any, formulation: str | None) -> str:
@@ -65,6 +45,18 @@ def unchanged_model(instance: Any, formulation: str | None, lean: bool = False) 
             raise InputError(f"{instance.problem} has the sense {sense}, but its model has not")
     model._formulation, model._whole = name, whole_variables(model)
     model._variables = {variable.name for variable in model.component_objects(pyo.Var)}
+    return model
+
+
+def users_model(instance: Any, formulation: str | None) -> Model:
+    """A model that the user may change. Each rule's docstring is the `doc` of its component."""
+    model = apply_changes(unchanged_model(instance, formulation), instance)
+    model._origin = instance
+    for component in model.component_objects((pyo.Constraint, pyo.Objective, pyo.Expression)):
+        rule = getattr(component, "_rule", None)  # Pyomo has no public way to the function
+        function = getattr(rule, "_fcn", None)
+        if component.doc is None and function is not None and function.__doc__:
+            component.doc = " ".join(function.__doc__.split())
     return model
 
 
@@ -121,16 +113,6 @@ def as_row(relation: Any) -> Row:
     if hasattr(relation, "is_expression_type"):
         return relation
     return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-
-
-def documented(model: Model) -> Model:
-    """Make each rule's docstring the `doc` of its component, which `pprint()` shows."""
-    for component in model.component_objects((pyo.Constraint, pyo.Objective, pyo.Expression)):
-        rule = getattr(component, "_rule", None)  # Pyomo has no public way to the function
-        function = getattr(rule, "_fcn", None)
-        if component.doc is None and function is not None and function.__doc__:
-            component.doc = " ".join(function.__doc__.split())
-    return model
 
 
 def whole_variables(model: Model) -> list[str]:

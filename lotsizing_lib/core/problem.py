@@ -1,6 +1,5 @@
 """What a problem gives to the rest of the library."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from importlib import import_module
@@ -10,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
-from . import conventions
+from .declaring import only
 from .errors import InputError
 from .instance import Instance
 from .tuning import Move
+from .variants import parts
 
 if TYPE_CHECKING:
     from .evaluation import Evaluation, Violation
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 I = TypeVar("I", bound=Instance)  # noqa: E741
 Model = Any  # Pyomo adds components at run time, so a type checker can say nothing about them
 Values = Mapping[str, Mapping[Any, float]]  # by variable and index: values["make"][i, t]
+_NOISE = 1e-9  # a solver leaves values this small where it means zero
 
 
 class Problem(ABC, Generic[I]):
@@ -63,13 +64,7 @@ class Problem(ABC, Generic[I]):
         """The model with a variant's changes, which a user may change and hand to `solve`."""
         from .modelling import users_model
 
-        return users_model(self, instance, formulation)
-
-    def _for_users(self) -> "Problem[I]":
-        """A twin whose `build_model` is that one."""
-        twin = copy.copy(self)
-        twin.__dict__["build_model"] = self._users_model
-        return twin
+        return users_model(only(self.instance)(instance), formulation)
 
     def sense_of(self, instance: I) -> Literal["min", "max"]:
         """`sense`, unless an instance's tables decide between a cost and a profit."""
@@ -77,14 +72,29 @@ class Problem(ABC, Generic[I]):
 
     def read_plan(self, instance: I, values: Values) -> pd.DataFrame | dict[str, pd.DataFrame]:
         """The plan in a solution of the model, alone or as {"plan": ..., **plan_extras}."""
-        return conventions.read_plan(instance, values)
+        key, figures = _layout(instance)
+        rows: dict[tuple, dict[str, float]] = {}
+        for name in figures:
+            if name not in values or any(len(parts(index)) != len(key) for index in values[name]):
+                raise _lacking(name, key)
+            for index, value in values[name].items():
+                if abs(value) > _NOISE:
+                    rows.setdefault(parts(index), dict.fromkeys(figures, 0.0))[name] = value
+        cells = [(*index, *row.values()) for index, row in rows.items()]
+        return pd.DataFrame(cells, columns=key + figures)
+
+    def _tables_in(self, instance: I, values: Values) -> dict[str, pd.DataFrame]:
+        read = self.read_plan(instance, values)
+        return read if isinstance(read, dict) else {"plan": read}
 
     def decisions(self, instance: I, plan: pd.DataFrame) -> Values:
         """The values that a plan gives to variables, from which the solver finds the others.
 
         Within a named variable an absent index is 0, and an unknown name is skipped.
         """
-        return conventions.decisions(instance, plan)
+        key, figures = _layout(instance)
+        indexed = plan.set_index(key)[figures].select_dtypes(["number", "bool"])
+        return {str(name): column.astype(float).to_dict() for name, column in indexed.items()}
 
     def _lean_decisions(self, instance: I, plan: pd.DataFrame) -> Values:
         """A start for the lean model: the decisions of the plan's twin without waste."""
@@ -103,7 +113,14 @@ class Problem(ABC, Generic[I]):
 
         Frozen periods may be wasteful, so whatever holds only for good plans has to go.
         """
-        conventions.freeze(instance, model, frozen)
+        key, figures = _layout(instance)
+        given = Problem.decisions(self, instance, frozen.plan)
+        for name in figures:
+            if (variable := model.component(name)) is None:
+                raise _lacking(name, key)
+            for index, entry in variable.items():
+                if parts(index)[key.index("period")] <= frozen.periods:
+                    entry.fix(given.get(name, {}).get(index, 0.0), skip_validation=True)
 
     def frozen_faults(self, instance: I, frozen: "Frozen") -> "list[Violation]":
         """The rules that the frozen periods break, whatever is planned after them."""
@@ -145,8 +162,33 @@ class Problem(ABC, Generic[I]):
         raise InputError(f"the problem {self.instance._schema.problem} cannot read {format}")
 
     def plot(self, instance: I, plan: pd.DataFrame, ax: Any = None) -> Any:
-        """Draw a plan, and return the axes."""
-        return conventions.plot(instance, plan, ax)
+        """Draw a plan, and return the axes. By default, its first figure is stacked by period."""
+        from . import plotting
+
+        key, figures = _layout(instance)
+        names = [column for column in key if column != "period"]
+        if instance.horizon is None or "period" not in key or not names or not figures:
+            raise InputError(f"the problem {instance.problem} has no picture of its plans")
+        ax, colours = plotting.axes(ax), plotting.colours(sorted(plan[names[0]]))
+        plotting.stacked(ax, plan.sort_values(names[0]), names[0], figures[0], colours)
+        title = f"The plan's {figures[0]} by {names[0]}"
+        ax.set(xlim=(0.4, instance.horizon + 0.6), xlabel="period", ylabel=figures[0], title=title)
+        ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+        plotting.legend(ax, colours)
+        return ax
+
+
+def _layout(instance: Instance) -> tuple[list[str], list[str]]:
+    """The plan's key, and its other columns."""
+    table = instance._schema.plan
+    return list(table.key), [c.name for c in table.columns if c.name not in table.key]
+
+
+def _lacking(name: str, key: list[str]) -> InputError:
+    return InputError(
+        f"the model has no variable {name}[{', '.join(key)}] for that column of the plan: add it, "
+        "or give the problem its own read_plan, decisions and freeze"
+    )
 
 
 class Deferred:

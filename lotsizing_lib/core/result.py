@@ -15,7 +15,7 @@ from .run import relative_gap
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(display.Facts):
     """The outcome of one `solve`. Each of its further `tables` is an attribute too.
 
     `status` is optimal, feasible, infeasible or no_solution. Without a plan `reason` says why, and
@@ -91,12 +91,6 @@ class Result:
                 facts["note"] = self.reason
         facts["runtime"] = f"{self.runtime:.1f} s" + ", interrupted" * self.interrupted
         return f"{self.instance.problem}, by {self.method}", facts
-
-    def __repr__(self) -> str:
-        return display.facts_text(*self._facts())
-
-    def _repr_html_(self) -> str:
-        return display.facts_html(*self._facts())
 
 
 def plot(instance: Instance, plan: Any, ax: Any = None) -> Any:

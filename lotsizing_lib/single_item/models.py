@@ -69,7 +69,7 @@ def epq(demand: float, setup_cost: float, holding_cost: float, production_rate: 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Lots:
+class Lots(display.Facts):
     """A `plan` (period, demand, quantity, setup, stock) and its `costs` by component.
 
     >>> from lotsizing_lib.single_item import wagner_whitin
@@ -94,12 +94,6 @@ class Lots:
     def _facts(self) -> tuple[str, dict[str, object]]:
         title = f"lots: {self.plan['setup'].sum()}, periods: {len(self.plan)}"
         return title, {"objective": self.objective, **self.costs}
-
-    def __repr__(self) -> str:
-        return display.facts_text(*self._facts())
-
-    def _repr_html_(self) -> str:
-        return display.facts_html(*self._facts())
 
 
 class Item:

@@ -131,7 +131,8 @@ def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np
     else:
         return None
     penalty = _PENALTY * max(abs(elastic.objective(x)), 1.0) / max(weights @ x, NOISE)
-    penalised = _Penalised(stage, None, elastic)
+    penalised = Subproblems(stage, None, elastic)
+    penalised.is_exact = False
     for n in range(_ROUNDS):
         if (broken := weights @ x) <= NOISE or stage.done():
             break
@@ -145,31 +146,19 @@ def _repaired(parts: Subproblems, columns: np.ndarray, values: np.ndarray) -> np
     return best if best is not None and parts.offer(best) else None
 
 
-class _Penalised(Subproblems):
-    """Its solutions are no plans, and its optimum is no bound."""
-
-    is_exact = False
-
-    def offer(self, x: np.ndarray) -> bool:
-        return True
-
-
 def prove(run: Run, matrix: Matrix, start: Any, share: float) -> None:
     """The solver on the whole model, for `share` seconds and then while a proof is in sight."""
     begun = run.elapsed()
-    stage = run.part(until=lambda: _hopeless(run, begun, share))
-    solve_model(stage, matrix, start=start, exact=True)
 
+    def hopeless() -> bool:
+        now = run.elapsed()
+        if now - begun < share or run.objective is None:
+            return now - begun > _WITHOUT_PLAN * share
+        lately = _LATELY * (now - begun)
+        earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
+        if run.bound is None or not earlier or earlier[-1] is None:
+            return True
+        speed = abs(run.bound - earlier[-1]) / lately
+        return abs(run.objective - run.bound) > speed * _IN_SIGHT * run.remaining()
 
-def _hopeless(run: Run, begun: float, share: float) -> bool:
-    now = run.elapsed()
-    if now - begun < share:
-        return False
-    if run.objective is None:
-        return now - begun > _WITHOUT_PLAN * share
-    lately = _LATELY * (now - begun)
-    earlier = [bound for time, _, bound in run.record.trace if time <= now - lately]
-    if run.bound is None or not earlier or earlier[-1] is None:
-        return True
-    speed = abs(run.bound - earlier[-1]) / lately
-    return abs(run.objective - run.bound) > speed * _IN_SIGHT * run.remaining()
+    solve_model(run.part(until=hopeless), matrix, start=start, exact=True)

@@ -19,7 +19,7 @@ from ..core.freezing import Frozen
 from ..core.instance import Instance
 from ..core.registry import problem_of
 from ..core.variants import apply_changes, index_names, name_of, parts, tidy_table
-from .compiler import NotLinear, columns_of, compile_model, objective_of
+from .compiler import NotLinear, compile_model, objective_of
 from .highs import solve_free_part
 from .matrix import Labels, Matrix
 
@@ -29,19 +29,6 @@ _LENIENCY = 10  # on the problem's own rows, which `evaluate` has judged in its 
 _PRICING = 60  # seconds at most, for a change with integer variables that the plan does not settle
 _FRACTION = 1e-6  # by which a whole number may be off
 _SAME = 5e-8  # two objectives that differ by less differ by rounding, which must not undo a proof
-
-
-@dataclass(frozen=True)
-class Difference:
-    """What a changed model has that the problem's own model has not."""
-
-    rows: set[tuple[str, Any]]  # added or changed, by constraint and index
-    limits: dict[tuple[str, Any], tuple[float, float]]  # the former bounds of narrowed variables
-    variables: list[str]  # added
-    relaxed: list[str]  # variables that are no longer integers
-    restricts: bool  # every plan of the changed model is one of the problem
-    reprices: bool  # the objective is another
-    dearer: bool  # it restricts, and no plan costs less, so that the problem's bounds hold
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,18 +44,20 @@ class Changed:
     def __init__(
         self, instance: Instance, formulation: str | None = None, model: Any = None
     ) -> None:
+        if model is not None and formulation is not None:
+            raise InputError("give a formulation or a model, not both")
         self.instance, self.problem, self.given = instance, problem_of(instance), model
         self.formulation = modelling.check(instance, formulation) if model is None else None
         self.sense: str = self.problem.sense_of(instance)
         if model is not None:
             self.sense = "min" if objective_of(model).is_minimizing() else "max"
-            _check_origin(model, instance)
+            _check_origin(getattr(model, "_origin", instance.base), instance)
         self.unstated: float | None = None  # the objective of a solution that no plan stands for
         self.frozen: Frozen | None = None
         self.doubts_frozen = False  # the frozen periods break a rule, which the change may drop
 
     @cached_property
-    def _unfrozen(self) -> tuple[Any, Matrix, Difference | None]:
+    def _unfrozen(self) -> tuple[Any, Matrix, "Difference | None"]:
         if self.given is not None:
             return self.given, compile_model(self.given), None
         model = modelling.unchanged_model(self.instance, self.formulation)
@@ -82,7 +71,7 @@ class Changed:
             raise InputError(cause) from None
         if after.sense != before.sense:
             raise InputError(f"{self.title} reverses the objective's sense: negate it instead")
-        difference = _difference(before, after)
+        difference = Difference(before, after)
         own = modelling.check(self.instance, None)
         if self.formulation != own and not difference.restricts:
             raise InputError(
@@ -105,12 +94,12 @@ class Changed:
         return self._unfrozen[0]
 
     @cached_property
-    def difference(self) -> Difference:
+    def difference(self) -> "Difference":
         model, matrix, known = self._unfrozen
         if known is not None:
             return known
         built = modelling.unchanged_model(self.instance, getattr(model, "_formulation", None))
-        return _difference(compile_model(built), matrix)
+        return Difference(compile_model(built), matrix)
 
     @property
     def drops_rules(self) -> bool:
@@ -153,10 +142,11 @@ class Changed:
             return own
         x = self._completed(*matrix.locate(decisions, zeros=True))
         if x is None:
-            return own if own.violations else self._without_solution(own)
+            place = f"{self.subject}, whose variables find no values"
+            faults = own.violations or [Violation("the model", place, math.inf)]
+            return replace(own, violations=faults)
         if own.violations or (self.instance._schema.plan_extras and not extras):
-            read = self.problem.read_plan(self.instance, matrix.values(x))
-            read = read if isinstance(read, dict) else {"plan": read}
+            read = self.problem._tables_in(self.instance, matrix.values(x))
             if own.violations and self.drops_rules:
                 same = self.problem.evaluate(self.instance, read["plan"], **extras).objective
                 if not math.isclose(same, own.objective, rel_tol=_FRACTION):
@@ -165,10 +155,6 @@ class Changed:
                 again = self.problem.evaluate(self.instance, **(read | {"plan": plan}))
                 own = replace(again, violations=own.violations, note=again.note or own.note)
         return self.verdict(x, own)
-
-    def _without_solution(self, own: Evaluation) -> Evaluation:
-        fault = Violation("the model", f"{self.subject}, whose variables find no values", math.inf)
-        return replace(own, violations=[fault])
 
     def _completed(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """The best solution with these values, or else the one that breaks the rows least.
@@ -194,11 +180,14 @@ class Changed:
                 return (x if priced is None else priced)[:width]
         return None
 
-    def load(self, x: np.ndarray) -> None:
-        """Leave a solution on the variables of the given model."""
-        for variable, value in zip(columns_of(self.given)[0], x.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+    def is_linear(self, solver: str) -> bool:
+        """Only a solver other than HiGHS can take a model that is not."""
+        try:
+            return self.matrix is not None
+        except NotLinear:
+            if solver == "highs":
+                raise
+            return False
 
     def unbounded(self) -> InputError:
         return InputError(
@@ -270,24 +259,15 @@ class Changed:
         return found
 
 
-def changed_model(instance: Instance, formulation: str | None, model: Any) -> Changed | None:
-    """None for a problem that is solved as it is."""
-    if model is not None and formulation is not None:
-        raise InputError("give a formulation or a model, not both")
-    return Changed(instance, formulation, model) if instance._changes or model is not None else None
-
-
-def _check_origin(model: Any, instance: Instance) -> None:
-    own = modelling.Origin(instance)
-    built_for = getattr(model, "_origin", None) or modelling.Origin(instance.base)
-    if built_for.tables != own.tables:
+def _check_origin(built_for: Instance, instance: Instance) -> None:
+    if built_for.base != instance.base:
         raise InputError("the model was built for another instance: build it for this one")
-    for change in own.changes:
-        if change not in built_for.changes:
+    for change in instance._changes:
+        if change not in built_for._changes:
             raise InputError(
                 f"the model lacks the variant's change {name_of(change)}: build it from the variant"
             )
-    if own.changes and own.changes != built_for.changes:
+    if instance._changes and instance._changes != built_for._changes:
         raise InputError("the model was built for another variant: build it for this one")
 
 
@@ -315,40 +295,44 @@ def _keys(labels: Labels, chosen: np.ndarray) -> dict[tuple[str, Any], int]:
     return {(name, i): n for name, ns in labels.items() for i, n in ns.items() if flags[n]}
 
 
-def _difference(before: Matrix, after: Matrix) -> Difference:
-    column = _matched(before.labels, after.labels, len(after.cost))
-    row = _matched(before.row_labels, after.row_labels, len(after.row_lower))
+class Difference:
+    """What a changed model has: new or altered `rows`, new `variables`, and `relaxed` integers.
 
-    def former(array: np.ndarray, numbers: np.ndarray, absent: float) -> np.ndarray:
-        return np.append(array, absent)[numbers]
+    `limits` are the former bounds of narrowed variables. It `restricts` if each of its plans is one
+    of the problem, and is `dearer` if none costs less either, so that the problem's bounds hold.
+    """
 
-    # Two rows have the same coefficients if they agree at a random point.
-    point = np.random.default_rng(0).uniform(1, 2, len(before.cost) + len(after.cost))
-    same_point = np.where(column >= 0, point[column], point[len(before.cost) :])
-    levels = former(before.levels(point), row, np.nan), after.levels(same_point)
-    same = np.isclose(*levels, rtol=1e-13, atol=0)
-    low, high = former(before.row_lower, row, -np.inf), former(before.row_upper, row, np.inf)
-    rows_kept = same & (after.row_lower >= low) & (after.row_upper <= high)
-    rows = ~same | (after.row_lower != low) | (after.row_upper != high)
+    def __init__(self, before: Matrix, after: Matrix) -> None:
+        column = _matched(before.labels, after.labels, len(after.cost))
+        row = _matched(before.row_labels, after.row_labels, len(after.row_lower))
 
-    low, high = former(before.lower, column, -np.inf), former(before.upper, column, np.inf)
-    kept = (column >= 0) & (after.lower >= low) & (after.upper <= high)
-    relaxed = after.integer < former(before.integer, column, False)
-    kept &= ~relaxed
-    narrowed = (column >= 0) & ((after.lower > low) | (after.upper < high))
-    restricts = rows_kept.sum() == len(before.row_lower) and kept.sum() == len(before.cost)
+        def former(array: np.ndarray, numbers: np.ndarray, absent: float) -> np.ndarray:
+            return np.append(array, absent)[numbers]
 
-    sign = 1 if before.sense == "min" else -1
-    extra = sign * (after.cost - former(before.cost, column, 0))
-    cheapest = np.where(extra > 0, after.lower, np.where(extra < 0, after.upper, 0))
-    least = extra @ cheapest + sign * (after.offset - before.offset)
-    wide = np.minimum(low, after.lower).tolist(), np.maximum(high, after.upper).tolist()
-    return Difference(
-        rows=set(_keys(after.row_labels, rows)),
-        limits={key: (wide[0][n], wide[1][n]) for key, n in _keys(after.labels, narrowed).items()},
-        variables=[name for name in after.labels if name not in before.labels],
-        relaxed=sorted({name for name, _ in _keys(after.labels, relaxed)}),
-        restricts=bool(restricts),
-        reprices=bool(extra.any() or after.offset != before.offset),
-        dearer=bool(restricts and after.sense == before.sense and least >= 0),
-    )
+        # Two rows have the same coefficients if they agree at a random point.
+        point = np.random.default_rng(0).uniform(1, 2, len(before.cost) + len(after.cost))
+        same_point = np.where(column >= 0, point[column], point[len(before.cost) :])
+        levels = former(before.levels(point), row, np.nan), after.levels(same_point)
+        same = np.isclose(*levels, rtol=1e-13, atol=0)
+        low, high = former(before.row_lower, row, -np.inf), former(before.row_upper, row, np.inf)
+        rows_kept = same & (after.row_lower >= low) & (after.row_upper <= high)
+        rows = ~same | (after.row_lower != low) | (after.row_upper != high)
+
+        low, high = former(before.lower, column, -np.inf), former(before.upper, column, np.inf)
+        kept = (column >= 0) & (after.lower >= low) & (after.upper <= high)
+        relaxed = after.integer < former(before.integer, column, False)
+        kept &= ~relaxed
+        narrowed = (column >= 0) & ((after.lower > low) | (after.upper < high))
+        low, high = np.minimum(low, after.lower), np.maximum(high, after.upper)
+        self.rows = set(_keys(after.row_labels, rows))
+        self.limits = {key: (low[n], high[n]) for key, n in _keys(after.labels, narrowed).items()}
+        self.variables = [name for name in after.labels if name not in before.labels]
+        self.relaxed = sorted({name for name, _ in _keys(after.labels, relaxed)})
+        self.restricts = rows_kept.sum() == len(before.row_lower) and kept.sum() == len(before.cost)
+
+        sign = 1 if before.sense == "min" else -1
+        extra = sign * (after.cost - former(before.cost, column, 0))
+        cheapest = np.where(extra > 0, after.lower, np.where(extra < 0, after.upper, 0))
+        least = extra @ cheapest + sign * (after.offset - before.offset)
+        self.reprices = bool(extra.any() or after.offset != before.offset)
+        self.dearer = bool(self.restricts and after.sense == before.sense and least >= 0)

@@ -42,6 +42,13 @@ def columns_of(model: Any) -> tuple[list[Any], dict[str, dict[Any, int]]]:
     return variables, labels
 
 
+def load(variables: list[Any], x: np.ndarray) -> None:
+    """Leave a solution on those of its variables that are not fixed."""
+    for v, value in zip(variables, x.tolist(), strict=False):
+        if not v.fixed:
+            v.set_value(round(value) if v.is_integer() else value, skip_validation=True)
+
+
 def _refuse_others(model: Any) -> None:
     active = [c for c in model.component_objects(active=True) if c.ctype.__name__ not in _KNOWN]
     # A disjunction is what the user wrote, and its disjuncts may have been made for it.

@@ -1,18 +1,17 @@
 """The method `mip`: one of a problem's models, or the user's own, solved as it stands."""
 
-import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.evaluation import Evaluation
 from ..core.modelling import whole_variables
 from ..core.run import Run, refutes
 from .changed import ADDED, Changed
-from .compiler import NotLinear, columns_of, objective_of
-from .highs import ask, task_for
-from .mip import NO_PLAN, compiled, complete, incumbent, offer_solution, solve_model
+from .compiler import columns_of, load, objective_of
+from .highs import ask, solve_free_part, task_for
+from .mip import NO_PLAN, aside, compiled, incumbent, offer_solution, solve_model
 
 _UNBOUNDED = "the model is unbounded: its objective can be improved without limit"
 _COMPLETING = 1 / 6  # of the time, at most, for each way to complete the variables' values
@@ -21,8 +20,9 @@ _FRACTION = 1e-6  # by which a whole number may be off
 
 def mip(run: Run, *, formulation: str | None = None, model: Any = None) -> None:
     """A mixed-integer model, solved as it stands."""
-    if run.changed and model is not None and not _is_linear(run, run.changed):
-        return _as_it_is(run, model)
+    if run.changed and model is not None and not run.changed.is_linear(run.solver.name):
+        _as_it_is(run, model)
+        return
     matrix = compiled(run, formulation)[1]
     relaxed = [] if run.changed is None else _relaxed_variables(run.changed)
     start = incumbent(run, matrix)
@@ -35,16 +35,6 @@ def mip(run: Run, *, formulation: str | None = None, model: Any = None) -> None:
     if relaxed and outcome.x is not None:
         _refuse_fractions(relaxed, outcome.values)
         offer_solution(run, matrix, outcome.x)
-    return None
-
-
-def _is_linear(run: Run, changed: Changed) -> bool:
-    try:
-        return changed.matrix is not None
-    except NotLinear:
-        if run.solver.name == "highs":
-            raise
-        return False
 
 
 def _relaxed_variables(changed: Changed) -> list[str]:
@@ -68,24 +58,22 @@ def _refuse_fractions(relaxed: list[str], values: Any) -> None:
 
 def start_from_variables(run: Run, changed: Changed) -> None:
     """Unless `start` has given a plan, offer one from the values on the given model's variables."""
-    if not _is_linear(run, changed):
+    if not changed.is_linear(run.solver.name):
         return
     if run.start is not None:
         run.details["start_accepted"] = run.objective is not None
     matrix, variables = changed.matrix, columns_of(changed.given)[0]
     given = np.array([v.value is not None and not v.fixed for v in variables], bool)
-    if whole := bool((given & matrix.integer).any()):  # then the quantities are solved for
-        given &= matrix.integer
+    levels = np.array([v.value or 0.0 for v in variables], float)
+    if (given & matrix.integer).any():  # then the quantities are solved for
+        given, levels = given & matrix.integer, levels.round()
     if run.objective is not None or not given.any():
         return
-    levels = [round(v.value or 0) if whole else v.value for v in variables]
-    values = {
-        name: {index: levels[c] for index, c in columns.items() if given[c]}
-        for name, columns in matrix.labels.items()
-        if given[list(columns.values())].any()
-    }
-    for zeros in (True, False):  # a variable without a value is first taken for 0, then left open
-        x = complete(run.part(_COMPLETING * run.remaining()), matrix, values, zeros)
+    components = [list(columns.values()) for columns in matrix.labels.values()]
+    named = [column for columns in components if given[columns].any() for column in columns]
+    for kept in (named, given):  # an entry without a value is first taken for 0, then left open
+        fixed = matrix.fixing(kept, (levels * given)[kept])
+        x = solve_free_part(aside(run, _COMPLETING * run.remaining()), fixed).x
         run.details["start_accepted"] = x is not None
         if x is not None:
             offer_solution(run, matrix, x)
@@ -106,20 +94,18 @@ def _as_it_is(run: Run, given: Any) -> None:
     if answer.x is None:
         return
     variables, labels = columns_of(given)
-    for variable, level in zip(variables, answer.x.tolist(), strict=True):
-        variable.set_value(round(level) if variable.is_integer() else level, skip_validation=True)
+    load(variables, answer.x)
     values = {name: {k: variables[c].value for k, c in cs.items()} for name, cs in labels.items()}
     _refuse_fractions(sorted(values.keys() & set(getattr(given, "_whole", ()))), values)
-    read = run.problem.read_plan(run.instance, values)
-    tables = read if isinstance(read, dict) else {"plan": read}
+    tables = run.problem._tables_in(run.instance, values)
     found = run._evaluate(**tables)
     objective = pyo.value(objective_of(given))
     if refutes(*sorted([objective, found.objective])):
         costs = found.costs | {ADDED: objective - found.objective}
-        found = Evaluation(objective, costs, found.violations, found.tables, found.note)
+        found = replace(found, objective=objective, costs=costs)
     if not found.valid:
         run.record.rejected = found
         return
     run.record.add_plan(run.elapsed(), found, tables)
-    if answer.bound is not None and math.isfinite(answer.bound) and not run.solver.distorting:
+    if not run.solver.distorting:
         run.offer_bound(answer.bound)

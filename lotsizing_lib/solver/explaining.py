@@ -22,8 +22,8 @@ def nearest_plan(run: Run, formulation: str, way_out: str, **prices: float) -> s
     elastic, cost = matrix.elastic(weights)
     if (x := optimize(replace(elastic, sense="min", cost=cost, offset=0), run).x) is None:
         return None
-    plan = problem.read_plan(instance, matrix.values(matrix.rounded(x[: len(matrix.cost)])))
-    found = problem.evaluate(instance, plan["plan"] if isinstance(plan, dict) else plan)
+    values = matrix.values(matrix.rounded(x[: len(matrix.cost)]))
+    found = problem.evaluate(instance, problem._tables_in(instance, values)["plan"])
     first = sorted(found.violations, key=lambda broken: broken.period or 0)[:_MOST_NAMED]
     cause = "with the changeovers and all limits counted, no plan exists. The nearest one found"
     return f"{cause} breaks these rules: {'; '.join(map(str, first))}. {way_out}" if first else None

@@ -31,7 +31,6 @@ _EXPLORING = 0.4  # the share of subproblems that go to the neighbourhood whose 
 _EVEN = 0.5  # of the mean regret, which each name has on top of its own so that all get a turn
 _LARGE = 20_000  # terms of a model in which a subproblem also fixes the distant quantities
 _LEAST_GAIN = 1e-9  # of the objective: less is rounding
-_DETAILS = ("subproblems", "subproblem_seconds", "solver_seconds")
 _FAILURES = 3  # for each group, after which a search without a clock to fill has had its chance
 
 
@@ -147,7 +146,8 @@ def improve(
         begun = run.elapsed()
         fixed = chosen.fixed(rng, window, parts.regret(x))
         if not fixed.any() and parts.is_exact:  # the neighbourhood has grown to the whole model
-            x = _whole_model(parts, x)
+            better = solve_model(run, parts.stated, start=x, exact=True).x
+            x = better if parts.gain(x, better) > 0 else x
             break
 
         solution = parts.solve(x, fixed, run.remaining() * _SLICE if window else _OVERRUN * quick)
@@ -161,13 +161,7 @@ def improve(
             x, failures, quick = solution.x, 0, max(_QUICK, quick / 2)
         if x is not offered and parts.offer_is_due():
             x = offered = x if parts.offer(x) else offered
-        for name, amount in zip(
-            _DETAILS, (1, run.elapsed() - begun, solution.seconds), strict=True
-        ):
+        spent = {"subproblem_seconds": run.elapsed() - begun, "solver_seconds": solution.seconds}
+        for name, amount in {"subproblems": 1, **spent}.items():
             run.details[name] = run.details.get(name, 0) + amount
     return x if x is offered or parts.offer(x) else offered
-
-
-def _whole_model(parts: Subproblems, x: np.ndarray) -> np.ndarray:
-    better = solve_model(parts.run, parts.stated, start=x, exact=True).x
-    return better if parts.gain(x, better) > 0 else x

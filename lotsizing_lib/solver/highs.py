@@ -6,15 +6,15 @@ import queue
 import sys
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.choice import Solver
-from . import highs_worker, processes, scaling
-from .matrix import Matrix
-from .processes import Answer, Task
+from . import highs_worker, scaling
+from .matrix import Matrix, Solution
+from .processes import GRACE, Task, in_process, in_thread
 
 if TYPE_CHECKING:
     from ..core.run import Run
@@ -30,18 +30,6 @@ _REPORT = 1.0  # seconds that a log waits for the closing report of a solver tha
 # HiGHS stops by itself soon enough to be spared the start of a process, if the model has at most
 # the first number of terms, or the second with a time limit of at most `_MOMENT` seconds.
 _BRIEF_LP, _BRIEF_MIP, _MOMENT = (40_000, 200_000), (5_000, 30_000), 2
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`status` is optimal, feasible, infeasible, unbounded or no_solution. An LP has `duals`."""
-
-    status: str
-    objective: float | None = None
-    bound: float | None = None
-    x: Any = None
-    duals: Any = None
-    seconds: float = 0.0
 
 
 def optimize(
@@ -63,22 +51,17 @@ def optimize(
     A subproblem that is `one_of_many` is spared the start of a process, and reports only its end.
     """
     seconds = min(math.inf if seconds is None else seconds, run.remaining() if run else math.inf)
-    if _is_plainly_infeasible(matrix):
+    empty = np.bincount(matrix.row, minlength=len(matrix.row_lower)) == 0
+    broken = empty & ((matrix.row_lower > _SLACK) | (matrix.row_upper < -_SLACK))
+    if broken.any() or (matrix.lower > matrix.upper + 1e-9).any():
         return Solution("infeasible")
     if not len(matrix.cost):
         zeros = np.zeros(len(matrix.row_lower))
-        return Solution("optimal", matrix.offset, matrix.offset, np.empty(0), zeros)
-    scaled = scaling.scale(matrix, scaling.is_wide(matrix) if balance is None else balance)
-    sign = 1 if matrix.sense == "min" else -1
-    inner = replace(
-        scaled.matrix,
-        cost=sign * scaled.matrix.cost,
-        offset=sign * scaled.matrix.offset,
-        labels={},
-        row_labels={},
-    )
-    unit, brief = sign / scaled.objective, _is_brief(matrix, seconds)
-    task = task_for(inner, run, seconds, gap, None if start is None else start / scaled.columns)
+        return Solution("optimal", np.empty(0), matrix.offset, matrix.offset, zeros)
+    balance = scaling.is_wide(matrix) if balance is None else balance
+    inner, columns, rows, factor = scaling.scale(matrix, balance)
+    unit, brief = 1 / factor, _is_brief(matrix, seconds)
+    task = task_for(inner, run, seconds, gap, None if start is None else start / columns)
     if one_of_many:
         brief = seconds <= _MOMENT or brief
         task = replace(task, reports=seconds > _MOMENT, keeps_process=True)
@@ -88,15 +71,16 @@ def optimize(
     aims = {name: task.options[name] / unit for name in _IN_OBJECTIVE_UNITS if name in task.options}
     task = replace(task, options=task.options | aims)
     if run and unit != 1:
-        run.solver.write(f"The solver minimises {1 / unit:g} times the objective.\n")
+        run.solver.write(f"The solver minimises {factor:g} times the objective.\n")
 
     def tell(kind: str, value: Any) -> None:
         if kind == "x" and on_solution:
-            on_solution(value * scaled.columns)
+            on_solution(value * columns)
         if kind == "bound" and on_bound:
             on_bound(value * unit)
 
-    status, x, bound, duals, _, seconds = ask(task, run, brief, tell)
+    answer = ask(task, run, brief, tell)
+    status, bound = answer.status, answer.bound
     if status == "undecided":  # without an objective, a model cannot be unbounded
         aimless = replace(inner, cost=np.zeros_like(inner.cost))
         second = ask(replace(task, model=aimless), run, brief)
@@ -105,12 +89,11 @@ def optimize(
     if status in ("infeasible", "unbounded"):
         return Solution(status)
     bound = bound * unit if bound is not None and math.isfinite(bound) else None
-    if x is None:
-        return Solution("no_solution", bound=bound, seconds=seconds)
-    x = x * scaled.columns
-    duals = None if duals is None else duals * scaled.rows * unit
+    if answer.x is None:
+        return Solution("no_solution", bound=bound, seconds=answer.seconds)
+    x, duals = answer.x * columns, None if answer.duals is None else answer.duals * rows * unit
     status = "optimal" if status == "optimal" else "feasible"
-    return Solution(status, matrix.objective(x), bound, x, duals, seconds)
+    return Solution(status, x, bound, matrix.objective(x), duals, seconds=answer.seconds)
 
 
 def solve_free_part(
@@ -143,10 +126,10 @@ def task_for(model: Any, run: "Run | None", seconds: float, gap: float, start: A
 
 def ask(
     task: Task, run: "Run | None", brief: bool, tell: Callable[[str, Any], None] | None = None
-) -> Answer:
+) -> Solution:
     """The solver's answer or, if it has to be stopped, the last solution and bound that it sent."""
     latest: dict[str, Any] = {}
-    deadline = time.monotonic() + task.deadline - time.time() + processes.GRACE
+    deadline = time.monotonic() + task.deadline - time.time() + GRACE
 
     def over() -> bool:
         if run is not None and run.done() and (run.remaining() > 0 or run.clock.stop.is_set()):
@@ -156,8 +139,14 @@ def ask(
     if task.deadline <= time.time():
         if run is not None:
             run.clock.cut_short = True
-        return Answer("stopped")
-    with _place(task, brief) as messages:
+        return Solution("stopped")
+    solve = highs_worker.solve
+    if task.solver != "highs":
+        from .other_solvers import solve
+    # The copy of HiGHS in OR-Tools and that of highspy cannot share a process.
+    apart = task.solver != "highs" or "ortools" in sys.modules
+    place = in_process(solve, task, keep=apart or task.keeps_process)
+    with in_thread(solve, task) if brief and not apart else place as messages:
         while True:
             ending, news = over(), _news(messages, run)
             latest |= news
@@ -170,14 +159,14 @@ def ask(
                     tell(kind, news[kind])
         if task.log and run is not None and not {"end", "died"} & latest.keys():
             _close_log(messages, run, deadline)
-    answer = latest.get("end") or Answer("stopped", bound=latest.get("bound"))
+    answer = latest.get("end") or Solution("stopped", bound=latest.get("bound"))
     if run is not None:
         if "died" in latest:
             run.clock.troubles.append(latest["died"])
         elif answer.status == "stopped":
             run.clock.cut_short = True
         run.clock.last_words = answer.words
-    return answer if answer.x is not None else answer._replace(x=latest.get("x"))
+    return answer if answer.x is not None else replace(answer, x=latest.get("x"))
 
 
 def _close_log(messages: queue.SimpleQueue, run: "Run", deadline: float) -> None:
@@ -187,24 +176,6 @@ def _close_log(messages: queue.SimpleQueue, run: "Run", deadline: float) -> None
         if {"end", "died", "error"} & _news(messages, run).keys():
             return
     run.solver.write("The solver was stopped here, before its closing report.\n")
-
-
-def _place(task: Task, brief: bool) -> contextlib.AbstractContextManager:
-    if task.solver != "highs":
-        from . import other_solvers
-
-        return processes.in_process(other_solvers.solve, task, keep=True)
-    if "ortools" in sys.modules:  # its copy of HiGHS and highspy's cannot share a process
-        return processes.in_process(highs_worker.solve, task, keep=True)
-    if brief:
-        return processes.in_thread(highs_worker.solve, task)
-    return processes.in_process(highs_worker.solve, task, keep=task.keeps_process)
-
-
-def _is_plainly_infeasible(matrix: Matrix) -> bool:
-    empty = np.bincount(matrix.row, minlength=len(matrix.row_lower)) == 0
-    broken = (matrix.row_lower > _SLACK) | (matrix.row_upper < -_SLACK)
-    return bool((matrix.lower > matrix.upper + 1e-9).any() or (empty & broken).any())
 
 
 def _is_brief(matrix: Matrix, seconds: float) -> bool:

@@ -1,13 +1,14 @@
 """The one place that calls highspy, which is imported only where a task is solved."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
-from .matrix import Matrix
-from .processes import Answer, Send, Task
+from .matrix import Solution
+from .processes import Send, Task
 
 _STATUSES = {
     "kOptimal": "optimal",
@@ -20,7 +21,7 @@ _STATUSES = {
 _LIMITS = ("kSolutionLimit", "kIterationLimit", "kObjectiveTarget")  # set by an option
 
 
-def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
+def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Solution:
     import highspy
 
     highs: Any = highspy.Highs()  # never reused: options and the clock would stick to it
@@ -34,11 +35,20 @@ def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
             raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
     if task.log:
         highs.cbLogging += lambda event: send("log", event.message)
-    if not _load(highs, task.model):
-        return Answer("failed", words="HiGHS refused the model: some number in it is too large")
+    m, height = task.model, len(task.model.row_lower)
+    starts = np.searchsorted(m.row, np.arange(height + 1))
+    loaded = highs.passModel(
+        *(len(m.cost), height, len(m.coefficient)),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), m.offset),
+        *(m.cost, m.lower, m.upper, m.row_lower, m.row_upper),
+        *(starts.astype(np.int32), m.column.astype(np.int32), m.coefficient),
+        m.integer.astype(np.int32),
+    )
+    if loaded == highspy.HighsStatus.kError:
+        return Solution("failed", words="HiGHS refused the model: some number in it is too large")
     if task.start is not None:
         highs.setSolution(len(task.start), np.arange(len(task.start), dtype=np.int32), task.start)
-    mixed, bound = task.model.integer.any(), -np.inf
+    mixed, bound = m.integer.any(), -np.inf
 
     def check(event: Any) -> None:
         nonlocal bound
@@ -53,11 +63,6 @@ def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
         highs.cbMipImprovingSolution += lambda e: send("x", np.array(e.data_out.mip_solution))
     highs.run()
     highs.clearCallbacks()
-    return _answer(highs, mixed)._replace(seconds=highs.getRunTime())
-
-
-def _answer(highs: Any, mixed: bool) -> Answer:
-    import highspy
 
     end, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status, words = _STATUSES.get(end.name, "failed"), None
@@ -65,24 +70,10 @@ def _answer(highs: Any, mixed: bool) -> Answer:
         words = f"HiGHS ended with the status {highs.modelStatusToString(end)!r}"
     found = status == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
     x = np.array(solution.col_value) if found else None
-    if mixed:
-        bounded = status in ("optimal", "stopped") or end.name in _LIMITS
-        return Answer(status, x, info.mip_dual_bound if bounded else None, words=words)
+    solved = Solution(status, x, words=words, seconds=highs.getRunTime())
+    if mixed and (status in ("optimal", "stopped") or end.name in _LIMITS):
+        return replace(solved, bound=info.mip_dual_bound)
     if status == "optimal":
-        return Answer(status, x, info.objective_function_value, np.array(solution.row_dual))
-    return Answer(status, x, words=words)
-
-
-def _load(highs: Any, m: Matrix) -> bool:
-    import highspy
-
-    height = len(m.row_lower)
-    starts = np.searchsorted(m.row, np.arange(height + 1))
-    status = highs.passModel(
-        *(len(m.cost), height, len(m.coefficient)),
-        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), m.offset),
-        *(m.cost, m.lower, m.upper, m.row_lower, m.row_upper),
-        *(starts.astype(np.int32), m.column.astype(np.int32), m.coefficient),
-        m.integer.astype(np.int32),
-    )
-    return status != highspy.HighsStatus.kError
+        duals = np.array(solution.row_dual)
+        return replace(solved, bound=info.objective_function_value, duals=duals)
+    return solved

@@ -156,6 +156,23 @@ class Matrix:
         return part, free
 
 
+@dataclass(frozen=True)
+class Solution:
+    """`status` is optimal, feasible, infeasible, unbounded or no_solution.
+
+    Straight from a solver it may also be undecided (infeasible or unbounded), stopped or failed.
+    """
+
+    status: str
+    x: Any = None
+    bound: float | None = None
+    objective: float | None = None
+    duals: Any = None  # of an LP
+    values: Any = None  # `x` by variable and index, from `solve_model`
+    words: str | None = None  # the solver's own, for an end that is none of the usual ones
+    seconds: float = 0.0  # by the solver's own clock
+
+
 class Builder:
     """Builds a `Matrix` from whole arrays, for models that are solved too often for Pyomo."""
 

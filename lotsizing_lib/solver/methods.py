@@ -39,11 +39,6 @@ def has_engine() -> bool:
     return Path(__file__).parents[1].joinpath("engine", "auto.py").is_file()
 
 
-def sees_changes(function: Function) -> bool:
-    """Whether a problem's own method builds its models by `model_for` or `apply_changes`."""
-    return getattr(_plain(function), "works_on_the_model", False)
-
-
 def _plain(function: Function) -> Function:
     return function.func if isinstance(function, functools.partial) else function
 

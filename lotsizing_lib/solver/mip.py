@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,8 @@ from ..core.evaluation import Evaluation, clean_plan
 from ..core.run import Run, refutes, relative_gap
 from . import scaling
 from .compiler import compile_model
-from .highs import Solution, optimize, solve_free_part
-from .matrix import Matrix
-
-if TYPE_CHECKING:
-    from .changed import Changed
+from .highs import optimize, solve_free_part
+from .matrix import Matrix, Solution
 
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _DEEPEST = 12  # splits by hand, one below the other
@@ -29,17 +27,9 @@ _POLISHING = 0.5  # seconds for the last solution's quantities, even when the ti
 NO_PLAN = "the solver proved that no plan meets all the rules"
 
 
-@dataclass(frozen=True)
-class Outcome(Solution):
-    """What the solver made of one model, with the `values` of its variables if it has any."""
-
-    values: Any = None
-
-
 def offer_solution(run: Run, matrix: Matrix, x: np.ndarray) -> Evaluation:
     """Offer the plan in a solution."""
-    plan = run.problem.read_plan(run.instance, matrix.values(x))
-    tables = plan if isinstance(plan, dict) else {"plan": plan}
+    tables = run.problem._tables_in(run.instance, matrix.values(x))
     if run.checks_tables:
         tables = clean_plan(run.instance, **tables)
     if run.changed is None or matrix.labels is not run.changed.matrix.labels:
@@ -78,7 +68,7 @@ def solve_model(
     gap: float | None = None,
     options: Mapping[str, Any] | None = None,
     tolerant: bool = False,
-) -> Outcome:
+) -> Solution:
     """Solve a Pyomo model or a compiled one.
 
     `start` is a plan, its decisions or a solution. `exact` says that the model is the whole
@@ -96,23 +86,19 @@ def solve_model(
     def take(x: np.ndarray) -> bool:
         return not offer or offer_solution(run, matrix, x).valid
 
-    def prove(bound: float | None) -> None:
-        run.prove(bound, matrix)
-
     if start is not None and not isinstance(start, np.ndarray):
         start = warm_start(stage.part(_COMPLETING * stage.remaining()), matrix, start)
     gap = run.gap if gap is None else gap
     solver = _Solver(stage, gap, dict(options or {}), take, streams=offer)
-    exact = exact and not run.solver.distorting
-    solution = solver.solve(matrix, start, prove if exact else None, None if relax else tolerant)
+    prove = partial(run.prove, model=matrix) if exact and not run.solver.distorting else None
+    solution = solver.solve(matrix, start, prove, None if relax else tolerant)
     if solution.status == "unbounded" and run.changed and run.changed.given is None:
         raise run.changed.unbounded()
-    if exact:
+    if prove:
         prove(solution.bound)
         if solution.status == "infeasible" and run.plan is None:
             run.infeasible(why_infeasible(run))
-    values = None if solution.x is None else matrix.values(solution.x)
-    return Outcome(**vars(solution), values=values)
+    return solution if solution.x is None else replace(solution, values=matrix.values(solution.x))
 
 
 def until_a_plan(run: Run, matrix: Matrix) -> np.ndarray | None:
@@ -121,23 +107,18 @@ def until_a_plan(run: Run, matrix: Matrix) -> np.ndarray | None:
 
 
 def why_infeasible(run: Run) -> str:
+    """For a changed model, which of the user's rules is in the way of a plan."""
     frozen = f" with {run.frozen} frozen" if run.frozen else ""
-    if run.changed:
-        return f"{NO_PLAN} of {run.changed.subject}{frozen}{_nearest_miss(run, run.changed)}"
-    if frozen:
-        return NO_PLAN + frozen
-    return run.problem.explain(aside(run, _EXPLAINING)) or NO_PLAN
-
-
-def _nearest_miss(run: Run, changed: "Changed") -> str:
-    """Which of the user's rules is in the way, if the problem has a plan without them."""
+    if not (changed := run.changed):
+        cause = None if frozen else run.problem.explain(aside(run, _EXPLAINING))
+        return cause or NO_PLAN + frozen
     elastic, weights = changed.elastic()
-    least = replace(elastic, sense="min", cost=weights, offset=0)
-    x = optimize(least, aside(run, _EXPLAINING / 2), gap=_ROUGHLY).x
+    least_broken = replace(elastic, sense="min", cost=weights, offset=0)
+    x = optimize(least_broken, aside(run, _EXPLAINING / 2), gap=_ROUGHLY).x
     broken = [] if x is None else changed.broken(x[: len(changed.matrix.cost)])[0]
-    return (
-        f". The nearest plan found breaks {max(broken, key=lambda v: v.amount)}" if broken else ""
-    )
+    worst = max(broken, key=lambda violation: violation.amount, default=None)
+    nearest = f". The nearest plan found breaks {worst}" if worst else ""
+    return f"{NO_PLAN} of {changed.subject}{frozen}{nearest}"
 
 
 def aside(run: Run, seconds: float | None = None) -> Run:
@@ -145,13 +126,6 @@ def aside(run: Run, seconds: float | None = None) -> Run:
     stage = run.apart(seconds=seconds)
     stage.solver = Solver()
     return stage
-
-
-def complete(run: Run, matrix: Matrix, start: Any, zeros: bool = True) -> np.ndarray | None:
-    """A value for every column that agrees with a plan or its decisions, if the model allows it."""
-    if isinstance(start, pd.DataFrame):
-        start = run.problem.decisions(run.instance, start)
-    return solve_free_part(aside(run), matrix.fixing(*matrix.locate(start, zeros))).x
 
 
 def warm_start(run: Run, matrix: Matrix, start: Any) -> np.ndarray | None:
@@ -222,8 +196,9 @@ class _Solver:
         unchecked = wide and first.status != "optimal"  # presolve errs here, and none would notice
         options = _STRICT | ({"presolve": "off"} if unchecked else {})
         second = self._branch(matrix, start, options, _DEEPEST)
-        if wide and first.bound is not None and second.status == "optimal":
-            second = replace(second, bound=self._weaker(matrix, first, second))
+        weakest = min if matrix.sense == "min" else max
+        if wide and first.status == second.status == "optimal":  # believe the more modest proof
+            second = replace(second, bound=weakest(first.bound or 0.0, second.bound or 0.0))
         return self._judged(self._better(matrix, first, second), second.bound or first.bound)
 
     def _is_final(self, raw: Solution, first: Solution) -> bool:
@@ -238,12 +213,6 @@ class _Solver:
             return False
         return limited and math.isclose(raw.objective, first.objective)  # the user's wider gap
 
-    def _weaker(self, matrix: Matrix, first: Solution, second: Solution) -> float | None:
-        """Where two solves both claim a proof, believe the more modest one."""
-        if first.status != "optimal" or first.bound is None or second.bound is None:
-            return second.bound
-        return (min if matrix.sense == "min" else max)(first.bound, second.bound)
-
     def _attempt(
         self,
         matrix: Matrix,
@@ -255,9 +224,7 @@ class _Solver:
         """What HiGHS says, and what is left of it after rounding."""
 
         def on_solution(x: np.ndarray) -> None:
-            if self.take(matrix.rounded(x)):
-                return
-            if (mended := self._polish(matrix, x)) is not None:
+            if not self.take(matrix.rounded(x)) and (mended := self._polish(matrix, x)) is not None:
                 self.take(mended)
 
         raw = optimize(
@@ -273,14 +240,13 @@ class _Solver:
         if raw.x is None:
             return raw, raw
         x = matrix.rounded(raw.x)
-        if self.run.done() and self.take(x):
-            return raw, self._judged(Solution("feasible", matrix.objective(x), x=x), raw.bound)
-        polished = self._polish(matrix, x)
-        if polished is not None and self.take(polished):
-            x = polished
-        elif not (self.streams and self.take(x)):
-            return raw, Solution("no_solution", bound=raw.bound)
-        return raw, self._judged(Solution("feasible", matrix.objective(x), x=x), raw.bound)
+        if not (self.run.done() and self.take(x)):
+            polished = self._polish(matrix, x)
+            if polished is not None and self.take(polished):
+                x = polished
+            elif not (self.streams and self.take(x)):
+                return raw, Solution("no_solution", bound=raw.bound)
+        return raw, self._judged(Solution("feasible", x, objective=matrix.objective(x)), raw.bound)
 
     def _polish(self, matrix: Matrix, x: np.ndarray) -> np.ndarray | None:
         fixed = matrix.fixing(matrix.integer, matrix.rounded(x)[matrix.integer])
@@ -309,8 +275,8 @@ class _Solver:
             if side.status != "infeasible":
                 bounds.append(raw.bound if side.bound is None else side.bound)
         known = [bound for bound in bounds if bound is not None]
-        weakest = (min if matrix.sense == "min" else max)(known, default=raw.bound)
-        return self._judged(solution, weakest)
+        weakest = min if matrix.sense == "min" else max
+        return self._judged(solution, weakest(known, default=raw.bound))
 
     def _better(self, matrix: Matrix, one: Solution, other: Solution) -> Solution:
         if one.objective is None or other.objective is None:

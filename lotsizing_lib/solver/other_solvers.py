@@ -16,9 +16,9 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ..core.choice import maker, own_names
 from ..core.errors import InputError
-from .compiler import columns_of
-from .matrix import Matrix
-from .processes import Answer, Send, Task
+from .compiler import columns_of, load, objective_of
+from .matrix import Matrix, Solution
+from .processes import Send, Task
 
 _END = pyo.TerminationCondition
 _STATUSES = {
@@ -49,7 +49,7 @@ class _Log(io.TextIOBase):
         return len(text)
 
 
-def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
+def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Solution:
     solver = pyo.SolverFactory(task.solver)
     if not solver.available(exception_flag=False):
         raise InputError(f"the solver {task.solver!r} is not installed")
@@ -63,7 +63,11 @@ def solve(task: Task, send: Send, stopped: Callable[[], bool]) -> Answer:
     if not own_names(task.solver):
         arguments["timelimit"] = math.ceil(seconds)
     if task.start is not None:
-        arguments |= _warm_start(solver, variables, task.start)
+        load(variables, task.start)
+        if "warmstart_discrete_vars" in getattr(solver, "config", ()):
+            solver.config.warmstart_discrete_vars = True
+        elif getattr(solver, "warm_start_capable", bool)():
+            arguments["warmstart"] = True
     try:
         with contextlib.redirect_stdout(_Log(send)):
             if isinstance(solver, PersistentSolver):
@@ -115,40 +119,30 @@ def _options(task: Task, seconds: float) -> dict[str, Any]:
     return extra | {names[key]: settings[key] for key in names.keys() & settings} | task.options
 
 
-def _warm_start(solver: Any, variables: list[Any], start: np.ndarray) -> dict[str, bool]:
-    for variable, value in zip(variables, start.tolist(), strict=False):
-        variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-    if "warmstart_discrete_vars" in getattr(solver, "config", ()):
-        solver.config.warmstart_discrete_vars = True
-    elif getattr(solver, "warm_start_capable", bool)():
-        return {"warmstart": True}
-    return {}
-
-
-def _answer(task: Task, model: Any, variables: list[Any], results: Any) -> Answer:
+def _answer(task: Task, model: Any, variables: list[Any], results: Any) -> Solution:
     end = results.solver.termination_condition
     status = _STATUSES.get(end, "failed")
     words = f"{task.solver} ended with the status {str(end)!r}" if status == "failed" else None
     if status in ("infeasible", "unbounded", "undecided"):
-        return Answer(status)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
+        return Solution(status)
+    objective = objective_of(model)
     sign = 1 if objective.sense == pyo.minimize else -1
     bound = results.problem.lower_bound if sign == 1 else results.problem.upper_bound
     bound = bound if isinstance(bound, int | float) and abs(bound) < _INFINITE else None
     if not len(results.solution):
-        return Answer(status if status == "failed" else "stopped", None, bound, words=words)
+        return Solution(status if status == "failed" else "stopped", None, bound, words=words)
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo warns about a plan that is not proven
     model.solutions.load_from(results)
     x = np.array([_level(variable) for variable in variables])
     whole = np.array([variable.is_integer() for variable in variables], bool)
     if (np.abs(x - x.round())[whole] > _FRACTION).any():
-        return Answer("stopped", None, bound)
+        return Solution("stopped", None, bound)
     if status == "optimal" and maker(task.solver) in ("cbc", "glpk"):
         # For these, Pyomo gives the objective as the bound, although the gap was allowed.
         value = pyo.value(objective)
         bound = value - sign * task.settings["mip_rel_gap"] * abs(value)
     size = len(task.model.cost) if isinstance(task.model, Matrix) else len(x)
-    return Answer(status, x[:size], bound, words=words)
+    return Solution(status, x[:size], bound, words=words)
 
 
 def _level(variable: Any) -> float:

@@ -15,9 +15,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+from .matrix import Solution
 
 Send = Callable[[str, Any], None]  # a message while solving: "x", "bound" or "log", and its value
 
@@ -40,21 +42,7 @@ class Task:
     keeps_process: bool = False  # for the next task
 
 
-class Answer(NamedTuple):
-    """`status` is optimal, infeasible, unbounded, undecided (one of those two), stopped or failed.
-
-    `words` are the solver's own, for an end that is none of the usual ones.
-    """
-
-    status: str
-    x: np.ndarray | None = None
-    bound: float | None = None
-    duals: np.ndarray | None = None
-    words: str | None = None
-    seconds: float = 0.0  # by the solver's own clock
-
-
-Solve = Callable[[Task, Send, Callable[[], bool]], Answer]
+Solve = Callable[[Task, Send, Callable[[], bool]], Solution]
 
 
 def work(solve: Solve, task: Task, send: Send, stopped: Callable[[], bool]) -> None:

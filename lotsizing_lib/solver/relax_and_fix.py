@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arguments import whole
 from ..core.run import Run
-from .highs import Solution
+from .matrix import Solution
 from .mip import compiled, until_a_plan
 from .subproblems import By, Groups, Subproblems
 
@@ -63,7 +63,12 @@ def construct(
         if solution.status in ("feasible", "no_solution"):  # the solver ran out of time
             if (too_hard := too_hard - 1) <= 0:
                 return None
-            solution = _hurried(parts, solution, x, fixed, relaxed, share)
+            fractional = parts.solve(x, fixed, relaxed=parts.whole).x
+            rounded = solution if fractional is None else round_up(parts, fractional, relaxed)
+            if solution.x is None or parts.gain(solution.x, rounded.x) > 0:
+                solution = rounded
+            if solution.x is None:
+                solution = parts.solve(x, fixed, _PATIENCE * share, relaxed=relaxed, gap=_GAP)
 
         if solution.x is not None and end < groups.count:
             x, first, end = solution.x, end - window + step, end + step
@@ -75,24 +80,6 @@ def construct(
         else:  # nothing is fixed, so only the whole model can tell whether there is a plan
             return until_a_plan(run, parts.stated)
     return None
-
-
-def _hurried(
-    parts: Subproblems,
-    solution: Solution,
-    x: np.ndarray,
-    fixed: np.ndarray,
-    relaxed: np.ndarray,
-    seconds: float,
-) -> Solution:
-    """The better of an unfinished `solution` and the window rounded up, or else a longer solve."""
-    fractional = parts.solve(x, fixed, relaxed=parts.whole).x
-    rounded = None if fractional is None else round_up(parts, fractional, relaxed)
-    if rounded and rounded.x is not None:
-        return rounded if solution.x is None or parts.gain(solution.x, rounded.x) > 0 else solution
-    if solution.x is not None:
-        return solution
-    return parts.solve(x, fixed, _PATIENCE * seconds, relaxed=relaxed, gap=_GAP)
 
 
 def round_up(parts: Subproblems, x: np.ndarray, relaxed: np.ndarray) -> Solution:

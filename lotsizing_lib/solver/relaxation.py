@@ -10,9 +10,9 @@ from ..core.arguments import number
 from ..core.instance import Instance
 from ..core.run import Run
 from ..core.variants import tidy_table
-from .changed import changed_model
-from .matrix import Labels, Matrix
-from .mip import Outcome, compiled, solve_model
+from .changed import Changed
+from .matrix import Labels, Matrix, Solution
+from .mip import compiled, solve_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +85,10 @@ def lp_bound(
 
 def _relaxed(
     instance: Instance, formulation: str | None, model: Any, time_limit: float
-) -> tuple[float, Matrix, Outcome]:
+) -> tuple[float, Matrix, Solution]:
     run = Run(instance, number("time_limit", time_limit, positive=True))
-    run.changed = changed_model(instance, formulation, model)
+    if instance._changes or model is not None:
+        run.changed = Changed(instance, formulation, model)
     matrix = compiled(run, formulation)[1]
     outcome = solve_model(run, matrix, relax=True)
     if outcome.status in ("infeasible", "unbounded"):

@@ -1,20 +1,10 @@
 """Units in which a model's numbers suit a solver whose tolerances are absolute."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .matrix import Matrix
-
-
-@dataclass(frozen=True)
-class Scaled:
-    """`x = columns * scaled x`, and the scaled objective is `objective` times the true one."""
-
-    matrix: Matrix
-    columns: np.ndarray
-    rows: np.ndarray
-    objective: float
 
 
 def _sizes(*arrays: np.ndarray) -> np.ndarray:
@@ -29,10 +19,11 @@ def is_wide(matrix: Matrix) -> bool:
     return bool(sizes.max(initial=1) > 1e7 or factors.min(initial=1) < 1e-6)
 
 
-def scale(matrix: Matrix, quantities: bool) -> Scaled:
-    """Scale the objective where it needs it and, if asked, rows and continuous columns too.
+def scale(matrix: Matrix, quantities: bool) -> tuple[Matrix, np.ndarray, np.ndarray, float]:
+    """A model to minimise, and the factors of its columns, its rows and its objective.
 
-    All factors are powers of two, which lose no digit.
+    `x = columns * scaled x`. The objective is scaled where it needs it and, if asked, rows and
+    continuous columns too. All factors are powers of two, which lose no digit.
     """
     columns, rows = np.ones(len(matrix.cost)), np.ones(len(matrix.row_lower))
     if quantities:
@@ -45,6 +36,7 @@ def scale(matrix: Matrix, quantities: bool) -> Scaled:
     elif largest > 1e7:  # but not so far down that the small costs vanish
         wanted = min(max(1e6 / largest, 1e-3 / costs.min()), 1e13 / largest, 1.0)
         objective = 2.0 ** round(np.log2(wanted))
+    objective *= 1 if matrix.sense == "min" else -1
     scaled = replace(
         matrix,
         offset=matrix.offset * objective,
@@ -54,8 +46,10 @@ def scale(matrix: Matrix, quantities: bool) -> Scaled:
         row_lower=matrix.row_lower * rows,
         row_upper=matrix.row_upper * rows,
         coefficient=matrix.coefficient * rows[matrix.row] * columns[matrix.column],
+        labels={},
+        row_labels={},
     )
-    return Scaled(scaled, columns, rows, float(objective))
+    return scaled, columns, rows, float(objective)
 
 
 def _balance(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """One `solve` over every problem and method."""
 
 import contextlib
+import copy
 import os
 import threading
 from collections.abc import Callable, Mapping
@@ -21,7 +22,8 @@ from ..core.run import Record, Run, refutes, relative_gap
 from ..core.stopping import checkpoint, interruptible
 from . import workers
 from .challenge import challenge_proof
-from .methods import ON_THE_MODEL, SHARED, check_options, method_of, options_of, sees_changes
+from .compiler import columns_of, load
+from .methods import ON_THE_MODEL, SHARED, check_options, method_of, options_of
 from .starting import begin
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
@@ -109,8 +111,13 @@ def solve(
             asked = {"gap": gap != _GAP, "threads": threads not in (None, 1), "seed": seed != 0}
             run.solver = chosen(solver, solver_options, log, asked)
         run.verifies = verify
+        if method not in ON_THE_MODEL:  # then these are options of a method of the user's own
+            formulation = model = None
         if instance._changes or model is not None:
-            _take_changes(run, method, formulation, model)
+            from .changed import Changed
+
+            run.changed = Changed(instance, formulation, model)
+            run.record = Record(run.changed.sense)
         begin(run, start, freeze)
         run.checks_tables = not isinstance(method, str) or instance._problem is not None
         stage = {"function": function, "options": options, "name": method}
@@ -134,26 +141,13 @@ def solve(
 
 def _also_wanted(function: Callable[..., Any], shared: dict[str, Any]) -> dict[str, Any]:
     """A user's method may have an option that is named like an argument of `solve`."""
-    return {
-        name: shared[name]
-        for name, option in options_of(function).items()
-        if name in shared and (option.default is option.empty or _is_set(name, shared[name]))
-    }
-
-
-def _is_set(argument: str, value: Any) -> bool:
-    default = (solve.__kwdefaults__ or {})[argument]
-    return value is not None if default is None else value != default
-
-
-def _take_changes(run: Run, method: Any, formulation: str | None, model: Any) -> None:
-    from .changed import changed_model
-
-    if method not in ON_THE_MODEL:  # then these are options of a method of the user's own
-        formulation = model = None
-    run.changed = changed_model(run.instance, formulation, model)
-    if run.changed:
-        run.record = Record(run.changed.sense)
+    wanted = {}
+    for name in shared.keys() & (options := options_of(function)):
+        value, default = shared[name], (solve.__kwdefaults__ or {})[name]
+        is_set = value is not None if default is None else value != default
+        if is_set or options[name].default is options[name].empty:
+            wanted[name] = value
+    return wanted
 
 
 def _method(run: Run, function: Callable[..., Any], options: dict[str, Any], name: Any) -> None:
@@ -166,9 +160,10 @@ def _method(run: Run, function: Callable[..., Any], options: dict[str, Any], nam
         start_from_variables(run, changed)
     doubtful = run.objective is None and not run.frozen  # what is frozen may excuse a rule
     reason = run.problem.diagnose(run.instance.base) if doubtful else None
+    sees_changes = getattr(getattr(function, "func", function), "works_on_the_model", False)
     if reason and not (changed and changed.drops_rules):
         run.infeasible(reason)
-    elif changed and isinstance(name, str) and not (name in SHARED or sees_changes(function)):
+    elif changed and isinstance(name, str) and not (name in SHARED or sees_changes):
         _blindly(run, changed, function, options)
     else:
         _call(run, function, options, users=not isinstance(name, str))
@@ -179,7 +174,8 @@ def _method(run: Run, function: Callable[..., Any], options: dict[str, Any], nam
 def _call(run: Run, function: Callable[..., Any], options: dict[str, Any], users: bool) -> None:
     if users:  # `run.problem.build_model` then gives what the package's function gives
         run = run.part()
-        run.problem = run.problem._for_users()
+        run.problem = copy.copy(run.problem)
+        vars(run.problem)["build_model"] = run.problem._users_model
     with interruptible() if run.checks_tables else contextlib.nullcontext():
         plan = function(run, **options)
     if not isinstance(plan, Evaluation | None):
@@ -262,7 +258,7 @@ def _price_again(run: Run) -> None:
     if again:
         run.offer(run.plan)
     if run.changed and run.changed.given is not None and solution is not None:
-        run.changed.load(getattr(run.record.evaluation, "_x", solution))
+        load(columns_of(run.changed.given)[0], getattr(run.record.evaluation, "_x", solution))
 
 
 def _better_but_invalid(run: Run, objective: float | None) -> list[str]:

@@ -7,7 +7,6 @@ from ..core.evaluation import Violation, given_plan
 from ..core.freezing import Frozen
 from ..core.presenting import period_number
 from ..core.run import Run
-from .compiler import NotLinear
 
 _MOST_NAMED = 3  # violations in a message
 
@@ -36,13 +35,10 @@ def begin(run: Run, start: Any, freeze: int | str) -> None:
         if faults and not (run.changed and run.changed.drops_rules):
             run.infeasible(f"the frozen part, {run.frozen}, breaks a rule: {_named(faults)}")
             return
-    try:
-        evaluation = run.offer(plan)
-    except NotLinear:
-        if run.solver.name == "highs":
-            raise
+    if run.changed and not run.changed.is_linear(run.solver.name):
         notice("the start is not used, since the model is not linear: set its variables instead")
         return
+    evaluation = run.offer(plan)
     run.record.rejected = None
     if evaluation.violations and not (freeze and (plan["period"] <= freeze).all()):
         notice(f"the start breaks a rule, and the solve goes on: {_named(evaluation.violations)}")

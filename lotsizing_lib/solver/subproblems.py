@@ -14,8 +14,8 @@ from ..core.errors import InputError
 from ..core.run import Run
 from ..core.variants import index_names, parts
 from .compiler import columns_of
-from .highs import Solution, solve_free_part
-from .matrix import Matrix
+from .highs import solve_free_part
+from .matrix import Matrix, Solution
 from .mip import offer_solution
 
 By = str | Callable[[Any], Hashable]
@@ -74,7 +74,7 @@ class Groups:
 class Subproblems:
     """A model, compiled once. A subproblem differs from it only in bounds and integrality."""
 
-    is_exact = True
+    is_exact = True  # under a penalty, its solutions are no plans and its optimum is no bound
 
     def __init__(self, run: Run, model: Any, matrix: Matrix) -> None:
         self.run, self.model, self.stated = run, model, matrix
@@ -156,6 +156,8 @@ class Subproblems:
 
         Rounding may have left a lot without its setup, so the quantities get a second try.
         """
+        if not self.is_exact:
+            return True
         begun = self.run.elapsed()
         valid = offer_solution(self.run, self.matrix, x).valid
         if not valid:

@@ -6,7 +6,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..core import modelling
 from ..core.errors import Notice, notice
 from ..core.registry import problem_of
 from ..core.result import Result
@@ -40,9 +39,7 @@ def in_whole_units(result: Result, time_limit: float, **arguments: Any) -> Resul
 
 def _model(result: Result, keeps_setups: bool) -> Any:
     instance, problem = result.instance, problem_of(result.instance)
-    model = modelling.users_model(
-        problem, instance, None if instance._changes else problem.formulations[0]
-    )
+    model = problem._users_model(instance, None if instance._changes else problem.formulations[0])
     sizes = instance.families.set_index("family")["batch_size"] if "units" in result.plan else None
     model.whole_units = pyo.VarList(domain=pyo.NonNegativeIntegers)
     model.lots_are_whole = pyo.ConstraintList()

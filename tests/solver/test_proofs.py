@@ -10,7 +10,7 @@ import pytest
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Record
 from lotsizing_lib.solver import highs, highs_worker
-from lotsizing_lib.solver.processes import Answer
+from lotsizing_lib.solver.matrix import Solution
 
 
 @pytest.fixture
@@ -79,8 +79,8 @@ def test_the_solvers_earlier_bounds_fall_with_the_refuted_one():
     ("second", "status"), [("stopped", "no_solution"), ("infeasible", "infeasible")]
 )
 def test_infeasible_needs_a_second_solve_that_ends(small, second, status, monkeypatch):
-    answers = iter([Answer("infeasible"), Answer(second)])
-    monkeypatch.setattr(highs_worker, "solve", lambda *_: next(answers, Answer("stopped")))
+    answers = iter([Solution("infeasible"), Solution(second)])
+    monkeypatch.setattr(highs_worker, "solve", lambda *_: next(answers, Solution("stopped")))
     model = ls.batch_reactor.build_model(small)
     assert ls.solve(small, "mip", model=model).status == status
 

@@ -6,7 +6,8 @@ import lotsizing_lib as ls
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.two_stage_shifts import MOVES
 from lotsizing_lib.solver.compiler import compile_model
-from lotsizing_lib.solver.mip import complete, solve_model
+from lotsizing_lib.solver.highs import solve_free_part
+from lotsizing_lib.solver.mip import solve_model
 from lotsizing_lib.two_stage_shifts import build_model, generate
 from lotsizing_lib.two_stage_shifts.model import published
 from lotsizing_lib.two_stage_shifts.problem import PROBLEM
@@ -68,7 +69,8 @@ def test_a_wasteful_plan_gives_the_lean_model_a_start_and_may_be_frozen(formulat
     plant = small((0, 0, 30), max_lot=100, shift_time=12)
     given = ls.evaluate(plant, WASTEFUL)
     matrix = compile_model(PROBLEM._lean_model(plant, formulation))
-    start = complete(Run(plant, 60), matrix, PROBLEM._lean_decisions(plant, WASTEFUL))
+    decided = matrix.locate(PROBLEM._lean_decisions(plant, WASTEFUL), zeros=True)
+    start = solve_free_part(None, matrix.fixing(*decided)).x
     assert given.valid
     assert matrix.objective(start) < given.objective
     for how in ({"formulation": formulation}, {"model": build_model(plant, formulation)}):
