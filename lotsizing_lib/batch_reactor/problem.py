@@ -21,7 +21,7 @@ class BatchReactor(Packaged[Instance]):
     def methods(self) -> Mapping[str, Method[Instance]]:
         """Three starts by two neighbourhoods, and Dixon-Silver."""
         from .paper.annealing import anneal
-        from .paper.dixon_silver import dixon_silver
+        from .paper.constructions import dixon_silver
 
         methods: dict[str, Method[Instance]] = {
             f"{start}-{moves}": partial(anneal, construction=start, neighbourhood=moves)

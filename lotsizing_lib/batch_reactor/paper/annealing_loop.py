@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.compiled.chance import accepts, below, generator
-from ...core.compiled.compiling import entry, inner
+from ...core.compiled.compiling import entry, inlined, inner
 from ...core.compiled.pacing import Offers
+from ...core.dense import positions
 from ...core.run import Run
-from ..instance import Instance
-from .weeks import ALLOWED, Plant, plan_with
+from ..arrays import Arrays
+from .constructions import ALLOWED, allowing, plan_with
 
 NOBODY = -1
 # The two weeks of a move: NS1 as section 4.2.2.1 has it, NS1 as the summary has it, and NS2.
@@ -23,6 +24,54 @@ SUCCEEDING_WEEKS, SUCCEEDING_RUNS, ANY_WEEKS = range(3)
 # The trial descent that samples uphill moves for the starting temperature.
 _SAMPLE = 100  # uphill moves, which fix the share that passes to about five points
 _TRIAL_STEPS, _TRIAL_ROUNDS = 200, 20  # it gives up after as many iterations as the thesis had
+
+
+class Plant(NamedTuple):
+    """An instance in the form that compiled code takes. What it forbids has a high penalty."""
+
+    changeover_cost: np.ndarray
+    changeover_time: np.ndarray
+    batch_size: np.ndarray
+    batch_time: np.ndarray
+    batch_holding: np.ndarray  # of one batch for one week
+    quickest_first: np.ndarray  # the families by batch time
+    fixed_cost: float  # holding the stock of a plan that makes nothing, negative as it may be
+    capacity: np.ndarray
+    store: np.ndarray  # [family], -1 where its storage has no limit that matters
+    store_capacity: np.ndarray  # [store, week]
+    penalty: np.ndarray  # [store, week], for each unit above the capacity
+    hard: np.ndarray  # [store, week]
+    continuous: bool
+    overtime_allowed: bool
+    weekly_overtime: bool
+    overtime_cost: float
+
+
+def plant_of(a: Arrays) -> Plant:
+    batch_holding = a.holding_cost * a.batch_size
+    forbidding = 1 + 10 * (a.changeover_cost.max() + len(a.capacity) * batch_holding.max())
+    overtime_cost = forbidding if a.overtime == "none" else a.overtime_cost
+    hard = np.isinf(a.storage_penalty)
+    hard_penalty = 10 * max(forbidding, overtime_cost) / a.batch_size.min()
+    limited = a.storage_penalty.any(axis=1)
+    return Plant(
+        changeover_cost=a.changeover_cost,
+        changeover_time=a.changeover_time,
+        batch_size=a.batch_size,
+        batch_time=a.batch_time,
+        batch_holding=batch_holding,
+        quickest_first=np.argsort(a.batch_time, kind="stable"),
+        fixed_cost=float(-a.holding_cost @ a.uncovered.sum(axis=1)),
+        capacity=allowing(a.capacity),
+        store=positions(np.flatnonzero(limited), a.storage_of),
+        store_capacity=np.where(hard, allowing(a.storage_capacity), a.storage_capacity)[limited],
+        penalty=np.where(hard, hard_penalty, a.storage_penalty)[limited],
+        hard=hard[limited],
+        continuous=a.continuous,
+        overtime_allowed=a.overtime != "none",
+        weekly_overtime=a.overtime == "weekly",
+        overtime_cost=float(overtime_cost),
+    )
 
 
 class Planning(NamedTuple):
@@ -35,42 +84,36 @@ class Planning(NamedTuple):
     full: np.ndarray  # [week], whether no further batch of its families would fit
     week_cost: np.ndarray  # [week], changeovers, overtime, and holding its batches to the end
     stored: np.ndarray  # [store, week]
-    store_cost: np.ndarray  # [store]
 
 
-def planning(plant: Plant, batches: np.ndarray) -> Planning:
+def planning(a: Arrays, plant: Plant, batches: np.ndarray) -> Planning:
     """The state for these batches, with the carry-overs of 4.2.2.2."""
     weeks = batches.shape[1]
-    stock = plant.stock_without_production + plant.batch_size[:, None] * batches.cumsum(axis=1)
-    stores = np.arange(len(plant.store_capacity))
+    stock = a.batch_size[:, None] * batches.cumsum(axis=1) - a.uncovered
     state = Planning(
         batches=batches.copy(),
         overtime=np.zeros_like(batches),
         setup=np.zeros(batches.shape, bool),
-        ahead=(batches - plant.due).cumsum(axis=1),
+        ahead=(batches - a.need).cumsum(axis=1),
         carried=np.full(weeks, NOBODY, np.int64),
         spare=np.zeros(weeks),
         full=np.zeros(weeks, bool),
         week_cost=np.zeros(weeks),
-        stored=(plant.store == stores[:, None]) @ stock,
-        store_cost=np.zeros(len(stores)),
+        stored=(plant.store == np.arange(len(plant.hard))[:, None]) @ stock,
     )
-    settle_all(plant, state)
+    for week in range(weeks):
+        settle_from(plant, state, week)
     return state
-
-
-@entry
-def settle_all(plant: Plant, state: Planning) -> None:
-    for week in range(len(state.spare)):
-        _settle_from(plant, state, week)
-    for store in range(len(state.store_cost)):
-        _price_store(plant, state, store)
 
 
 @entry
 def cost(plant: Plant, state: Planning) -> float:
     """The objective, plus the penalties for what the instance forbids."""
-    return plant.fixed_cost + state.week_cost.sum() + state.store_cost.sum()
+    penalties = 0.0
+    for cell, stored in np.ndenumerate(state.stored):
+        if stored > plant.store_capacity[cell]:
+            penalties += (stored - plant.store_capacity[cell]) * plant.penalty[cell]
+    return plant.fixed_cost + state.week_cost.sum() + penalties
 
 
 @entry
@@ -84,11 +127,9 @@ def overtime_hours(state: Planning) -> float:
 @entry
 def allowed(plant: Plant, state: Planning) -> bool:
     """Whether the plan has no forbidden overtime, and keeps within every hard storage limit."""
-    for store in range(len(state.stored)):
-        for week in range(len(state.spare)):
-            above = state.stored[store, week] > plant.store_capacity[store, week]
-            if above and plant.hard[store, week]:
-                return False
+    for cell, stored in np.ndenumerate(state.stored):
+        if plant.hard[cell] and stored > plant.store_capacity[cell]:
+            return False
     return plant.overtime_allowed or overtime_hours(state) == 0
 
 
@@ -102,12 +143,12 @@ def shift(
     for week in range(min(source, target), max(source, target)):
         state.ahead[family, week] += amount if target < source else -amount
     _restock(plant, state, family, source, target, amount)
-    _settle_from(plant, state, min(source, target))
-    _settle_from(plant, state, max(source, target))
+    settle_from(plant, state, min(source, target))
+    settle_from(plant, state, max(source, target))
 
 
-@inner
-def _settle_from(plant: Plant, state: Planning, week: int) -> None:
+@entry
+def settle_from(plant: Plant, state: Planning, week: int) -> None:
     """Settle a week, and the weeks after it for as long as its carry-overs reach."""
     _settle(plant, state, week)
     while plant.continuous and week + 1 < len(state.spare):
@@ -144,14 +185,8 @@ def _settle(plant: Plant, state: Planning, week: int) -> None:
         if batches > 0:
             spare -= batches * plant.batch_time[family]
             spare -= 0.0 if family == carried else plant.changeover_time[family]
-    if spare >= 0 and state.spare[week] >= 0:
-        for family in range(len(state.batches)):
-            state.setup[family, week] = state.batches[family, week] > 0
-        idle = spare
-    else:
-        idle = _share_out(plant, state, week)
     state.spare[week] = spare
-    _price_week(plant, state, week, idle)
+    _price_week(plant, state, week, _share_out(plant, state, week))
 
 
 @inner
@@ -163,7 +198,7 @@ def _share_out(plant: Plant, state: Planning, week: int) -> float:
         batches, batch_time = state.batches[family, week], plant.batch_time[family]
         carried = family == state.carried[week]
         room = idle - (0.0 if carried else plant.changeover_time[family])
-        regular = fitting(room, batch_time, batches)
+        regular = _fitting(room, batch_time, batches)
         if regular > 0:
             idle = max(room - regular * batch_time, 0.0)
         state.setup[family, week] = regular > 0 or carried
@@ -174,8 +209,8 @@ def _share_out(plant: Plant, state: Planning, week: int) -> float:
     return idle
 
 
-@entry
-def fitting(time: float, batch_time: float, most: float) -> float:
+@inlined
+def _fitting(time: float, batch_time: float, most: float) -> float:
     """How many batches fit in `time`, up to `most`."""
     if most * batch_time <= time:
         return most
@@ -209,17 +244,6 @@ def _restock(
         quantity = amount * plant.batch_size[family]
         for week in range(min(source, target), max(source, target)):
             state.stored[store, week] += quantity if target < source else -quantity
-        _price_store(plant, state, store)
-
-
-@inner
-def _price_store(plant: Plant, state: Planning, store: int) -> None:
-    total = 0.0
-    for week in range(len(state.spare)):
-        stored = state.stored[store, week]
-        if stored > plant.store_capacity[store, week]:
-            total += (stored - plant.store_capacity[store, week]) * plant.penalty[store, week]
-    state.store_cost[store] = total
 
 
 class Move(NamedTuple):
@@ -276,9 +300,8 @@ def remember(plant: Plant, state: Planning, best: Best, current: float) -> None:
     """Keep a plan that is cheaper by more than rounding, so that a tie never changes the best."""
     if current + 1e-10 * abs(current) + 1e-10 < best.cost[0] and allowed(plant, state):
         best.cost[0] = current
-        for family in range(len(state.batches)):
-            for week in range(len(state.spare)):
-                best.batches[family, week] = state.batches[family, week]
+        for cell, batches in np.ndenumerate(state.batches):
+            best.batches[cell] = batches
 
 
 @entry
@@ -356,7 +379,7 @@ def _movable(plant: Plant, state: Planning, family: int, source: int, target: in
     room = state.spare[target]
     if state.batches[family, target] == 0:
         room -= plant.changeover_time[family]
-    return fitting(room, plant.batch_time[family], most)
+    return _fitting(room, plant.batch_time[family], most)
 
 
 @inner
@@ -371,20 +394,15 @@ def _repair(plant: Plant, state: Planning, family: int, week: int) -> float:
     return refill
 
 
-def plan_of(instance: Instance, state: Planning) -> pd.DataFrame:
-    carried = state.carried == np.arange(len(state.batches))[:, None]
-    return plan_with(instance, state.batches, state.overtime, carried)
-
-
 class Chain:
     """The current plan, the best one so far, and the random numbers."""
 
-    def __init__(self, plant: Plant, batches: np.ndarray, seed: int, pairing: int) -> None:
-        self.plant, self.pairing, self.rng = plant, pairing, generator(seed)
-        self.state = planning(plant, batches)
+    def __init__(self, a: Arrays, batches: np.ndarray, seed: int, pairing: int) -> None:
+        self.a, self.plant, self.pairing, self.rng = a, plant_of(a), pairing, generator(seed)
+        self.state = planning(a, self.plant, batches)
         self.best = Best(batches.copy(), np.array([np.inf]))
         self.offered = np.inf
-        remember(plant, self.state, self.best, cost(plant, self.state))
+        remember(self.plant, self.state, self.best, cost(self.plant, self.state))
 
     def advance(self, temperature: float, steps: int) -> np.ndarray:
         """Do that many iterations, or fewer if the plan is stuck. Returns what each would add."""
@@ -416,9 +434,13 @@ class Chain:
             offers.when_due()
         offers.now()
         if run.plan is None:
-            run.offer(plan_of(run.instance, self.state))  # so that the result names the broken rule
+            run.offer(self.plan(self.state))  # so that the result names the broken rule
 
     def _offer(self, run: Run) -> None:
         if self.best.cost[0] < self.offered:
             self.offered = self.best.cost[0]
-            run.offer(plan_of(run.instance, planning(self.plant, self.best.batches)))
+            run.offer(self.plan(planning(self.a, self.plant, self.best.batches)))
+
+    def plan(self, state: Planning) -> pd.DataFrame:
+        carried = state.carried == np.arange(len(state.batches))[:, None]
+        return plan_with(self.a, state.batches, state.overtime, carried)

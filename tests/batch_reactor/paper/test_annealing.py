@@ -6,7 +6,8 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import batch_reactor as br
-from lotsizing_lib.batch_reactor.paper import annealing
+from lotsizing_lib.batch_reactor.arrays import arrays
+from lotsizing_lib.batch_reactor.paper import annealing, constructions
 from lotsizing_lib.batch_reactor.paper.annealing_loop import (
     ANY_WEEKS,
     SUCCEEDING_RUNS,
@@ -15,12 +16,10 @@ from lotsizing_lib.batch_reactor.paper.annealing_loop import (
     allowed,
     cost,
     overtime_hours,
-    plan_of,
     planning,
     rearrange,
     undo,
 )
-from lotsizing_lib.batch_reactor.paper.weeks import plant_of
 
 ROOT = Path(__file__).parents[3]
 CASES = ROOT / "tests" / "cases"
@@ -67,49 +66,50 @@ def varied(seed):
 @pytest.mark.parametrize("seed", range(27))
 def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
     instance = varied(seed)
-    plant = plant_of(instance)
-    start = list(annealing.STARTS.values())[seed // 3 % 3](plant)
-    chain = Chain(plant, start, seed, pairing=seed // 9 % 3)
+    a = arrays(instance)
+    start = list(constructions.STARTS.values())[seed // 3 % 3](a)
+    chain = Chain(a, start, seed, pairing=seed // 9 % 3)
     for temperature in (0.0, np.inf, 3000.0, 300.0):
         hours = overtime_hours(chain.state)
         chain.advance(temperature, 150)
         assert overtime_hours(chain.state) <= hours + 1e-6
-        judged = ls.evaluate(instance, plan_of(instance, chain.state))
+        judged = ls.evaluate(instance, chain.plan(chain.state))
         assert {v.rule for v in judged.violations} <= {"overtime", "storage"}
-        assert allowed(plant, chain.state) == judged.valid
+        assert allowed(chain.plant, chain.state) == judged.valid
         if judged.valid:
-            assert cost(plant, chain.state) == pytest.approx(judged.objective, rel=1e-9)
-        for kept, fresh in zip(chain.state, planning(plant, chain.state.batches), strict=True):
+            assert cost(chain.plant, chain.state) == pytest.approx(judged.objective, rel=1e-9)
+        anew = planning(a, chain.plant, chain.state.batches)
+        for kept, fresh in zip(chain.state, anew, strict=True):
             np.testing.assert_allclose(kept, fresh, rtol=1e-9, atol=1e-6)
 
 
 @pytest.mark.parametrize("pairing", [SUCCEEDING_WEEKS, ANY_WEEKS])
 def test_the_neighbourhoods_and_the_repair(pairing):
-    plant = plant_of(br.generate(seed=2, **br.UNITS["PU3"]))
-    chain = Chain(plant, annealing.kk(plant), 0, pairing)
+    a = arrays(br.generate(seed=2, **br.UNITS["PU3"]))
+    chain = Chain(a, constructions.kk(a), 0, pairing)
     state, distances, repairs = chain.state, set(), 0
     before = state.batches.copy()
     for _ in range(1500):
-        move = rearrange(plant, state, chain.rng, pairing)
+        move = rearrange(chain.plant, state, chain.rng, pairing)
         if move.amount:
             distances.add(move.target - move.source)
             if move.refill:
                 repairs += 1
                 assert state.carried[move.source + 1] >= 0
-            undo(plant, state, move)
+            undo(chain.plant, state, move)
         assert (state.batches == before).all()
     assert distances == {-1, 1} if pairing == SUCCEEDING_WEEKS else len(distances) > 10
     assert repairs > 0
 
 
 def test_the_second_reading_moves_between_each_run_and_the_next():
-    plant = plant_of(unit([[0] * 7 + [9], [0] * 7 + [1]], 20))
+    a = arrays(unit([[0] * 7 + [9], [0] * 7 + [1]], 20))
     batches = np.array([[2, 0, 0, 2, 2, 0, 0, 3], [0] * 7 + [1]], float)
-    chain, pairs = Chain(plant, batches, 0, SUCCEEDING_RUNS), set()
+    chain, pairs = Chain(a, batches, 0, SUCCEEDING_RUNS), set()
     for _ in range(300):
-        if (move := rearrange(plant, chain.state, chain.rng, SUCCEEDING_RUNS)).amount:
+        if (move := rearrange(chain.plant, chain.state, chain.rng, SUCCEEDING_RUNS)).amount:
             pairs.add((move.family, move.source, move.target))
-            undo(plant, chain.state, move)
+            undo(chain.plant, chain.state, move)
     assert pairs == {(0, 0, 3), (0, 3, 0), (0, 3, 4), (0, 4, 3), (0, 4, 7), (0, 7, 4)}
 
 
@@ -122,14 +122,14 @@ def test_only_ns1_has_two_readings():
 
 def test_the_example_of_the_repair_in_the_thesis():
     """Batches go from week 1 to week 4, and week 2 refills week 1 so that the run goes on."""
-    plant = plant_of(unit([[0, 0, 0, 15]], 10, {"operation": "continuous"}, changeover_time=1))
-    chain, repaired = Chain(plant, np.array([[9.0, 6, 0, 0]]), 0, ANY_WEEKS), set()
+    a = arrays(unit([[0, 0, 0, 15]], 10, {"operation": "continuous"}, changeover_time=1))
+    chain, repaired = Chain(a, np.array([[9.0, 6, 0, 0]]), 0, ANY_WEEKS), set()
     for _ in range(2000):
-        move = rearrange(plant, chain.state, chain.rng, ANY_WEEKS)
+        move = rearrange(chain.plant, chain.state, chain.rng, ANY_WEEKS)
         if move.amount == 3 and (move.source, move.target) == (0, 3):
             repaired.add((*chain.state.batches[0], chain.state.carried[1]))
         if move.amount:
-            undo(plant, chain.state, move)
+            undo(chain.plant, chain.state, move)
     assert repaired == {(9, 3, 0, 3, 0)}
 
 
@@ -152,30 +152,30 @@ def test_a_start_that_misses_demand_is_made_up_when_it_is_due():
 
 def test_the_dearest_changeover_is_carried_but_not_past_another_family():
     settings = {"operation": "continuous"}
-    plant = plant_of(unit([[5] * 4, [5] * 4], [10, 10, 20, 10], settings, changeover_cost=[1, 2]))
-    assert planning(plant, plant.due).carried.tolist() == [-1, 1, 0, -1]
+    a = arrays(unit([[5] * 4, [5] * 4], [10, 10, 20, 10], settings, changeover_cost=[1, 2]))
+    assert Chain(a, a.need, 0, ANY_WEEKS).state.carried.tolist() == [-1, 1, 0, -1]
 
 
 @pytest.mark.fast
 def test_kk_and_gm_let_different_families_choose_first():
-    plant = plant_of(unit([[0, 8], [0, 4]], 10, changeover_cost=1))
-    assert annealing.kk(plant).tolist() == [[2, 6], [0, 4]]
-    assert annealing.gm(plant).tolist() == [[0, 8], [2, 2]]
+    a = arrays(unit([[0, 8], [0, 4]], 10, changeover_cost=1))
+    assert constructions.kk(a).tolist() == [[2, 6], [0, 4]]
+    assert constructions.gm(a).tolist() == [[0, 8], [2, 2]]
 
 
 def test_a_start_rounds_up_reallocates_and_combines():
-    assert plant_of(unit([[4, 4, 4, 4]], 9, batch_size=10)).due.tolist() == [[1, 0, 1, 0]]
-    plant = plant_of(unit([[1, 0, 20]], 10, changeover_time=2))
-    assert annealing.kk(plant).tolist() == [[5, 8, 8]]
+    assert arrays(unit([[4, 4, 4, 4]], 9, batch_size=10)).need.tolist() == [[1, 0, 1, 0]]
+    a = arrays(unit([[1, 0, 20]], 10, changeover_time=2))
+    assert constructions.kk(a).tolist() == [[5, 8, 8]]
     demand = [10, 62, 12, 130, 154, 129, 88, 52, 124, 160, 238, 41]
-    plant = plant_of(unit([demand], 2000, changeover_cost=54, holding_cost=0.4))
-    assert annealing.gm(plant)[0].tolist() == ls.single_item.silver_meal(demand, 54, 0.4).quantities
+    a = arrays(unit([demand], 2000, changeover_cost=54, holding_cost=0.4))
+    assert constructions.gm(a)[0].tolist() == ls.single_item.silver_meal(demand, 54, 0.4).quantities
 
 
 @pytest.mark.parametrize(("overtime", "week"), [("start", 1), ("weekly", 3)])
 def test_what_the_middle_week_cannot_make_is_overtime(overtime, week):
     instance = unit([[1, 2, 4, 8]], 10, {"overtime": overtime})
-    assert annealing.half(plant_of(instance)).tolist() == [[3, 0, 12, 0]]
+    assert constructions.half(arrays(instance)).tolist() == [[3, 0, 12, 0]]
     plan = ls.solve(instance, "half-ns1", iterations=0).plan
     assert plan.query("overtime_batches > 0")[["period", "overtime_batches"]].values.tolist() == [
         [week, 2]
