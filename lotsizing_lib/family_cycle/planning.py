@@ -17,6 +17,7 @@ vector: the families', then the items'.
 
 import heapq
 import math
+import time
 from dataclasses import dataclass
 from itertools import count
 from statistics import NormalDist
@@ -25,8 +26,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import MOST_CYCLE
+from ..core.arguments import MOST_CYCLE, number
 from ..core.declaring import once
+from ..core.errors import InputError
+from ..core.evaluation import evaluate
 from .instance import MOST_RUNS, Instance, checked
 
 GAP = 1e-7
@@ -39,6 +42,8 @@ _MOST_PRICES = 40  # tried in one box
 _PRICE_GROWTH = 4  # until the setups fit
 _SAME_PRICE = 1e-6  # a relative distance within which a price has been tried already
 _WORTH_PRICING = 0.3  # the share of a box's gap that a better price must be able to close
+_VERY_LONG = 1e4  # times the basic period: there the setups hardly count
+_MOST_ROUNDS = 21  # solves of the loading problem in one `lengthen`
 
 
 class Curve:
@@ -146,6 +151,77 @@ def plan_families(instance: Instance) -> FamilyPlan:
     )
     curve = cycle.curve
     return FamilyPlan(filled, period, curve.cost(period), curve.costs(period), cycle.proven)
+
+
+@dataclass(frozen=True, eq=False)
+class Lengthening:
+    """The `instance` at the longer `basic_period`, and a `plan` that fits it.
+
+    `cost` and `extra_cost` are per unit of time. If no basic period helps, because runs alone fill
+    a period, `fits` is false, the three figures are NaN, and the instance is as it was.
+    """
+
+    fits: bool
+    instance: Instance
+    plan: pd.DataFrame
+    basic_period: float
+    cost: float
+    extra_cost: float
+
+
+def lengthen(
+    instance: Instance, plan: pd.DataFrame | None = None, *, time_limit: float = 60
+) -> Lengthening:
+    """Lengthen the basic period until the cycle fits, with the multipliers as they are.
+
+    A given `plan` is kept. Without one, the loading problem is solved again at each new length,
+    since runs grow with the basic period and setups do not, until no plan needs less.
+
+    >>> import lotsizing_lib as ls
+    >>> hurried = ls.family_cycle.generate(seed=1).replace(basic_period=0.3)
+    >>> longer = lengthen(hurried)
+    >>> longer.basic_period > 0.3, len(ls.evaluate(longer.instance, longer.plan).tables["overflow"])
+    (True, 0)
+    """
+    deadline = time.monotonic() + number("time_limit", time_limit, positive=True)
+    planned = plan_families(instance)
+    if plan is None:
+        plan = _least_demanding(planned, deadline)
+    period = _fitting_period(planned.instance, plan)
+    if math.isinf(period):
+        return Lengthening(False, planned.instance, plan, math.nan, math.nan, math.nan)
+    longer = plan_families(planned.instance.replace(basic_period=period))
+    return Lengthening(True, longer.instance, plan, period, longer.cost, longer.cost - planned.cost)
+
+
+def _fitting_period(instance: Instance, plan: pd.DataFrame) -> float:
+    evaluation = evaluate(instance, plan)
+    if not evaluation.valid:
+        raise InputError(f"the plan breaks a rule: {evaluation.violations[0]}")
+    period = float(evaluation.tables["cycle"]["fitting_period"].iloc[0])
+    return math.inf if math.isnan(period) else period
+
+
+def _least_demanding(planned: FamilyPlan, deadline: float) -> pd.DataFrame:
+    """Dinkelbach's method: a plan with time to spare at one length fits a shorter one."""
+    from ..solver.solving import solve
+
+    plan, period = None, planned.basic_period
+    for _ in range(_MOST_ROUNDS):
+        length = _VERY_LONG * planned.basic_period if math.isinf(period) else period
+        seconds = max(0.1, (deadline - time.monotonic()) / 3)
+        result = solve(planned.instance.replace(basic_period=length), time_limit=seconds)
+        if result.interrupted:
+            raise KeyboardInterrupt
+        if result.plan is None:
+            raise InputError("time_limit is too short to find a plan")
+        needed = _fitting_period(planned.instance, result.plan)
+        if plan is not None and needed >= period * (1 - 1e-9):
+            break
+        plan, period = result.plan, needed
+        if period == planned.basic_period or time.monotonic() > deadline:
+            break
+    return plan
 
 
 class Box(NamedTuple):

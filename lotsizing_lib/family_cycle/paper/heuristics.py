@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ...core.arguments import choice
+from ...core.dense import positions
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import Solution, optimize
-from ..arrays import Arrays, arrays, construct, idle_times, to_plan
+from ..arrays import arrays, construct, idle_times, to_plan
 from ..instance import Instance, checked
 from .matrix import Program, build_program
 
-TIE_BREAKS = ("solver", "random")
 _TIE = 1e-5  # in thousandths of the basic period
 _RANDOM_GAP = 0.01  # the random objective only has to scatter the ties
 _RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
@@ -36,23 +36,12 @@ def preparation(instance: Instance) -> pd.DataFrame:
     """
     data = arrays(checked(instance))
     items = np.bincount(data.family, data.item_time * (data.item_interval == 1))
-    table = instance.families[["family"]].assign(
-        K=data.family_interval,
-        J=_unevenness(data),
-        every_period=items + data.family_time * (data.family_interval == 1),
-    )
-    return table.iloc[_ranking(data)].reset_index(drop=True)
-
-
-def _unevenness(data: Arrays) -> np.ndarray:
-    """Step 2."""
+    every_period = items + data.family_time * (data.family_interval == 1)  # step 1
     total = np.bincount(data.family, data.item_interval).astype(int) // data.family_interval
-    return np.where(data.family_interval > 1, total, 0)
-
-
-def _ranking(data: Arrays) -> np.ndarray:
-    """Step 3, repeated: i* is first. Equal families stay in the order of their table."""
-    return np.lexsort((-_unevenness(data), -data.family_interval))
+    unevenness = np.where(data.family_interval > 1, total, 0)  # step 2
+    ranking = np.lexsort((-unevenness, -data.family_interval))  # step 3; ties keep their order
+    figures = {"K": data.family_interval, "J": unevenness, "every_period": every_period}
+    return instance.families[["family"]].assign(**figures).iloc[ranking].reset_index(drop=True)
 
 
 def h1(run: Run, *, tie_break: str = "solver") -> None:
@@ -78,11 +67,12 @@ def _solve(run: Run, tie_break: str, alone: int, sees_others: bool = False) -> N
 
     The stages share the time that is left. One that finds nothing is filled in greedily.
     """
-    choice("tie_break", tie_break, TIE_BREAKS)
+    choice("tie_break", tie_break, ("solver", "random"))
     check(run.instance, "published")
     data = arrays(run.instance)
     rng = np.random.default_rng(run.seed) if tie_break == "random" else None
-    stage_of = np.argsort(_ranking(data)).clip(max=alone)
+    ranked = preparation(run.instance)["family"]
+    stage_of = positions(ranked, run.instance.families["family"]).clip(max=alone)
     stages = np.unique(stage_of[data.family[data.item_interval > 1]])  # those with a choice
     offsets = np.where(data.item_interval == 1, 0, -1)
     run.details.update(stages=len(stages), stages_cut_short=len(stages), stages_greedy=len(stages))

@@ -4,8 +4,6 @@ Unlike the paper's, it never strands a machine: it keeps a way from the product 
 starts on to its other products.
 """
 
-import time
-
 import numpy as np
 import pandas as pd
 
@@ -85,27 +83,23 @@ def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:
     (['machine', 'position', 'product'], 4)
     """
     data = arrays(require(instance))
-    seconds = number("time_limit", time_limit, positive=True)
-    found, unproven = _solve_tours(data, list(range(len(data.machines))), None, seconds)
+    run = Run(instance, number("time_limit", time_limit, positive=True))
+    found, unproven = _solve_tours(run, data, {})
     if unproven:
         notice(f"time ran out: the tours of {', '.join(unproven)} may not be the cheapest")
     rows = [
         (data.machines[m], position, data.products[i])
-        for m, tour in found.items()
+        for m, tour in enumerate(found)
         for position, i in enumerate(tour, 1)
     ]
     return pd.DataFrame(rows, columns=["machine", "position", "product"])
 
 
-def machine_tours(
-    run: Run, data: Arrays, stored: pd.DataFrame | None, seconds: float
-) -> list[list[int]]:
+def machine_tours(run: Run, data: Arrays, stored: pd.DataFrame | None) -> list[list[int]]:
     """A tour through the products that `data` leaves to each machine, stored or else solved."""
-    kept = {} if stored is None else _usable(run, data, stored)
-    missing = [m for m in range(len(data.machines)) if m not in kept]
-    found, unproven = _solve_tours(data, missing, run, seconds)
+    found, unproven = _solve_tours(run, data, {} if stored is None else _usable(run, data, stored))
     run.details["exact_tours"] = not unproven
-    return [tour for _, tour in sorted((kept | found).items())]
+    return found
 
 
 def _usable(run: Run, data: Arrays, stored: pd.DataFrame) -> dict[int, list[int]]:
@@ -126,39 +120,37 @@ def _usable(run: Run, data: Arrays, stored: pd.DataFrame) -> dict[int, list[int]
     return usable
 
 
-def _solve_tours(
-    data: Arrays, machines: list[int], run: Run | None, seconds: float
-) -> tuple[dict[int, list[int]], list[str]]:
-    """The tours, and the machines that have a nearest-neighbour tour for lack of time."""
-    deadline, found, unproven = time.monotonic() + seconds, {}, []
-    for done, m in enumerate(machines):
+def _solve_tours(run: Run, data: Arrays, known: dict) -> tuple[list[list[int]], list[str]]:
+    """All tours, and the machines that have a nearest-neighbour tour for lack of time."""
+    found, unproven = dict(known), []
+    for m in sorted(set(range(len(data.machines))) - set(known)):
         able = data.products_of(m)
         among = np.ix_(able, able)
         cost = data.setup_cost[m][among] / (data.setup_cost[m][among].max() or 1)
         cost = _DEAREST_ARC * np.where(data.allowed[m][among], cost, len(able) + 1)
-        share = (deadline - time.monotonic()) * min(2 / (len(machines) - done), 1)
-        order = _exact_tour(cost, run, time.monotonic() + share)
+        twice_its_share = 2 * run.remaining() / (len(data.machines) - len(found))
+        order = _exact_tour(cost, run.part(twice_its_share))
         if order is None:
             order = _nearest_neighbours(cost)
             unproven.append(data.machines[m])
         found[m] = [able[n] for n in order]
-    return found, unproven
+    return [found[m] for m in sorted(found)], unproven
 
 
-def _exact_tour(cost: np.ndarray, run: Run | None, deadline: float) -> list[int] | None:
+def _exact_tour(cost: np.ndarray, run: Run) -> list[int] | None:
     """Solve assignments and cut off their subtours: as LPs while that helps, then as MIPs."""
     if len(cost) < 3:
         return list(range(len(cost)))
     subtours: list[list[int]] = []
     integer = False
-    while (seconds := deadline - time.monotonic()) > 0:
+    while run.remaining() > 0:
         model = Builder()
         arc = model.variables(cost.shape, cost=cost, upper=1 - np.eye(len(cost)), integer=integer)
         model.terms(model.rows((len(cost), 1), lower=1, upper=1), arc, 1)
         model.terms(model.rows((1, len(cost)), lower=1, upper=1), arc, 1)
         for group in subtours:
             model.terms(model.rows((1, 1), upper=len(group) - 1), arc[np.ix_(group, group)], 1)
-        solution = optimize(model.matrix(), run, seconds=seconds, gap=0)
+        solution = optimize(model.matrix(), run, gap=0)
         if solution.status != "optimal" or solution.x is None:
             break
         used = solution.x[arc]
