@@ -1,9 +1,11 @@
-"""The orders of an instance, and the most profitable way to fill them from a given output."""
+"""An instance's orders, and the best way to fill them: from a given output, or within an LP."""
 
 import numpy as np
 import pandas as pd
 
 from ..core import dense
+from ..solver.matrix import Builder
+from .arrays import Arrays
 from .instance import Instance, with_markets
 
 
@@ -72,7 +74,6 @@ def best_sales(book: Book, made: np.ndarray) -> np.ndarray:
 def _allocate(book: Book, supply: np.ndarray, gain: np.ndarray, which: np.ndarray) -> np.ndarray:
     """The best cumulative sales of the outlets of the products that `which` marks."""
     from ..solver.highs import optimize
-    from ..solver.matrix import Builder
 
     chosen = which[book.product_of]
     lp = Builder(sense="max")
@@ -106,3 +107,39 @@ def within_reach(book: Book, made: np.ndarray, sold: np.ndarray) -> np.ndarray:
         sold[:, t] = now * served[book.product_of]
         so_far += sold[:, t]
     return sold
+
+
+class Trade:
+    """Adds stock, sales, backorders, targets and the warehouse to an LP that maximises profit.
+
+    Production enters the rows `supply` [i, t] with coefficient 1. The other attributes are columns.
+    """
+
+    def __init__(self, lp: Builder, data: Arrays) -> None:
+        stock = self.stock = lp.variables(data.target.shape, cost=-data.holding_cost[:, None])
+        shortfall = self.shortfall = lp.variables(stock.shape, cost=-data.shortfall_cost[:, None])
+        sales = self.sales = lp.variables(data.demand.shape, cost=data.price)
+        fee = 0.0 if data.must_meet_demand else data.backorder_cost[:, :, None]
+        most = 0.0 if data.must_meet_demand else np.inf
+        backorder = self.backorder = lp.variables(data.demand.shape, cost=-fee, upper=most)
+        first = np.arange(data.periods) == 0
+
+        opening = -data.initial_inventory[:, None] * first
+        supply = self.supply = lp.rows(stock.shape, opening, opening)
+        lp.terms(supply[:, 1:], stock[:, :-1])
+        lp.terms(supply, stock, -1)
+        lp.terms(supply[:, None], sales, -1)
+
+        ordered = data.demand + data.initial_backorder[:, :, None] * first
+        orders = lp.rows(sales.shape, ordered, ordered)
+        lp.terms(orders, sales)
+        lp.terms(orders, backorder)
+        lp.terms(orders[:, :, 1:], backorder[:, :, :-1], -1)
+
+        targets = lp.rows(stock.shape, lower=data.target)
+        lp.terms(targets, stock)
+        lp.terms(targets, shortfall)
+        lp.terms(targets[:, None], backorder, -1)
+        if np.isfinite(data.warehouse_capacity):
+            unsold = (-data.required).clip(0).sum(axis=0)  # frozen periods may overfill it
+            lp.terms(lp.rows(data.periods, upper=unsold.clip(data.warehouse_capacity)), stock)

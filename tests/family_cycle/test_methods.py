@@ -72,13 +72,13 @@ def test_preparation_ranks_the_example_of_the_memorandum():
 def test_each_stage_models_and_links_the_families_that_section_4_names(
     method, expected, monkeypatch
 ):
-    seen, build = [], heuristics.build_program
+    seen, build = [], heuristics.Program
 
     def watched(data, **given):
         seen.append(tuple("".join(map(str, 1 * given[name])) for name in ("families", "linked")))
         return build(data, **given)
 
-    monkeypatch.setattr(heuristics, "build_program", watched)
+    monkeypatch.setattr(heuristics, "Program", watched)
     ls.solve(with_multipliers([2, 2, 4, 1], [[1, 4], [1, 2], [1, 1], [1, 2]]), method)
     assert seen == expected
 

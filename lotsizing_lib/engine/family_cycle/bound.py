@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.run import Run
 from ...family_cycle import lp_bound
-from ...family_cycle.arrays import arrays, ruled_out
+from ...family_cycle.arrays import arrays
 from ...family_cycle.instance import Instance
-from ...family_cycle.paper.matrix import build_program
+from ...family_cycle.paper.heuristics import Program
 from ...solver.highs import optimize
 from ...solver.mip import compiled, solve_model
 
@@ -35,8 +35,8 @@ def bound(run: Run) -> None:
     run.offer_bound(quick_bound(run.instance))
     if data.periods * (data.item_interval > 1).sum() > _MOST_TERMS:
         return
-    program = build_program(data, item_by_item=True)
-    matrix = program.matrix.fixing(program.columns(ruled_out(data)), 0)
+    program = Program(data, item_by_item=True)
+    matrix = program.without_symmetry()
     own_interval = data.item_interval[program.items.owner]
 
     def offer(value: float | None) -> None:

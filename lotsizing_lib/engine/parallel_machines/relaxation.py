@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays
-from ...parallel_machines.trade import add_trade
+from ...parallel_machines.sales import Trade
 from ...solver.matrix import Builder, Matrix
 from ..cutting_planes import Cut
 from ..route import LEAST_VIOLATION, Route
@@ -30,7 +30,7 @@ class Relaxation:
         self.data, self.lp, self.splits = data, Builder("max"), shares
         self.machine, self.product = np.nonzero(data.capable.T)  # [c]
         self.shape = len(self.product), data.periods
-        self.trade = trade = add_trade(self.lp, data)
+        self.trade = trade = Trade(self.lp, data)
         self._by_product = [trade.stock, trade.sales, trade.backorder, trade.shortfall]
         self._work_fits = self.lp.rows(data.capacity.shape, upper=data.capacity)
         self.routes = {m: self._route(m, neighbours) for m in np.unique(self.machine).tolist()}

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.run import Run
 from ...parallel_machines.arrays import Arrays, Schedule, idle_schedule
 from ...parallel_machines.plans import Remainder, remainder
-from ...parallel_machines.trade import add_trade
+from ...parallel_machines.sales import Trade
 from ...solver.highs import optimize
 from ...solver.matrix import Builder
 
@@ -147,7 +147,7 @@ def _solve(
     elif rule == "run":
         batch = starts.cumsum() - 1
         lp.terms(lp.rows(batch[-1] + 1, np.bincount(batch, least))[batch], made)
-    lp.terms(add_trade(lp, data).supply[i, t], made)
+    lp.terms(Trade(lp, data).supply[i, t], made)
     time = lp.rows(setup_time.shape, upper=(data.capacity - setup_time).clip(0))
     lp.terms(time[m, t], made, free / rate)
     x = optimize(lp.matrix(), run).x

@@ -1,4 +1,4 @@
-"""The preparation stage and the heuristics H1, H2 and H3 of section 4.
+"""The preparation stage and the heuristics H1, H2 and H3 of section 4, with the MIP of a stage.
 
 Each stage is a MIP that maximises the least idle time, after which some families keep their
 offsets. A stage has many optima, and the memorandum does not say which to take: `tie_break` is
@@ -6,6 +6,7 @@ offsets. A stage has many optima, and the memorandum does not say which to take:
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,17 @@ from ...core.dense import positions
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import Solution, optimize
-from ..arrays import arrays, construct, idle_times, to_plan
+from ...solver.matrix import Builder, Matrix
+from ..arrays import Arrays, arrays, construct, idle_times, ruled_out, to_plan
 from ..instance import Instance, checked
-from .matrix import Program, build_program
 
 _TIE = 1e-5  # in thousandths of the basic period
 _RANDOM_GAP = 0.01  # the random objective only has to scatter the ties
 _RESERVE = 0.05  # of the time, to finish the plan if the last stage finds none
+# HiGHS spends longer on these than on the search, where a model has a few dozen variables.
+_EXTRAS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+_LEAN = {f"mip_heuristic_run_{name}": False for name in _EXTRAS} | {"mip_allow_restart": False}
+_SMALL = 150  # variables
 
 
 def preparation(instance: Instance) -> pd.DataFrame:
@@ -83,21 +88,18 @@ def _solve(run: Run, tie_break: str, alone: int, sees_others: bool = False) -> N
         modelled = kept | (sees_others and stage == 0)
         part = run.part(run.remaining() * (1 - _RESERVE) / (len(stages) - turn))
         idle = idle_times(data, offsets)
-        program = build_program(data, families=modelled, capacity=idle, linked=kept)
+        program = Program(data, families=modelled, capacity=idle, linked=kept)
         solution = _optimum(part, program, rng)
         if modelled.all() and solution.bound is not None:  # then it is a relaxation
             run.offer_bound(solution.bound * data.unit)
         run.details["stages_cut_short"] -= solution.status == "optimal"
         run.details["stages_greedy"] -= solution.x is not None
-        if solution.x is None:
-            found = construct(data, offsets)
-        else:
-            found = program.offsets(solution.x, len(offsets))
+        found = construct(data, offsets) if solution.x is None else program.offsets(solution.x)
         offsets = np.where(kept[data.family] & (offsets < 0), found, offsets)
     run.offer(to_plan(run.instance, construct(data, offsets)))
 
 
-def _optimum(run: Run, program: Program, rng: np.random.Generator | None) -> Solution:
+def _optimum(run: Run, program: "Program", rng: np.random.Generator | None) -> Solution:
     """With `rng`, a second solve holds L and optimises a random objective."""
     matrix, options = program.matrix, program.options
     first = optimize(matrix, run, gap=run.gap, options=options)
@@ -107,3 +109,78 @@ def _optimum(run: Run, program: Program, rng: np.random.Generator | None) -> Sol
     tied = replace(matrix.bounded([0], first.x[0] - _TIE, np.inf), cost=cost)
     second = optimize(tied, run, start=first.x, gap=_RANDOM_GAP, options=options)
     return first if second.x is None else replace(first, x=second.x, status=second.status)
+
+
+class Starts(NamedTuple):
+    """For each binary of one kind: its column, whose it is, and the offset that it stands for."""
+
+    column: np.ndarray
+    owner: np.ndarray
+    offset: np.ndarray
+
+
+class Program:
+    """Problem S or a part of it as a `matrix`, for the methods that solve it many times.
+
+    It places `families` in `capacity`, with (4) for those `linked` and (3) for items `assigned`.
+    Work that every period has is taken from the capacity, as in the preparation stage. Column 0
+    is L in `Arrays.unit`, and so is the objective.
+    """
+
+    def __init__(
+        self,
+        data: Arrays,
+        *,
+        families: np.ndarray | bool = True,
+        capacity: np.ndarray | None = None,
+        linked: np.ndarray | bool = True,
+        assigned: np.ndarray | bool = True,
+        item_by_item: bool = False,
+    ) -> None:
+        families = np.broadcast_to(families, data.family_time.shape)
+        capacity = np.full(data.periods, data.free_time) if capacity is None else capacity
+        builder = Builder("max")
+        idle = builder.variables(1, cost=1, lower=-np.inf)
+        periods = builder.rows(data.periods, upper=capacity / data.unit)  # (1)
+        builder.terms(periods, idle)
+
+        def starts(among: np.ndarray, interval: np.ndarray, time: np.ndarray) -> Starts:
+            movable = np.flatnonzero(among & (interval > 1))
+            owner = np.repeat(movable, interval[movable])
+            column = builder.variables(len(owner), upper=1, integer=True)
+            first = column[np.searchsorted(owner, movable)][:, None]
+            taken = np.arange(data.periods) % interval[movable, None]
+            builder.terms(periods, first + taken, time[movable, None] / data.unit)
+            return Starts(column, owner, np.arange(len(owner)) - np.searchsorted(owner, owner))
+
+        x = starts(families, data.family_interval, data.family_time)
+        y = self.items = starts(families[data.family], data.item_interval, data.item_time)
+        once = np.broadcast_to(assigned, data.family.shape)[y.owner]
+        for column, owner in ((x.column, x.owner), (y.column[once], y.owner[once])):  # (2) and (3)
+            owners, place = np.unique(owner, return_inverse=True)
+            builder.terms(builder.rows(len(owners), 1, 1)[place], column)
+
+        tied = (linked & (data.family_interval > 1))[data.family[y.owner]]  # (4)
+        item, family = y.owner[tied], data.family[y.owner[tied]]
+        of_family = y.offset[tied] % data.family_interval[family]
+        keys = (item if item_by_item else family) * data.periods + of_family
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        rows = builder.rows(len(first), 0, 0)
+        builder.terms(rows[place], y.column[tied])
+        setup = x.column[np.searchsorted(x.owner, family[first])] + of_family[first]
+        size = 1 if item_by_item else np.bincount(data.family)[family[first]]
+        builder.terms(rows, setup, -size)
+        self.data, self.matrix = data, builder.matrix()
+        self.options = _LEAN if len(self.matrix.cost) <= _SMALL else {}
+
+    def offsets(self, x: np.ndarray) -> np.ndarray:
+        """The offset of each item, or -1 for one that is not in the program."""
+        offsets, chosen = np.full(len(self.data.family), -1), x[self.items.column] > 0.5
+        offsets[self.items.owner[chosen]] = self.items.offset[chosen]
+        return offsets
+
+    def without_symmetry(self, among: np.ndarray | bool = True) -> Matrix:
+        """The matrix with the offsets at 0 that `ruled_out` finds `among` these items."""
+        item, offset = np.array(ruled_out(self.data, among), dtype=int).reshape(-1, 2).T
+        first = self.items.column[np.searchsorted(self.items.owner, item)]
+        return self.matrix.fixing(first + offset, 0)

@@ -13,10 +13,9 @@ from ...core.compiled.compiling import inlined, kernel
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import optimize
-from ..arrays import Arrays, Jobs, arrays, jobs_of, ruled_out
+from ..arrays import Arrays, Jobs, arrays, jobs_of
 from ..instance import Instance, checked
-from .heuristics import h1
-from .matrix import build_program
+from .heuristics import Program, h1
 
 _FIRST_FACTOR = 2.0  # u in (40)
 _PATIENCE = 3  # iterations in which Z_D fails to fall before the step is halved
@@ -101,9 +100,8 @@ class Relaxation:
     def __init__(self, run: Run) -> None:
         self.run, self.data = run, arrays(run.instance)
         self.relaxed = self.data.family_interval[self.data.family] > 1
-        self.program = build_program(self.data, assigned=~self.relaxed)
-        mirrored = self.program.columns(ruled_out(self.data, ~self.relaxed))
-        self.matrix = self.program.matrix.fixing(mirrored, 0)
+        self.program = Program(self.data, assigned=~self.relaxed)
+        self.matrix = self.program.without_symmetry(~self.relaxed)
         self.latest: np.ndarray | None = None
 
     def solve(self, prices: np.ndarray) -> tuple[float | None, np.ndarray | None]:
@@ -173,19 +171,10 @@ class Enumeration:
         """Z_D and a subgradient, or None if the instance is too large for this method."""
         if self.patterns is None:
             return None
-        data, items = self.data, self.item[self.is_item]
+        patterns, data, items = self.patterns, self.data, self.item[self.is_item]
         of_job = np.zeros(len(self.item))
         of_job[self.is_item] = prices[items] / data.unit
-        prize = self.patterns @ of_job - of_job.sum()
-        best = self._best(self.patterns, prize)
-        if best is None:
-            self.patterns = None
-            return None
-        subgradient = np.zeros(len(prices))
-        subgradient[items] = self.patterns[best, self.is_item] - 1
-        return data.free_time + float(prize[best] - self.at_least[best]) * data.unit, subgradient
-
-    def _best(self, patterns: np.ndarray, prize: np.ndarray) -> int | None:
+        prize = patterns @ of_job - of_job.sum()
         hope = prize - self.at_least
         best = int(np.where(self.exact, hope, -np.inf).argmax())
         score = hope[best] if self.exact[best] else -np.inf
@@ -195,16 +184,18 @@ class Enumeration:
             if hope[pattern] <= score + _TIE:
                 break
             cutoff = prize[pattern] - score + _MARGIN
-            peak, left = _least_peak(
-                self.jobs, patterns[pattern], self.data.periods, cutoff, _MOST_NODES
-            )
+            picks = patterns[pattern]
+            peak, left = _least_peak(self.jobs, picks, data.periods, cutoff, _MOST_NODES)
             spent += _MOST_NODES - left
             if left <= 0 or spent > _MOST_NODES_IN_ALL or self.done():
+                self.patterns = None
                 return None
             self.at_least[pattern], self.exact[pattern] = peak, peak < cutoff
             if prize[pattern] - peak > score:
                 best, score = pattern, prize[pattern] - peak
-        return best
+        subgradient = np.zeros(len(prices))
+        subgradient[items] = patterns[best, self.is_item] - 1
+        return data.free_time + float(prize[best] - self.at_least[best]) * data.unit, subgradient
 
 
 @kernel

@@ -18,6 +18,7 @@ from ...solver.matrix import Builder
 from ..arrays import Arrays, arrays, idle_lots
 from ..instance import Instance, require
 
+Tours = list[list[int]]  # for each machine, its products in order
 _DEAREST_ARC = 1000  # costs are scaled to this, well clear of the solver's tolerances
 _NOISE = 1e-4  # in the value of an arc
 
@@ -26,7 +27,7 @@ _COLUMNS = (Column("machine", "name"), POSITION, Column("product", "name"))
 _STORED = Table("tours", _COLUMNS, key=("machine", "product"))
 
 
-def near_the_tours(data: Arrays, tours: list[list[int]], share: float) -> Arrays:
+def near_the_tours(data: Arrays, tours: Tours, share: float) -> Arrays:
     """Keep the arcs that go at most D steps along the tour: `share` of the N - 1 possible."""
     allowed = np.zeros_like(data.allowed)
     for m, tour in enumerate(tours):
@@ -84,7 +85,7 @@ def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:
     """
     data = arrays(require(instance))
     run = Run(instance, number("time_limit", time_limit, positive=True))
-    found, unproven = _solve_tours(run, data, {})
+    found, unproven = machine_tours(run, data, None)
     if unproven:
         notice(f"time ran out: the tours of {', '.join(unproven)} may not be the cheapest")
     rows = [
@@ -95,11 +96,25 @@ def tours(instance: Instance, *, time_limit: float = 60) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["machine", "position", "product"])
 
 
-def machine_tours(run: Run, data: Arrays, stored: pd.DataFrame | None) -> list[list[int]]:
-    """A tour through the products that `data` leaves to each machine, stored or else solved."""
-    found, unproven = _solve_tours(run, data, {} if stored is None else _usable(run, data, stored))
+def machine_tours(run: Run, data: Arrays, stored: pd.DataFrame | None) -> tuple[Tours, list[str]]:
+    """A tour through the products that `data` leaves to each machine, stored or else solved.
+
+    The second list names the machines that have a nearest-neighbour tour for lack of time.
+    """
+    found, unproven = {} if stored is None else _usable(run, data, stored), []
+    for m in sorted(set(range(len(data.machines))) - set(found)):
+        able = data.products_of(m)
+        among = np.ix_(able, able)
+        cost = data.setup_cost[m][among] / (data.setup_cost[m][among].max() or 1)
+        cost = _DEAREST_ARC * np.where(data.allowed[m][among], cost, len(able) + 1)
+        twice_its_share = 2 * run.remaining() / (len(data.machines) - len(found))
+        order = _exact_tour(cost, run.part(twice_its_share))
+        if order is None:
+            order = _nearest_neighbours(cost)
+            unproven.append(data.machines[m])
+        found[m] = [able[n] for n in order]
     run.details["exact_tours"] = not unproven
-    return found
+    return [found[m] for m in sorted(found)], unproven
 
 
 def _usable(run: Run, data: Arrays, stored: pd.DataFrame) -> dict[int, list[int]]:
@@ -120,28 +135,11 @@ def _usable(run: Run, data: Arrays, stored: pd.DataFrame) -> dict[int, list[int]
     return usable
 
 
-def _solve_tours(run: Run, data: Arrays, known: dict) -> tuple[list[list[int]], list[str]]:
-    """All tours, and the machines that have a nearest-neighbour tour for lack of time."""
-    found, unproven = dict(known), []
-    for m in sorted(set(range(len(data.machines))) - set(known)):
-        able = data.products_of(m)
-        among = np.ix_(able, able)
-        cost = data.setup_cost[m][among] / (data.setup_cost[m][among].max() or 1)
-        cost = _DEAREST_ARC * np.where(data.allowed[m][among], cost, len(able) + 1)
-        twice_its_share = 2 * run.remaining() / (len(data.machines) - len(found))
-        order = _exact_tour(cost, run.part(twice_its_share))
-        if order is None:
-            order = _nearest_neighbours(cost)
-            unproven.append(data.machines[m])
-        found[m] = [able[n] for n in order]
-    return [found[m] for m in sorted(found)], unproven
-
-
 def _exact_tour(cost: np.ndarray, run: Run) -> list[int] | None:
     """Solve assignments and cut off their subtours: as LPs while that helps, then as MIPs."""
     if len(cost) < 3:
         return list(range(len(cost)))
-    subtours: list[list[int]] = []
+    subtours: Tours = []
     integer = False
     while run.remaining() > 0:
         model = Builder()

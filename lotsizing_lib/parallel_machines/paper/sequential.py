@@ -75,7 +75,7 @@ def sequential(
     if assignment:
         data = assigned_only(run, data)
     if arc_share < 1:
-        cycles = machine_tours(run.part(_TOURS * run.remaining()), data, tours)
+        cycles, _ = machine_tours(run.part(_TOURS * run.remaining()), data, tours)
         data = near_the_tours(data, cycles, arc_share)
     run.details["capabilities_kept"] = float(data.capable.sum() / whole.capable.sum())
     kept, every = (int(mill.allowed.sum() - mill.capable.sum()) for mill in (data, whole))

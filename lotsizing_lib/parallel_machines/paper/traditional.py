@@ -29,7 +29,7 @@ def traditional(run: Run, *, cover: int | None = None, tours: pd.DataFrame | Non
         covers = [whole("cover", cover)]
     if all(idle := idle_schedule(data)):
         run.offer(data.to_plan(idle))
-    cycles = machine_tours(run.part(run.remaining() / 2), data, tours)
+    cycles, _ = machine_tours(run.part(run.remaining() / 2), data, tours)
     for periods, ahead, at_once in product(covers, (False, True), (False, True)):
         if run.done():
             return
