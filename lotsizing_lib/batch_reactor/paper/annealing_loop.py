@@ -401,7 +401,6 @@ class Chain:
         self.a, self.plant, self.pairing, self.rng = a, plant_of(a), pairing, generator(seed)
         self.state = planning(a, self.plant, batches)
         self.best = Best(batches.copy(), np.array([np.inf]))
-        self.offered = np.inf
         remember(self.plant, self.state, self.best, cost(self.plant, self.state))
 
     def advance(self, temperature: float, steps: int) -> np.ndarray:
@@ -424,7 +423,7 @@ class Chain:
 
     def follow(self, run: Run, schedule: Iterable[tuple[float, int]]) -> None:
         """Work through pairs of temperature and iterations, and offer the best plan on the way."""
-        offers = Offers(run, lambda: self._offer(run))
+        offers = Offers(run, lambda: run.offer(self.plan(self.best.batches)))
         run.details["iterations"] = 0
         for temperature, steps in schedule:
             done = len(self.advance(temperature, steps))
@@ -434,13 +433,9 @@ class Chain:
             offers.when_due()
         offers.now()
         if run.plan is None:
-            run.offer(self.plan(self.state))  # so that the result names the broken rule
+            run.offer(self.plan(self.state.batches))  # so that the result names the broken rule
 
-    def _offer(self, run: Run) -> None:
-        if self.best.cost[0] < self.offered:
-            self.offered = self.best.cost[0]
-            run.offer(self.plan(planning(self.a, self.plant, self.best.batches)))
-
-    def plan(self, state: Planning) -> pd.DataFrame:
-        carried = state.carried == np.arange(len(state.batches))[:, None]
-        return plan_with(self.a, state.batches, state.overtime, carried)
+    def plan(self, batches: np.ndarray) -> pd.DataFrame:
+        state = planning(self.a, self.plant, batches)
+        carried = state.carried == np.arange(len(batches))[:, None]
+        return plan_with(self.a, batches, state.overtime, carried)

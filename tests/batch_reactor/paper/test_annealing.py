@@ -73,7 +73,7 @@ def test_the_tracked_cost_is_evaluates_after_any_moves(seed):
         hours = overtime_hours(chain.state)
         chain.advance(temperature, 150)
         assert overtime_hours(chain.state) <= hours + 1e-6
-        judged = ls.evaluate(instance, chain.plan(chain.state))
+        judged = ls.evaluate(instance, chain.plan(chain.state.batches))
         assert {v.rule for v in judged.violations} <= {"overtime", "storage"}
         assert allowed(chain.plant, chain.state) == judged.valid
         if judged.valid:
