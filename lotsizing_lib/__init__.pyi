@@ -17,9 +17,9 @@ from .core.result import plot as plot
 from .core.run import Run as Run
 from .io.reading import read as read
 from .io.writing import write as write
+from .solver.exact import lp_bound as lp_bound
+from .solver.exact import relaxation as relaxation
 from .solver.methods import methods as methods
-from .solver.relaxation import lp_bound as lp_bound
-from .solver.relaxation import relaxation as relaxation
 from .solver.solving import solve as solve
 
 __version__: str

@@ -125,7 +125,7 @@ def solve(path: Path, whole_units: bool, out: Path | None, as_json: bool, **argu
     solving.WATCHER.set(_progress())
     result = solving.solve(instance, method, formulation=formulation, **arguments)
     if whole_units and result.plan is not None:
-        from .solver.whole_units import in_whole_units
+        from .solver.exact import in_whole_units
 
         result = in_whole_units(result, **arguments)
     if as_json:
@@ -358,9 +358,8 @@ def benchmark(files: tuple[Path, ...], scheduler: str | None, out: Path, **argum
 @click.argument("names", nargs=-1, metavar="[PROBLEM]...")
 def compile_(names: tuple[str, ...]) -> None:
     """Compile the searches now, so that no solve spends its time on that. By default, all."""
-    from .core.registry import load, problems
-    from .solver.solving import cores
-    from .solver.warming import warm_problem
+    from .core.problem import load, problems
+    from .solver.solving import cores, warm_problem
 
     chosen = {name: load(name) for name in names} or problems()
     if len(chosen) > 1 and cores() > 1:  # numba compiles one function at a time in a process

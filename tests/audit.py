@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.registry import problem_of
+from lotsizing_lib.core.problem import problem_of
 
 from .transforms import sample
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core import registry
+from lotsizing_lib.core import problem as registry
 from lotsizing_lib.experiments import sweep
 from lotsizing_lib.extend import Column, Problem, Schema, Table, register
 

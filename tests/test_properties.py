@@ -9,7 +9,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
-from lotsizing_lib.core.registry import load
+from lotsizing_lib.core.problem import load
 
 from .audit import disagreements, odd
 from .transforms import dearer, renamed, sample

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.declaring import once
 from ..core.dense import Axes, Figures, Tables, positions, spread
 from ..core.evaluation import exceeds, runs_short, tolerated
-from ..core.freezing import Frozen
+from ..core.problem import Frozen
+from ..core.schema import once
 from .instance import Instance
 
 _FIGURES = ("batches", "overtime_batches", "setup", "carried_over")  # the columns of a plan

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.display import figure
 from ..core.evaluation import exceeds, tolerated
 from ..core.run import Run
-from ..solver.explaining import nearest_plan
+from ..solver.mip import nearest_plan
 from .arrays import Arrays, arrays
 from .instance import Instance
 

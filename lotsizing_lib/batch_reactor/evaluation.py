@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..core import notes
+from ..core import display
 from ..core.dense import Tables, broken, broken_rows, spread, tidy
 from ..core.display import figure, quantity
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
@@ -61,13 +61,13 @@ def _overtime_note(instance: Instance, p: _Ledger) -> str | None:
     units = p.overtime * p.of("batch_size")
     if not (used := exceeds(units, 0)).any():
         return None
-    whose = notes.largest(p.axes["family"], units.sum(axis=1))
+    whose = display.largest(p.axes["family"], units.sum(axis=1))
     price = f"A batch in overtime costs {figure(instance.overtime_cost)}"
     if instance.settings["overtime_cost"] is None:
         price += ", which is our default penalty: give the setting overtime_cost your own price"
     return (
         f"{quantity(units.sum())} units ({whose}) are made in overtime "
-        f"{notes.in_periods(used.any(axis=0))}.{_shortage(instance, p, units)} {price}."
+        f"{display.in_periods(used.any(axis=0))}.{_shortage(instance, p, units)} {price}."
     )
 
 

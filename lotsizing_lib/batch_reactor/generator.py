@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import choice, number, whole
 from ..core.dense import tidy
-from ..core.errors import InputError
+from ..core.errors import InputError, choice, number, whole
 from ..core.scanning import trigeiro_numbers
 from .instance import MOST_CELLS, OPERATIONS, Instance
 

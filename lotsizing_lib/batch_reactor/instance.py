@@ -24,9 +24,8 @@ from typing import Any
 import pandas as pd
 
 from ..core import instance
-from ..core.declaring import PERIOD, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault, notice
-from ..core.schema import Column, Schema
+from ..core.schema import PERIOD, QUANTITY, Column, Schema, keyed, optional, size_faults
 
 OPERATIONS = ("discrete", "continuous")
 OVERTIMES = ("none", "start", "weekly")

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.evaluation import Violation, exceeds
-from ..core.freezing import Frozen
-from ..core.problem import Model, Values
+from ..core.problem import Frozen, Model, Values
 from .arrays import Arrays, arrays, forced_excess, from_plan, plan_table, to_plan
 from .instance import Instance
 

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import choice, number, whole
-from ..core.declaring import PERIOD, QUANTITY, keyed, only, optional
 from ..core.dense import positions, tidy, totals
-from ..core.errors import Fault, InputError, notice
+from ..core.errors import Fault, InputError, choice, notice, number, whole
 from ..core.evaluation import evaluate, given_plan
-from ..core.schema import Column
+from ..core.schema import PERIOD, QUANTITY, Column, keyed, only, optional
 from ..core.tables.validation import validate_table
 from ..single_item.models import net
 from .arrays import Arrays, arrays, from_plan

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
 from ..core.dense import tidy, totals
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from ..core.scanning import Scanner, trigeiro_numbers
 from ..io.sources import existing, read_text
 from .instance import MOST_CELLS, Instance

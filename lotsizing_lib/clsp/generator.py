@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from .instance import MOST_CELLS, Instance
 
 _IDLE = 0.2  # the share of an end item's periods without demand

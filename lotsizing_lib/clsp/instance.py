@@ -14,9 +14,8 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from ..core import instance
-from ..core.declaring import PERIOD, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault, notice
-from ..core.schema import Column, Schema
+from ..core.schema import PERIOD, QUANTITY, Column, Schema, keyed, optional, size_faults
 
 MOST_CELLS = 5_000_000  # items or routes, times periods
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.evaluation import exceeds, runs_short
-from ..core.freezing import Frozen
 from ..core.modelling import Model, drop_decided_rows, drop_until, fix_until
-from ..core.problem import Values
+from ..core.problem import Frozen, Values
 from .instance import Instance
 from .requirements import Plant, lot_limits, plant_of
 

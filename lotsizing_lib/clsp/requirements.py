@@ -6,9 +6,9 @@ From that follow the big-Ms of the models, and a quick proof that an instance ha
 import numpy as np
 import pandas as pd
 
-from ..core.declaring import once
 from ..core.dense import Tables, positions, totals
 from ..core.evaluation import exceeds
+from ..core.schema import once
 from .instance import Instance, parents_first
 
 # Unlimited overtime or a unit time of 0 allows a lot of any size, which no linear model can tie to

@@ -11,7 +11,7 @@ from . import display
 from .errors import InputError, unknown
 from .instance import Instance
 from .presenting import in_words, with_labels
-from .registry import problem_of
+from .problem import problem_of
 from .tables.periods import Origin
 from .tables.validation import validate_table
 

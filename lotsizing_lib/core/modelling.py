@@ -6,14 +6,12 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from .arguments import MOST_TERMS, choice
-from .errors import InputError
+from .errors import MOST_TERMS, InputError, choice
+from .instance import apply_changes, parts
 from .problem import Model as Model
-from .problem import Values
-from .registry import problem_of
+from .problem import Values, problem_of
 from .run import Run
 from .stopping import interruptible
-from .variants import apply_changes, parts
 
 Row = Any
 

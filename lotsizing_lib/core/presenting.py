@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .arguments import whole
 from .display import listed
-from .errors import InputError
+from .errors import InputError, whole
 from .tables.periods import LABEL, labels_in
 from .tables.timeline import Timeline, readings
 

@@ -1,7 +1,9 @@
-"""What a problem gives to the rest of the library."""
+"""What a problem gives to the rest of the library, and which problems there are."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from types import MappingProxyType
@@ -9,21 +11,39 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
-from .declaring import only
-from .errors import InputError
-from .instance import Instance
+from .._registry import PROBLEMS
+from .errors import InputError, choice, notice, unknown
+from .instance import Instance, parts
+from .schema import only
 from .tuning import Move
-from .variants import parts
 
 if TYPE_CHECKING:
     from .evaluation import Evaluation, Violation
-    from .freezing import Frozen
     from .run import Method, Run
+
 
 I = TypeVar("I", bound=Instance)  # noqa: E741
 Model = Any  # Pyomo adds components at run time, so a type checker can say nothing about them
 Values = Mapping[str, Mapping[Any, float]]  # by variable and index: values["make"][i, t]
 _NOISE = 1e-9  # a solver leaves values this small where it means zero
+ENTRY_POINTS = "lotsizing.problems"
+_YIELDING = ("clsp",)  # a user's problem may have this name, and is then the one that it stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """Periods 1 to `periods` stay as in `plan`, which has their rows and no others."""
+
+    periods: int
+    plan: pd.DataFrame
+
+    def completed_by(self, plan: pd.DataFrame) -> pd.DataFrame:
+        """The frozen rows, and then the later rows of `plan`."""
+        later = plan.loc[plan["period"] > self.periods]
+        return pd.concat([self.plan, later[self.plan.columns]], ignore_index=True)
+
+    def __str__(self) -> str:
+        return "period 1" if self.periods == 1 else f"periods 1 to {self.periods}"
 
 
 class Problem(ABC, Generic[I]):
@@ -108,7 +128,7 @@ class Problem(ABC, Generic[I]):
         """Roughly how many nonzeros the model has, if that is known without building it."""
         return None
 
-    def freeze(self, instance: I, model: Model, frozen: "Frozen") -> None:
+    def freeze(self, instance: I, model: Model, frozen: Frozen) -> None:
         """Change a model so that its optimum is the best plan that keeps the frozen periods.
 
         Frozen periods may be wasteful, so whatever holds only for good plans has to go.
@@ -122,12 +142,12 @@ class Problem(ABC, Generic[I]):
                 if parts(index)[key.index("period")] <= frozen.periods:
                     entry.fix(given.get(name, {}).get(index, 0.0), skip_validation=True)
 
-    def frozen_faults(self, instance: I, frozen: "Frozen") -> "list[Violation]":
+    def frozen_faults(self, instance: I, frozen: Frozen) -> "list[Violation]":
         """The rules that the frozen periods break, whatever is planned after them."""
         violations = self.evaluate(instance, frozen.plan).violations
         return [v for v in violations if v.period is not None and v.period <= frozen.periods]
 
-    def _excuses(self, instance: I, frozen: "Frozen", violation: "Violation") -> bool:
+    def _excuses(self, instance: I, frozen: Frozen, violation: "Violation") -> bool:
         """Whether only what was already made breaks this rule, which a lower forecast has moved."""
         return False
 
@@ -245,3 +265,74 @@ class Packaged(Problem[I]):
 
     def parse(self, format: str, text: str) -> I:
         return self._module("formats").parse(text)
+
+
+P = TypeVar("P", bound=type[Problem[Any]])
+_registered: dict[str, Problem[Any]] = {}
+
+
+def register(kind: P) -> P:
+    """Make a subclass of `Problem` known to `read`, `solve`, `evaluate` and the rest.
+
+    Use it as a class decorator. A problem that is registered again replaces its earlier self.
+    """
+    if not (isinstance(kind, type) and issubclass(kind, Problem)):
+        raise InputError(f"register takes a subclass of Problem, not {kind!r}")
+    lacking = [name for name in ("instance", "sense") if not hasattr(kind, name)]
+    if lacking := lacking + sorted(kind.__abstractmethods__):
+        raise InputError(f"the problem {kind.__name__} lacks {' and '.join(lacking)}")
+    problem = kind()
+    instance: Any = problem.instance
+    if not (isinstance(problem.instance, type) and hasattr(instance, "_schema")):
+        raise InputError(f"{kind.__name__}.instance must be a class Plant(Instance, schema=...)")
+    choice(f"sense of {kind.__name__}:", problem.sense, ("min", "max"))
+    if faults := instance._schema.faults():
+        raise InputError(faults)
+    name = instance._schema.problem
+    if name in PROBLEMS and name not in _YIELDING:
+        raise InputError(f"{name} is one of the library's own problems: choose another name")
+    # On the class, the problem travels with each instance that is pickled for a worker.
+    instance._problem = _registered[name] = problem
+    return kind
+
+
+def registered() -> list[type[Problem[Any]]]:
+    """What a worker has to register to know the problems that this process knows."""
+    return [type(problem) for problem in _registered.values()]
+
+
+@functools.cache
+def _load_installed() -> None:
+    from importlib.metadata import entry_points
+
+    for point in entry_points(group=ENTRY_POINTS):
+        try:
+            register(point.load())
+        except Exception as error:  # another package's fault must not stop the other problems
+            notice(f"the installed problem {point.name} ({point.value}) is left out: {error}")
+
+
+def _own(name: str) -> Problem[Any]:
+    return import_module(f"lotsizing_lib.{name}.problem").PROBLEM
+
+
+def load(name: str) -> Problem[Any]:
+    if name in PROBLEMS and name not in _YIELDING:
+        return _own(name)
+    if name not in _registered:
+        _load_installed()
+    if name not in (*PROBLEMS, *_registered):
+        raise InputError(unknown("problem", name, [*PROBLEMS, *_registered]))
+    return _registered.get(name) or _own(name)
+
+
+def problems() -> dict[str, Problem[Any]]:
+    _load_installed()
+    return {name: load(name) for name in (*PROBLEMS, *_registered)}
+
+
+def problem_of(instance: object) -> Problem[Any]:
+    if not isinstance(instance, Instance):
+        kind = type(instance).__name__
+        raise InputError(f"expected an instance, not a {kind}: get one from read() or generate()")
+    return instance._problem or (_own if instance.problem in PROBLEMS else load)(instance.problem)

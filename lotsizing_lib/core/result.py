@@ -10,7 +10,7 @@ from .errors import InputError
 from .evaluation import given_plan
 from .instance import Instance
 from .presenting import in_words, with_labels
-from .registry import problem_of
+from .problem import problem_of
 from .run import relative_gap
 
 

@@ -13,9 +13,7 @@ import pandas as pd
 from .choice import Solver
 from .errors import InputError
 from .evaluation import Evaluation, Violation, given_plan
-from .freezing import Frozen
-from .problem import I, Problem
-from .registry import problem_of
+from .problem import Frozen, I, Problem, problem_of
 from .stopping import Worker
 from .tuning import Tuning
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arguments import choice, number
-from .errors import InputError, notice
+from .errors import InputError, choice, notice, number
 
 TRIED, ACCEPTED = 0, 1  # the rows of `Tuning.counts`
 

@@ -11,14 +11,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from .. import engine
+from ..core import stopping
 from ..core.compiled import compile_time
 from ..core.run import Run
 from ..core.tuning import Tuning
 from ..solver import auto as general
-from ..solver import workers
-from ..solver.challenge import challenge_proof
 from ..solver.fix_and_optimize import improve
-from ..solver.mip import compiled, incumbent, solve_model, until_a_plan
+from ..solver.mip import challenge_proof, compiled, incumbent, solve_model, until_a_plan
 from ..solver.subproblems import Subproblems
 
 if TYPE_CHECKING:
@@ -121,7 +120,7 @@ class _Stages:
 
     def search(self, part: Run) -> threading.Event:
         part.seed = next(self.seeds)
-        return workers.start(part, _search)
+        return stopping.start(part, _search)
 
     def wait(self, run: Run, finished: threading.Event, seconds: float = math.inf) -> None:
         """Past `seconds`, or for a compilation past the end, wait only if there is no plan."""

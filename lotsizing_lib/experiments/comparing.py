@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import choice, number, whole
-from ..core.errors import InputError, notice
+from ..core.errors import InputError, choice, notice, number, whole
 from ..core.instance import Instance
+from ..core.problem import problem_of
 from ..core.processor_time import ProcessorTime
-from ..core.registry import problem_of
 from ..io.reading import read
 from ..solver.methods import method_of
 from ..solver.solving import solve

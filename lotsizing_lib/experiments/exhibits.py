@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from ..core.errors import InputError, unknown
 from ..core.plotting import PALETTE, SETUP, axes
 from ..core.plotting import text as plain_text
-from ..core.registry import problems
+from ..core.problem import problems
 from .wording import counts_rows, markdown, number, readable
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}

@@ -20,9 +20,8 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from tqdm import tqdm
 
-from ..core.arguments import whole
-from ..core.errors import InputError, notice
-from ..core.registry import registered
+from ..core.errors import InputError, notice, whole
+from ..core.problem import registered
 from ..solver.solving import cores
 from . import filing, provenance
 from .catalogue import listed

@@ -14,9 +14,8 @@ import pandas as pd
 
 from ..core.compiled import compile_time
 from ..core.instance import Instance
-from ..core.registry import register, registered
-from ..solver.solving import BEFORE, IN_SWEEP
-from ..solver.warming import warm
+from ..core.problem import register, registered
+from ..solver.solving import BEFORE, IN_SWEEP, warm
 from . import provenance
 from .provenance import Inputs, Reached, Sources, settings
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.declaring import once
+from ..core.schema import once
 from .instance import Instance, checked
 from .planning import cycle_of
 

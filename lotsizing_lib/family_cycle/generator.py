@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from .instance import Instance
 from .planning import plan_families
 

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..core import instance
-from ..core.arguments import MOST_CYCLE
-from ..core.declaring import keyed, only, optional
-from ..core.errors import Fault
-from ..core.schema import Column, Schema
+from ..core.errors import MOST_CYCLE, Fault
+from ..core.schema import Column, Schema, keyed, only, optional
 
 MOST_RUNS = 1_000_000  # in one cycle: the timetable lists each
 

@@ -26,10 +26,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import MOST_CYCLE, number
-from ..core.declaring import once
-from ..core.errors import InputError
+from ..core.errors import MOST_CYCLE, InputError, number
 from ..core.evaluation import evaluate
+from ..core.schema import once
 from .instance import MOST_RUNS, Instance, checked
 
 GAP = 1e-7

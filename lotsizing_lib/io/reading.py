@@ -19,7 +19,7 @@ from .._registry import FORMS
 from ..core.display import listed
 from ..core.errors import Fault, InputError, Notice, notice, unknown
 from ..core.instance import Instance
-from ..core.registry import problem_of, problems
+from ..core.problem import problem_of, problems
 from ..core.schema import Schema, Table
 from ..core.tables.headers import MISSING, names_figures, near_miss, slug
 from ..core.tables.layouts import SETTINGS, arrange

@@ -17,7 +17,7 @@ from ..core.errors import InputError, Notice, notice
 from ..core.evaluation import clean_plan, evaluate
 from ..core.instance import Instance
 from ..core.presenting import in_words
-from ..core.registry import problem_of
+from ..core.problem import problem_of
 from ..core.result import Result
 from ..core.tables.headers import heading
 from ..core.tables.periods import LABELS, labels_frame, labels_in

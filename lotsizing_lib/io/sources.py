@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arguments import MOST_CELLS, MOST_COLUMNS
 from ..core.display import listed, quoted
-from ..core.errors import Fault, InputError, notice, unknown
+from ..core.errors import MOST_CELLS, MOST_COLUMNS, Fault, InputError, notice, unknown
 from ..core.schema import Table
 from ..core.tables.headers import heading, slug
 from ..core.tables.sheets import MOST_TITLE_ROWS, Sheet, check_size, objects

@@ -16,9 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arguments import MOST_FILE_BYTES, MOST_ROWS, MOST_UNPACKED_BYTES
 from ..core.display import listed
-from ..core.errors import InputError
+from ..core.errors import MOST_FILE_BYTES, MOST_ROWS, MOST_UNPACKED_BYTES, InputError
 from ..core.tables.cells import MARKS, parse_number
 from ..core.tables.sheets import WORKBOOK, Sheet, Unreadable, check_size, objects, plain
 

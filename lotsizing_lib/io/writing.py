@@ -26,7 +26,7 @@ import pandas as pd
 from ..core.display import listed
 from ..core.errors import InputError, notice
 from ..core.instance import Instance
-from ..core.registry import problem_of
+from ..core.problem import problem_of
 from ..core.tables.sheets import filled
 from ..core.tables.validation import role_of
 from .sources import OTHER_SPREADSHEETS, TEXT_SUFFIXES, as_path, guarded, is_workbook, table_files

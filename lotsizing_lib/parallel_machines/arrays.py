@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core import dense
-from ..core.declaring import once
 from ..core.evaluation import exceeds
+from ..core.schema import once
 from .instance import Instance, with_markets
 
 # For each machine, for each period, its (product, quantity) lots in order.

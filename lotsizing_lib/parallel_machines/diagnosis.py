@@ -7,7 +7,7 @@ import numpy as np
 from ..core.display import figure, listed
 from ..core.evaluation import exceeds
 from ..core.run import Run
-from ..solver.explaining import nearest_plan
+from ..solver.mip import nearest_plan
 from .arrays import Arrays, arrays
 from .instance import Instance
 

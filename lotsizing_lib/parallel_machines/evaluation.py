@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..core import dense, notes
+from ..core import dense, display
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 from .sales import Book, best_sales
@@ -65,7 +65,7 @@ def evaluate(
         stock_costs, tables = _trade(book, made, sold, violations)
         parts = {"revenue": float((book.price * sold).sum())}
         parts |= {name: 0.0 - cost for name, cost in (costs | stock_costs).items()}
-        note = notes.joined(_service(book, tables["sales"]))
+        note = "\n".join(_service(book, tables["sales"])) or None
     tables["machine_use"] = dense.tidy(
         axes, production_time=running, setup_time=changing, capacity=book("capacity", "time")
     )
@@ -147,7 +147,7 @@ def _service(book: Book, sales: pd.DataFrame) -> Iterator[str]:
     """Demand may wait in a market, for good if that pays."""
     owed = sales["backorder"].to_numpy().reshape(book.demand.shape)
     names = [f"{i} in {k}" if len(book.names["market"]) > 1 else i for i, k in book.pairs]
-    told = notes.delivery(names, np.diff(book.ordered, prepend=0), owed)
+    told = display.delivery(names, np.diff(book.ordered, prepend=0), owed)
     yield from told
     if told and runs_short(-owed[:, -1], book.ordered[:, -1]).any():
         yield (

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import choice, number, whole
 from ..core.dense import tidy
+from ..core.errors import choice, number, whole
 from .instance import RULES, Instance
 
 _HOURS = 144.0

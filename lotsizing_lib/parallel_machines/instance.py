@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..core import declaring, instance
-from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional
+from ..core import instance, schema
 from ..core.errors import Fault
-from ..core.schema import Column, Schema
+from ..core.schema import PERIOD, POSITION, PRODUCT, QUANTITY, Column, Schema, keyed, optional
 
 RULES = ("run", "period", "pair", "start")
 MOST_CELLS = 200_000_000
@@ -29,7 +28,7 @@ SCHEMA = Schema(
         keyed("machines", [Column("machine", "name")], [_START], ordered=True),
         keyed("capabilities", [PRODUCT, _MACHINE], _MAKING),
         keyed("capacity", [_MACHINE, PERIOD], [Column("time"), optional("time_cost", 0.0)]),
-        declaring.changeovers(_MACHINE),
+        schema.changeovers(_MACHINE),
         keyed("markets", [PRODUCT, Column("market", "name")], _SELLING, optional=True),
         keyed("demand", _ORDER, [QUANTITY, optional("price")], adds="quantity"),
         keyed("targets", [PRODUCT, PERIOD], [QUANTITY], optional=True),
@@ -85,8 +84,8 @@ class Instance(instance.Instance):
             "machines x products x products": len(frames["machines"]) * products**2,
             "products x markets x periods": products * markets * periods,
         }
-        yield from declaring.size_faults(sizes, MOST_CELLS, "products")
-        yield from declaring.changeover_faults(frames["changeovers"])
+        yield from schema.size_faults(sizes, MOST_CELLS, "products")
+        yield from schema.changeover_faults(frames["changeovers"])
         yield from _market_faults(frames["markets"], frames["demand"])
 
 
@@ -136,4 +135,4 @@ def _machine_faults(frames: dict[str, pd.DataFrame], periods: int) -> Iterator[F
             yield Fault(cause, "capacity", column="period")
 
 
-require = declaring.only(Instance)
+require = schema.only(Instance)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
 from ..core.dense import totals
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from ..core.evaluation import evaluate
 from ..core.processor_time import ProcessorTime
 from ..core.result import Result

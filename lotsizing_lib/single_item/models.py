@@ -17,8 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import display
-from ..core.arguments import number
-from ..core.errors import InputError
+from ..core.errors import InputError, number
 
 ByPeriod = float | Iterable[float]
 P = ParamSpec("P")

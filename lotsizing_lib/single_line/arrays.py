@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.declaring import once
 from ..core.dense import Figures, Tables, positions
 from ..core.evaluation import exceeds, runs_short
+from ..core.schema import once
 from .instance import Instance
 
 

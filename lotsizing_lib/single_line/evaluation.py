@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..core import dense, notes
+from ..core import dense, display
 from ..core.evaluation import Evaluation, Violation, exceeds, runs_short
 from .instance import Instance
 
@@ -63,7 +63,7 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
         "changeovers": changes.drop(columns=["position", "listed"]),
         "use": dense.tidy(when, **use),
     }
-    note = notes.joined(notes.delivery(names, demand, backlog))
+    note = "\n".join(display.delivery(names, demand, backlog)) or None
     return Evaluation(sum(costs.values()), costs, violations, tables, note)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from .instance import Instance
 
 DAY = 1440

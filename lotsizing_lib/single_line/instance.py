@@ -23,11 +23,20 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..core import declaring, instance
-from ..core.declaring import PERIOD, POSITION, PRODUCT, QUANTITY, keyed, optional, size_faults
+from ..core import instance, schema
 from ..core.errors import Fault, notice
 from ..core.evaluation import exceeds
-from ..core.schema import Column, Schema
+from ..core.schema import (
+    PERIOD,
+    POSITION,
+    PRODUCT,
+    QUANTITY,
+    Column,
+    Schema,
+    keyed,
+    optional,
+    size_faults,
+)
 
 MOST_PRODUCTS = 5_000
 MOST_CELLS = 20_000_000
@@ -39,7 +48,7 @@ SCHEMA = Schema(
     tables=(
         keyed("products", [Column("product", "name")], _STOCK),
         keyed("periods", [PERIOD], [Column("time"), Column("rate", positive=True)]),
-        declaring.changeovers(),
+        schema.changeovers(),
         keyed("demand", [PRODUCT, PERIOD], [QUANTITY], adds="quantity"),
     ),
     settings=(
@@ -83,7 +92,7 @@ class Instance(instance.Instance):
         yield from size_faults({"the number of products": products}, MOST_PRODUCTS, "products")
         yield from size_faults(cells, MOST_CELLS, "periods")
         changes, longest = self._frames["changeovers"], periods["time"].max()
-        yield from declaring.changeover_faults(changes)
+        yield from schema.changeover_faults(changes)
         real = changes["from_product"] != changes["to_product"]
         too_long = changes[real & exceeds(changes["time"], longest)]
         if len(too_long):

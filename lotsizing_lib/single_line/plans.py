@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.evaluation import Violation, exceeds, runs_short
-from ..core.freezing import Frozen
-from ..core.problem import Model, Values
+from ..core.problem import Frozen, Model, Values
 from .arrays import Schedule, arrays, from_plan, states, to_plan
 from .evaluation import evaluate
 from .instance import Instance

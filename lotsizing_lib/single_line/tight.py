@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.arguments import MOST_TERMS
-from ..core.errors import InputError
+from ..core.errors import MOST_TERMS, InputError
 from ..core.evaluation import exceeds
 from ..core.modelling import Model, Row, grouped
 from . import model

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core import stopping
 from ..core.run import Run
-from . import workers
 from .fix_and_optimize import improve
 from .matrix import Matrix
 from .mip import compiled, incumbent, solve_model, until_a_plan
@@ -57,7 +57,7 @@ def from_hint(run: Run, hint: pd.DataFrame | None) -> None:
         if (start := incumbent(run, other.stated)) is not None:
             parts, x = other, start
     if terms <= _HUGE and threads > 1:
-        workers.start(run.part(), solve_model, model=strongest, start=run.plan, exact=True)
+        stopping.start(run.part(), solve_model, model=strongest, start=run.plan, exact=True)
     elif terms <= _HUGE:
         x = improve(parts.during(run.part(_IMPROVING * run.remaining())), x, patience=_STALLED)
         prove(run, strongest, x if parts.stated is strongest else run.plan, _PROVING * seconds)

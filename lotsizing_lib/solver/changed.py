@@ -15,10 +15,8 @@ import pandas as pd
 from ..core import modelling
 from ..core.errors import InputError
 from ..core.evaluation import Evaluation, Violation, exceeds
-from ..core.freezing import Frozen
-from ..core.instance import Instance
-from ..core.registry import problem_of
-from ..core.variants import apply_changes, index_names, name_of, parts, tidy_table
+from ..core.instance import Instance, apply_changes, index_names, name_of, parts, tidy_table
+from ..core.problem import Frozen, problem_of
 from .compiler import NotLinear, compile_model, objective_of
 from .highs import solve_free_part
 from .matrix import Labels, Matrix

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arguments import whole
+from ..core.errors import whole
 from ..core.run import Run
 from .mip import compiled, incumbent, solve_model, until_a_plan
 from .relax_and_fix import construct

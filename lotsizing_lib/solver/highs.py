@@ -1,4 +1,7 @@
-"""Solve a `Matrix`, by HiGHS unless the run has another solver, and stop when asked."""
+"""Solve a `Matrix`, by HiGHS unless the run has another solver, and stop when asked.
+
+A solver's process imports this module, so it loads neither pandas nor Pyomo.
+"""
 
 import contextlib
 import math
@@ -12,12 +15,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.choice import Solver
-from . import highs_worker, scaling
-from .matrix import Matrix, Solution
-from .processes import GRACE, Task, in_process, in_thread
+from ..core.errors import InputError
+from .matrix import Matrix, Solution, is_wide, scale
+from .processes import GRACE, Send, Solve, Task, in_process, in_thread
 
 if TYPE_CHECKING:
     from ..core.run import Run
+
 
 # In HiGHS 1.15.1, symmetry detection and the presolve's probing have each cut off an optimum.
 _PROBING = 1 << 15
@@ -30,6 +34,15 @@ _REPORT = 1.0  # seconds that a log waits for the closing report of a solver tha
 # HiGHS stops by itself soon enough to be spared the start of a process, if the model has at most
 # the first number of terms, or the second with a time limit of at most `_MOMENT` seconds.
 _BRIEF_LP, _BRIEF_MIP, _MOMENT = (40_000, 200_000), (5_000, 30_000), 2
+_STATUSES = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "undecided",
+    "kTimeLimit": "stopped",
+    "kInterrupt": "stopped",
+}
+_LIMITS = ("kSolutionLimit", "kIterationLimit", "kObjectiveTarget")  # set by an option
 
 
 def optimize(
@@ -58,8 +71,8 @@ def optimize(
     if not len(matrix.cost):
         zeros = np.zeros(len(matrix.row_lower))
         return Solution("optimal", np.empty(0), matrix.offset, matrix.offset, zeros)
-    balance = scaling.is_wide(matrix) if balance is None else balance
-    inner, columns, rows, factor = scaling.scale(matrix, balance)
+    balance = is_wide(matrix) if balance is None else balance
+    inner, columns, rows, factor = scale(matrix, balance)
     unit, brief = 1 / factor, _is_brief(matrix, seconds)
     task = task_for(inner, run, seconds, gap, None if start is None else start / columns)
     if one_of_many:
@@ -140,9 +153,11 @@ def ask(
         if run is not None:
             run.clock.cut_short = True
         return Solution("stopped")
-    solve = highs_worker.solve
+    solve: Solve = by_highs
     if task.solver != "highs":
-        from .other_solvers import solve
+        from . import other_solvers
+
+        solve = other_solvers.solve
     # The copy of HiGHS in OR-Tools and that of highspy cannot share a process.
     apart = task.solver != "highs" or "ortools" in sys.modules
     place = in_process(solve, task, keep=apart or task.keeps_process)
@@ -193,3 +208,62 @@ def _news(messages: queue.SimpleQueue, run: "Run | None") -> dict[str, Any]:
             if kind == "log" and run is not None:
                 run.solver.write(value)
     return news
+
+
+def by_highs(task: Task, send: Send, stopped: Callable[[], bool]) -> Solution:
+    """The one place that calls highspy."""
+    import highspy
+
+    highs: Any = highspy.Highs()  # never reused: options and the clock would stick to it
+    quiet = {"output_flag": task.log, "log_to_console": False}
+    for name, value in (quiet | task.settings | task.options).items():
+        try:
+            taken = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+        except TypeError:
+            taken = False
+        if not taken:
+            raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
+    if task.log:
+        highs.cbLogging += lambda event: send("log", event.message)
+    m, height = task.model, len(task.model.row_lower)
+    starts = np.searchsorted(m.row, np.arange(height + 1))
+    loaded = highs.passModel(
+        *(len(m.cost), height, len(m.coefficient)),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), m.offset),
+        *(m.cost, m.lower, m.upper, m.row_lower, m.row_upper),
+        *(starts.astype(np.int32), m.column.astype(np.int32), m.coefficient),
+        m.integer.astype(np.int32),
+    )
+    if loaded == highspy.HighsStatus.kError:
+        return Solution("failed", words="HiGHS refused the model: some number in it is too large")
+    if task.start is not None:
+        highs.setSolution(len(task.start), np.arange(len(task.start), dtype=np.int32), task.start)
+    mixed, bound = m.integer.any(), -np.inf
+
+    def check(event: Any) -> None:
+        nonlocal bound
+        if event.data_out.mip_dual_bound > bound:
+            bound = event.data_out.mip_dual_bound
+            send("bound", bound)
+        if stopped():
+            event.interrupt()
+
+    if mixed and task.reports:
+        highs.cbMipInterrupt += check
+        highs.cbMipImprovingSolution += lambda e: send("x", np.array(e.data_out.mip_solution))
+    highs.run()
+    highs.clearCallbacks()
+
+    end, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    status, words = _STATUSES.get(end.name, "failed"), None
+    if status == "failed":
+        words = f"HiGHS ended with the status {highs.modelStatusToString(end)!r}"
+    found = status == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    x = np.array(solution.col_value) if found else None
+    solved = Solution(status, x, words=words, seconds=highs.getRunTime())
+    if mixed and (status in ("optimal", "stopped") or end.name in _LIMITS):
+        return replace(solved, bound=info.mip_dual_bound)
+    if status == "optimal":
+        duals = np.array(solution.row_dual)
+        return replace(solved, bound=info.objective_function_value, duals=duals)
+    return solved

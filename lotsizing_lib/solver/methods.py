@@ -9,11 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.arguments import choice
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, choice, unknown
 from ..core.instance import Instance
-from ..core.problem import Problem
-from ..core.registry import load, problem_of
+from ..core.problem import Problem, load, problem_of
 from ..core.run import Run
 
 Function = Callable[..., Any]

@@ -1,4 +1,4 @@
-"""From a model to plans that can be trusted: warm starts, rounding, and second opinions."""
+"""From a model to plans and proofs that can be trusted: starts, rounding, and second opinions."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,11 +11,10 @@ import pandas as pd
 
 from ..core.choice import Solver
 from ..core.evaluation import Evaluation, clean_plan
-from ..core.run import Run, refutes, relative_gap
-from . import scaling
+from ..core.run import Refutation, Run, refutes, relative_gap
 from .compiler import compile_model
 from .highs import optimize, solve_free_part
-from .matrix import Matrix, Solution
+from .matrix import Matrix, Solution, is_wide
 
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
 _DEEPEST = 12  # splits by hand, one below the other
@@ -25,6 +24,11 @@ _COMPLETING = 1 / 3  # of the time, at most, to find the values that a start lea
 _STARTING_GAP = 1e-4  # within which those values are good enough
 _POLISHING = 0.5  # seconds for the last solution's quantities, even when the time is up
 NO_PLAN = "the solver proved that no plan meets all the rules"
+_OTHER_SETTINGS = {"presolve": "off"}  # with another seed, and always by HiGHS
+_LEAST_CHECK = 0.3  # seconds, in which a small model is solved again to the end
+_AS_LONG_UP_TO = 1.0  # seconds: a quicker proof gets as long again
+_CHECK_SHARE = 0.1  # of the time that a longer proof took
+_MOST_NAMED = 5
 
 
 def offer_solution(run: Run, matrix: Matrix, x: np.ndarray) -> Evaluation:
@@ -186,7 +190,7 @@ class _Solver:
             if solution.x is not None:
                 self.take(matrix.rounded(solution.x))
             return solution
-        wide = scaling.is_wide(matrix)
+        wide = is_wide(matrix)
         raw, first = self._attempt(matrix, start, {}, wide, None if wide else on_bound)
         if raw.status == "infeasible":
             return again._attempt(lenient, start, {"presolve": "off"}, not wide)[1]
@@ -251,7 +255,7 @@ class _Solver:
     def _polish(self, matrix: Matrix, x: np.ndarray) -> np.ndarray | None:
         fixed = matrix.fixing(matrix.integer, matrix.rounded(x)[matrix.integer])
         seconds = max(_POLISHING, self.run.remaining())
-        for balance in (False, True) if scaling.is_wide(matrix) else (False,):
+        for balance in (False, True) if is_wide(matrix) else (False,):
             polished = solve_free_part(None, fixed, seconds=seconds, balance=balance).x
             if polished is not None:
                 return matrix.rounded(polished)
@@ -288,3 +292,70 @@ class _Solver:
             return Solution("no_solution", bound=bound)
         proven = bound is not None and relative_gap(solution.objective, bound) <= self.gap
         return replace(solution, status="optimal" if proven else "feasible", bound=bound)
+
+
+def challenge_proof(run: Run) -> None:
+    """Where the solver's bound is what makes the run's plan optimal, look for a better plan.
+
+    The limits give way by `evaluate`'s tolerance, so a plan that needs it is found too. `details`
+    gets the `proof`: confirmed by a second one, unrefuted, unchecked or refuted.
+    """
+    matrix, bound, begun = run.record.bound_source, run.bound, run.elapsed()
+    if run.objective is None or bound is None or not run.settled() or matrix is None:
+        return
+    run.details["proof"] = "unchecked"
+    if run.remaining() == 0:
+        return
+    stage = aside(run, max(_LEAST_CHECK, min(begun, _AS_LONG_UP_TO), _CHECK_SHARE * begun))
+    stage.seed += 1
+    start = incumbent(run, matrix)
+    outcome = solve_model(
+        stage, matrix, start=start, offer=False, options=_OTHER_SETTINGS, tolerant=True
+    )
+    run.details["proof"] = "confirmed" if outcome.status == "optimal" else "unrefuted"
+    run.details["proof_check_seconds"] = run.elapsed() - begun
+    if _beats(run, matrix, outcome.x, bound):
+        _follow_up(run, matrix, outcome.x, bound)
+
+
+def _follow_up(run: Run, matrix: Matrix, x: np.ndarray, bound: float) -> None:
+    """Is the solution better only by the tolerance, valid only within it, or truly better?"""
+    fixed = matrix.tolerant(False).fixing(matrix.integer, x[matrix.integer])
+    strict = solve_free_part(None, fixed).x
+    if strict is None and offer_solution(run.apart(), matrix, x).valid:
+        run.record.withdraw_solvers_bound(run.elapsed())
+        offer_solution(run, matrix, x)
+        solve_model(run, matrix, start=x, exact=True, tolerant=True)
+        run.details["proof"] = "unchecked"
+    elif strict is not None and _beats(run, matrix, strict, bound):
+        run.details["proof"] = "refuted"
+        run.record.refute(Refutation(bound, matrix.objective(strict), by_solver=True))
+        run.record.withdraw_solvers_bound(run.elapsed())
+        offer_solution(run, matrix, strict)
+        stage = aside(run)
+        stage.seed += 1
+        rest = solve_model(stage, matrix, start=strict, options=_OTHER_SETTINGS)
+        if rest.x is not None:
+            offer_solution(run, matrix, rest.x)
+
+
+def _beats(run: Run, matrix: Matrix, x: np.ndarray | None, bound: float) -> bool:
+    sign = run.record.sign
+    return x is not None and refutes(sign * matrix.objective(x), sign * bound)
+
+
+def nearest_plan(run: Run, formulation: str, way_out: str, **prices: float) -> str | None:
+    """The first rules that a plan breaks if the named constraints may give way, each at a price."""
+    instance, problem = run.instance, run.problem
+    matrix = compile_model(problem._lean_model(instance, formulation))
+    weights = np.full(len(matrix.row_lower), np.inf)
+    for name in prices.keys() & matrix.row_labels.keys():
+        weights[list(matrix.row_labels[name].values())] = prices[name]
+    elastic, cost = matrix.elastic(weights)
+    if (x := optimize(replace(elastic, sense="min", cost=cost, offset=0), run).x) is None:
+        return None
+    values = matrix.values(matrix.rounded(x[: len(matrix.cost)]))
+    found = problem.evaluate(instance, problem._tables_in(instance, values)["plan"])
+    first = sorted(found.violations, key=lambda broken: broken.period or 0)[:_MOST_NAMED]
+    cause = "with the changeovers and all limits counted, no plan exists. The nearest one found"
+    return f"{cause} breaks these rules: {'; '.join(map(str, first))}. {way_out}" if first else None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arguments import whole
+from ..core.errors import whole
 from ..core.run import Run
 from .matrix import Solution
 from .mip import compiled, until_a_plan

@@ -1,30 +1,30 @@
-"""One `solve` over every problem and method."""
+"""One `solve` over every problem and method, and compiling ahead so that no run pays for it."""
 
 import contextlib
 import copy
 import os
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 
-from ..core.arguments import number, whole
+from ..core import stopping
 from ..core.choice import chosen
 from ..core.compiled import compile_time
-from ..core.errors import InputError, notice
-from ..core.evaluation import Evaluation, clean_plan, given_plan
+from ..core.errors import InputError, Notice, notice, number, whole
+from ..core.evaluation import Evaluation, Violation, clean_plan, given_plan
 from ..core.instance import Instance
-from ..core.presenting import changes
+from ..core.presenting import changes, period_number
+from ..core.problem import Frozen, Problem, problem_of
 from ..core.result import Result
 from ..core.run import Record, Run, refutes, relative_gap
 from ..core.stopping import checkpoint, interruptible
-from . import workers
-from .challenge import challenge_proof
 from .compiler import columns_of, load
-from .methods import ON_THE_MODEL, SHARED, check_options, method_of, options_of
-from .starting import begin
+from .methods import ON_THE_MODEL, SHARED, check_options, has_engine, method_of, options_of
+from .mip import challenge_proof
 
 IN_SWEEP = ContextVar("in_sweep", default=False)  # there: one thread, and Ctrl-C goes on upward
 WATCHER: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
@@ -32,6 +32,11 @@ BEFORE: ContextVar[Callable[[Instance, Any], None] | None] = ContextVar("before"
 _GAP = 1e-6
 _SOLVERS = ("solver", "solver_options", "log")
 _GRACE = 0.7  # seconds that a method may take to hand in its last plan
+_MOST_NAMED = 3  # violations in a message
+_WARM_ITERATIONS = 200_000  # enough to reach every kernel of a search
+_WORK = 2.0  # seconds that a method may spend on anything but compiling
+_SEARCH_WORK = 30.0  # `auto` ends with its iterations, and must have the time to load numba
+_PATIENCE = 1_800  # seconds, for a slow machine to compile one method
 
 
 def cores() -> int:
@@ -121,14 +126,14 @@ def solve(
         begin(run, start, freeze)
         run.checks_tables = not isinstance(method, str) or instance._problem is not None
         stage = {"function": function, "options": options, "name": method}
-        _wait(run, workers.start(run, _method, **stage), time_limit)
+        _wait(run, stopping.start(run, _method, **stage), time_limit)
     except KeyboardInterrupt:
         interrupted = True
         if IN_SWEEP.get():
             raise
     finally:
         timed_out = not interrupted and (run.clock.cut_short or run.remaining() == 0)
-        workers.finish(run.clock, patience=_GRACE if interrupted else 0.15)
+        stopping.finish(run.clock, patience=_GRACE if interrupted else 0.15)
     if run.clock.errors:
         raise run.clock.errors[0]
     if (compiling := compile_time.seconds() - compiled) > 0:
@@ -301,3 +306,89 @@ def _why_none(run: Run, timed_out: bool, interrupted: bool) -> str:
     if run.record.rejected is not None:
         return f"the method's plan breaks a rule: {run.record.rejected.violations[0]}"
     return "the method found no plan"
+
+
+def begin(run: Run, start: Any, freeze: int | str) -> None:
+    """A valid start becomes the best plan so far. Faulty frozen periods make the run infeasible."""
+    instance = run.instance
+    if freeze := period_number(instance, "freeze", freeze):
+        if instance.horizon is None or "period" not in instance._schema.plan.key:
+            raise InputError(f"the plans of {instance.problem} have no periods to freeze")
+        if freeze > instance.horizon:
+            raise InputError(f"freeze is {freeze}, but there are only {instance.horizon} periods")
+        if start is None:
+            raise InputError("freeze needs start, the plan whose first periods stay")
+    if start is None:
+        return
+    if getattr(start, "plan", start) is None:
+        raise InputError("start is a result without a plan")
+    run.start = plan = given_plan(instance, start, "any")["plan"]
+    if freeze:
+        run.frozen = Frozen(int(freeze), plan.loc[plan["period"] <= freeze].reset_index(drop=True))
+        faults = run.problem.frozen_faults(instance, run.frozen)
+        faults = [fault for fault in faults if not run._excuses(fault)]
+        if run.changed:
+            run.changed.frozen, run.changed.doubts_frozen = run.frozen, bool(faults)
+        if faults and not (run.changed and run.changed.drops_rules):
+            run.infeasible(f"the frozen part, {run.frozen}, breaks a rule: {_named(faults)}")
+            return
+    if run.changed and not run.changed.is_linear(run.solver.name):
+        notice("the start is not used, since the model is not linear: set its variables instead")
+        return
+    evaluation = run.offer(plan)
+    run.record.rejected = None
+    if evaluation.violations and not (freeze and (plan["period"] <= freeze).all()):
+        notice(f"the start breaks a rule, and the solve goes on: {_named(evaluation.violations)}")
+
+
+def _named(violations: list[Violation]) -> str:
+    text = "; ".join(map(str, violations[:_MOST_NAMED]))
+    more = len(violations) - _MOST_NAMED
+    return f"{text}; and {more} more" if more > 0 else text
+
+
+def warm(instance: Instance, method: str | Callable[..., Any] = "auto") -> None:
+    """Run a method just long enough for its kernels to be compiled, or loaded from the cache."""
+    if method == "auto" and not _is_searched(problem_of(instance)):
+        return
+    instance = instance.base
+    before, work = compile_time.seconds(), _SEARCH_WORK if method == "auto" else _WORK
+
+    def stop_in_time(run: Run) -> None:
+        if run.elapsed() - (compile_time.seconds() - before) > work:
+            run.clock.stop.set()
+
+    watcher, preparer = WATCHER.set(stop_in_time), BEFORE.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            solve(instance, method, iterations=_WARM_ITERATIONS, time_limit=_PATIENCE, threads=1)
+    finally:
+        WATCHER.reset(watcher)
+        BEFORE.reset(preparer)
+    compile_time.settle()
+
+
+def _is_searched(problem: Problem[Any]) -> bool:
+    if not has_engine():
+        return False
+    from .. import engine
+
+    return engine.has_search(problem)
+
+
+def warm_problem(problem: Problem[Any]) -> None:
+    """Every method of a problem, and its cheap bound, on its example."""
+    try:
+        example = problem.generate()
+    except InputError:  # without an example, it compiles on its first use
+        return
+    methods: list[Any] = [*problem.methods()]
+    if _is_searched(problem):
+        from .. import engine
+
+        methods += ["auto", engine.bound]
+        for further in engine.further_examples(problem):
+            warm(further)
+    for method in methods:
+        with contextlib.suppress(InputError):  # a method that does not take the example
+            warm(example, method)

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arguments import choice
-from ..core.errors import InputError
+from ..core.errors import InputError, choice
+from ..core.instance import index_names, parts
 from ..core.run import Run
-from ..core.variants import index_names, parts
 from .compiler import columns_of
 from .highs import solve_free_part
 from .matrix import Matrix, Solution

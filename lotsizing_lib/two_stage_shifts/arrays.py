@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core.declaring import once
 from ..core.dense import Figures, Tables, positions
 from ..core.evaluation import exceeds
+from ..core.schema import once
 from .instance import Instance
 
 Key = tuple[int, int, int, int]  # of a lot: product, machine, day and shift

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..core import display, notes
-from ..core.declaring import only
+from ..core import display
 from ..core.dense import broken, broken_rows, tidy, totals
 from ..core.evaluation import Evaluation, Violation, exceeds, given_plan, runs_short
 from ..core.evaluation import evaluate as evaluate_any
+from ..core.schema import only
 from .instance import Instance
 
 _LOT = ["product", "machine", "period", "shift"]
@@ -51,20 +51,21 @@ def evaluate(instance: Instance, plan: pd.DataFrame) -> Evaluation:
         *_violations(instance, lots, lots["product"].map(max_lot), shifts),
         *broken("work_in_process", waiting < 0, -waiting, axes),
     ]
-    said = [*notes.delivery(products.index, demand, owed), *_overtime_note(instance, shifts)]
+    said = [*display.delivery(products.index, demand, owed), *_overtime_note(instance, shifts)]
     stock = tidy(axes, stock=held, backorder=owed, work_in_process=waiting)
     tables = {"stock": stock, "roster": shifts}
-    return Evaluation(sum(costs.values()), costs, violations, tables, notes.joined(said))
+    return Evaluation(sum(costs.values()), costs, violations, tables, "\n".join(said) or None)
 
 
 def _overtime_note(instance: Instance, shifts: pd.DataFrame) -> Iterator[str]:
     long = shifts[exceeds(shifts["time"], instance.settings["shift_time"])]
     if len(long):
         by_machine = long.groupby("machine")["overtime"].sum()
-        when = notes.in_periods(np.bincount(long["period"] - 1))
+        whose = display.largest(by_machine.index, by_machine.to_numpy())
+        when = display.in_periods(np.bincount(long["period"] - 1))
         yield (
             f"The plan has {display.quantity(by_machine.sum())} units of time in overtime "
-            f"({notes.largest(by_machine.index, by_machine.to_numpy())}), at the overtime_cost of "
+            f"({whose}), at the overtime_cost of "
             f"table machines. Regular time is short {when}."
         )
 

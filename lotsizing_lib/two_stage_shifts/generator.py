@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number, whole
 from ..core.dense import tidy
-from ..core.errors import InputError
+from ..core.errors import InputError, number, whole
 from .instance import MOST_CELLS, Instance
 
 _PLANT = {"products": 70, "periods": 24, "shifts": 3, "workers": 15}

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from ..core import instance
-from ..core.declaring import PERIOD, PRODUCT, QUANTITY, keyed, optional, size_faults
 from ..core.errors import Fault
-from ..core.schema import Column, Schema
+from ..core.schema import PERIOD, PRODUCT, QUANTITY, Column, Schema, keyed, optional, size_faults
 
 MOST_SHIFTS = 48
 MOST_CELLS = 10_000_000

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.evaluation import Violation, exceeds
-from ..core.freezing import Frozen
-from ..core.problem import Model, Values
+from ..core.problem import Frozen, Model, Values
 from .arrays import Arrays, Lots, arrays
 from .evaluation import evaluate
 from .instance import Instance

@@ -5,7 +5,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.evaluation import clean_plan
-from lotsizing_lib.core.registry import problem_of
+from lotsizing_lib.core.problem import problem_of
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.solver.mip import solve_model
 

@@ -7,7 +7,7 @@ import lotsizing_lib as ls
 from lotsizing_lib.batch_reactor import UNITS, build_model, generate
 from lotsizing_lib.batch_reactor.arrays import unfrozen
 from lotsizing_lib.batch_reactor.problem import PROBLEM
-from lotsizing_lib.core.freezing import Frozen
+from lotsizing_lib.core.problem import Frozen
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.solver.compiler import compile_model
 from lotsizing_lib.solver.mip import warm_start

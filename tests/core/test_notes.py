@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lotsizing_lib as ls
-from lotsizing_lib.core import notes
+from lotsizing_lib.core import display
 
 from ..io.files import BAKERY, FAULTS
 
@@ -12,11 +12,11 @@ from ..io.files import BAKERY, FAULTS
 def test_the_oldest_demand_is_served_first():
     demand = np.array([[10, 0, 10, 10], [5, 5, 5, 5.0]])
     made = np.array([[4, 6, 0, 7], [20, 0, 0, 0]])
-    never, late = notes.delivery("AB", demand, (demand - made).cumsum(axis=1).clip(0))
+    never, late = display.delivery("AB", demand, (demand - made).cumsum(axis=1).clip(0))
     assert never.startswith("13 of the 50 units of demand are never delivered (A: 13)")
     assert late.startswith("13 of the 50") and late.endswith("2 periods, from period 1 on.")
     assert never.endswith("2 periods, from period 3 on.")
-    assert notes.delivery("AB", demand, np.full((2, 4), 1e-7)) == []
+    assert display.delivery("AB", demand, np.full((2, 4), 1e-7)) == []
 
 
 def test_the_bakery_tells_of_overtime_and_of_what_is_never_made():

@@ -11,7 +11,7 @@ from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.batch_reactor import subproblems
 from lotsizing_lib.engine.batch_reactor.beam import plan_forward
 from lotsizing_lib.engine.batch_reactor.bound import pricing_of
-from lotsizing_lib.solver.starting import begin
+from lotsizing_lib.solver.solving import begin
 
 from ..batch_reactor.samples import sample
 

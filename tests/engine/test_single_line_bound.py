@@ -6,7 +6,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib import single_line
-from lotsizing_lib.core.freezing import Frozen
+from lotsizing_lib.core.problem import Frozen
 from lotsizing_lib.core.run import Run
 from lotsizing_lib.engine.single_line import bound as bounds
 from lotsizing_lib.engine.single_line.beam import widen

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lotsizing_lib as ls
-from lotsizing_lib.core import arguments as limits
+from lotsizing_lib.core import errors as limits
 
 from .files import BAKERY, CASES, REACTOR, copied, faults
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lotsizing_lib as ls
-from lotsizing_lib.core.freezing import Frozen
+from lotsizing_lib.core.problem import Frozen
 from lotsizing_lib.parallel_machines import build_model, generate
 from lotsizing_lib.parallel_machines.arrays import arrays
 from lotsizing_lib.parallel_machines.problem import PROBLEM

@@ -11,7 +11,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core import choice
-from lotsizing_lib.solver import highs, highs_worker
+from lotsizing_lib.solver import highs
 
 from ..conftest import CASES
 
@@ -74,7 +74,7 @@ def test_the_settings_reach_the_solver_and_its_log_the_user(solver, heard, small
 def test_a_log_ends_with_the_closing_report_or_says_why_not(
     reports, patience, last_line, small, capsys, monkeypatch
 ):
-    real = highs_worker.solve
+    real = highs.by_highs
 
     def lingering(task, send, stopped):
         answer = real(task, lambda *message: None, stopped)
@@ -86,7 +86,7 @@ def test_a_log_ends_with_the_closing_report_or_says_why_not(
         send("log", "closing report\n")
         return answer
 
-    monkeypatch.setattr(highs_worker, "solve", lingering)
+    monkeypatch.setattr(highs, "by_highs", lingering)
     monkeypatch.setattr(highs, "_REPORT", patience)
     assert ls.solve(small, "mip", verify=False, log=True).status == "optimal"
     assert capsys.readouterr().out.splitlines()[-1].startswith(last_line)

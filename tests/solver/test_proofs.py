@@ -9,7 +9,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib.core.run import Record
-from lotsizing_lib.solver import highs, highs_worker
+from lotsizing_lib.solver import highs
 from lotsizing_lib.solver.matrix import Solution
 
 
@@ -45,7 +45,7 @@ def test_the_presolve_cuts_off_no_optimum(misleading, method):
 @pytest.mark.refutes_a_bound
 def test_a_false_proof_is_refuted_and_takes_the_status_down(misleading, own, monkeypatch):
     monkeypatch.setattr(highs, "_SAFE", {})
-    monkeypatch.setattr("lotsizing_lib.solver.challenge._LEAST", 60)
+    monkeypatch.setattr("lotsizing_lib.solver.mip._LEAST_CHECK", 60)
 
     def solve(**options):
         model = ls.batch_reactor.build_model(misleading) if own else None
@@ -60,7 +60,7 @@ def test_a_false_proof_is_refuted_and_takes_the_status_down(misleading, own, mon
 
 
 def test_a_true_proof_is_confirmed(misleading, monkeypatch):
-    monkeypatch.setattr("lotsizing_lib.solver.challenge._LEAST", 60)
+    monkeypatch.setattr("lotsizing_lib.solver.mip._LEAST_CHECK", 60)
     assert ls.solve(misleading, "mip", threads=1).details["proof"] == "confirmed"
     assert "proof" not in ls.solve(misleading, "mip", verify=False).details
 
@@ -80,7 +80,7 @@ def test_the_solvers_earlier_bounds_fall_with_the_refuted_one():
 )
 def test_infeasible_needs_a_second_solve_that_ends(small, second, status, monkeypatch):
     answers = iter([Solution("infeasible"), Solution(second)])
-    monkeypatch.setattr(highs_worker, "solve", lambda *_: next(answers, Solution("stopped")))
+    monkeypatch.setattr(highs, "by_highs", lambda *_: next(answers, Solution("stopped")))
     model = ls.batch_reactor.build_model(small)
     assert ls.solve(small, "mip", model=model).status == status
 

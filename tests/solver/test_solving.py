@@ -11,7 +11,7 @@ import pytest
 
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
-from lotsizing_lib.core.registry import load
+from lotsizing_lib.core.problem import load
 from lotsizing_lib.solver import solving
 
 from ..conftest import BENCH, CASES

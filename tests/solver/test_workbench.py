@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import lotsizing_lib as ls
 from lotsizing_lib._registry import PROBLEMS
 from lotsizing_lib.cli import main
-from lotsizing_lib.core.registry import load
+from lotsizing_lib.core.problem import load
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arguments import choice, number, whole
-from ...core.errors import InputError
+from ...core.errors import InputError, choice, number, whole
 from ...core.run import Run
 from ..arrays import arrays
 from .constructions import STARTS, from_user, plain_plan

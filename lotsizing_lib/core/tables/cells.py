@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS
 from ..display import quoted
-from ..errors import notice, unknown
+from ..errors import MOST_MAGNITUDE, MOST_NAME_LENGTH, MOST_PERIODS, notice, unknown
 from ..schema import Column
 from .headers import mentions_total, slug
 from .sheets import FRAME, Block, Unreadable, distinct, filled, objects

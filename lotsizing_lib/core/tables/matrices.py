@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_ROWS
 from ..display import quoted
+from ..errors import MOST_ROWS
 from ..schema import Table
 from . import headers, layouts, sheets
 from .cells import as_name

@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
+from ..errors import MOST_PERIODS
 from ..schema import Column, Table
 from . import timeline as times
 from .cells import orders_shown

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_CELLS, MOST_ROWS
 from ..display import quoted
-from ..errors import Fault, InputError, notice
+from ..errors import MOST_CELLS, MOST_ROWS, Fault, InputError, notice
 from ..schema import Table
 
 FRAME, WORKBOOK = "frame", "workbook"

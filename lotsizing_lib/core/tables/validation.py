@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_PERIODS
 from ..display import listed, quoted
-from ..errors import InputError, unknown
+from ..errors import MOST_PERIODS, InputError, unknown
 from ..schema import Column, Schema, Table
 from . import cells, headers, layouts, matrices, periods
 from .headers import MISSING, mentions_total, slug

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import MOST_ROWS
 from ..display import listed, quoted
+from ..errors import MOST_ROWS
 from ..schema import Table
 from . import headers
 from .headers import MISSING, heading, is_total, meaning, mentions_total, near_miss, slug, words

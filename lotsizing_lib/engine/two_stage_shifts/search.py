@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.freezing import Frozen
+from ...core.problem import Frozen
 from ...core.run import Run
 from ...solver.highs import optimize
 from ...solver.matrix import Builder

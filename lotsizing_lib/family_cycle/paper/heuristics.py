@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import choice
 from ...core.dense import positions
+from ...core.errors import choice
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import Solution, optimize

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import number, whole
 from ...core.compiled.compiling import inlined, kernel
+from ...core.errors import number, whole
 from ...core.modelling import check
 from ...core.run import Run
 from ...solver.highs import optimize

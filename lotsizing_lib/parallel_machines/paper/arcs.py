@@ -7,11 +7,9 @@ starts on to its other products.
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import number
-from ...core.declaring import POSITION
-from ...core.errors import InputError, notice
+from ...core.errors import InputError, notice, number
 from ...core.run import Run
-from ...core.schema import Column, Table
+from ...core.schema import POSITION, Column, Table
 from ...core.tables.validation import validate_table
 from ...solver.highs import optimize
 from ...solver.matrix import Builder

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core import modelling
-from ...core.arguments import number
-from ...core.errors import InputError
+from ...core.errors import InputError, number
 from ...core.run import Run
 from ...solver.changed import Changed
 from ...solver.compiler import compile_model

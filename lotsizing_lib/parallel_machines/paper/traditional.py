@@ -9,7 +9,7 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import whole
+from ...core.errors import whole
 from ...core.evaluation import exceeds
 from ...core.run import Run
 from ..arrays import Arrays, Schedule, arrays, idle_schedule

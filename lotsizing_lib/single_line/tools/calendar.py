@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arguments import MOST_PERIODS, number, whole
 from ...core.display import listed
-from ...core.errors import Fault, InputError, notice, unknown
+from ...core.errors import MOST_PERIODS, Fault, InputError, notice, number, unknown, whole
 from ...core.evaluation import Evaluation, Violation, clean_plan
 from ...core.tables.sheets import Report
 from ...core.tables.validation import Validated

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.arguments import number, whole
+from ...core.errors import number, whole
 from ...core.run import Run
 from ..arrays import Arrays, Key, Lots, arrays
 from ..tidying import Floor
