@@ -18,7 +18,8 @@ from typing import Any
 
 import click
 
-from . import __version__
+import lotsizing_lib as ls
+
 from ._registry import FORMS, PROBLEMS
 from .core.errors import InputError, Notice
 
@@ -40,28 +41,27 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         told = notices()
 
-        def tell(text: str) -> None:
-            if text not in told:
-                told.append(text)
-                say(f"notice: {text}")
+        def tell(message: object, *_: Any, **__: Any) -> None:
+            if str(message) not in told:
+                told.append(str(message))
+                say(f"notice: {message}")
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", Notice)
-            warnings.showwarning = lambda message, *_, **__: tell(str(message))
+            warnings.showwarning = tell
             try:
                 return super().invoke(ctx)
             except InputError as error:
                 say(f"error: {error}")
-                ctx.exit(2)
             except OSError as error:
                 if error.errno != errno.ENOSPC:
                     raise
                 say(f"error: cannot write {error.filename or 'the output'}: the disk is full")
-                ctx.exit(2)
+        raise click.exceptions.Exit(2)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="lotsizing")
+@click.version_option(ls.__version__, prog_name="lotsizing")
 def main() -> None:
     """Plan production with five published lot-sizing models, and re-run their papers.
 
@@ -73,8 +73,6 @@ def main() -> None:
 
 _MOST_CHANGES = 20  # that are printed; --out has them all
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
-
-
 _READING = {
     "decimal": "The decimal mark, . or , where the files leave it open.",
     "encoding": "The encoding of CSV files, such as cp1251.",
@@ -110,11 +108,10 @@ def solve(path: Path, whole_units: bool, out: Path | None, as_json: bool, **argu
     """
     from .core.presenting import period_number, with_labels
     from .io import writing
-    from .io.reading import read
     from .io.reporting import report
     from .solver import solving
 
-    instance = read(path, **(reading := {name: arguments.pop(name) for name in _READING}))
+    instance = ls.read(path, **(reading := {name: arguments.pop(name) for name in _READING}))
     method, formulation, start = map(arguments.pop, ("method", "formulation", "start"))
     if out is not None:
         writing.check_destination(out, inputs=(path,))
@@ -209,11 +206,9 @@ def check(path: Path, plan: Path, as_json: bool, **reading: Any) -> None:
     PLAN is a CSV file, or what solve wrote with --out.
     """
     from .core.display import facts_text
-    from .core.evaluation import evaluate
-    from .io.reading import read
 
-    instance = read(path, **reading)
-    evaluation = evaluate(instance, **_plan(instance, plan, reading))
+    instance = ls.read(path, **reading)
+    evaluation = ls.evaluate(instance, **_plan(instance, plan, reading))
     if as_json:
         violations = [vars(v) | {"amount": float(v.amount)} for v in evaluation.violations]
         facts = {"problem": instance.problem, "valid": evaluation.valid}
@@ -239,12 +234,11 @@ def roll(path: Path, plan: Path, periods: str, out: Path, **reading: Any) -> Non
     import pandas as pd
 
     from .core.presenting import period_number
-    from .io.reading import read
     from .io.reporting import next_tables
     from .io.sources import ABOUT
     from .io.writing import write_tables
 
-    instance = read(path, **reading)
+    instance = ls.read(path, **reading)
     given, count = _plan(instance, plan, reading), period_number(instance, "periods", periods)
     tables = next_tables(instance, given, count)
     origin = f"Rolled forward from {path.name} by {plan.name}. Notices follow, if any."
@@ -334,7 +328,6 @@ def benchmark(files: tuple[Path, ...], scheduler: str | None, out: Path, **argum
     After an interruption, the same command resumes. The exit status is 1 if a file could not be
     read or a run failed.
     """
-    from .experiments.comparing import compare
     from .experiments.filing import Output, csv
 
     names = ("runs.csv", "summary.csv", "profile.csv", "profile.png")
@@ -342,7 +335,7 @@ def benchmark(files: tuple[Path, ...], scheduler: str | None, out: Path, **argum
     output = Output(out, paths, lambda: paths if store.is_dir() and paths[-1].exists() else [])
     if scheduler:
         os.environ["LOTSIZING_SCHEDULER"] = scheduler
-    found = compare(files, store=store, **arguments)
+    found = ls.experiments.compare(files, store=store, **arguments)
     click.echo(repr(found))
     tables = found.runs, found.summary.reset_index(), found.profile.reset_index()
     for path, content in zip(paths, [*map(csv, tables), _png(found.plot)], strict=True):

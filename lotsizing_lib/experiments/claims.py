@@ -1,11 +1,11 @@
 """A paper's claims as data, each with a verdict that follows from the figures by a rule."""
 
 import math
-from typing import Any, TypedDict, Unpack
+from typing import Any
 
 import pandas as pd
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, choice, unknown
 from . import wording
 from .estimates import Estimate, estimate, proportion
 from .wording import number
@@ -15,26 +15,7 @@ HOLDS, DIRECTION, FAILS, OPEN = VERDICTS
 DEPENDS = "depends"
 FINDING, CHECK, LEVEL = KINDS = ("finding", "check", "level")
 COLUMNS = ["claim", "reported", "measured", "low", "high", "verdict", "kind"]
-_CONCLUSIONS = {
-    HOLDS: "The {} **holds**.",
-    DIRECTION: "The {} holds in **direction only**.",
-    FAILS: "The {} **does not hold**.",
-    OPEN: "The {} is **not decided** by these runs.",
-}
-_VERBS = {
-    HOLDS: "holds",
-    DIRECTION: "holds in direction only",
-    FAILS: FAILS,
-    OPEN: "is not decided",
-}
-
-
-class _Options(TypedDict, total=False):
-    note: str
-    kind: str | None
-    unit: str
-    geometric: bool
-    capped: Any
+_VERBS = {DIRECTION: "holds in direction only", OPEN: "is not decided"}  # the others are verbs
 
 
 class Claims:
@@ -42,13 +23,12 @@ class Claims:
 
     `values` has one figure for each instance, and NaN for a run that cannot be used, or it comes
     from `paired`. `measured` is their mean, and `low` to `high` its 95 % interval. A claim holds if
-    the whole interval meets its rule. `neutral` is the figure that would mean no effect, and
-    tolerances are relative.
+    the whole interval meets its rule. Tolerances are relative.
 
     Each rule takes these `options`: a `note`, a `unit`, and the `kind`, which is "finding", "check"
-    or "level". Without a kind, one figure alone is a check and several are a finding. `geometric`
-    takes the geometric mean, as ratios of times need. `capped` marks the runs that a limit cut
-    short, whose figures are only lower bounds.
+    or "level". Without a kind, one figure alone is a check and several are a finding. `neutral` is
+    the figure that would mean no effect. `geometric` takes the geometric mean, as ratios of times
+    need. `capped` marks the runs that a limit cut short, whose figures are only lower bounds.
 
     >>> claims = Claims("Shaikh et al.")
     >>> claims.effect("Table 1: more profit", reported=6.0, values=[2.0, 3.0, 2.5], unit="%")
@@ -69,7 +49,7 @@ class Claims:
         values: Any,
         neutral: float = 0,
         tolerance: float = 0.25,
-        **options: Unpack[_Options],
+        **options: Any,
     ) -> None:
         """Holds if the figure goes from `neutral` all but `tolerance` of the way to `reported`."""
         enough = neutral + (1 - tolerance) * (reported - neutral)
@@ -77,46 +57,25 @@ class Claims:
         self._add(claim, reported, values, wanted, neutral, **options)
 
     def at_most(
-        self,
-        claim: str,
-        *,
-        reported: float,
-        values: Any,
-        tolerance: float = 0,
-        neutral: float | None = None,
-        **options: Unpack[_Options],
+        self, claim: str, *, reported: float, values: Any, tolerance: float = 0, **options: Any
     ) -> None:
         """Holds if the figure is at most `reported`, plus `tolerance`."""
         wanted = -math.inf, reported + tolerance * abs(reported)
-        self._add(claim, reported, values, wanted, neutral, **options)
+        self._add(claim, reported, values, wanted, **options)
 
     def at_least(
-        self,
-        claim: str,
-        *,
-        reported: float,
-        values: Any,
-        tolerance: float = 0,
-        neutral: float | None = None,
-        **options: Unpack[_Options],
+        self, claim: str, *, reported: float, values: Any, tolerance: float = 0, **options: Any
     ) -> None:
         """Holds if the figure is at least `reported`, less `tolerance`."""
         wanted = reported - tolerance * abs(reported), math.inf
-        self._add(claim, reported, values, wanted, neutral, **options)
+        self._add(claim, reported, values, wanted, **options)
 
     def about(
-        self,
-        claim: str,
-        *,
-        reported: float,
-        values: Any,
-        tolerance: float = 0.1,
-        neutral: float | None = None,
-        **options: Unpack[_Options],
+        self, claim: str, *, reported: float, values: Any, tolerance: float = 0.1, **options: Any
     ) -> None:
         """Holds if the figure is within `tolerance` of `reported`."""
         wanted = reported - tolerance * abs(reported), reported + tolerance * abs(reported)
-        self._add(claim, reported, values, wanted, neutral, **options)
+        self._add(claim, reported, values, wanted, **options)
 
     def statement(
         self,
@@ -136,12 +95,10 @@ class Claims:
         neutral = 0.5 if share > 0.5 and kind != CHECK else None
         self._add(claim, 1.0, values, (share, math.inf), neutral, True, kind=kind, note=note)
 
-    def level(
-        self, claim: str, *, reported: float | None, values: Any, **options: Unpack[_Options]
-    ) -> None:
+    def level(self, claim: str, *, reported: float | None, values: Any, **options: Any) -> None:
         """A figure that depends on the plant's own data. It stands beside ours, unjudged."""
         options["kind"] = LEVEL
-        self._add(claim, reported, values, (-math.inf, math.inf), None, **options)
+        self._add(claim, reported, values, (-math.inf, math.inf), **options)
 
     def depends(self, claim: str, runs: pd.DataFrame, column: str, capped: str = "") -> None:
         """Judge a finding again at other settings of our own parameters, by the same rule.
@@ -172,7 +129,7 @@ class Claims:
                 shown = number(setting) if isinstance(setting, float) else str(setting)
                 settings.setdefault(verdict, []).append(shown)
             if len({central, *settings} - {OPEN}) > 1:
-                parts = [f"{_VERBS[v]} at {' and '.join(at)}" for v, at in settings.items()]
+                parts = [f"{_VERBS.get(v, v)} at {' and '.join(at)}" for v, at in settings.items()]
                 changes.append(f"on {parameter}: it {', and '.join(parts)}.")
         row["verdict"] = DEPENDS if changes else central
         row["depends"] = " It depends ".join(changes)
@@ -200,9 +157,11 @@ class Claims:
         if not row["yes_or_no"]:
             figures = f"the paper has {wording.reported(row)}, and we have {figures}"
         text = wording.markdown(f"{row['claim'].rstrip('.')}: {figures}.")
-        if row["verdict"] == DEPENDS:
+        if (verdict := row["verdict"]) == DEPENDS:
             return f"{text} The finding **depends** {wording.markdown(row['depends'])}"
-        return f"{text} {_CONCLUSIONS.get(row['verdict'], '').format(row['kind'])}".strip()
+        verb = _VERBS.get(verdict, verdict).replace(verdict, f"**{verdict}**")
+        reach = " by these runs" if verdict == OPEN else ""
+        return f"{text} The {row['kind']} {verb}{reach}." if verdict else text
 
     def _row(self, claim: str) -> dict[str, Any]:
         names = [claim] if claim in self._rows else [n for n in self._rows if n.startswith(claim)]
@@ -218,7 +177,7 @@ class Claims:
         reported: float | None,
         values: Any,
         wanted: tuple[float, float],
-        neutral: float | None,
+        neutral: float | None = None,
         yes_or_no: bool = False,
         *,
         note: str = "",
@@ -258,18 +217,9 @@ class Claims:
         }
 
     def _readable(self) -> pd.DataFrame:
-        words = {
-            "paper": wording.reported,
-            "ours": wording.measured,
-            "95 % interval": wording.spread,
-            "note": wording.note,
-        }
-        rows = [
-            row | {name: say(row) for name, say in words.items()}
-            for row in sorted(self._rows.values(), key=lambda row: KINDS.index(row["kind"]))
-        ]
+        rows = sorted(self._rows.values(), key=lambda row: KINDS.index(row["kind"]))
         columns = ["claim", "kind", "paper", "ours", "95 % interval", "verdict", "rule", "note"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(map(wording.columns, rows), columns=columns)
 
     def __repr__(self) -> str:
         return self._readable().drop(columns=["rule", "note"]).to_string(index=False)
@@ -282,9 +232,8 @@ class Claims:
 
 
 def _kind(kind: str | None, found: Estimate) -> str:
-    if kind is not None and kind not in KINDS:
-        raise InputError(unknown("kind", kind, KINDS))
-    return kind or (CHECK if found.runs == 1 else FINDING)
+    usual = CHECK if found.runs == 1 else FINDING
+    return usual if kind is None else choice("kind", kind, KINDS)
 
 
 def _finite(value: float | None) -> float | None:

@@ -17,7 +17,7 @@ from ..core.instance import Instance
 from ..core.problem import problem_of
 from ..core.processor_time import ProcessorTime
 from ..io.reading import read
-from ..solver.methods import method_of
+from ..solver.methods import SHARED
 from ..solver.solving import solve
 from . import filing, wording
 from .catalogue import listed, parameter
@@ -133,21 +133,18 @@ class Comparison:
             for name in ("p", "p_holm"):
                 frame[name] = ["<0.001" if p < 0.001 else f"{p:.3f}" for p in frame[name]]
             frame = frame.rename(columns={"statistic": "W", "p_holm": "p (Holm)"})
-            return wording.latex(frame.set_index(["method", "against"]), None, None, "column")
+            return wording.latex(frame.set_index(["method", "against"]), None, None)
         ends = frame[["low", "high"]].itertuples(index=False)
         frame["low"] = ["–" if np.isnan(low) else f"{low:.2f}–{high:.2f}" for low, high in ends]
         names = {"low": "95 % interval", "with a plan": "plans", "proved optimal": "optimal"}
         frame = frame.drop(columns=["high", "seconds"]).rename(columns=names)
-        return wording.latex(frame, 2, _LOWEST, "column")
-
-    def _shown(self) -> dict[str, str]:
-        return wording.readable(self.summary, None, _LOWEST, "column")
+        return wording.latex(frame, 2, _LOWEST)
 
     def __repr__(self) -> str:
-        return self._shown()["text/plain"]
+        return wording.readable(self.summary, None, _LOWEST)["text/plain"]
 
     def _repr_html_(self) -> str:
-        return self._shown()["text/html"]
+        return wording.readable(self.summary, None, _LOWEST)["text/html"]
 
 
 def _draw_steps(ax: Any, table: pd.DataFrame, end: float, logarithmic: str) -> Any:
@@ -208,7 +205,9 @@ def compare(
 
     def table() -> pd.DataFrame:
         plants, unread = _instances(instances, format)
-        _check(chosen, plants)
+        offered = [*SHARED, *(n for plant in plants.values() for n in problem_of(plant).methods())]
+        for how in (how for how, _ in chosen.values() if not callable(how)):
+            choice("method", how, dict.fromkeys(offered))  # one problem that has it is enough
         if known and not known.keys() & plants.keys():
             notice(f"best names none of the instances, such as {next(iter(plants))!r}")
         grid = [
@@ -236,12 +235,9 @@ def _run(instance: str, method: str, seed: int, call: tuple) -> dict[str, Any]:
     plant, how, options = call
     with ProcessorTime() as used:
         result = solve(plant, how, seed=seed, **options)
-    row = {
-        "reason": result.reason,
-        "cpu_seconds": used.seconds,
-        "time_limit": options["time_limit"],
-    }
-    return result.summary() | row | {"plan": result.plan, "trace": result.trace}
+    times = {"cpu_seconds": used.seconds, "time_limit": options["time_limit"]}
+    tables = {"plan": result.plan, "trace": result.trace}
+    return result.summary() | {"reason": result.reason} | times | tables
 
 
 def _gaps(runs: pd.DataFrame, traces: ByRun) -> Iterator[tuple[Any, pd.Series]]:
@@ -315,19 +311,17 @@ def _methods(given: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
 
 
 def _method(item: Any) -> tuple[str, Any, dict[str, Any]]:
+    """A method's label, the method, and its options."""
     match item:
         case [method, Mapping() as options]:
             label, method, own = _method(method)
             words = [label, *(f"{option}={value}" for option, value in options.items())]
             return " ".join(words), method, {**own, **options}
-        case str():
-            return _from_text(item)
-        case _ if callable(item):
-            return getattr(getattr(item, "func", item), "__name__", type(item).__name__), item, {}
-    raise InputError(f"a method is a name, a function, or a pair of one and its options: {item!r}")
-
-
-def _from_text(item: str) -> tuple[str, str, dict[str, Any]]:
+    if callable(item):
+        return getattr(getattr(item, "func", item), "__name__", type(item).__name__), item, {}
+    if not isinstance(item, str):
+        kinds = "a name, a function, or a pair of one and its options"
+        raise InputError(f"a method is {kinds}: {item!r}")
     label, colon, rest = item.partition(":")
     if not colon or "=" in label:
         label, rest = item, item
@@ -337,20 +331,6 @@ def _from_text(item: str) -> tuple[str, str, dict[str, Any]]:
         return label.strip(), method, {option: parameter(value) for option, value in pairs}
     except ValueError:
         raise InputError(f"write a method as 'label: name option=value', not {item!r}") from None
-
-
-def _check(methods: dict[str, tuple[Any, dict]], plants: dict[str, Instance]) -> None:
-    """A method that no instance's problem has is a mistake, and is refused before any run."""
-    problems = {problem_of(plant) for plant in plants.values()}
-    for method, _ in methods.values():
-        errors = []
-        for problem in problems:
-            try:
-                method_of(problem, method)
-            except InputError as error:
-                errors.append(error)
-        if len(errors) == len(problems):
-            raise errors[0]
 
 
 def _known(best: Any) -> dict[str, float]:

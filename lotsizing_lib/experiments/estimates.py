@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, choice
 
 _NORMAL_QUANTILE = 1.959964
 _PAIR = ["value", "least", "most"]
@@ -59,8 +59,6 @@ def paired(
     0   20.0   20.0  20.0
     1    5.0   -inf   5.0
     """
-    if how not in _COMPARISONS:
-        raise InputError(unknown("comparison", how, list(_COMPARISONS)))
     a, b = _bounded(values, capped), _bounded(against, against_capped)
     if not (isinstance(values, pd.Series) and isinstance(against, pd.Series)):
         if len(a) != len(b):
@@ -70,7 +68,7 @@ def paired(
         if not (a.index.is_unique and b.index.is_unique) or a.index.intersection(b.index).empty:
             raise InputError("to be paired, both series need the instance as their index")
         a, b = a.align(b, axis=0)
-    value = _COMPARISONS[how](a["value"], b["value"])
+    value = _COMPARISONS[choice("comparison", how, _COMPARISONS)](a["value"], b["value"])
     least, most = value.mask(b["most"] == np.inf, -np.inf), value.mask(a["most"] == np.inf, np.inf)
     return pd.DataFrame({"value": value, "least": least, "most": most})
 

@@ -5,10 +5,9 @@ import base64
 import inspect
 import io
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -25,6 +24,16 @@ from ..core.problem import problems
 from .wording import counts_rows, markdown, number, readable
 
 _SHARED = {"auto": 0, "published": 1, "mip": 1, "base": 1, "tight": 2, "traditional": 3}
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (8, 4),
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
 _PLACE: list[Any] = []  # the display that waits for the answer
 
 
@@ -148,23 +157,6 @@ def plot_map(means: pd.DataFrame, label: str, reported: float | None = None, ax:
     return ax
 
 
-def _use_style() -> None:
-    mpl.rcParams.update(
-        {
-            "axes.prop_cycle": cycler(color=PALETTE),
-            "axes.spines.right": False,
-            "axes.spines.top": False,
-            "axes.titlesize": 11,
-            "figure.constrained_layout.use": True,
-            "figure.figsize": (8, 4),
-            "legend.frameon": False,
-            "legend.fontsize": 9,
-        }
-    )
-    if shell := get_ipython():
-        shell.display_formatter.mimebundle_formatter.for_type(Figure, _titled)
-
-
 def _titled(figure: Figure, **_: Any) -> tuple[dict, dict]:
     titles = [ax.get_title(side) for ax in figure.axes for side in ("center", "left")]
     title = next((title for title in (figure.get_suptitle(), *titles) if title), "figure")
@@ -187,10 +179,17 @@ def show_source(model: Any, *names: str) -> None:
 
 
 def _source(model: Any, component: Any) -> str:
-    rule = _rule(component)
+    """Its rule, or else the statement `m.name = ...` in a module that holds the model's rules."""
+    rule, name = _rule(component), component.local_name
     if rule and rule.__name__ != "<lambda>":
         return textwrap.dedent(inspect.getsource(rule))
-    statements = set(_assignments(model, component.local_name))
+    modules = set(map(inspect.getmodule, filter(None, map(_rule, model.component_objects()))))
+    statements = {
+        textwrap.dedent(ast.get_source_segment(text, node, padded=True) or "")
+        for text in map(inspect.getsource, filter(None, modules))
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Assign) and getattr(node.targets[0], "attr", None) == name
+    }
     if len(statements) != 1:
         raise InputError(f"cannot tell which code states {component.name}: give it a rule")
     return statements.pop()
@@ -202,14 +201,6 @@ def _rule(component: Any) -> Any:
     return inspect.unwrap(function) if function else None
 
 
-def _assignments(model: Any, name: str) -> Iterator[str]:
-    """The statements `m.name = ...` in the modules that hold the model's rules."""
-    rules = filter(None, map(_rule, model.component_objects()))
-    for module in filter(None, {inspect.getmodule(rule) for rule in rules}):
-        text = inspect.getsource(module)
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Assign) and getattr(node.targets[0], "attr", None) == name:
-                yield textwrap.dedent(ast.get_source_segment(text, node, padded=True) or "")
-
-
-_use_style()
+plt.rcParams.update(_STYLE)
+if shell := get_ipython():
+    shell.display_formatter.mimebundle_formatter.for_type(Figure, _titled)

@@ -1,13 +1,12 @@
 """Files of results: written whole, never over a user's file, and read back as they were."""
 
-import contextlib
 import hashlib
 import io
 import itertools
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, notice
+from ..io.writing import writing
 
 FROM, TO, KEEP = "LOTSIZING_RUNS_FROM", "LOTSIZING_RUNS_TO", "LOTSIZING_RUNS_KEEP"
-
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Name the place and the cause of a failure, such as a full disk."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write to {path}: {error.strerror or error}") from None
 
 
 def write(path: Path, content: bytes) -> None:
@@ -155,10 +146,8 @@ def _read(text: str, types: dict[str, str]) -> pd.DataFrame:
         na_values=[""],
     )
     for name in (name for name, kind in types.items() if kind == "json"):
-        cells = np.empty(len(table), object)
-        for row, cell in enumerate(table[name]):
-            cells[row] = json.loads(cell, object_hook=_rich)
-        table[name] = cells
+        cells = (json.loads(cell, object_hook=_rich) for cell in table[name])
+        table[name] = np.fromiter(cells, object)
     return table
 
 

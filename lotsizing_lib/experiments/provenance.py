@@ -19,7 +19,7 @@ import tempfile
 import time
 import types
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from importlib.util import source_from_cache
 from pathlib import Path
@@ -45,6 +45,7 @@ _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "
 _BOOKKEEPING |= {"_abc_impl", "__warningregistry__"}
 _PLAIN = (type(None), str, bytes, int, float, complex, range)
 _CODE = ("code", "consts", "names", "varnames", "freevars", "name", "argcount", "exceptiontable")
+_add_audit_hook_once = functools.cache(sys.addaudithook)
 
 
 @dataclass
@@ -120,9 +121,9 @@ class _Description:
                 return value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).digest()
             case np.ndarray() if type(value) is np.ndarray:
                 return value.shape, value.tolist()
-            case Mapping() if type(value) in (dict, types.MappingProxyType):
+            case _ if type(value) in (dict, types.MappingProxyType):
                 return *value.keys(), *value.values()
-            case list() | tuple() if type(value) in (list, tuple):
+            case _ if type(value) in (list, tuple):
                 return value
             case types.MethodType():
                 return value.__func__, value.__self__
@@ -150,7 +151,10 @@ class _Description:
         kind, attributes = type(value), getattr(value, "__dict__", {})
         if kind.__module__.startswith("numba.") and "py_func" in attributes:
             return value.py_func, value.targetoptions
-        if kind.__module__ == "_thread" or (isinstance(value, io.IOBase) and _is_output(value)):
+        is_log = isinstance(value, io.IOBase) and (
+            value.closed or value in (sys.stdout, sys.stderr) or not value.readable()
+        )
+        if kind.__module__ == "_thread" or is_log:
             return [kind]  # a lock or a log decides no result
         own = self.own(kind.__module__)
         try:
@@ -177,12 +181,12 @@ class _Description:
         if names & {"globals", "eval", "exec"}:  # it may reach any of them
             names = {name for name in scope if not name.startswith("__")}
         used = {name: scope[name] for name in sorted(names & scope.keys())}
-        imported = filter(is_own_module, sorted(_names(value.__code__, ("IMPORT_NAME",))))
+        imported = filter(own_file, sorted(_names(value.__code__, ("IMPORT_NAME",))))
         modules = [sys.modules[name] for name in imported]
         return value.__code__, value.__name__, vars(value), bound, used, modules
 
     def own(self, name: str) -> bool:
-        if is_own_module(name):
+        if own_file(name):
             self.reached.modules.add(name)
             return True
         return name == "__main__" or name not in sys.modules
@@ -199,10 +203,6 @@ def _is_made_by_a_call(kind: type) -> bool:
     """Such a class holds the call's arguments, although it bears the name of a package."""
     made = kind.__module__ in ("types", "abc") and "__module__" in vars(kind)
     return made or "<locals>" in kind.__qualname__
-
-
-def _is_output(file: io.IOBase) -> bool:
-    return file.closed or file in (sys.stdout, sys.stderr) or not file.readable()
 
 
 def _may_be_path(text: str) -> bool:
@@ -233,24 +233,17 @@ def is_own(file: str) -> bool:
     return not (file.startswith(theirs) or any(part in _INSTALLED for part in Path(file).parts))
 
 
-def is_own_module(name: str) -> bool:
-    return _own_file(name) is not None
-
-
-def _own_file(name: str) -> str | None:
-    """The script or notebook itself does not count: a run takes what it needs of it along."""
+def own_file(name: str) -> str | None:
+    """The file of a module of the user's. Of a script or notebook, a run takes what it needs."""
     file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
     own = isinstance(file, str) and not name.endswith("main__") and is_own(file)
     return file if own and os.path.isfile(str(file)) else None
 
 
-def _own_files() -> Iterator[tuple[str, str]]:
-    return ((name, file) for name in list(sys.modules) if (file := _own_file(name)))
-
-
 def own_sources() -> Sources:
     """A digest of the file of each module of the user's that this process has imported."""
-    return {("open", file): _digest("open", file) for _, file in _own_files()}
+    files = filter(None, map(own_file, list(sys.modules)))
+    return {("open", file): _digest("open", file) for file in files}
 
 
 def unchanged(sources: Sources) -> bool:
@@ -259,11 +252,8 @@ def unchanged(sources: Sources) -> bool:
 
 def edited() -> list[str]:
     """The user's modules whose files have changed since this process imported them."""
-    return [
-        name
-        for name, file in _own_files()
-        if _IMPORTS.times.get(name, _started()) < os.path.getmtime(file) <= time.time()
-    ]
+    saved = {name: os.path.getmtime(file) for name in list(sys.modules) if (file := own_file(name))}
+    return [n for n, at in saved.items() if _Imports.times.get(n, _started()) < at <= time.time()]
 
 
 def _digest(use: str, path: str) -> str | None:
@@ -305,7 +295,7 @@ class Inputs:
         self.written: set[Path] = set()
 
     def __enter__(self) -> "Inputs":
-        _install_audit_hook()
+        _add_audit_hook_once(_audit)
         self.watching.append(self)
         return self
 
@@ -314,9 +304,10 @@ class Inputs:
 
     def note(self, use: str, path: str) -> None:
         whole = os.path.abspath(path)
+        is_new = (use, path) not in self.used and Path(whole) not in self.written
         if use == "write":
             self.written.add(Path(whole))
-        elif (use, path) not in self.used and Path(whole) not in self.written and _is_input(whole):
+        elif is_new and is_own(whole) and not _NO_INPUT.search(whole):
             self.used[use, path] = None  # taking the digest opens the file again
             self.used[use, path] = _digest(use, path)
 
@@ -331,17 +322,8 @@ class Inputs:
         }
 
 
-def _is_input(path: str) -> bool:
-    return is_own(path) and not _NO_INPUT.search(path)
-
-
 def _is_removed_temporary(path: str) -> bool:
     return path.startswith(tempfile.gettempdir()) and not os.path.exists(path)
-
-
-@functools.cache
-def _install_audit_hook() -> None:
-    sys.addaudithook(_audit)
 
 
 def _audit(event: str, arguments: tuple) -> None:
@@ -372,13 +354,11 @@ def _started() -> float:
 class _Imports:
     """Notes when each module is imported or reloaded, and leaves the importing to others."""
 
-    def __init__(self) -> None:
-        self.times: dict[str, float] = {}
+    times: dict[str, float] = {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
         if target is not None or name not in sys.modules:
             self.times[name] = time.time()
 
 
-_IMPORTS = _Imports()
-sys.meta_path.insert(0, _IMPORTS)
+sys.meta_path.insert(0, _Imports())

@@ -6,7 +6,6 @@ import itertools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
@@ -16,10 +15,11 @@ from . import wording
 from .catalogue import under
 from .claims import CHECK, COLUMNS, DEPENDS, FINDING, LEVEL, VERDICTS
 from .filing import Output, csv, slug
-from .wording import Claim, markdown
+from .wording import markdown
 
 _SUMMARIES = ("claims.csv", "scoreboard.md", "run.json")
 _KINDS = ("tables", "*.csv"), ("figures", "*.png"), ("runs", "*.csv"), ("runs", "*.json")
+_COLUMN_OF = {"usable runs": "runs", "range": "95 % interval"}
 _VERDICTS = """\
 Our figure is a mean over instances, with its 95 % interval. The papers' plant data are
 confidential, so our instances are generated to their published sizes. "At most" and "at least" mark
@@ -148,17 +148,12 @@ def _page(claims: list[dict], runs: dict[str, dict]) -> Iterator[str]:
     yield "## What produced this"
     yield "Other parameters had their quick values. [run.json](run.json) has versions."
     facts = ["preset", "seconds", "date", "commit", "machine"]
-    lines = (
-        [_link(name, name), *(markdown(run[fact]) for fact in facts), _parameters(run)]
-        for name, run in runs.items()
-    )
+    lines = []
+    for name, run in runs.items():
+        values = [f"{parameter} = {value}" for parameter, value in run["parameters"].items()]
+        values += [f"the runs {sweep} are from {at}" for sweep, at in run.get("kept", {}).items()]
+        lines.append([_link(name, name), *map(markdown, [*map(run.get, facts), "; ".join(values)])])
     yield _table(["notebook", *facts, "parameters"], lines)
-
-
-def _parameters(run: dict[str, Any]) -> str:
-    values = [f"{name} = {value}" for name, value in run["parameters"].items()]
-    kept = [f"the runs {name} are from {commit}" for name, commit in run.get("kept", {}).items()]
-    return markdown("; ".join(values + kept))
 
 
 def _link(text: str, notebook: str) -> str:
@@ -166,22 +161,13 @@ def _link(text: str, notebook: str) -> str:
 
 
 def _claims(claims: list[dict], *head: str) -> str:
-    return _table(list(head), ([_cells(claim)[name] for name in head] for claim in claims))
+    def cell(claim: dict, name: str) -> str:
+        if name in ("claim", "finding"):
+            return _link(claim["claim"], claim["notebook"])
+        return markdown(claim[_COLUMN_OF.get(name, name)])
 
-
-def _cells(claim: Claim) -> dict[str, str]:
-    texts = {
-        "source": claim["paper"],
-        "paper": wording.reported(claim),
-        "ours": wording.measured(claim),
-        "usable runs": claim["runs"],
-        **dict.fromkeys(["95 % interval", "range"], wording.spread(claim)),
-        "verdict": claim["verdict"],
-        "rule": claim["rule"],
-        "note": wording.note(claim),
-    }
-    linked = dict.fromkeys(["claim", "finding"], _link(claim["claim"], claim["notebook"]))
-    return {name: markdown(text) for name, text in texts.items()} | linked
+    rows = (wording.columns(claim) | {"source": claim["paper"]} for claim in claims)
+    return _table(list(head), ([cell(row, name) for name in head] for row in rows))
 
 
 def _table(head: list[str], rows: Iterable[list[str]]) -> str:

@@ -22,6 +22,7 @@ from tqdm import tqdm
 
 from ..core.errors import InputError, notice, whole
 from ..core.problem import registered
+from ..io.writing import writing
 from ..solver.solving import cores
 from . import filing, provenance
 from .catalogue import listed
@@ -63,9 +64,48 @@ def sweep(
     points = _points(grid)
     for twice in fixed.keys() & {parameter for point in points for parameter in point}:
         raise InputError(f"{twice} is both in the grid and fixed")
-    if name is None:
-        return _table(function, points, jobs, store, fixed)
-    return filing.filed(name, points, lambda: _table(function, points, jobs, store, fixed))
+    if name is not None:
+        unnamed = functools.partial(sweep, function, points, jobs=jobs, store=store, **fixed)
+        return filing.filed(name, points, unnamed)
+    jobs = whole("jobs", int(os.environ.get("LOTSIZING_JOBS", cores())) if jobs is None else jobs)
+    jobs, packages = min(jobs, cores()), provenance.packages()
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(store or os.environ.get("LOTSIZING_STORE") or cache / "lotsizing" / "runs")
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    here = jobs == 1 and not os.environ.get("LOTSIZING_SCHEDULER")
+    common, edited = Reached(), edit_warning()
+    shared = [function, sorted(fixed.items()), registered(), sorted({LOADED, library()})]
+    code = fingerprint(shared, common)
+    keys, rows, tasks, unfit = [], {}, {}, {}
+    for point in points:
+        reached = copy.deepcopy(common)
+        keys.append(key := fingerprint([code, sorted(point.items())], reached))
+        if edited:
+            unfit[key] = edited
+        elif reached.opaque:
+            unfit[key] = f"they use a {min(reached.opaque)}, whose changes cannot be seen"
+        if key not in unfit and (found := _stored(folder / f"{key}.run", packages)) is not None:
+            rows[key] = found
+        else:
+            tasks[key] = Task(functools.partial(function, **point, **fixed), reached, here)
+    doubts, delay = set(), 0 if tasks else 1  # no bar flashes where all is stored
+    with tqdm(total=len({*keys}), initial=len(rows), unit="run", leave=False, delay=delay) as bar:
+        for key, outcome in _outcomes(tasks, jobs):
+            rows[key] = [{"error": outcome.error}] if outcome.error else outcome.rows
+            if outcome.error:
+                short = {n: v for n, v in points[keys.index(key)].items() if len(repr(v)) <= 60}
+                notice(f"the run with {short} failed: {outcome.error}")
+            elif doubt := unfit.get(key) or outcome.doubt or _keep(folder, key, outcome, packages):
+                doubts.add(doubt)
+            if not here:
+                _IN_WORKERS.update(outcome.modules)
+            bar.update()
+    for doubt in sorted(doubts):
+        notice(f"runs were not stored: {doubt}")
+    pairs = zip(points, keys, strict=True)
+    return pd.DataFrame([point | row | point for point, key in pairs for row in rows[key]])
 
 
 def screen(
@@ -102,48 +142,6 @@ def screen(
     return pd.concat([pd.DataFrame(labels), runs], axis=1)
 
 
-def _table(
-    function: Callable[..., Any],
-    points: Rows,
-    jobs: int | None,
-    store: str | os.PathLike | None,
-    fixed: dict[str, Any],
-) -> pd.DataFrame:
-    jobs = whole("jobs", int(os.environ.get("LOTSIZING_JOBS", cores())) if jobs is None else jobs)
-    jobs, folder, packages = min(jobs, cores()), _folder(store), provenance.packages()
-    here = jobs == 1 and not os.environ.get("LOTSIZING_SCHEDULER")
-    common, edited = Reached(), provenance.edited()
-    shared = [function, sorted(fixed.items()), registered(), sorted({LOADED, library()})]
-    code = fingerprint(shared, common)
-    keys, rows, tasks, unfit = [], {}, {}, {}
-    for point in points:
-        reached = copy.deepcopy(common)
-        keys.append(key := fingerprint([code, sorted(point.items())], reached))
-        if edited:
-            unfit[key] = edit_warning(edited)
-        elif reached.opaque:
-            unfit[key] = f"they use a {min(reached.opaque)}, whose changes cannot be seen"
-        if key not in unfit and (found := _stored(folder / f"{key}.run", packages)) is not None:
-            rows[key] = found
-        else:
-            tasks[key] = Task(functools.partial(function, **point, **fixed), reached, here)
-    doubts, delay = set(), 0 if tasks else 1  # no bar flashes where all is stored
-    with tqdm(total=len({*keys}), initial=len(rows), unit="run", leave=False, delay=delay) as bar:
-        for key, outcome in _outcomes(tasks, jobs):
-            rows[key] = [{"error": outcome.error}] if outcome.error else outcome.rows
-            if outcome.error:
-                notice(f"the run with {_short(points[keys.index(key)])} failed: {outcome.error}")
-            elif doubt := unfit.get(key) or outcome.doubt or _keep(folder, key, outcome, packages):
-                doubts.add(doubt)
-            if not here:
-                _IN_WORKERS.update(outcome.modules)
-            bar.update()
-    for doubt in sorted(doubts):
-        notice(f"runs were not stored: {doubt}")
-    pairs = zip(points, keys, strict=True)
-    return pd.DataFrame([point | row | point for point, key in pairs for row in rows[key]])
-
-
 def _points(grid: Any) -> Rows:
     if not isinstance(grid, Mapping):
         return [dict(point) for point in grid]
@@ -151,20 +149,6 @@ def _points(grid: Any) -> Rows:
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"the grid needs a list of values for {name}, not {values!r}")
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
-def _folder(store: str | os.PathLike | None) -> Path:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(store or os.environ.get("LOTSIZING_STORE") or cache / "lotsizing" / "runs")
-    with filing.writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    return folder
-
-
-def _short(point: dict[str, Any]) -> dict[str, Any]:
-    """The parameters that are short enough to name a run."""
-    return {name: value for name, value in point.items() if len(repr(value)) <= 60}
 
 
 def _stored(path: Path, packages: frozenset[str]) -> Rows | None:
@@ -201,9 +185,7 @@ def _renew_workers() -> None:
 
 def _outcomes(tasks: dict[str, Task], jobs: int) -> Outcomes:
     """Each run as it ends. Those lost with a worker go again singly, to find the run at fault."""
-    if not tasks:
-        return
-    if next(iter(tasks.values())).here:
+    if all(task.here for task in tasks.values()):
         yield from itertools.starmap(_run, tasks.items())
         return
     with contextlib.ExitStack() as stack:

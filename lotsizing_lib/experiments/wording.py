@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, choice, unknown
 
 Claim = Mapping[str, Any]
 _BOLD, _PLAIN = "\ue000", "\ue001"  # private characters, which survive the escaping of HTML
@@ -82,10 +82,11 @@ def spread(claim: Claim) -> str:
     return f"{number(low, _digits(claim))} to {_amount(claim, high)}"
 
 
-def note(claim: Claim) -> str:
-    """What the verdict depends on, and the notebook's own remark."""
+def columns(claim: Claim) -> dict[str, Any]:
+    """A claim as a row of a table. Its note begins with what the verdict depends on."""
     depends = f"It depends {claim['depends']} " if claim.get("depends") else ""
-    return f"{depends}{claim['note']}".strip()
+    figures = {"paper": reported(claim), "ours": measured(claim), "95 % interval": spread(claim)}
+    return {**claim, **figures, "note": f"{depends}{claim['note']}".strip()}
 
 
 def ours(claim: Claim) -> str:
@@ -108,7 +109,7 @@ def _digits(claim: Claim) -> int:
     return next((n for n in (3, 4, 5) if len({number(end, n) for end in ends}) == len(ends)), 3)
 
 
-def readable(table: pd.DataFrame, decimals: Any, best: Any, within: str) -> dict[str, str]:
+def readable(table: pd.DataFrame, decimals: Any, best: Any, within: str = "column") -> dict:
     """The table as text and as HTML: rounded, without NaN or exponents, and the best in bold."""
     for name in (n for by in (decimals, best) if isinstance(by, Mapping) for n in by):
         by_column = within != "row" or (isinstance(decimals, Mapping) and name in decimals)
@@ -124,7 +125,7 @@ def readable(table: pd.DataFrame, decimals: Any, best: Any, within: str) -> dict
     return {"text/plain": text, "text/html": html.replace(_BOLD, "<b>").replace(_PLAIN, "</b>")}
 
 
-def latex(table: pd.DataFrame, decimals: Any, best: Any, within: str) -> str:
+def latex(table: pd.DataFrame, decimals: Any, best: Any, within: str = "column") -> str:
     """The table as `readable` shows it, for LaTeX with the package booktabs."""
 
     def escaped(text: Any) -> str:
@@ -151,8 +152,8 @@ def counts_rows(table: pd.DataFrame) -> bool:
 
 
 def _cells(table: pd.DataFrame, decimals: Any) -> np.ndarray:
-    columns = [_column(column, _for(decimals, name)) for name, column in table.items()]
-    return np.array(columns, dtype=object).T.reshape(table.shape)
+    texts = [_column(column, _for(decimals, name)) for name, column in table.items()]
+    return np.array(texts, dtype=object).T.reshape(table.shape)
 
 
 def _for(option: Any, label: Any) -> Any:
@@ -186,15 +187,12 @@ def _column(column: pd.Series, decimals: int | None) -> list[str]:
 
 
 def _best(table: pd.DataFrame, best: Any, within: str) -> np.ndarray:
-    if within not in ("column", "row"):
-        raise InputError(unknown("within", within, ["column", "row"]))
+    by_row = choice("within", within, ["column", "row"]) == "row"
     figures = table.map(lambda value: value if _is_number(value) else np.nan).astype(float)
-    lines = figures.T if within == "row" else figures
+    lines = figures.T if by_row else figures
     marks = np.zeros(lines.shape, bool)
     for position, (label, line) in enumerate(lines.items()):
-        sense = _for(best, label)
-        if sense not in (None, "min", "max"):
-            raise InputError(unknown("best", sense, ["min", "max"]))
-        if sense:
-            marks[:, position] = np.isclose(line, line.agg(sense), rtol=1e-9, atol=1e-12)
-    return marks.T if within == "row" else marks
+        if (sense := _for(best, label)) is not None:
+            extreme = line.agg(choice("best", sense, ["min", "max"]))
+            marks[:, position] = np.isclose(line, extreme, rtol=1e-9, atol=1e-12)
+    return marks.T if by_row else marks

@@ -1,6 +1,7 @@
 """One run of a sweep, in whichever process takes it."""
 
 import contextlib
+import contextvars
 import io
 import pickle
 import threading
@@ -24,6 +25,7 @@ LOADED = provenance.library()
 _ONE_AT_A_TIME = threading.RLock()  # a Dask worker with several threads would share its core
 _ATTEMPTS = 8  # a short run may reach only one new kernel at a time
 _WARM: set[str] = set()  # the problems whose search this process has loaded
+_CLASSES: dict[int, type] = {}  # by id, those in the calls that stay in this process
 
 
 @dataclass
@@ -45,11 +47,8 @@ class Task:
     def __init__(self, call: Callable[[], Any], reached: Reached, here: bool) -> None:
         self.here, self.library, self.reached = here, LOADED, reached
         self.settings = None if here else settings(reached.modules)
-        self.classes: list[type] = []
-        packed = io.BytesIO()
-        (_KeepingClasses(packed, self.classes) if here else cloudpickle.Pickler(packed)).dump(
-            (call, [] if here else registered())
-        )
+        packed, pickler = io.BytesIO(), _KeepingClasses if here else cloudpickle.Pickler
+        pickler(packed).dump((call, [] if here else registered()))
         self.packed = packed.getvalue()
 
     def run(self) -> Outcome:
@@ -59,34 +58,29 @@ class Task:
             return Outcome(error=f"the worker has an earlier version of {edited[0]}: restart it")
         import_module("pyomo.environ")  # or the first run's time would include this
         with _ONE_AT_A_TIME:
-            marks = IN_SWEEP.set(True), BEFORE.set(_prepare)
             try:
-                return self._undisturbed()
+                return contextvars.copy_context().run(self._undisturbed)
             except (Exception, SystemExit) as error:
                 return Outcome(error=f"{type(error).__name__}: {error}")
-            finally:
-                IN_SWEEP.reset(marks[0])
-                BEFORE.reset(marks[1])
 
     def _undisturbed(self) -> Outcome:
         """A run during which something was compiled is made again."""
+        IN_SWEEP.set(True)
+        BEFORE.set(_prepare)
         for _ in range(_ATTEMPTS):
             compile_time.settle()
-            before, call, doubt = compile_time.seconds(), self._unpacked(), self._doubt()
+            before = compile_time.seconds()
+            call, problems = _WithClasses(io.BytesIO(self.packed)).load()
+            for problem in problems:
+                register(problem)
+            doubt = self._doubt()
             with contextlib.suppress(_Compiled):
                 with Inputs(self.reached.paths) as inputs:
                     rows = _rows(call())
                 if compile_time.seconds() == before:
-                    if edited := provenance.edited():
-                        doubt = edit_warning(edited)
+                    doubt = edit_warning() or doubt
                     return Outcome(rows, None, doubt, provenance.own_sources(), inputs.sources())
         return Outcome(error="it compiles anew each time that it runs")
-
-    def _unpacked(self) -> Callable[[], Any]:
-        call, problems = _WithClasses(io.BytesIO(self.packed), self.classes).load()
-        for problem in problems:
-            register(problem)
-        return call
 
     def _doubt(self) -> str | None:
         if self.here:
@@ -94,7 +88,7 @@ class Task:
         for name in (modules := self.reached.modules):
             with contextlib.suppress(ImportError):
                 import_module(name)
-        present = set(filter(provenance.is_own_module, modules))
+        present = set(filter(provenance.own_file, modules))
         if settings(present) == self.settings:
             return None
         return (
@@ -103,31 +97,21 @@ class Task:
         )
 
 
-def edit_warning(edited: list[str]) -> str:
-    return f"{', '.join(edited)} was edited after it was imported. Restart Python, or reload it"
+def edit_warning() -> str:
+    edited = ", ".join(provenance.edited())
+    return edited and f"{edited} was edited after it was imported. Restart Python, or reload it"
 
 
 class _KeepingClasses(cloudpickle.Pickler):
     """Unpickled where it was defined, a class would have its methods replaced by frozen copies."""
 
-    def __init__(self, file: io.BytesIO, classes: list[type]) -> None:
-        super().__init__(file)
-        self.classes = classes
-
     def persistent_id(self, value: Any) -> int | None:
-        if not isinstance(value, type):
-            return None
-        self.classes.append(value)
-        return len(self.classes) - 1
+        return id(_CLASSES.setdefault(id(value), value)) if isinstance(value, type) else None
 
 
 class _WithClasses(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, classes: list[type]) -> None:
-        super().__init__(file)
-        self.classes = classes
-
-    def persistent_load(self, position: int) -> type:
-        return self.classes[position]
+    def persistent_load(self, key: int) -> type:
+        return _CLASSES[key]
 
 
 def _prepare(instance: Instance, method: Any) -> None:

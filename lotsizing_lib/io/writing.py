@@ -74,7 +74,7 @@ def settings_table(settings: Mapping[str, Any]) -> pd.DataFrame:
 def check_destination(path: AnyPath, *, inputs: Iterable = (), kind: Kind = "result") -> Path:
     """`path` with its links resolved, if `write_tables` can write to it. Nothing is left there."""
     inputs, given = list(inputs), as_path(path)
-    with _failing_as_input_error(path):
+    with writing(path):
         target = Path(os.path.realpath(given))
         _refuse_input([target], inputs)
         if target.is_dir():
@@ -119,7 +119,7 @@ def write_tables(
     """
     kind: Kind = "instance" if is_read else "result"
     target = check_destination(path, inputs=(inputs := list(inputs)), kind=kind)
-    with _failing_as_input_error(path):
+    with writing(path):
         if is_workbook(target):
             ours = {target.name} if target.exists() and _is_ours(target, kind) else set()
             _replace(target.parent, {target.name: workbook_bytes(tables, files, kind)}, ours)
@@ -138,7 +138,7 @@ def write_tables(
 
 
 @contextmanager
-def _failing_as_input_error(path: AnyPath) -> Iterator[None]:
+def writing(path: AnyPath) -> Iterator[None]:
     try:
         yield
     except OSError as error:

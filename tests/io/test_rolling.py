@@ -25,7 +25,7 @@ def _without_pictures(monkeypatch):
     """They take most of the time, and the tests of the command line draw them."""
     dot = io.BytesIO()
     Image.new("RGB", (1, 1)).save(dot, "png")
-    monkeypatch.setattr("lotsizing_lib.cli._picture", lambda result: dot.getvalue())
+    monkeypatch.setattr("lotsizing_lib.cli._png", lambda draw: dot.getvalue())
 
 
 def objective(*arguments):
