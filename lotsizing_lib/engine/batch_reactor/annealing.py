@@ -15,7 +15,7 @@ from ...core.compiled.compiling import entry, inlined, inner
 from ...core.run import Run
 from ...core.tuning import ACCEPTED, TRIED
 from ..annealing import Annealer, Draws
-from . import OPEN, RELINK, SPLIT, SWAP
+from . import NUDGE, OPEN, RELINK, SPLIT, SWAP
 from .search import NOBODY, Snapshot
 from .state import (
     SLACK,
@@ -41,6 +41,8 @@ ALL = np.inf
 _FURTHER = 0.4  # that a period nearby lies one further away
 _OWN_OVERTIME = 0.6  # that weekly overtime is the period's own, and not a neighbour's
 _WITH_START, _WITH_WEEKLY = 0.08, 0.3  # that a lot trades with overtime of either kind
+_AMONG_OVERTIME = 0.3  # that a nudge moves weekly overtime to another week
+_FILL, _PART = 0.25, 0.5  # that a nudge fills its target, or else moves only a part
 _FROM_BEFORE = 0.7  # that a new or earlier lot takes over batches of the one before
 _ALL_IT_CAN = 0.65  # that a new lot then takes all that can wait, whether it fits or not
 _JOIN = 0.7  # that lots in successive periods are joined by a carry-over
@@ -108,6 +110,26 @@ def fitting(s: State, i: int, t: int) -> float:
 
 
 @inner
+def _nudge(s: State, rng: np.ndarray, i: int, t: int) -> None:
+    """Move some batches between a lot and a neighbouring one. No other move takes back waste."""
+    source, target = t, partner(s, rng, i, t)
+    if s.totals[0].overtime_periods > 1 and uniform(rng) < _AMONG_OVERTIME:
+        i, source = below(rng, len(s.families)), overtime_slot(s, rng, t)
+        target = overtime_slot(s, rng, t)
+    if uniform(rng) < 0.5:
+        source, target = target, source
+    wish = ALL
+    if target < horizon(s) and uniform(rng) < _FILL:
+        wish = fitting(s, i, target)
+    elif uniform(rng) < _PART:
+        if s.families[i].grain == 1:
+            wish = 1.0 + below(rng, 2) * below(rng, 3)  # most often one batch, and three at most
+        else:
+            wish = uniform(rng) * movable(s, i, source, target, ALL)
+    transfer(s, i, source, target, wish)
+
+
+@inner
 def open_lot(s: State, rng: np.ndarray, i: int, t: int) -> None:
     """Start a lot, with batches of the one before or after."""
     if uniform(rng) < _FROM_BEFORE:
@@ -165,7 +187,9 @@ def propose(s: State, rng: np.ndarray, move: int) -> None:
     """Make one of `MOVES` in a random period."""
     t = below(rng, horizon(s))
     i, u = member(s, rng, t), _near(s, rng, t)
-    if move == OPEN:
+    if move == NUDGE:
+        _nudge(s, rng, i, t)
+    elif move == OPEN:
         open_lot(s, rng, below(rng, len(s.families)), t)
     elif move == RELINK:
         _relink(s, rng, t)
