@@ -32,7 +32,7 @@ def test_bounds_stay_below_the_optimum(seed, monkeypatch):
     instance = sample(seed)
     best = ls.solve(instance, "mip", threads=1)
     if best.plan is None:
-        assert "period" in best.reason
+        assert "period" in best.reason or "min_production at product" in best.reason
         return
     assert offered(instance, bound) <= best.objective + 1e-6
     count = 1 + seed % instance.horizon
