@@ -119,17 +119,20 @@ class Claims:
             raise InputError(f"only a finding can depend on a parameter, and {claim!r} is none")
         for name in {"parameter", "setting", column, capped or column} - set(runs):
             raise InputError(unknown("column", name, map(str, runs)))
-        central, geometric, *rule = self._rules[row["claim"]]
+        central, geometric, wanted, reported, neutral = self._rules[row["claim"]]
         changes = []
         for parameter, own in runs.groupby("parameter", sort=False):
             settings: dict[str, list[str]] = {}
             for setting, at in own.groupby("setting", sort=False, dropna=False):
                 found = estimate(at[column], geometric=geometric, capped=at.get(capped))
-                verdict = _verdict(proportion(at[column]) if row["yes_or_no"] else found, *rule)
+                found = proportion(at[column]) if row["yes_or_no"] else found
+                verdict = _verdict(found, wanted, reported, neutral)
+                if central == HOLDS and _verdict(found, wanted, reported, None) == OPEN:
+                    verdict = OPEN  # a wide interval does not overturn the finding
                 shown = number(setting) if isinstance(setting, float) else str(setting)
                 settings.setdefault(verdict, []).append(shown)
             if len({central, *settings} - {OPEN}) > 1:
-                parts = [f"{_VERBS.get(v, v)} at {' and '.join(at)}" for v, at in settings.items()]
+                parts = [f"{_VERBS.get(v, v)} at {_series(at)}" for v, at in settings.items()]
                 changes.append(f"on {parameter}: it {', and '.join(parts)}.")
         row["verdict"] = DEPENDS if changes else central
         row["depends"] = " It depends ".join(changes)
@@ -229,6 +232,10 @@ class Claims:
         html = table.loc[:, table.ne("").any()].to_html(index=False, classes="mathjax_ignore")
         rows = [{"paper": self.paper, **row} for row in self._rows.values()]
         return {"text/plain": repr(self), "text/html": html}, {"lotsizing": {"claims": rows}}
+
+
+def _series(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _kind(kind: str | None, found: Estimate) -> str:

@@ -124,6 +124,14 @@ def test_a_finding_depends_on_a_parameter_that_changes_its_verdict(loads, verdic
     assert claims.sentence().endswith(said) == (verdict == "depends")
 
 
+@pytest.mark.parametrize(("far", "verdict"), [([4, 6, 8], "holds"), ([4, 4.1, 4.2], "depends")])
+def test_a_wide_interval_does_not_overturn_a_finding(far, verdict):
+    claims = Claims("A paper")
+    claims.effect("Gain", reported=10, values=[9, 9.1, 9.2])
+    claims.depends("Gain", pd.DataFrame({"parameter": "load", "setting": 1, "gain": far}), "gain")
+    assert claims.verdict("Gain") == verdict
+
+
 def test_only_a_finding_with_its_runs_can_depend():
     claims = Claims("A paper")
     claims.level("Dollars", reported=3, values=[1, 2])
