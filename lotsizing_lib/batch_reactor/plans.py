@@ -24,14 +24,6 @@ def read_plan(instance: Instance, values: Values) -> pd.DataFrame:
     return plan_table(a, *_without_noise(a, grids[0], grids[1], setup), setup, carried)
 
 
-def cleaned(
-    a: Arrays, batches: np.ndarray, overtime: np.ndarray, setup: np.ndarray, carried: np.ndarray
-) -> pd.DataFrame:
-    """The plan for a solver's values, without their noise and without needless free setups."""
-    batches, overtime = _without_noise(a, batches, overtime, setup)
-    return to_plan(a, batches, overtime, setup & ~_needless(a, batches), carried)
-
-
 def tidy(instance: Instance, plan: pd.DataFrame) -> pd.DataFrame:
     """The plan without the setups that cost nothing and make nothing."""
     a = arrays(instance)
